@@ -1,0 +1,12 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_library(gnuradio-sbfcast SHARED ${sources})
+target_include_directories(gnuradio-sbfcast PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
+target_link_libraries(gnuradio-sbfcast
+    PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fec
+    PRIVATE gnuradio::gnuradio-fft hwy::hwy)
+# Complex products need no NaN recovery and sqrt no errno; both would block vectorisation.
+target_compile_options(gnuradio-sbfcast PRIVATE
+    -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+target_compile_definitions(gnuradio-sbfcast PRIVATE HWY_DISABLED_TARGETS=HWY_SSSE3)

@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Physical-layer multicast by stochastic beamforming.
+
+The names in `__all__` are the whole public API. Each loads on first use, so the maths runs
+without the GNU Radio runtime and the blocks start without the plotting stack.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_PUBLIC = {
+    "errors": ["InputError"],
+    "schemes": ["SCHEMES"],
+    "design": ["Design", "make_design", "max_min_covariance"],
+    "files.design_file": ["load_design", "save_design"],
+    "files.channel_file": ["load_channels"],
+    "theory": ["user_rates", "gap_bound"],
+    "blocks.symbols": ["precoder", "combiner", "demapper"],
+    "blocks.link": ["transmitter", "receiver"],
+    "blocks.ctc": ["ctc_encoder", "ctc_decoder"],
+    "blocks.channel": ["channel"],
+    "blocks.designer": ["designer"],
+    "blocks.design_subscriber": ["design_subscriber"],
+    "blocks.reporter": ["reporter"],
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOME[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def simd_levels():
+    """Iterate over this to run a test's body at each SIMD level, the portable one last."""
+    from gnuradio.sbfcast.native import native
+
+    levels = native.simd_levels()
+
+    def each():
+        for level in levels:
+            native.set_simd_level(level)
+            assert native.simd_level() == level
+            yield level
+
+    yield each()
+    native.set_simd_level(levels[0])
+
+
+@pytest.fixture
+def cli():
+    """Run `sbfcast ARGS` as a user does, and check its exit status."""
+
+    def run(*args, status=0, timeout=120, **options):
+        command = [sys.executable, "-m", "gnuradio.sbfcast", *map(str, args)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
