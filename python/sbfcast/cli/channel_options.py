@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The arguments that name a channel file, shared by the commands that read one."""
+
+import argparse
+
+import numpy as np
+
+from ..files.channel_file import Channels, read_channels
+
+
+def add_arguments(parser: argparse.ArgumentParser, flag: str | None = None) -> None:
+    """Add the file, as the positional CHANNELS or else as the option `flag`, and its options."""
+    what = "channel file, users by antennas: .npy, .npz, .mat, Octave text, JSON, CSV or text"
+    group = parser.add_argument_group("channel file")
+    if flag:
+        group.add_argument(flag, dest="channels", metavar="FILE", help=what)
+    else:
+        group.add_argument("channels", metavar="CHANNELS", help=what)
+    group.add_argument("--variable", metavar="V", help="which array, if the file holds several")
+    group.add_argument(
+        "--subcarrier",
+        metavar="I",
+        help="index from 0 into the third axis; or several at once: 4-12, 0,8,16 or all",
+    )
+    group.add_argument("--transpose", action="store_true", help="the file is antennas by users")
+    group.add_argument(
+        "--conjugate", action="store_true", help="the file holds the paper's h, with y = h^H x"
+    )
+    group.add_argument(
+        "--noise-db",
+        type=float,
+        default=0.0,
+        metavar="DB",
+        help="noise power in the file's units (default: 0, unit noise)",
+    )
+
+
+def read(args: argparse.Namespace) -> Channels:
+    return read_channels(
+        args.channels,
+        args.variable,
+        args.subcarrier,
+        transpose=args.transpose,
+        conjugate=args.conjugate,
+        noise_db=args.noise_db,
+    )
+
+
+def load(args: argparse.Namespace) -> np.ndarray:
+    return read(args).matrix

@@ -1,0 +1,174 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From the arrays in a file to one checked matrix H, users by antennas."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...schemes import MAX_ANTENNAS
+from .formats import read_arrays
+
+Subcarriers = int | str | Iterable[int] | None
+
+
+@dataclass(frozen=True)
+class Channels:
+    """What was read. With K subcarriers, row u K + k of `matrix` is user u on the k-th of them."""
+
+    matrix: np.ndarray
+    variable: str
+    subcarriers: tuple[int, ...]
+
+    @property
+    def users(self) -> int:
+        return len(self.matrix) // max(len(self.subcarriers), 1)
+
+    @property
+    def antennas(self) -> int:
+        return self.matrix.shape[1]
+
+    @property
+    def summary(self) -> str:
+        """Such as '8 users, 4 antennas, subcarrier 25, variable H'."""
+        parts = [_count(self.users, "user"), _count(self.antennas, "antenna")]
+        if len(self.subcarriers) == 1:
+            parts.append(f"subcarrier {self.subcarriers[0]}")
+        elif self.subcarriers:
+            parts.append(f"{len(self.subcarriers)} subcarriers ({len(self.matrix)} constraints)")
+        if self.variable:
+            parts.append(f"variable {self.variable}")
+        return ", ".join(parts)
+
+
+def load_channels(
+    path: str | Path,
+    variable: str | None = None,
+    subcarrier: Subcarriers = None,
+    *,
+    transpose: bool = False,
+    conjugate: bool = False,
+    noise_db: float = 0.0,
+) -> np.ndarray:
+    """Read H, complex, users by antennas, such that y = H x + n with unit noise.
+
+    variable: which array, if the file holds several.
+    subcarrier: an index from 0 into the third axis, several, "4-12" (inclusive) or "all".
+        Several give one row for each user and subcarrier, user by user.
+    transpose: the file is antennas by users.
+    conjugate: the file holds the paper's h_i, with y_i = h_i^H x.
+    noise_db: the noise power in the file's units; H is divided by its square root.
+    """
+    return read_channels(
+        path, variable, subcarrier, transpose=transpose, conjugate=conjugate, noise_db=noise_db
+    ).matrix
+
+
+def read_channels(
+    path: str | Path,
+    variable: str | None = None,
+    subcarrier: Subcarriers = None,
+    *,
+    transpose: bool = False,
+    conjugate: bool = False,
+    noise_db: float = 0.0,
+) -> Channels:
+    """As `load_channels`, with an account of what was read."""
+    if not abs(noise_db) <= 400:
+        raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
+    try:
+        name, array = _choose_variable(read_arrays(Path(path)), variable)
+        cube, chosen = _choose_subcarriers(array, subcarrier)
+        cube = cube.swapaxes(0, 1) if transpose else cube
+        _check(cube, chosen)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
+    matrix = cube.swapaxes(1, 2).reshape(-1, cube.shape[1]).astype(complex) / 10 ** (noise_db / 20)
+    return Channels(np.ascontiguousarray(matrix.conj() if conjugate else matrix), name, chosen)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _shape(array: np.ndarray) -> str:
+    return " x ".join(map(str, array.shape)) or "one number"
+
+
+def _choose_variable(arrays: dict[str, np.ndarray], wanted: str | None) -> tuple[str, np.ndarray]:
+    if not arrays:
+        raise InputError("it holds no array of numbers; save the matrix H, users by antennas")
+    choices = ", ".join(f"{name} ({_shape(array)})" for name, array in arrays.items())
+    if wanted:
+        if wanted in arrays:
+            return wanted, arrays[wanted]
+        if list(arrays) == [""]:
+            raise InputError("it holds one matrix with no name; leave out --variable")
+        raise InputError(f"it has no variable '{wanted}'; give --variable one of {choices}")
+    # Single numbers saved beside the matrix, such as a carrier frequency, are not candidates.
+    names = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
+    if len(names) > 1:
+        raise InputError(f"it holds several variables; give --variable one of {choices}")
+    return names[0], arrays[names[0]]
+
+
+def _choose_subcarriers(
+    array: np.ndarray, wanted: Subcarriers
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    """A three-axis array of the chosen subcarriers, and their indices if the file has that axis."""
+    if array.size == 0:
+        raise InputError(f"the matrix is empty ({_shape(array)}); save H, users by antennas")
+    if array.ndim > 3:
+        raise InputError(f"the array is {_shape(array)}; save users x antennas x subcarriers")
+    if array.ndim < 3:
+        if wanted is not None and _indices(wanted, 1) != (0,):
+            raise InputError("it has no subcarrier axis; leave out --subcarrier")
+        return np.atleast_2d(array)[:, :, None], ()
+    count = array.shape[2]
+    choices = f"give --subcarrier an index from 0 to {count - 1}, a range such as 0-{count - 1}"
+    if wanted is None and count > 1:
+        raise InputError(f"the array is {_shape(array)}, with {count} subcarriers; {choices}")
+    chosen = _indices(0 if wanted is None else wanted, count)
+    if not chosen or min(chosen) < 0 or max(chosen) >= count:
+        raise InputError(f"it has no subcarrier {wanted}; {choices}")
+    return array[:, :, chosen], chosen
+
+
+def _indices(wanted: int | str | Iterable[int], count: int) -> tuple[int, ...]:
+    if not isinstance(wanted, str):
+        items = list(wanted) if isinstance(wanted, Iterable) else [wanted]
+        if not all(isinstance(item, Integral) for item in items):
+            raise InputError(f"the subcarrier {wanted} is not a whole number; give an index")
+        return tuple(dict.fromkeys(map(int, items)))
+    if wanted.strip() == "all":
+        return tuple(range(count))
+    indices: list[int] = []
+    for part in wanted.split(","):
+        match = re.fullmatch(r"\s*(\d{1,6})\s*(?:-\s*(\d{1,6})\s*)?", part)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise InputError(f"'{wanted}' names no subcarriers; write 5, 4-12, 0,8,16 or all")
+        indices += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return tuple(dict.fromkeys(indices))
+
+
+def _check(cube: np.ndarray, subcarriers: tuple[int, ...]) -> None:
+    users, antennas, _ = cube.shape
+    if antennas > MAX_ANTENNAS:
+        raise InputError(
+            f"it reads as {_count(users, 'user')} by {antennas} antennas, and {MAX_ANTENNAS} "
+            "antennas is the limit; if its rows are antennas, give --transpose"
+        )
+    bad = np.argwhere(~np.isfinite(cube))
+    if len(bad):
+        user, antenna, index = bad[0]
+        where = f", subcarrier {subcarriers[index]}" if subcarriers else ""
+        raise InputError(
+            f"the entry of user {user}, antenna {antenna}{where} (from 0) is not a finite number; "
+            "correct it or remove that user"
+        )
