@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Designs as JSON, in files and on the wire. docs/design-file.md specifies the format."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..design.model import Design, open_loop_factor
+from ..design.problem import checked_limit
+from ..errors import InputError
+from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..theory import inputs
+from .atomic import replacing
+
+VERSION = 1
+# The largest design takes 0.4 MB as written here, and under 1 MB when indented.
+MAX_BYTES = 4 << 20
+# Leaves room for matrices that another program wrote to five or six digits.
+TOLERANCE = 1e-3
+_REQUIRED = (
+    *("scheme", "seed", "rank", "rho_min", "power_db"),
+    *("capacity_bits", "rate_bits", "covariance", "factor"),
+)
+
+
+def design_to_dict(design: Design) -> dict[str, Any]:
+    return {
+        "version": VERSION,
+        "id": design.id,
+        "scheme": design.scheme,
+        "seed": design.seed,
+        "antennas": design.antennas,
+        "rank": design.rank,
+        "rho_min": design.rho_min,
+        "upper_bound": design.upper_bound,
+        "antenna_limit": design.antenna_limit,
+        "power_db": design.power_db,
+        "capacity_bits": design.capacity_bits,
+        "rate_bits": design.rate_bits,
+        "covariance": _matrix_to_dict(design.covariance),
+        "factor": _matrix_to_dict(design.factor),
+    }
+
+
+def _matrix_to_dict(matrix: np.ndarray) -> dict[str, Any]:
+    return {"re": matrix.real.tolist(), "im": matrix.imag.tolist()}
+
+
+def _real_matrix(name: str, rows: Any) -> np.ndarray:
+    def is_short_list(value: Any) -> bool:
+        return isinstance(value, list) and 1 <= len(value) <= MAX_ANTENNAS
+
+    if not (
+        is_short_list(rows) and all(is_short_list(row) and len(row) == len(rows[0]) for row in rows)
+    ):
+        raise InputError(f"{name} must be 1 to {MAX_ANTENNAS} rows of one length, as lists")
+    # No entry of a matrix of unit power exceeds 1. The comparison also refuses NaN.
+    if not all(type(x) in (int, float) and abs(x) <= 1 + TOLERANCE for row in rows for x in row):
+        raise InputError(f"{name} must hold only numbers from -1 to 1")
+    return np.array(rows, dtype=float)
+
+
+def _matrix(name: str, value: Any) -> np.ndarray:
+    if not isinstance(value, dict):
+        raise InputError(f'{name} must have the form {{"re": [[...]], "im": [[...]]}}')
+    real, imaginary = (_real_matrix(f"{name}.{part}", value.get(part)) for part in ("re", "im"))
+    if real.shape != imaginary.shape:
+        raise InputError(f"{name}.re and {name}.im must have the same shape")
+    return real + 1j * imaginary
+
+
+def _check_factor(scheme: str, factor: np.ndarray) -> None:
+    antennas, columns = factor.shape
+    needed = {"beamforming": 1, "alamouti": 2, "open-loop": antennas}.get(scheme)
+    if needed is None and columns > antennas:
+        raise InputError(f"factor is {antennas} x {columns}; give it no more columns than rows")
+    if needed not in (None, columns):
+        raise InputError(f"factor is {antennas} x {columns}; {scheme} needs {antennas} x {needed}")
+    power = np.linalg.norm(factor) ** 2
+    if not TOLERANCE <= power <= 1 + TOLERANCE:
+        raise InputError(f"factor has power {power:.4g}; scale it to a Frobenius norm of 1")
+    if scheme == "open-loop" and np.abs(factor - open_loop_factor(antennas)).max() > TOLERANCE:
+        raise InputError("factor must be I / sqrt(N) for open-loop")
+
+
+def _check_covariance(covariance: np.ndarray, antennas: int) -> None:
+    if covariance.shape != (antennas, antennas):
+        raise InputError(f"covariance must be {antennas} x {antennas}, to match factor's rows")
+    if (
+        np.abs(covariance - covariance.conj().T).max() > TOLERANCE
+        or np.linalg.eigvalsh(covariance)[0] < -TOLERANCE
+        or not TOLERANCE <= covariance.trace().real <= 1 + TOLERANCE
+    ):
+        raise InputError("covariance must be Hermitian and positive semidefinite, of trace up to 1")
+
+
+def design_from_dict(fields: Any) -> Design:
+    """The design in parsed JSON from any source. Whatever is malformed raises InputError.
+
+    Unknown fields are ignored, and so are `id` and `antennas`, which follow from the others.
+    """
+    if not isinstance(fields, dict) or "version" not in fields:
+        raise InputError("this is not a design (no version field); make one with 'sbfcast design'")
+    version = inputs.whole_number("version", fields["version"], 1, 2**31)
+    if version != VERSION:
+        raise InputError(
+            f"the design has version {version} and this release reads {VERSION}; upgrade gr-sbfcast"
+        )
+    if missing := [name for name in _REQUIRED if name not in fields]:
+        raise InputError(f"the design lacks {', '.join(missing)}; remake it with 'sbfcast design'")
+
+    def amount(name: str) -> float:
+        return inputs.number(name, fields[name], 0, sys.float_info.max)
+
+    scheme = inputs.one_of("scheme", fields["scheme"], SCHEMES)
+    factor = _matrix("factor", fields["factor"])
+    _check_factor(scheme, factor)
+    covariance = _matrix("covariance", fields["covariance"])
+    _check_covariance(covariance, len(factor))
+    limit = fields.get("antenna_limit")
+    return Design(
+        scheme=scheme,
+        seed=inputs.whole_number("seed", fields["seed"], 0, MAX_SEED),
+        factor=factor,
+        covariance=covariance,
+        rank=inputs.whole_number("rank", fields["rank"], 1, len(factor)),
+        rho_min=amount("rho_min"),
+        power_db=inputs.decibels(fields["power_db"]),
+        capacity_bits=amount("capacity_bits"),
+        rate_bits=amount("rate_bits"),
+        upper_bound=None if fields.get("upper_bound") is None else amount("upper_bound"),
+        antenna_limit=None if limit is None else checked_limit(limit, len(factor)),
+    )
+
+
+def load_design(path: str | Path) -> Design:
+    """Read a file written by `save_design` or `sbfcast design`."""
+    remedy = "make a design file with 'sbfcast design CHANNELS -o FILE'"
+    try:
+        with open(path, "rb") as file:
+            text = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; {remedy}") from error
+    if len(text) > MAX_BYTES:
+        raise InputError(f"{path} is too large to be a design; {remedy}")
+    try:
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON, or is cut short; {remedy}") from error
+    try:
+        return design_from_dict(fields)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def save_design(design: Design, path: str | Path) -> None:
+    """Write a design as JSON, one field a line. A failed write leaves an older file intact."""
+    lines = [
+        f"  {json.dumps(name)}: {json.dumps(value, allow_nan=False)}"
+        for name, value in design_to_dict(design).items()
+    ]
+    with replacing(path) as scratch:
+        scratch.write_text("{\n" + ",\n".join(lines) + "\n}\n")

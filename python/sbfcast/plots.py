@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The look of every plot: one colour and marker for each scheme.
+
+Figures are made without pyplot, so they need no display and touch no global state.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .files.atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "pdf", "svg")
+# Okabe and Ito's colours, which stay apart for colour-blind readers. A scheme and its Alamouti
+# form share a colour; the Alamouti form has a solid line and a filled marker.
+_STYLES = {
+    "capacity": ("#000000", "", "-"),
+    "auto": ("#000000", "*", ":"),
+    "beamforming": ("#D55E00", "o", "--"),
+    "alamouti": ("#D55E00", "s", "-"),
+    "sbf-gaussian": ("#0072B2", "v", "--"),
+    "sbf-alamouti-gaussian": ("#0072B2", "^", "-"),
+    "sbf-elliptic": ("#009E73", "d", "--"),
+    "sbf-alamouti-elliptic": ("#009E73", "D", "-"),
+    "sbf-bingham": ("#E69F00", "x", "--"),
+    "sbf-alamouti-bingham": ("#E69F00", "+", "-"),
+    "sbf-alamouti-orthogonal": ("#CC79A7", "p", "-"),
+    "open-loop": ("#777777", "h", "--"),
+    "open-loop-bound": ("#777777", "", "-"),
+}
+
+
+def style(name: str) -> dict[str, Any]:
+    """Keywords for `Axes.plot`, label included, for a scheme, "auto" or "capacity"."""
+    colour, marker, line = _STYLES[name]
+    return {
+        "label": name,
+        "color": colour,
+        "marker": marker,
+        "linestyle": line,
+        "linewidth": 1.2,
+        "markersize": 5,
+        "markerfacecolor": "none" if line == "--" else colour,
+    }
+
+
+def check_path(path: str | Path) -> None:
+    """Refuse a file that `save` could not write. Call this before a long sweep."""
+    path = Path(path)
+    if path.suffix[1:].lower() not in FORMATS:
+        raise InputError(f"cannot plot to {path}; end its name in .png, .pdf or .svg")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}; make it first")
+
+
+def new_axes(xlabel: str, ylabel: str, title: str = "") -> tuple["Figure", "Axes"]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8.4, 4.6), dpi=100, layout="constrained")
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel, title=title)
+    axes.grid(color="0.9")
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def save(figure: "Figure", path: str | Path) -> None:
+    """Put the legend beside the axes, where it hides no curve, and write the file."""
+    check_path(path)
+    for axes in figure.axes:
+        if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower())

@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Achievable rates of the schemes, and how far they can fall below capacity."""
+
+from .rates import capacity, gap_bound, mean_gains, open_loop_bound, user_rates
+
+__all__ = ["capacity", "gap_bound", "mean_gains", "open_loop_bound", "user_rates"]

@@ -1,0 +1,169 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each user's ergodic rate E log2(1 + P |h w|^2), for every scheme.
+
+Every stochastic scheme has P |h w|^2 = Q / V, with Q and V quadratic forms in one Gaussian vector
+(V = 1 for the Gaussian schemes). Frullani's integral turns the rate into Laplace transforms:
+
+    E log(1 + Q / V) = integral over s > 0 of E[exp(-s V)] (1 - (1 + s q(s))^-m) ds / s
+
+where m is the number of beams. The integrand is positive and has no difference of eigenvalues, so
+it keeps its accuracy where the paper's closed forms cancel.
+"""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..errors import InputError
+from ..schemes import MAX_ANTENNAS, SCHEMES
+from . import inputs
+
+# In log s the integrand is analytic within pi / 2 of the real axis, so the trapezoid rule's
+# error is near exp(-pi^2 / STEP) = 2e-11. Each tail left out is of the order of TAIL.
+STEP = 0.4
+TAIL = 1e-11
+USERS_AT_ONCE = 2048
+STOCHASTIC = tuple(scheme for scheme in SCHEMES if scheme.startswith("sbf-"))
+
+
+class Weights(Protocol):
+    """The part of a design that its rates depend on."""
+
+    @property
+    def scheme(self) -> str: ...
+    @property
+    def factor(self) -> np.ndarray: ...
+    @property
+    def power_db(self) -> float: ...
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def _shape(scheme: str, rank: int) -> tuple[int, float]:
+    """(m, n): the gain over its mean is (n / m) Beta(m, n - m), which is constant if n <= m.
+
+    The Bingham schemes have this law only when the eigenvalues are equal.
+    """
+    if scheme in ("beamforming", "alamouti"):
+        return 1, 1
+    if scheme in ("sbf-alamouti-orthogonal", "open-loop"):
+        return 2, rank
+    beams = 2 if "alamouti" in scheme else 1
+    return beams, math.inf if scheme.endswith("gaussian") else beams * rank
+
+
+def _nodes(largest_snr: float) -> np.ndarray:
+    first = math.floor(math.log(TAIL / max(largest_snr, 1.0)) / STEP)
+    return np.exp(STEP * np.arange(first, -math.log(TAIL) / STEP))
+
+
+def _shares(factor: np.ndarray) -> np.ndarray:
+    powers = squared(factor).sum(axis=0)
+    return powers / powers.sum()
+
+
+def _nats(scheme: str, factor: np.ndarray, column_snrs: np.ndarray) -> np.ndarray:
+    """Rates from P |h F|^2, which is M x r."""
+    snrs = column_snrs.sum(axis=1)
+    beams, size = _shape(scheme, factor.shape[1])
+    if size <= beams:
+        return np.log1p(snrs)
+    s = _nodes(snrs.max())
+    if scheme.endswith("bingham"):
+        spread = np.outer(_shares(factor), s)
+        log_laplace = -beams * np.log1p(spread).sum(axis=0)
+        load = column_snrs @ (s / (1 + spread))
+    else:
+        log_laplace = -s if math.isinf(size) else -size * np.log1p(s / size)
+        load = np.outer(snrs / beams, s / (1 + s / size))
+    # 1 - (1 + load)^-m, without the subtraction.
+    part = load / (1 + load)
+    if beams == 2:
+        part *= 2 - part
+    return STEP * (part @ np.exp(log_laplace))
+
+
+def scheme_rates(
+    scheme: str, factor: np.ndarray, channels: np.ndarray, power_db: float
+) -> np.ndarray:
+    """`user_rates` for arguments that are already checked."""
+    column_snrs = 10 ** (power_db / 10) * squared(channels @ factor)
+    blocks = range(0, len(channels), USERS_AT_ONCE)
+    nats = [_nats(scheme, factor, column_snrs[at : at + USERS_AT_ONCE]) for at in blocks]
+    return np.concatenate(nats) / math.log(2)
+
+
+def worst_rate(scheme: str, factor: np.ndarray, channels: np.ndarray, power_db: float) -> float:
+    if not scheme.endswith("bingham"):
+        # All users fade alike, so the worst is the one with the least mean gain.
+        channels = channels[[squared(channels @ factor).sum(axis=1).argmin()]]
+    return float(scheme_rates(scheme, factor, channels, power_db).min())
+
+
+def column_powers(scheme: str, factor: np.ndarray) -> np.ndarray:
+    """The diagonal of E[a a^H], where w = F a. The rest of that matrix is zero."""
+    if not scheme.endswith("bingham"):
+        return np.ones(factor.shape[1])
+    beams, _ = _shape(scheme, factor.shape[1])
+    s = _nodes(1.0)
+    damping = 1 / (1 + np.outer(_shares(factor), s))
+    return STEP * beams * (damping @ (s * damping.prod(axis=0) ** beams))
+
+
+def _channels_for(design: Weights, channels: Any) -> np.ndarray:
+    matrix = inputs.channel_matrix(channels, allow_silent=True)
+    if matrix.shape[1] != len(design.factor):
+        raise InputError(
+            f"the design is for {len(design.factor)} antennas and the channel matrix has "
+            f"{matrix.shape[1]} columns; give users x antennas"
+        )
+    return matrix
+
+
+def mean_gains(design: Weights, channels: Any) -> np.ndarray:
+    """E |h w|^2 for each row h."""
+    gains = squared(_channels_for(design, channels) @ design.factor)
+    return gains @ column_powers(design.scheme, design.factor)
+
+
+def user_rates(design: Weights, H: Any, power_db: float | None = None) -> np.ndarray:
+    """Each user's rate in bit/s/Hz under a design.
+
+    `H` is M x N, and need not be what the design was made for. `power_db` defaults to the
+    design's own.
+    """
+    power_db = inputs.decibels(design.power_db if power_db is None else power_db)
+    return scheme_rates(design.scheme, design.factor, _channels_for(design, H), power_db)
+
+
+def capacity(gain: float, power_db: float) -> float:
+    """log2(1 + gain P). With gain = rho_min this is the multicast capacity."""
+    return math.log1p(gain * 10 ** (power_db / 10)) / math.log(2)
+
+
+def open_loop_bound(channels: np.ndarray, power_db: float) -> float:
+    """The paper's open-loop rate: that of an ideal code with covariance I / N."""
+    return capacity(squared(channels).mean(axis=1).min(), power_db)
+
+
+def _log_loss(size: float) -> float:
+    """-E log x for x the mean of `size` unit exponentials, which is log n - digamma(n)."""
+    if math.isinf(size):
+        return 0.0
+    return math.log(size) + np.euler_gamma - math.fsum(1 / k for k in range(1, int(size)))
+
+
+def gap_bound(scheme: str, rank: int | None = None) -> float:
+    """The most that an SBF scheme falls below capacity, in bit/s/Hz, at any power and any M.
+
+    `rank` is that of W*. Without it, the bound holds for every rank.
+    """
+    inputs.one_of("the scheme for a gap bound", scheme, STOCHASTIC)
+    if rank is None:
+        beams, size = _shape(scheme, 1)[0], math.inf
+    else:
+        beams, size = _shape(scheme, inputs.whole_number("the rank", rank, 1, MAX_ANTENNAS))
+    return max(_log_loss(beams) - _log_loss(size), 0.0) / math.log(2)
