@@ -1,0 +1,99 @@
+id: sbfcast_channel
+label: Multicast Channel
+category: '[SBF Multicast]'
+flags: [python]
+
+parameters:
+-   id: matrix
+    label: Matrix H
+    dtype: raw
+    default: '[[1, 0.5j], [0.5, -1]]'
+-   id: power_db
+    label: Power P (dB)
+    dtype: real
+    default: '3.0'
+-   id: reference
+    label: Input RMS
+    dtype: real
+    default: '1.0'
+-   id: samples_per_symbol
+    label: Samples/Symbol
+    dtype: real
+    default: '2'
+-   id: preset
+    label: Impairments
+    dtype: enum
+    default: "'none'"
+    options: ["'none'", "'lab'"]
+    option_labels: [Noise only, Lab]
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: '{}'
+    hide: ${ 'none' if settings else 'part' }
+-   id: covariance
+    label: Transmit Covariance
+    dtype: raw
+    default: None
+    hide: part
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+-   label: tx
+    domain: stream
+    dtype: complex
+    multiplicity: ${ len(matrix[0]) }
+
+outputs:
+-   label: user
+    domain: stream
+    dtype: complex
+    multiplicity: ${ len(matrix) }
+
+asserts:
+- ${ 1 <= len(matrix[0]) <= 64 }
+- ${ all(len(row) == len(matrix[0]) for row in matrix) }
+- ${ -200 <= power_db <= 200 }
+- ${ reference > 0 }
+- ${ samples_per_symbol >= (2 if 'lab' in str(preset) else 1) }
+- ${ isinstance(settings, dict) }
+- ${ 0 <= seed < 2**32 }
+
+templates:
+    imports: from gnuradio import sbfcast
+    make: |-
+        sbfcast.channel(
+            ${matrix},
+            power_db=${power_db},
+            reference=${reference},
+            seed=${seed},
+            samples_per_symbol=${samples_per_symbol},
+            impairments={'preset': ${preset}, **${settings}},
+            covariance=${covariance})
+    callbacks:
+    - set_power_db(${power_db})
+    - set_reference(${reference})
+    - set_matrix(${matrix})
+
+documentation: |-
+    A simulated channel from N antennas to M users: y = sqrt(P) H x / (Input RMS) + noise.
+
+    Matrix H: one row for each user and one column for each antenna; the ports follow its shape. To read a file, write sbfcast.load_channels('h.mat').
+
+    Input RMS: the total RMS of all inputs that counts as power P. An input of that size along a unit-norm beam w gives Es/N0 = P |h w|^2. Use 1 after the precoder, and the transmitter's level after the transmitter.
+
+    Samples/Symbol: 1 after the precoder, 2 after the transmitter.
+
+    Impairments: Lab gives each user a carrier offset within 3% of the symbol rate, a clock offset within 25 ppm, a fractional delay, phase noise, DC, IQ imbalance and a level from 1e-4 to 1, all drawn from the seed.
+
+    Settings: a dict that adds to the preset or overrides it, such as {'doppler': 1e-5, 'delay': [0, 2.5], 'clock_ppm': '-10..10'}. A value is one number, one for each user, or a range to draw from. The keys are noise, delay, clock_ppm, frequency_offset, phase_deg, linewidth, dc_db, iq_gain_db, iq_phase_deg, level_db, doppler, echo_db, echo_delay, echo_phase_deg and taps, and for each antenna chain_phase_deg and chain_drift_deg. Delays are in samples and frequencies in symbol rates.
+
+    Transmit Covariance: gives the signal power that dc_db and level_db refer to. None means I / N.
+
+    P, Input RMS and the entries of H can change while running. The block does not throttle.
+
+file_format: 1

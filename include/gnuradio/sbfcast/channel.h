@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A simulated channel from N antennas to M users: y = amplitude H x, then each user's impairments.
+//
+// Delays and clock offsets give each output its own length. When an input ends, every output is
+// flushed. Tags are not passed on.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/sbfcast/api.h>
+#include <gnuradio/sbfcast/channel_settings.h>
+
+namespace gr::sbfcast {
+
+class SBFCAST_API channel : virtual public gr::block {
+public:
+    using sptr = std::shared_ptr<channel>;
+
+    /// `matrix` is users by chains, row-major, here and below.
+    static sptr make(const std::vector<gr_complex>& matrix, float amplitude,
+                     const std::vector<user_settings>& users,
+                     const std::vector<chain_settings>& chains);
+
+    virtual void set_amplitude(float amplitude) = 0;
+    virtual void set_matrix(const std::vector<gr_complex>& matrix) = 0;
+
+    /// H at the next input sample, with fading and chain phases.
+    virtual std::vector<gr_complex> matrix() const = 0;
+};
+
+} // namespace gr::sbfcast

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/sbfcast/channel.h>
+
+using namespace gr::sbfcast;
+
+static const Binder binder([](py::module_& m) {
+    py::class_<chain_settings>(m, "ChainSettings")
+        .def(py::init<double, double>(), py::arg("phase"), py::arg("drift"));
+
+    py::class_<user_settings>(m, "UserSettings")
+        .def(py::init<uint64_t, double, double, decltype(user_settings::paths), double, double,
+                      double, double, double, double, double, std::complex<double>, double>(),
+             py::arg("seed"), py::arg("doppler"), py::arg("delay"), py::arg("paths"),
+             py::arg("clock_offset"), py::arg("phase"), py::arg("frequency"), py::arg("linewidth"),
+             py::arg("noise"), py::arg("iq_gain"), py::arg("iq_phase"), py::arg("dc"),
+             py::arg("gain"));
+
+    using Unlocked = py::call_guard<py::gil_scoped_release>;
+    py::class_<channel, gr::block, gr::basic_block, channel::sptr>(m, "channel")
+        .def(py::init(&channel::make))
+        .def("_set_amplitude", &channel::set_amplitude)
+        .def("_set_matrix", &channel::set_matrix, Unlocked())
+        .def("_matrix", &channel::matrix, Unlocked());
+});
