@@ -7,3 +7,4 @@ if(SBFCAST_IN_PLACE)
     set_target_properties(_native PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/sbfcast)
 endif()
+add_subdirectory(maths)

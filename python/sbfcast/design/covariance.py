@@ -11,19 +11,32 @@ import numpy as np
 from ..theory import inputs
 from ..theory.rates import squared
 from . import cvxpy_solver
+from .kernels import kernels, single_threaded
 from .problem import Problem
 
 log = logging.getLogger(__name__)
 
-Solver = Callable[[np.ndarray, np.ndarray, float], tuple[np.ndarray, np.ndarray, np.ndarray]]
-SOLVERS: dict[str, Solver] = {"interior-point": cvxpy_solver.solve, "cvxpy": cvxpy_solver.solve}
-DEFAULT_SOLVER = "interior-point"
-
 PROMISED_GAP = 1e-6
+# Tighter than the promise, so that eigenvalues which should be zero end far below the threshold.
+TARGET_GAP = 1e-8
 # An eigenvalue under RANK_THRESHOLD of the largest does not count towards the rank, unless
 # leaving it out would cost the worst user more than TRUNCATION_LOSS of its gain.
 RANK_THRESHOLD = 1e-4
 TRUNCATION_LOSS = 1e-4
+# A user this far above the worst is unlikely to bind in the next round.
+ROOM = 0.05
+
+# W up to scale, and the multipliers of the users and of the antenna limits.
+Solution = tuple[np.ndarray, np.ndarray, np.ndarray]
+Solver = Callable[[np.ndarray, np.ndarray, float], Solution]
+
+
+def _interior_point(directions: np.ndarray, demands: np.ndarray, limit: float) -> Solution:
+    return kernels().solve_covariance(directions, demands, limit, TARGET_GAP)
+
+
+SOLVERS: dict[str, Solver] = {"interior-point": _interior_point, "cvxpy": cvxpy_solver.solve}
+DEFAULT_SOLVER = "interior-point"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +60,39 @@ class Optimum:
     user_weights: np.ndarray = field(repr=False)
 
 
-def _solve_binding_users(problem: Problem, solver: Solver) -> tuple[np.ndarray, ...]:
-    return solver(problem.directions, problem.demands, problem.limit)
+def _solve_binding_users(problem: Problem, solver: Solver) -> Solution:
+    """Solve for a working set of users, and grow it until nobody outside is worse off.
+
+    A step costs the cube of the number of users, yet no more than N^2 of them bind.
+    """
+    directions, demands = problem.directions, problem.demands
+    users, antennas = directions.shape
+    batch = max(32, 6 * antennas)
+    if users <= 2 * batch:
+        return solver(directions, demands, problem.limit)
+
+    working = np.argsort(-demands, kind="stable")[: 2 * batch]
+    record = 0.0
+    while True:
+        covariance, multipliers, prices = solver(
+            directions[working], demands[working], problem.limit
+        )
+        served = ((directions @ covariance) * directions.conj()).real.sum(axis=1) / demands
+        level = served[working].min()
+        failed = np.count_nonzero(served < (1 - TARGET_GAP) * level)
+        if not failed:
+            return covariance, np.bincount(working, multipliers, users), prices
+        # Users with room to spare leave, but only while the power rises, which rules out a cycle.
+        power = problem.load(covariance.diagonal().real) / level
+        if power > (1 + 1e-3) * record:
+            working = working[served[working] < (1 + ROOM) * level]
+        record = max(record, power)
+        extra = max(batch, len(working) // 2)
+        served[working] = np.inf
+        joining = np.argsort(served, kind="stable")[
+            : min(extra, 2 * failed + 8, users - len(working))
+        ]
+        working = np.concatenate([working, joining])
 
 
 def _dual_bound(
@@ -107,4 +151,6 @@ def max_min_covariance(
         antenna_limit: the largest share of the power on any one antenna, from 1 / N to 1.
         solver: "interior-point" or "cvxpy".
     """
-    return optimise(Problem.checked(H, antenna_limit), solver)
+    problem = Problem.checked(H, antenna_limit)
+    with single_threaded():
+        return optimise(problem, solver)

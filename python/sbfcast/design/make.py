@@ -9,7 +9,8 @@ from ..schemes import MAX_SEED, SCHEMES
 from ..theory import inputs
 from ..theory.rates import capacity, column_powers, squared, worst_rate
 from .covariance import DEFAULT_SOLVER, optimise
-from .fixed import fixed_weights
+from .fixed import fixed_weights, rough_weights
+from .kernels import single_threaded
 from .model import Design, open_loop_factor
 from .problem import Problem
 
@@ -17,6 +18,10 @@ MAX_DRAWS = 10**9
 # Rates closer than this ratio differ only by the solver's tolerance. The scheme that is listed
 # first then wins, which keeps `auto` from flipping between equals.
 TIE = 1e-7
+BEAMS = {"beamforming": 1, "alamouti": 2}
+# `auto` skips the full search for fixed weights if a short one would lose even with this much
+# more power. bench/design_quality.py checks that this never changes the choice.
+ROUGH_MARGIN_DB = 1.0
 
 
 class Candidates:
@@ -41,8 +46,8 @@ class Candidates:
         self._fixed: dict[tuple[int, bool], np.ndarray] = {}
 
     def factor(self, scheme: str, refine: bool = True) -> np.ndarray:
-        if scheme in ("beamforming", "alamouti"):
-            key = (1 if scheme == "beamforming" else 2, bool(refine))
+        if scheme in BEAMS:
+            key = (BEAMS[scheme], bool(refine))
             if key not in self._fixed:
                 self._fixed[key] = fixed_weights(
                     self.problem, self.optimum, key[0], self.seed, refine, self._draws
@@ -60,16 +65,18 @@ class Candidates:
     def rate(self, scheme: str, power_db: float, refine: bool = True) -> float:
         return worst_rate(scheme, self.factor(scheme, refine), self.problem.channels, power_db)
 
+    def _may_reach(self, rate: float, scheme: str, power_db: float) -> bool:
+        rough = rough_weights(self.problem, self.optimum, BEAMS[scheme], self.seed)
+        return worst_rate(scheme, rough, self.problem.channels, power_db + ROUGH_MARGIN_DB) >= rate
+
     def best(self, power_db: float, refine: bool = True) -> str:
-        ceiling = capacity(self.optimum.upper_bound, power_db)
-        best, highest = SCHEMES[0], 0.0
-        for scheme in SCHEMES:
-            if highest * (1 + TIE) >= ceiling:
-                break
-            rate = self.rate(scheme, power_db, refine)
-            if rate > highest * (1 + TIE):
-                best, highest = scheme, rate
-        return best
+        rates = {scheme: self.rate(scheme, power_db) for scheme in SCHEMES if scheme not in BEAMS}
+        for scheme in ("alamouti", "beamforming"):
+            known = (BEAMS[scheme], bool(refine)) in self._fixed
+            if known or self._may_reach(max(rates.values()), scheme, power_db):
+                rates[scheme] = self.rate(scheme, power_db, refine)
+        enough = max(rates.values()) / (1 + TIE)
+        return next(scheme for scheme in SCHEMES if rates.get(scheme, -1.0) >= enough)
 
     def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
         if scheme == "auto":
@@ -109,10 +116,12 @@ def make_design(
         seed: fixes the stochastic weights, and the search for fixed ones.
         refine: improve fixed weights by local ascent. Without it they are the paper's.
         antenna_limit: the largest share of the mean power on any one antenna, from 1 / N to 1.
-        draws: the number of Gaussian randomisations; by default 30 M N, up to a million.
+        draws: the number of Gaussian randomisations; by default 30 M N, and fewer when M N
+            exceeds 8192.
         solver: "interior-point" or "cvxpy".
     """
     inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
     power_db = inputs.decibels(power_db)
-    candidates = Candidates(H, seed, antenna_limit=antenna_limit, draws=draws, solver=solver)
-    return candidates.design(scheme, power_db, refine)
+    with single_threaded():
+        candidates = Candidates(H, seed, antenna_limit=antenna_limit, draws=draws, solver=solver)
+        return candidates.design(scheme, power_db, refine)

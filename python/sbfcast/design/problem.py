@@ -2,6 +2,7 @@
 """The max-min problem in the scale-free form that the solvers take."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,13 +35,10 @@ class Problem:
             demands=np.maximum(strengths.min() / strengths, SMALLEST_DEMAND),
         )
 
-    @property
+    @cached_property
     def scaled(self) -> np.ndarray:
         """H with its weakest row at unit norm."""
         return self.directions / np.sqrt(self.demands)[:, None]
-
-    def worst_gain(self, factor: np.ndarray) -> float:
-        return float(squared(self.channels @ factor).sum(axis=1).min())
 
     def load(self, antenna_powers: np.ndarray) -> float:
         """How much of its budget the tightest power constraint uses."""
