@@ -24,6 +24,7 @@ _PUBLIC = {
     "blocks.designer": ["designer"],
     "blocks.design_subscriber": ["design_subscriber"],
     "blocks.reporter": ["reporter"],
+    "blocks.usrp": ["usrp_sink", "usrp_source"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

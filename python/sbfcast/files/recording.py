@@ -152,20 +152,23 @@ def _open_zip(path: Path, files: ExitStack) -> _Dataset:
 
 
 def _open_tar(path: Path, files: ExitStack) -> _Dataset:
-    archive: Any = files.enter_context(tarfile.open(path))  # noqa: SIM115
+    archive: Any
     members, texts, cut_off = {}, {}, False
-    try:
-        for member in archive:
-            if member.isfile():
-                members[member.name] = member
-                if member.name.endswith(META):
-                    texts[member.name] = archive.extractfile(member).read()
-    except _DAMAGE:
-        cut_off = True
+    with tarfile.open(path) as archive:
+        try:
+            for member in archive:
+                if member.isfile():
+                    members[member.name] = member
+                    if member.name.endswith(META):
+                        texts[member.name] = archive.extractfile(member).read()
+        except _DAMAGE:
+            cut_off = True
     data, meta = _pick_pair(path, list(members))
     member = members[data]
-    if cut_off and not path.name.endswith((".gz", ".xz")):
+    if cut_off and path.suffix == ARCHIVE:
         member.size = min(member.size, path.stat().st_size - member.offset_data)
+    # A decompressor that has met a cut cannot seek back, so the archive is opened afresh.
+    archive = files.enter_context(tarfile.open(path))  # noqa: SIM115
     return _Dataset(archive.extractfile(member), member.size, texts.get(meta), cut_off)
 
 

@@ -1,0 +1,161 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""gr-uhd's sink and source, set up for coherent channels, with faults counted and mended."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..errors import InputError
+from ..native import native
+from ..radio.device import Device
+from ..radio.settings import DEFAULT_LEAD_TIME, DEFAULT_SAMPLE_RATE, Settings
+
+_FAULTS = {
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "time_error": "late_packets",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+
+log = logging.getLogger(__name__)
+
+
+def _streams(count: int) -> Any:
+    return gr.io_signature(count, count, gr.sizeof_gr_complex)
+
+
+class _supervisor(gr.basic_block):
+    """Reads the sink's reports, and has the burst restarted after a fault."""
+
+    def __init__(self, device: Device, timer: Any) -> None:
+        gr.basic_block.__init__(self, "usrp_supervisor", None, None)
+        self._device, self._timer = device, timer
+        self.counts = dict.fromkeys([*_FAULTS.values(), "restarts"], 0)
+        self.message_port_register_in(pmt.intern("reports"))
+        self.message_port_register_out(pmt.intern("sound"))
+        self.set_msg_handler(pmt.intern("reports"), self._on_report)
+
+    def ask_for_sounding(self) -> None:
+        self.message_port_pub(pmt.intern("sound"), pmt.PMT_T)
+
+    def _on_report(self, message: Any) -> None:
+        def field(name: str) -> Any:
+            return pmt.dict_ref(pmt.cdr(message), pmt.intern(name), pmt.PMT_NIL)
+
+        events, stamp = field("event_code"), field("time_spec")
+        faults = {kind for name, kind in _FAULTS.items() if pmt.list_has(events, pmt.intern(name))}
+        if not faults:
+            return
+        for kind in faults:
+            self.counts[kind] += 1
+        when = self._device.now() if pmt.is_null(stamp) else sum(pmt.to_python(stamp))
+        if self._timer.recover(when):
+            self.counts["restarts"] += 1
+            if self.counts["restarts"] == 1:
+                log.warning("the radio ran short of samples; restarting, and counting from now on")
+            self.ask_for_sounding()
+
+    def stop(self) -> bool:
+        # The sink is done once UHD has the samples. Closing the device then would cut them off.
+        self._device.wait_until(self._timer.end_time())
+        return True
+
+
+class usrp_sink(gr.hier_block2):
+    """Sends `antennas` streams from one or several USRPs, aligned in time and fixed in phase.
+
+    Every burst starts `lead_time` seconds ahead, and a new one follows an underflow or a late
+    packet. Connect the port `sound` to the transmitter's: it asks for a sounding whenever the
+    phases between channels may have changed. `gain` is in dB, and None is the device's least.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        device: str,
+        frequency: float,
+        sample_rate: float = DEFAULT_SAMPLE_RATE,
+        gain: float | None = None,
+        *,
+        channels: Sequence[int] | None = None,
+        antenna: str = "",
+        subdevice: str = "",
+        clock_source: str = "",
+        time_source: str = "",
+        lo_offset: float = 0.0,
+        lead_time: float = DEFAULT_LEAD_TIME,
+    ) -> None:
+        chosen = tuple(channels or range(antennas))
+        if len(chosen) != antennas:
+            raise InputError(f"{len(chosen)} channel(s) for {antennas} antennas; list one for each")
+        if not 0 < lead_time <= 1:
+            raise InputError(f"the lead time is {lead_time} s; make it more than 0, up to 1")
+        options = (antenna, subdevice, clock_source, time_source, lo_offset)
+        settings = Settings(device, frequency, sample_rate, gain, chosen, *options)
+        self._device = Device(settings, transmit=True)
+        gr.hier_block2.__init__(self, "usrp_sink", _streams(antennas), _streams(0))
+        self.message_port_register_hier_out("sound")
+        usrp = self._device.block
+        timer = native.burst_timer(self._device.sample_rate, lead_time, self._device.now)
+        self._supervisor = _supervisor(self._device, timer)
+        self.connect(self, timer, usrp)
+        for port in range(1, antennas):
+            self.connect((self, port), (usrp, port))
+        self.msg_connect(usrp, "async_msgs", self._supervisor, "reports")
+        self.msg_connect(self._supervisor, "sound", self, "sound")
+
+    def set_frequency(self, frequency: float) -> None:
+        self._device.tune(frequency)
+        self._supervisor.ask_for_sounding()
+
+    def set_gain(self, gain: float | None) -> None:
+        self._device.set_gain(gain)
+        self._supervisor.ask_for_sounding()
+
+    def counts(self) -> dict[str, int]:
+        """underflows, late_packets and sequence_errors as the device reports them; restarts."""
+        return dict(self._supervisor.counts)
+
+
+class usrp_source(gr.hier_block2):
+    """Receives on one output for each of `channels`. `gain` is in dB, and None is mid-range."""
+
+    def __init__(
+        self,
+        device: str,
+        frequency: float,
+        sample_rate: float = DEFAULT_SAMPLE_RATE,
+        gain: float | None = None,
+        *,
+        channels: Sequence[int] = (0,),
+        antenna: str = "",
+        subdevice: str = "",
+        clock_source: str = "",
+        time_source: str = "",
+        lo_offset: float = 0.0,
+    ) -> None:
+        options = (antenna, subdevice, clock_source, time_source, lo_offset)
+        settings = Settings(device, frequency, sample_rate, gain, tuple(channels), *options)
+        self._device = Device(settings, transmit=False)
+        gr.hier_block2.__init__(self, "usrp_source", _streams(0), _streams(len(channels)))
+        usrp = self._device.block
+        # The receiver works a frame at a time, and the radio must not wait for it meanwhile.
+        usrp.set_min_output_buffer(1 << 18)
+        self._gaps = native.gap_counter(self._device.sample_rate)
+        self.connect(usrp, self._gaps)
+        for port in range(len(channels)):
+            self.connect((usrp, port), (self, port))
+
+    def set_frequency(self, frequency: float) -> None:
+        self._device.tune(frequency)
+
+    def set_gain(self, gain: float | None) -> None:
+        self._device.set_gain(gain)
+
+    def counts(self) -> dict[str, int]:
+        """overflows, and the lost_samples that they cost."""
+        return {"overflows": self._gaps.gaps(), "lost_samples": self._gaps.lost_samples()}

@@ -1,0 +1,138 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A virtual radio under the real uhd.usrp_sink and uhd.usrp_source.
+
+    def test_it(virtual_radio):
+        radio = virtual_radio(H)
+        receiver = radio.start("-m", "gnuradio.sbfcast", "rx", "--uhd", radio.args, ...)
+        radio.run("my_flowgraph.py", radio.args)
+        receiver.finish()
+
+Each program runs in a network namespace of its own, since UHD's discovery broadcasts. Programs
+reach each other through ipc:// endpoints. The test fails if a rule of the radio was broken.
+air.py describes the model and the faults.
+"""
+
+import os
+import shutil
+import socketserver
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from .air import Air, Device, Refused
+
+ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+
+
+class Program(subprocess.Popen):
+    """A Python program whose output goes to files, so that it never waits for the test."""
+
+    def __init__(self, args, folder, **options):
+        self._logs = [tempfile.TemporaryFile("w+", dir=folder) for _ in range(2)]  # noqa: SIM115
+        streams = dict(zip(("stdout", "stderr"), self._logs, strict=True))
+        super().__init__([*ISOLATED, sys.executable, *map(str, args)], **streams | options)
+
+    def finish(self, status=0, timeout=120):
+        """Wait for the end, check the exit status, and return what was printed."""
+        try:
+            self.wait(timeout)
+        except subprocess.TimeoutExpired:
+            self.kill()
+        for log in self._logs:
+            log.seek(0)
+        stdout, stderr = (log.read() for log in self._logs)
+        assert self.wait() == status and "Traceback" not in stderr, stdout + stderr
+        return subprocess.CompletedProcess(self.args, status, stdout, stderr)
+
+    def close(self):
+        self.kill()
+        self.wait()
+        for log in self._logs:
+            log.close()
+
+
+class _Handler(socketserver.StreamRequestHandler):
+    def handle(self):
+        air, process = self.server.air, None
+        with suppress(ConnectionError):
+            while len(head := self.rfile.read(8)) == 8:
+                sizes = struct.unpack("=II", head)
+                line, samples = map(self.rfile.read, sizes)
+                if len(samples) < sizes[1]:
+                    break
+                process, call, *words = line.decode().split()
+                with air.changed:
+                    device = air.devices.setdefault(process, Device(air))
+                    try:
+                        extra = [samples] if call == "write" else []
+                        reply = getattr(device, f"on_{call}")(*words, *extra)
+                    except Refused as error:
+                        reply = f"!{error}"
+                    air.changed.notify_all()
+                text, data = reply if isinstance(reply, tuple) else (str(reply), b"")
+                self.wfile.write(struct.pack("=II", len(text), len(data)) + text.encode() + data)
+        with air.changed:
+            if process in air.devices:
+                air.devices[process].listening, air.devices[process].burst = False, None
+            air.changed.notify_all()
+
+
+class VirtualRadio(Air):
+    """`args` is the device address to give UHD."""
+
+    def __init__(self, plugins, H, **options):
+        super().__init__(H, **options)
+        # pytest's own folders can be too long for a socket's path.
+        self.folder = Path(tempfile.mkdtemp(prefix="radio"))
+        self.args = f"type=soapy,driver=virtual,air={self.folder}/air"
+        self._plugins, self._programs = plugins, []
+        self._server = socketserver.ThreadingUnixStreamServer(f"{self.folder}/air", _Handler)
+        self._server.air, self._server.daemon_threads = self, True
+        threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+
+    def start(self, *args, env=None, **options):
+        """Start `python ARGS`, with Popen's options."""
+        env = {**(env or os.environ), "SOAPY_SDR_PLUGIN_PATH": str(self._plugins)}
+        self._programs.append(Program(args, self.folder, env=env, **options))
+        return self._programs[-1]
+
+    def run(self, *args, status=0, **options):
+        return self.start(*args, **options).finish(status)
+
+    def close(self):
+        for program in self._programs:
+            program.close()
+        self._server.shutdown()
+        self._server.server_close()
+        shutil.rmtree(self.folder)
+
+
+@pytest.fixture(scope="session")
+def virtual_radio_driver(tmp_path_factory):
+    if not shutil.which("unshare") or subprocess.run([*ISOLATED, "true"]).returncode:
+        pytest.skip("UHD is opened only in a network namespace, and `unshare -rn` fails here")
+    folder, source = tmp_path_factory.mktemp("soapy"), Path(__file__).with_name("driver.cc")
+    flags = ["-std=c++17", "-shared", "-fPIC", "-o", folder / "libvirtual.so"]
+    subprocess.run(["c++", *flags, source, "-lSoapySDR"], check=True, timeout=120)
+    return folder
+
+
+@pytest.fixture
+def virtual_radio(virtual_radio_driver):
+    """Makes radios: virtual_radio(H, **options of Air)."""
+    radios = []
+
+    def make(H, **options):
+        radios.append(VirtualRadio(virtual_radio_driver, H, **options))
+        return radios[-1]
+
+    yield make
+    for radio in radios:
+        radio.close()
+    assert not any(radio.violations for radio in radios), [radio.violations for radio in radios]

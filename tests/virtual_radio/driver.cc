@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A SoapySDR driver that passes each call to air.py over a Unix socket. UHD opens it through
+// uhd-soapysdr. A message, either way, is two 32-bit lengths, a line of words, and samples.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <cstring>
+#include <mutex>
+#include <sstream>
+#include <stdexcept>
+
+namespace {
+
+using namespace SoapySDR;
+using std::string;
+using Names = std::vector<string>;
+constexpr size_t sample_size = 8;
+
+class Connection {
+public:
+    explicit Connection(const string& path) : d_socket(socket(AF_UNIX, SOCK_STREAM, 0))
+    {
+        sockaddr_un address{AF_UNIX, {}};
+        path.copy(address.sun_path, sizeof address.sun_path - 1);
+        if (connect(d_socket, reinterpret_cast<sockaddr*>(&address), sizeof address))
+            throw std::runtime_error("no virtual radio at " + path);
+    }
+    ~Connection() { close(d_socket); }
+
+    /// Sends `samples`, and replaces them with those of the reply.
+    template <class... Words>
+    string exchange(string& samples, const Words&... words)
+    {
+        std::ostringstream line;
+        line.precision(17);
+        ((line << words << ' '), ...);
+        uint32_t sizes[] = {uint32_t(line.str().size()), uint32_t(samples.size())};
+        const auto message = string(reinterpret_cast<char*>(sizes), 8) + line.str() + samples;
+
+        std::lock_guard lock(d_mutex);
+        if (send(d_socket, message.data(), message.size(), MSG_NOSIGNAL) != ssize_t(message.size()))
+            throw std::runtime_error("the virtual radio has gone");
+        std::memcpy(sizes, receive(8).data(), 8);
+        const auto reply = receive(sizes[0]);
+        samples = receive(sizes[1]);
+        if (reply[0] == '!')
+            throw std::runtime_error(reply.substr(1));
+        return reply;
+    }
+
+private:
+    string receive(size_t size)
+    {
+        string data(size, 0);
+        for (size_t have = 0; have < size;) {
+            const auto count = recv(d_socket, &data[have], size - have, 0);
+            if (count == 0 || (count < 0 && errno != EINTR))
+                throw std::runtime_error("the virtual radio has gone");
+            have += std::max<ssize_t>(count, 0);
+        }
+        return data;
+    }
+
+    int d_socket;
+    std::mutex d_mutex;
+};
+
+struct Channels {
+    int direction;
+    size_t count;
+};
+
+class VirtualRadio : public Device {
+public:
+    explicit VirtualRadio(const string& air)
+        : d_control(air), d_write(air), d_read(air), d_status(air)
+    {
+    }
+
+    string getDriverKey() const override { return "virtual"; }
+    string getHardwareKey() const override { return "virtual"; }
+    size_t getNumChannels(int way) const override { return std::stoi(ask("channels", way)); }
+    double getMasterClockRate() const override { return 100e6; }
+
+    Names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    void setAntenna(int way, size_t ch, const string& name) override
+    {
+        ask("set", "antenna", way, ch, name);
+    }
+    Names listGains(int, size_t) const override { return {"PGA"}; }
+    Range getGainRange(int, size_t, const string&) const override { return {0, 30, 0.5}; }
+    void setGain(int way, size_t ch, const string&, double gain) override
+    {
+        ask("set", "gain", way, ch, gain);
+    }
+    double getGain(int way, size_t ch, const string&) const override
+    {
+        return std::stod(ask("get", "gain", way, ch));
+    }
+
+    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    RangeList getFrequencyRange(int, size_t, const string& stage) const override
+    {
+        return {stage == "RF" ? Range(70e6, 6e9) : Range(-20e6, 20e6)};
+    }
+    void setFrequency(int way, size_t ch, const string& stage, double hz, const Kwargs&) override
+    {
+        ask("tune", stage, way, ch, hz);
+    }
+    double getFrequency(int way, size_t ch, const string& stage) const override
+    {
+        return std::stod(ask("get", stage, way, ch));
+    }
+    RangeList getBandwidthRange(int, size_t) const override { return {Range(40e6, 40e6)}; }
+    double getBandwidth(int, size_t) const override { return 40e6; }
+    RangeList getSampleRateRange(int, size_t) const override { return {Range(1e5, 50e6)}; }
+    void setSampleRate(int way, size_t ch, double rate) override { ask("rate", way, ch, rate); }
+    double getSampleRate(int way, size_t ch) const override
+    {
+        return std::stod(ask("get", "rate", way, ch));
+    }
+
+    Names listClockSources() const override { return {"internal", "external"}; }
+    void setClockSource(const string& name) override { ask("set", "clock_source", name); }
+    string getClockSource() const override { return ask("get", "clock_source"); }
+    Names listTimeSources() const override { return listClockSources(); }
+    void setTimeSource(const string& name) override { ask("set", "time_source", name); }
+    string getTimeSource() const override { return ask("get", "time_source"); }
+    long long getHardwareTime(const string& what) const override
+    {
+        return std::stoll(ask("time", what));
+    }
+    void setHardwareTime(long long ns, const string& what) override { ask("set_time", ns, what); }
+    void setCommandTime(long long ns, const string&) override { ask("set_time", ns, "CMD"); }
+
+    Names listSensors() const override { return {"ref_locked"}; }
+    Names listSensors(int, size_t) const override { return {"lo_locked"}; }
+    ArgInfo getSensorInfo(const string& name) const override
+    {
+        ArgInfo info;
+        info.key = info.name = name;
+        info.type = ArgInfo::BOOL;
+        return info;
+    }
+    ArgInfo getSensorInfo(int, size_t, const string& name) const override
+    {
+        return getSensorInfo(name);
+    }
+    string readSensor(const string& name) const override { return ask("sensor", name); }
+    string readSensor(int, size_t, const string& name) const override { return readSensor(name); }
+
+    Stream* setupStream(int way, const string&, const std::vector<size_t>& list,
+                        const Kwargs&) override
+    {
+        string words;
+        for (auto channel : list)
+            words += std::to_string(channel) + ' ';
+        ask("open", way, words);
+        return reinterpret_cast<Stream*>(new Channels{way, list.size()});
+    }
+    void closeStream(Stream* stream) override { delete &channels(stream); }
+    size_t getStreamMTU(Stream*) const override { return 8192; }
+    int activateStream(Stream* stream, int, long long, size_t) override
+    {
+        return std::stoi(ask("activate", channels(stream).direction, 1));
+    }
+    int deactivateStream(Stream* stream, int, long long) override
+    {
+        return std::stoi(ask("activate", channels(stream).direction, 0));
+    }
+
+    int writeStream(Stream* stream, const void* const* buffers, size_t count, int& flags,
+                    long long ns, long) override
+    {
+        string samples;
+        for (size_t ch = 0; ch < channels(stream).count && buffers[ch]; ++ch)
+            samples.append(static_cast<const char*>(buffers[ch]), count * sample_size);
+        const bool timed = flags & SOAPY_SDR_HAS_TIME, last = flags & SOAPY_SDR_END_BURST;
+        const int error = std::stoi(d_write.exchange(samples, getpid(), "write", timed, ns, last));
+        return error ? error : count;
+    }
+
+    int readStream(Stream* stream, void* const* buffers, size_t most, int& flags, long long& ns,
+                   long) override
+    {
+        string samples;
+        int count;
+        std::istringstream(d_read.exchange(samples, getpid(), "read", most)) >> count >> ns;
+        const size_t size = samples.size() / channels(stream).count;
+        for (size_t ch = 0; ch < channels(stream).count; ++ch)
+            samples.copy(static_cast<char*>(buffers[ch]), size, ch * size);
+        flags = SOAPY_SDR_HAS_TIME;
+        return count;
+    }
+
+    int readStreamStatus(Stream*, size_t& mask, int& flags, long long& ns, long) override
+    {
+        string none;
+        int code;
+        std::istringstream(d_status.exchange(none, getpid(), "status")) >> code >> ns;
+        mask = 1;
+        flags = SOAPY_SDR_HAS_TIME | (code ? 0 : SOAPY_SDR_END_BURST);
+        return code;
+    }
+
+private:
+    static Channels& channels(Stream* stream) { return *reinterpret_cast<Channels*>(stream); }
+
+    template <class... Words>
+    string ask(const Words&... words) const
+    {
+        string none;
+        return d_control.exchange(none, getpid(), words...);
+    }
+
+    // One for each thread that may wait for a reply.
+    mutable Connection d_control, d_write, d_read, d_status;
+};
+
+KwargsList find(const Kwargs& args)
+{
+    if (!args.count("air") || access(args.at("air").c_str(), F_OK))
+        return {};
+    return {{{"driver", "virtual"}, {"air", args.at("air")}}};
+}
+
+Device* make(const Kwargs& args) { return new VirtualRadio(args.at("air")); }
+
+const Registry registry("virtual", find, make, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
