@@ -4,6 +4,7 @@
 Figures are made without pyplot, so they need no display and touch no global state.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +66,18 @@ def new_axes(xlabel: str, ylabel: str, title: str = "") -> tuple["Figure", "Axes
     axes.grid(color="0.9")
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def count_axis(axes: "Axes", counts: Sequence[int]) -> None:
+    """Give x whole-number ticks, and a log scale if the counts grow by ratios."""
+    from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
+
+    if counts[-1] >= 16 * counts[0] and counts[(len(counts) - 1) // 2] < counts[-1] / 3:
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def save(figure: "Figure", path: str | Path) -> None:

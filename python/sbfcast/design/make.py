@@ -44,6 +44,7 @@ class Candidates:
         self._draws = draws
         self._antenna_limit = None if antenna_limit is None else self.problem.limit
         self._fixed: dict[tuple[int, bool], np.ndarray] = {}
+        self._rough: dict[str, np.ndarray] = {}
 
     def factor(self, scheme: str, refine: bool = True) -> np.ndarray:
         if scheme in BEAMS:
@@ -66,14 +67,15 @@ class Candidates:
         return worst_rate(scheme, self.factor(scheme, refine), self.problem.channels, power_db)
 
     def _may_reach(self, rate: float, scheme: str, power_db: float) -> bool:
-        rough = rough_weights(self.problem, self.optimum, BEAMS[scheme], self.seed)
-        return worst_rate(scheme, rough, self.problem.channels, power_db + ROUGH_MARGIN_DB) >= rate
+        if scheme not in self._rough:
+            self._rough[scheme] = rough_weights(self.problem, self.optimum, BEAMS[scheme], self.seed)
+        boosted = power_db + ROUGH_MARGIN_DB
+        return worst_rate(scheme, self._rough[scheme], self.problem.channels, boosted) >= rate
 
     def best(self, power_db: float, refine: bool = True) -> str:
         rates = {scheme: self.rate(scheme, power_db) for scheme in SCHEMES if scheme not in BEAMS}
         for scheme in ("alamouti", "beamforming"):
-            known = (BEAMS[scheme], bool(refine)) in self._fixed
-            if known or self._may_reach(max(rates.values()), scheme, power_db):
+            if self._may_reach(max(rates.values()), scheme, power_db):
                 rates[scheme] = self.rate(scheme, power_db, refine)
         enough = max(rates.values()) / (1 + TIE)
         return next(scheme for scheme in SCHEMES if rates.get(scheme, -1.0) >= enough)

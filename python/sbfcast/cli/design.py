@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`sbfcast design`: from a channel file to a design file."""
+
+import argparse
+import logging
+import math
+from pathlib import Path
+
+from ..design import Design
+from ..design.kernels import single_threaded
+from ..design.make import Candidates
+from ..errors import InputError
+from ..files.design_file import design_to_dict, save_design
+from ..schemes import SCHEMES
+from ..theory import inputs, open_loop_bound, user_rates
+from ..theory.rates import squared
+from . import channel_options, design_options
+from .design_options import check_writable
+from .output import show, table
+
+log = logging.getLogger(__name__)
+
+# A worst-user SNR outside this range is far more often a matter of units than a real link.
+PLAUSIBLE_SNR_DB = (-20.0, 60.0)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheme",
+        choices=("auto", *SCHEMES),
+        default="auto",
+        metavar="S",
+        help="auto (the default: the highest worst-user rate), " + ", ".join(SCHEMES),
+    )
+    parser.add_argument(
+        "--power-db",
+        type=float,
+        default=3.0,
+        metavar="P",
+        help="total transmit power over unit noise (default: 3)",
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="K", help="seed of the weights (default: 0)"
+    )
+    parser.add_argument("--compare", action="store_true", help="also list every scheme's rate")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the design here, as JSON")
+    channel_options.add_arguments(parser)
+    design_options.add_arguments(parser)
+
+
+def _bits(rate: float) -> str:
+    return f"{rate:#.4g} bit/s/Hz"
+
+
+def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -> list[list[str]]:
+    rows = [
+        ["scheme", design.scheme],
+        ["rate", f"{_bits(design.rate_bits)} at P = {design.power_db:g} dB"],
+        ["capacity", _bits(design.capacity_bits)],
+        ["open-loop bound", _bits(open_loop)],
+        ["worst user", f"row {worst_user}, mean SNR {snr_db:.2f} dB"],
+        ["rho_min", f"{design.rho_min:.7g} (dual bound {design.upper_bound:.7g})"],
+        ["rank of W*", str(design.rank)],
+    ]
+    if design.antenna_limit is not None:
+        power = squared(design.factor).sum()
+        rows.append(["antenna limit", f"{design.antenna_limit:g} of P; {power:.3g} of P is used"])
+    return [*rows, ["seed", str(design.seed)], ["id", f"{design.id:08x}"]]
+
+
+def run(args: argparse.Namespace) -> int:
+    power_db = inputs.decibels(args.power_db)
+    channels = channel_options.read(args)
+    if args.output:
+        check_writable(args.output)
+        if Path(args.output).exists() and Path(args.output).samefile(args.channels):
+            raise InputError(f"{args.output} is the channel file; name another file with -o")
+
+    with single_threaded():
+        candidates = Candidates(channels.matrix, args.seed, **design_options.keywords(args))
+        compared = SCHEMES if args.compare else ()
+        others = {scheme: candidates.rate(scheme, power_db, args.refine) for scheme in compared}
+        design = candidates.design(args.scheme, power_db, args.refine)
+    if args.output:
+        save_design(design, args.output)
+
+    rates = user_rates(design, channels.matrix)
+    worst = int(rates.argmin())
+    snr_db = power_db + 10 * math.log10(design.mean_gains(channels.matrix[worst])[0])
+    if not PLAUSIBLE_SNR_DB[0] <= snr_db <= PLAUSIBLE_SNR_DB[1]:
+        log.warning(
+            "the worst user's SNR is %.0f dB; if the file is not scaled to unit noise, "
+            "give --noise-db or --power-db",
+            snr_db,
+        )
+    open_loop = open_loop_bound(channels.matrix, power_db)
+
+    rows = [
+        ["channels", channels.summary],
+        *_summary(design, worst, snr_db, open_loop),
+        ["file", args.output or "not written; name one with -o"],
+    ]
+    text = "\n".join(f"{name:<17}{value}" for name, value in rows)
+    result = {
+        **design_to_dict(design),
+        "users": channels.users,
+        "subcarriers": channels.subcarriers,
+        "open_loop_bound_bits": open_loop,
+        "worst_user": worst,
+        "user_rates_bits": rates,
+        "output": args.output,
+    }
+    if others:
+        result["scheme_rates_bits"] = others
+        text += "\n\n" + table(
+            ["scheme", "bit/s/Hz", "below capacity"],
+            [
+                [scheme, f"{rate:.4f}", f"{max(design.capacity_bits - rate, 0):.4f}"]
+                for scheme, rate in sorted(others.items(), key=lambda item: -round(item[1], 7))
+            ],
+        )
+    show(args.json, result, text)
+    return 0

@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The arguments that say how designs are searched for, shared by `design` and `rates`."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from ..design.covariance import DEFAULT_SOLVER, SOLVERS
+from ..errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("search")
+    group.add_argument(
+        "--no-refine",
+        dest="refine",
+        action="store_false",
+        help="take fixed weights from randomisation alone, as the paper does",
+    )
+    group.add_argument(
+        "--draws",
+        type=int,
+        metavar="L",
+        help="Gaussian randomisations (default: 30 M N, fewer when M N exceeds 8192)",
+    )
+    group.add_argument(
+        "--antenna-limit",
+        type=float,
+        metavar="SHARE",
+        help="largest share of the mean power on one antenna, from 1/N to 1 (default: no limit)",
+    )
+    group.add_argument(
+        "--solver", choices=SOLVERS, default=DEFAULT_SOLVER, help="(default: %(default)s)"
+    )
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    return {"antenna_limit": args.antenna_limit, "draws": args.draws, "solver": args.solver}
+
+
+def check_writable(name: str) -> None:
+    """Refuse an output file before a search that may take minutes."""
+    path = Path(name)
+    if path.is_dir():
+        raise InputError(f"{path} is a directory; name a file")
+    if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError(f"cannot write {path}: {path.parent} is no writable folder; name another")

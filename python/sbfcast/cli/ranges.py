@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Lists of numbers on the command line: `3`, `1,2,4` or `-2:9:0.5`."""
+
+import argparse
+import math
+import re
+
+MAX_POINTS = 1000
+SYNTAX = "a number, a list such as 1,2,4, or FIRST:LAST[:STEP]"
+
+
+def allow_negative(parser: argparse.ArgumentParser) -> None:
+    """Let `--power-db -2:9` parse. Before Python 3.14, argparse takes `-2:9` for an option."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def _expand(part: str) -> list[float]:
+    values = [float(field) for field in part.split(":")]
+    if len(values) > 3 or not all(map(math.isfinite, values)):
+        raise ValueError(part)
+    if len(values) == 1:
+        return values
+    first, last, step = (*values, 1.0)[:3]
+    if step <= 0 or last < first:
+        raise argparse.ArgumentTypeError(f"'{part}' is empty: a range must rise, by a positive step")
+    count = int(min((last - first) / step + 1e-9, MAX_POINTS)) + 1
+    return [round(first + index * step, 9) for index in range(count)]
+
+
+def numbers(text: str) -> list[float]:
+    """The values in rising order, each once. A range includes its last value."""
+    try:
+        values = sorted({value for part in text.split(",") for value in _expand(part)})
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not {SYNTAX}") from None
+    if len(values) > MAX_POINTS:
+        raise argparse.ArgumentTypeError(f"'{text}' has over {MAX_POINTS} points; take fewer")
+    return values
+
+
+def counts(text: str) -> list[int]:
+    values = numbers(text)
+    if not all(value.is_integer() and value >= 1 for value in values):
+        raise argparse.ArgumentTypeError(f"'{text}' must hold whole numbers from 1 up")
+    return [int(value) for value in values]
