@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The design subscriber block: ZMQ to a message port."""
+
+from pathlib import Path
+
+import pmt
+from gnuradio import gr
+
+from ..control.clients import DesignClient
+from ..control.endpoints import DESIGN_ENDPOINT
+from ..control.messages import Announcement
+from ..design import Design
+from .messages import design_to_pmt
+
+_DESIGN = pmt.intern("design")
+
+
+class design_subscriber(gr.basic_block):
+    """Puts a designer's current design, and each later one, on the `design` port.
+
+    Either may start first, or restart. Like any message source, it runs until the flowgraph is
+    stopped.
+
+    Args:
+        endpoint: the designer's design endpoint.
+        antennas: drop designs of another size. 0 takes any.
+        keys: a folder from `sbfcast keygen`, if the designer uses CURVE.
+    """
+
+    def __init__(
+        self, endpoint: str = DESIGN_ENDPOINT, *, antennas: int = 0, keys: str | Path | None = None
+    ) -> None:
+        gr.basic_block.__init__(self, name="sbfcast_design_subscriber", in_sig=None, out_sig=None)
+        self._client = DesignClient(endpoint, self._publish, antennas, keys)
+        self.message_port_register_out(_DESIGN)
+
+    def start(self) -> bool:
+        self._client.start()
+        return True
+
+    def stop(self) -> bool:
+        self._client.stop()
+        return True
+
+    def design(self) -> Design | None:
+        """The newest design."""
+        current = self._client.current
+        return current.design if current else None
+
+    def counts(self) -> dict[str, int]:
+        """Designs passed on, and messages dropped as malformed, oversized, stale or wrong_size."""
+        return dict(self._client.counts)
+
+    def _publish(self, new: Announcement) -> None:
+        self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))

@@ -1,0 +1,163 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The designer block: a DesignService with message ports."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
+from ..control.messages import Announcement, MessageError
+from ..control.service import DesignService
+from ..control.settings import Settings
+from ..design import Design
+from ..errors import InputError
+from .messages import design_to_pmt
+
+logger = logging.getLogger(__name__)
+
+_CHANNEL, _DESIGN, _STATUS = map(pmt.intern, ("channel", "design", "status"))
+
+
+class designer(gr.basic_block):
+    """Designs transmit weights on its own thread, and publishes them on a port and over ZMQ.
+
+    Ports: `channel` in (a matrix); `design` and `status` out. docs/closed-loop.md lists their
+    contents. Like any message source, it runs until the flowgraph is stopped.
+
+    Args:
+        channels: a matrix to design for, users x antennas. None designs from reports.
+        antennas: refuse channels of another size. 0 takes the size from the first one.
+        scheme, seed, refine, antenna_limit: as for `make_design`.
+        power_db: the transmit power for a given matrix. Reports already include it.
+        design_endpoint, report_endpoint: where to bind. "" leaves that socket out.
+        keys: a folder from `sbfcast keygen`, to turn CURVE on.
+        min_snr_db: the weakest reporting users are left out until the rest can have this SNR.
+        rate_control: also choose the modulation and code, with `margin_db` to spare.
+        interval: the least time between two redesigns from reports, in seconds.
+        expiry: a user that sends no report for this many seconds is forgotten.
+        max_users: reports from users beyond this number are dropped.
+    """
+
+    def __init__(
+        self,
+        channels: Any = None,
+        *,
+        antennas: int = Settings.antennas,
+        scheme: str = Settings.scheme,
+        power_db: float = Settings.power_db,
+        seed: int = Settings.seed,
+        refine: bool = Settings.refine,
+        antenna_limit: float | None = Settings.antenna_limit,
+        design_endpoint: str = DESIGN_ENDPOINT,
+        report_endpoint: str = REPORT_ENDPOINT,
+        keys: str | Path | None = None,
+        min_snr_db: float = Settings.min_snr_db,
+        rate_control: bool = Settings.rate_control,
+        margin_db: float = Settings.margin_db,
+        interval: float = Settings.interval,
+        expiry: float = Settings.expiry,
+        max_users: int = Settings.max_users,
+    ) -> None:
+        gr.basic_block.__init__(self, name="sbfcast_designer", in_sig=None, out_sig=None)
+        settings = Settings(
+            antennas=antennas,
+            scheme=scheme,
+            power_db=power_db,
+            seed=seed,
+            refine=refine,
+            antenna_limit=antenna_limit,
+            min_snr_db=min_snr_db,
+            rate_control=rate_control,
+            margin_db=margin_db,
+            interval=interval,
+            expiry=expiry,
+            max_users=max_users,
+        )
+        self._service = DesignService(
+            settings,
+            design_endpoint,
+            report_endpoint,
+            keys,
+            channels,
+            self._publish_design,
+            self._publish_status,
+        )
+        self.message_port_register_in(_CHANNEL)
+        self.set_msg_handler(_CHANNEL, self._take_channel)
+        self.message_port_register_out(_DESIGN)
+        self.message_port_register_out(_STATUS)
+
+    def start(self) -> bool:
+        try:
+            self._service.start()
+        except InputError as error:
+            # Only a restart binds here. An exception would abort the process.
+            logger.error("the designer cannot restart: %s", error)
+        return True
+
+    def stop(self) -> bool:
+        self._service.stop()
+        return True
+
+    def set_channels(self, channels: Any) -> None:
+        """Design for this matrix from now on. None returns to the reports."""
+        self._service.set_channels(channels)
+
+    def set_scheme(self, scheme: str) -> None:
+        self._service.configure(scheme=scheme)
+
+    def set_power_db(self, power_db: float) -> None:
+        self._service.configure(power_db=power_db)
+
+    def set_min_snr_db(self, min_snr_db: float) -> None:
+        self._service.configure(min_snr_db=min_snr_db)
+
+    def set_margin_db(self, margin_db: float) -> None:
+        self._service.configure(margin_db=margin_db)
+
+    def design(self) -> Design | None:
+        """The newest design."""
+        current = self._service.current
+        return current.design if current else None
+
+    def status(self) -> dict[str, Any]:
+        """What the `status` port last carried, with the counts of this moment."""
+        return self._service.status()
+
+    def endpoints(self) -> tuple[str, str]:
+        """The design and report endpoints as bound, with any `*` port filled in."""
+        return self._service.design_endpoint, self._service.report_endpoint
+
+    def _publish_design(self, new: Announcement) -> None:
+        self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
+
+    def _publish_status(self, status: dict[str, Any]) -> None:
+        # PMT symbols are never freed, so user names are not made into them for nobody.
+        if not pmt.is_null(self.message_subscribers(_STATUS)):
+            self.message_port_pub(_STATUS, pmt.to_pmt(status))
+
+    def _take_channel(self, message: Any) -> None:
+        try:
+            self.set_channels(self._matrix(message))
+        except ValueError as error:
+            self._service.counts.drop("channel message", MessageError(str(error)))
+
+    def _matrix(self, message: Any) -> Any:
+        """From a PMT vector of rows, or a flat vector or PDU that holds the rows end to end."""
+        if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
+            message = pmt.cdr(message)
+        if pmt.is_vector(message):
+            return pmt.to_python(message)
+        if not pmt.is_uniform_vector(message):
+            raise InputError("it is neither a vector of rows, a complex vector nor a PDU")
+        entries, design = pmt.to_python(message), self.design()
+        antennas = self._service.settings.antennas or (design.antennas if design else 0)
+        if not antennas:
+            raise InputError("a flat vector has no shape, so set the designer's antennas")
+        if entries.size % antennas:
+            raise InputError(f"{entries.size} entries do not make rows of {antennas}")
+        return np.reshape(entries, (-1, antennas))

@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The reporter block: a receiver's soundings in, averaged channel reports out over ZMQ."""
+
+import os
+import re
+import socket
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..control.averaging import ChannelAverage
+from ..control.clients import ReportClient
+from ..control.counters import Counters
+from ..control.endpoints import REPORT_ENDPOINT
+from ..control.messages import MessageError, Report, check_user
+
+_SOUNDING, _FRAMES = pmt.intern("sounding"), pmt.intern("frames")
+_unnamed = count()
+
+
+def _default_user() -> str:
+    host = re.sub(r"[^A-Za-z0-9-]", "", socket.gethostname().split(".")[0])[:40]
+    return f"{host}:{os.getpid()}:{next(_unnamed)}"
+
+
+def _field(message: Any, key: str) -> Any:
+    """A dict's entry as a Python value, or None."""
+    try:
+        return pmt.to_python(pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL))
+    except (ValueError, RuntimeError, TypeError):
+        return None
+
+
+class reporter(gr.basic_block):
+    """Averages a receiver's soundings, and reports the channel to a designer after each.
+
+    Connect the receiver's `sounding` port. Its `frames` port is optional, and adds the measured
+    SNR and packet count to the designer's status.
+
+    Args:
+        endpoint: the designer's report endpoint.
+        user: this receiver's name, unique in the group. By default, from host and process.
+        keys: a folder from `sbfcast keygen`, if the designer uses CURVE.
+    """
+
+    def __init__(
+        self, endpoint: str = REPORT_ENDPOINT, *, user: str = "", keys: str | Path | None = None
+    ) -> None:
+        gr.basic_block.__init__(self, name="sbfcast_reporter", in_sig=None, out_sig=None)
+        self._user = check_user(user or _default_user())
+        self._client = ReportClient(endpoint, keys)
+        self._average = ChannelAverage()
+        self._counts = Counters("malformed")
+        self._snr_db: float | None = None
+        self._packets: int | None = None
+        for port, handler in ((_SOUNDING, self._take_sounding), (_FRAMES, self._take_frame)):
+            self.message_port_register_in(port)
+            self.set_msg_handler(port, handler)
+
+    def start(self) -> bool:
+        self._client.start()
+        return True
+
+    def stop(self) -> bool:
+        self._client.stop()
+        return True
+
+    def counts(self) -> dict[str, int]:
+        """Reports made and sent, restarts of the average, and malformed soundings."""
+        return {**self._client.counts, "restarts": self._average.restarts, **self._counts}
+
+    def _take_sounding(self, message: Any) -> None:
+        estimate, variance = _field(message, "channel"), _field(message, "variance")
+        if not (
+            isinstance(estimate, np.ndarray)
+            and isinstance(variance, int | float)
+            and estimate.size
+            and np.isfinite(estimate).all()
+            and 0 <= variance < 1e30
+        ):
+            self._counts.drop("sounding", MessageError("it has no finite channel and variance"))
+            return
+        channel, variance = self._average.update(estimate, variance)
+        self._client.send(
+            Report(self._user, channel, variance, snr_db=self._snr_db, packets=self._packets)
+        )
+
+    def _take_frame(self, message: Any) -> None:
+        snr_db, packets = _field(message, "snr_db"), _field(message, "packets")
+        if isinstance(snr_db, float) and abs(snr_db) <= 200:
+            self._snr_db = snr_db
+        if isinstance(packets, int) and packets >= 0:
+            self._packets = packets

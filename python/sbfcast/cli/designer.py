@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`sbfcast designer`: design from live reports until stopped, then print the last state."""
+
+import argparse
+import logging
+import math
+import resource
+import signal
+import time
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any
+
+from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
+from ..control.service import DesignService
+from ..control.settings import Settings
+from ..errors import InputError
+from ..schemes import SCHEMES
+from ..theory import inputs
+from . import channel_options
+from .output import show, table
+
+logger = logging.getLogger(__name__)
+
+# Under fading the design changes several times a second, which nobody can read.
+_LOG_SECONDS = 1.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    def option(group: Any, flag: str, kind: type, metavar: str, text: str) -> None:
+        default = getattr(Settings, flag.removeprefix("--").replace("-", "_"))
+        group.add_argument(
+            flag, type=kind, default=default, metavar=metavar, help=f"{text} (default: {default})"
+        )
+
+    parser.add_argument(
+        "--duration", type=float, metavar="SECONDS", help="stop after this (default: at Ctrl-C)"
+    )
+    group = parser.add_argument_group("design")
+    option(group, "--antennas", int, "N", "drop reports of another size; 0 follows the first")
+    option(group, "--scheme", str, "S", f"auto, {', '.join(SCHEMES)}")
+    option(group, "--seed", int, "K", "seed of the weights")
+    group.add_argument(
+        "--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights"
+    )
+    group.add_argument(
+        "--antenna-limit", type=float, metavar="SHARE", help="most of the power on one antenna"
+    )
+    group.add_argument(
+        "--power-db",
+        type=float,
+        metavar="P",
+        help=f"transmit power for --channels; reports include it (default: {Settings.power_db})",
+    )
+    group.add_argument("--rate-control", action="store_true", help="choose modulation and code")
+    option(group, "--margin-db", float, "DB", "SNR that rate control keeps in hand")
+    group = parser.add_argument_group("users")
+    option(group, "--min-snr-db", float, "DB", "leave out the weakest until the rest can have this")
+    option(group, "--interval", float, "SECONDS", "least time between redesigns")
+    option(group, "--expiry", float, "SECONDS", "forget a user that is quiet for this long")
+    option(group, "--max-users", int, "M", "size of the user table")
+    group = parser.add_argument_group("sockets")
+    for name, default in (("design", DESIGN_ENDPOINT), ("report", REPORT_ENDPOINT)):
+        group.add_argument(
+            f"--{name}-endpoint",
+            default=default,
+            metavar="ENDPOINT",
+            help=f"where to bind for {name}s (default: {default})",
+        )
+    group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
+    channel_options.add_arguments(parser, "--channels")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.power_db is not None and not args.channels:
+        raise InputError("reports already include the power; use --power-db only with --channels")
+    if args.duration is not None:
+        inputs.number("--duration", args.duration, 0, 1e9)
+    given = {field.name: getattr(args, field.name) for field in fields(Settings)}
+    settings = Settings(**{name: value for name, value in given.items() if value is not None})
+    channels = channel_options.load(args) if args.channels else None
+    _allow_connections(settings.max_users)
+    service = DesignService(
+        settings, args.design_endpoint, args.report_endpoint, args.keys, channels
+    )
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        service.start()
+        logger.info(
+            "publishing designs on %s; taking reports on %s",
+            service.design_endpoint or "nothing",
+            service.report_endpoint or "nothing",
+        )
+        _watch(service, math.inf if args.duration is None else args.duration)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        service.stop()
+    status = service.status()
+    show(args.json, status, _summary(status))
+    return 0
+
+
+def _allow_connections(users: int) -> None:
+    """Each user holds up to two connections, and a process usually starts with room for 1024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 2 * users + 256
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
+
+
+def _watch(service: DesignService, duration: float) -> None:
+    end, shown = time.monotonic() + duration, None
+    while (left := end - time.monotonic()) > 0:
+        time.sleep(min(left, _LOG_SECONDS))
+        status = service.status()
+        state = status["design_id"], status["modulation"], status["fec"]
+        if state != shown and status["worst_snr_db"] is not None:
+            shown = state
+            logger.info("%s", _headline(status))
+
+
+def _headline(status: dict[str, Any]) -> str:
+    if status["design_id"] is None:
+        return "no design: no user has reported"
+    text = f"design {status['design_id']:08x}: {status['scheme']}, W* of rank {status['rank']}"
+    if status["worst_snr_db"] is not None:
+        served = len(status["users"]) - len(status["left_out"])
+        text += f", worst of {served} at {status['worst_snr_db']:.1f} dB"
+    return f"{text}, {status['modulation']} {status['fec']}" if status["fec"] else text
+
+
+def _summary(status: dict[str, Any]) -> str:
+    def cell(value: float, digits: int) -> str:
+        return "-" if math.isnan(value) else f"{value:.{digits}f}"
+
+    left_out = set(status["left_out"])
+    columns = (status[key] for key in ("users", "snr_db", "measured_snr_db", "packets"))
+    rows = [
+        (user, cell(snr, 1), cell(measured, 1), cell(packets, 0), "left out" * (user in left_out))
+        for user, snr, measured, packets in zip(*columns, strict=True)
+    ]
+    header = ("user", "predicted dB", "measured dB", "packets", "")
+    counts = ", ".join(f"{name} {value}" for name, value in status["counts"].items() if value)
+    return "\n".join(filter(None, [rows and table(header, rows), _headline(status), counts]))

@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Averaging one user's soundings, over as long a time as its channel allows."""
+
+import numpy as np
+from scipy.special import gammainccinv
+
+# The averages that run side by side, by the number of soundings that each remembers.
+_MEMORIES = np.array([1, 1.5, 2, 3, 5, 8, 16, 32])
+# The number of soundings over which they are scored.
+_SCORE_MEMORY = 16
+# How often noise alone may pass for a jump. A false restart costs a few soundings' accuracy.
+_FALSE_RESTARTS = 1e-4
+
+
+class ChannelAverage:
+    """Follows h from estimates that each have their own unknown common phase.
+
+    Exponential averages of several lengths run at once, and the one that has lately predicted
+    the next sounding best is used: a long one in a still room, a short one under fading. A
+    sounding far outside that prediction error is a jump, such as a retune, and restarts them.
+    """
+
+    def __init__(self) -> None:
+        self.restarts = 0
+        self._means = np.zeros((len(_MEMORIES), 0), complex)
+
+    def update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
+        """Take an estimate of h (N) and the error variance of each entry; return the average's."""
+        estimate = np.asarray(estimate, complex)
+        variance = max(variance, 1e-30)
+        if estimate.size != self._means.shape[1]:
+            self._scores, self._scored, self._best = np.zeros(len(_MEMORIES)), 0, 0
+            return self._restart(estimate, variance)
+
+        turns = np.exp(-1j * np.angle(self._means.conj() @ estimate))
+        misses = turns[:, None] * estimate - self._means
+        # Fitting the phase removes one of the 2N real dimensions of the error.
+        freedom = estimate.size - 0.5
+        errors = np.sum(np.abs(misses) ** 2, axis=1) / freedom
+        expected = max(self._scores[self._best], self._noise[self._best] + variance)
+        limit = expected * gammainccinv(freedom, _FALSE_RESTARTS) / freedom
+        jumped = errors[self._best] > limit
+
+        # A jump is scored at the limit: one is soon forgotten, and a run of them is fast fading.
+        self._scored = min(self._scored + 1, _SCORE_MEMORY)
+        self._scores += ((limit if jumped else errors) - self._scores) / self._scored
+        if jumped:
+            self.restarts += 1
+            return self._restart(estimate, variance)
+
+        self._weights = (1 - 1 / _MEMORIES) * self._weights + 1 / variance
+        gains = 1 / (variance * self._weights)
+        self._means += gains[:, None] * misses
+        self._noise = (1 - gains) ** 2 * self._noise + gains**2 * variance
+        self._best = int(np.argmin(self._scores))
+        return self._means[self._best].copy(), float(self._noise[self._best])
+
+    def _restart(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
+        self._means = np.tile(estimate, (len(_MEMORIES), 1))
+        self._weights = np.full(len(_MEMORIES), 1 / variance)
+        self._noise = np.full(len(_MEMORIES), variance)
+        return estimate, variance

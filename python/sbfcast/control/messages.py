@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The two messages on the wire, each one frame of versioned JSON. See docs/zmq.md."""
+
+import json
+import re
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..design import Design
+from ..errors import InputError
+from ..files.design_file import design_from_dict, design_to_dict
+from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
+
+VERSION = 1
+# About twice what 64 antennas need at full precision.
+MAX_REPORT_BYTES = 8 * 1024
+MAX_DESIGN_BYTES = 1024 * 1024
+
+_NAME = re.compile(r"[\w.:@/-]{1,64}", re.ASCII)
+# 120 dB of SNR: beyond any radio, and far from overflow in the solver.
+_MAX_AMPLITUDE = 1e6
+_MAX_COUNT = 2**53
+
+
+class MessageError(ValueError):
+    """A message to count and drop. `kind` names the counter."""
+
+    def __init__(self, reason: str, kind: str = "malformed") -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """One user's channel h (N), scaled so that |h w|^2 is the SNR of a unit-norm w."""
+
+    user: str
+    channel: np.ndarray
+    variance: float = 0.0
+    session: str | None = None
+    sequence: int | None = None
+    snr_db: float | None = None
+    packets: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Announcement:
+    """A design, with the modulation and code if rate control chose them."""
+
+    design: Design
+    modulation: str | None = None
+    fec: str | None = None
+    session: str | None = None
+    sequence: int | None = None
+
+    @property
+    def key(self) -> tuple[int, str | None, str | None]:
+        """Equal for two announcements that make a transmitter do the same."""
+        return self.design.id, self.modulation, self.fec
+
+
+def new_session() -> str:
+    """Names one run of a sender, so that its sequence numbers may start again."""
+    return secrets.token_hex(8)
+
+
+def is_stale(message: Report | Announcement, held: Report | Announcement | None) -> bool:
+    """Whether the same run of the same sender has already sent something newer than this."""
+    if held is None or message.sequence is None or held.sequence is None:
+        return False
+    return message.session == held.session and message.sequence < held.sequence
+
+
+def check_user(name: str) -> str:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise InputError(f"{name!r} is not a user name; use 1 to 64 letters, digits or _.:@/-")
+    return name
+
+
+def encode_report(report: Report) -> bytes:
+    channel = {"re": report.channel.real.tolist(), "im": report.channel.imag.tolist()}
+    return _encode("report", {**vars(report), "channel": channel})
+
+
+def decode_report(data: bytes) -> Report:
+    fields = _decode("report", data, MAX_REPORT_BYTES)
+    user = _name(fields, "user")
+    if user is None:
+        raise MessageError("user is missing")
+    return Report(
+        user,
+        _channel(fields.get("channel")),
+        _number(fields, "variance", 0, _MAX_AMPLITUDE**2) or 0.0,
+        _name(fields, "session"),
+        _count(fields, "sequence"),
+        _number(fields, "snr_db", -200, 200),
+        _count(fields, "packets"),
+    )
+
+
+def encode_announcement(announcement: Announcement) -> bytes:
+    return _encode("design", {**vars(announcement), "design": design_to_dict(announcement.design)})
+
+
+def decode_announcement(data: bytes) -> Announcement:
+    fields = _decode("design", data, MAX_DESIGN_BYTES)
+    try:
+        design = design_from_dict(fields.get("design"))
+    except InputError as error:
+        raise MessageError(str(error)) from error
+    return Announcement(
+        design,
+        _choice(fields, "modulation", tuple(BITS_PER_SYMBOL)),
+        _choice(fields, "fec", CODES),
+        _name(fields, "session"),
+        _count(fields, "sequence"),
+    )
+
+
+def _encode(kind: str, fields: dict[str, Any]) -> bytes:
+    present = {key: value for key, value in fields.items() if value is not None}
+    message = {"version": VERSION, "type": kind, **present}
+    return json.dumps(message, separators=(",", ":"), allow_nan=False).encode()
+
+
+def _decode(kind: str, data: bytes, limit: int) -> dict[str, Any]:
+    if len(data) > limit:
+        raise MessageError(f"it is over {limit} bytes", "oversized")
+    try:
+        fields = json.loads(data.decode())
+    except (ValueError, RecursionError) as error:
+        raise MessageError("it is not JSON") from error
+    if not isinstance(fields, dict) or fields.get("type") != kind:
+        raise MessageError(f"it is not an object of type {kind!r}")
+    if _count(fields, "version") != VERSION:
+        raise MessageError(f"its version is not {VERSION}")
+    return fields
+
+
+def _name(fields: dict[str, Any], key: str) -> str | None:
+    value = fields.get(key)
+    if value is not None and not (isinstance(value, str) and _NAME.fullmatch(value)):
+        raise MessageError(f"{key} is not 1 to 64 letters, digits or _.:@/-")
+    return value
+
+
+def _choice(fields: dict[str, Any], key: str, choices: tuple[str, ...]) -> str | None:
+    value = fields.get(key)
+    if value is not None and value not in choices:
+        raise MessageError(f"{key} is not one of {', '.join(choices)}")
+    return value
+
+
+def _count(fields: dict[str, Any], key: str) -> int | None:
+    value = fields.get(key)
+    if value is not None and not (type(value) is int and 0 <= value <= _MAX_COUNT):
+        raise MessageError(f"{key} is not a whole number from 0 to 2^53")
+    return value
+
+
+def _number(fields: dict[str, Any], key: str, low: float, high: float) -> float | None:
+    value = fields.get(key)
+    if value is None:
+        return None
+    if type(value) not in (int, float) or not low <= value <= high:
+        raise MessageError(f"{key} is not a number from {low:g} to {high:g}")
+    return float(value)
+
+
+def _channel(value: Any) -> np.ndarray:
+    parts: list[Any] = [value.get("re"), value.get("im")] if isinstance(value, dict) else [None]
+    if not all(isinstance(part, list) for part in parts) or len(parts[0]) != len(parts[1]):
+        raise MessageError("channel does not have lists re and im of one length")
+    if not 1 <= len(parts[0]) <= MAX_ANTENNAS:
+        raise MessageError(f"channel does not have 1 to {MAX_ANTENNAS} entries", "wrong_size")
+    for entry in parts[0] + parts[1]:
+        if type(entry) not in (int, float) or not abs(entry) <= _MAX_AMPLITUDE:
+            raise MessageError(f"channel holds something other than numbers to {_MAX_AMPLITUDE:g}")
+    return np.array(list(map(complex, *parts)))

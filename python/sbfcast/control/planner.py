@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""When to redesign, and whether the result is worth sending. No threads, sockets or clocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..design import Design, make_design
+from .admission import admit
+from .messages import Report
+from .prediction import effective_snr_db, mean_snr_db
+from .rate_control import Mode, choose_mode
+from .settings import Settings
+
+# A move of the worst user's SNR by this much, up or down, calls for a new solution at once.
+TRIGGER_DB = 0.1
+# Smaller moves may still hide a better design, which is sought this often.
+REFRESH_SECONDS = 1.0
+# A new design for the same users replaces the old one only if it gains this much.
+GAIN_DB = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The users at one moment. `given` marks a matrix from the caller, all of which is served."""
+
+    users: tuple[str, ...]
+    channels: np.ndarray
+    variances: np.ndarray
+    given: bool = False
+
+    @classmethod
+    def from_reports(cls, reports: Sequence[Report]) -> "Group":
+        return cls(
+            tuple(report.user for report in reports),
+            np.array([report.channel for report in reports]),
+            np.array([report.variance for report in reports]),
+        )
+
+    @classmethod
+    def from_matrix(cls, H: np.ndarray) -> "Group":
+        return cls(tuple(map(str, range(len(H)))), H, np.zeros(len(H)), given=True)
+
+    def power_db(self, settings: Settings) -> float:
+        """Reports already include the transmit power."""
+        return settings.power_db if self.given else 0.0
+
+
+class Planner:
+    """Holds the design in force, and revises it as the group changes."""
+
+    def __init__(self) -> None:
+        self.design: Design | None = None
+        self.mode: Mode | None = None
+        self.left_out: frozenset[str] = frozenset()
+        self.solves = 0
+        self._solved_for: tuple[Group, Settings] | None = None
+        self._solved_at = 0.0
+        self._worst_db = 0.0
+
+    def review(self, group: Group, settings: Settings, now: float) -> None:
+        forced = self._is_new_problem(group, settings)
+        if forced or self._has_drifted(group, settings, now):
+            self._solve(group, settings, forced)
+            self._solved_for, self._solved_at = (group, settings), now
+        served = self._served(group)
+        if not settings.rate_control:
+            self.mode = None
+        elif self.design and served.any() and self.design.antennas == group.channels.shape[1]:
+            H, power_db = group.channels[served], group.power_db(settings)
+            mean_db = mean_snr_db(self.design, H, power_db)
+            loss_db = mean_db - effective_snr_db(self.design, H, power_db)
+            # Back off by one standard deviation of the error in the amplitude |h w|.
+            amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
+            safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
+            self.mode = choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
+
+    def _served(self, group: Group) -> np.ndarray:
+        return np.array([user not in self.left_out for user in group.users])
+
+    def _worst(self, design: Design, group: Group, settings: Settings) -> float:
+        H = group.channels[self._served(group)]
+        return float(effective_snr_db(design, H, group.power_db(settings)).min())
+
+    def _is_new_problem(self, group: Group, settings: Settings) -> bool:
+        if self._solved_for is None or not self._served(group).any():
+            return True
+        old, old_settings = self._solved_for
+        if group.given or old.given:
+            return group is not old or settings != old_settings
+        same_shape = group.channels.shape == old.channels.shape
+        return not (same_shape and group.users == old.users and settings == old_settings)
+
+    def _has_drifted(self, group: Group, settings: Settings, now: float) -> bool:
+        assert self._solved_for and self.design
+        if np.array_equal(group.channels, self._solved_for[0].channels):
+            return False
+        if now - self._solved_at >= REFRESH_SECONDS:
+            return True
+        return abs(self._worst(self.design, group, settings) - self._worst_db) >= TRIGGER_DB
+
+    def _solve(self, group: Group, settings: Settings, forced: bool) -> None:
+        served = np.ones(len(group.users), bool)
+        if not group.given:
+            was_out = ~self._served(group)
+            served = admit(group.channels, settings.min_snr_db, was_out, settings.antenna_limit)
+        left_out = frozenset(user for user, kept in zip(group.users, served, strict=True) if not kept)
+        if not served.any():
+            self.left_out = left_out
+            return
+        candidate = make_design(
+            group.channels[served],
+            settings.scheme,
+            group.power_db(settings),
+            settings.seed,
+            settings.refine,
+            antenna_limit=settings.antenna_limit,
+        )
+        self.solves += 1
+        forced |= left_out != self.left_out
+        self.left_out = left_out
+        worst_db = self._worst(candidate, group, settings)
+        held_db = -np.inf if forced or not self.design else self._worst(self.design, group, settings)
+        if worst_db >= held_db + GAIN_DB:
+            self.design, self._worst_db = candidate, worst_db
+        else:
+            self._worst_db = held_db

@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Choosing modulation and code rate from the users' SNRs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Mode(NamedTuple):
+    """A modulation and code, with the SNR at which the real link delivers 99% of its packets.
+
+    `steady_db` is for a constant gain. Stochastic weights add fading, which by the rate formulas
+    costs some loss in dB; this code pays `fading_cost` times that. Both come from
+    bench/rate_thresholds.py.
+    """
+
+    modulation: str
+    fec: str
+    steady_db: float
+    fading_cost: float
+
+
+# Slowest first.
+MODES = (
+    Mode("qpsk", "ctc-1/3", 0.0, 1.0),
+    Mode("qpsk", "ctc-1/2", 2.5, 1.0),
+    Mode("16qam", "ctc-1/2", 8.0, 1.0),
+    Mode("64qam", "ctc-3/4", 18.0, 1.0),
+)
+# A step up needs this much to spare, so that noise in the reports does not flip the mode.
+HYSTERESIS_DB = 0.5
+
+
+def spare_db(mode: Mode, mean_db: np.ndarray, fading_loss_db: np.ndarray) -> float:
+    """How far the worst user is above this mode's threshold."""
+    return float(np.min(mean_db - mode.fading_cost * fading_loss_db)) - mode.steady_db
+
+
+def choose_mode(
+    mean_db: np.ndarray, fading_loss_db: np.ndarray, margin_db: float, current: Mode | None
+) -> Mode:
+    """The fastest mode that every user decodes with the margin, or else the slowest."""
+    held = MODES.index(current) if current else len(MODES)
+    for index in range(len(MODES) - 1, 0, -1):
+        needed = margin_db + (HYSTERESIS_DB if index > held else 0)
+        if spare_db(MODES[index], mean_db, fading_loss_db) >= needed:
+            return MODES[index]
+    return MODES[0]

@@ -1,0 +1,230 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The running designer: one thread serves the sockets, and another solves."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..theory import inputs
+from .counters import Counters
+from .messages import Announcement, Report, encode_announcement, new_session
+from .planner import Group, Planner
+from .server import Server
+from .settings import Settings
+from .status import describe, name_some
+from .users import UserTable
+
+logger = logging.getLogger(__name__)
+
+# After a start or a silence, a design for the first user to report would starve all the others.
+# ZMQ takes up to 0.2 s to reconnect them.
+SETTLE_SECONDS = 0.5
+# All users hear a sounding at once. This is how long the first report waits for the rest.
+GATHER_SECONDS = 0.05
+# The longest time between two statuses, and between two looks for users that have gone quiet.
+TICK_SECONDS = 0.5
+# A solve cannot be interrupted, so `stop` abandons one that takes longer than this.
+_JOIN_SECONDS = 0.5
+
+
+class DesignService:
+    """Designs from reports, or from a given matrix while there is one.
+
+    It binds when made. The callbacks run on the solving thread. Every method is safe from any
+    thread, and `start` may follow `stop`.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        design_endpoint: str = "",
+        report_endpoint: str = "",
+        keys: str | Path | None = None,
+        channels: Any = None,
+        on_design: Callable[[Announcement], None] = lambda _: None,
+        on_status: Callable[[dict[str, Any]], None] = lambda _: None,
+    ) -> None:
+        self.settings = settings
+        self.current: Announcement | None = None
+        self.counts = Counters(
+            *("reports", "malformed", "oversized", "stale", "wrong_size", "table_full"),
+            *("unknown_key", "joined", "expired", "solves", "failed", "designs"),
+        )
+        self._keys = keys
+        self._on_design, self._on_status = on_design, on_status
+        self._session = new_session()
+        self._planner = Planner()
+        self._planning = threading.Lock()
+        self._worker: threading.Thread | None = None
+        self._known: set[str] = set()
+        self._last_failure = ""
+
+        # This lock guards the table, and what says that a review is due.
+        self._changed = threading.Condition()
+        self._table = UserTable(settings.antennas, settings.expiry, settings.max_users)
+        self._given: Group | None = None
+        self._fresh: set[str] = set()
+        self._gathered_at = self._not_before = 0.0
+        self._told = False
+
+        self.set_channels(channels)
+        if self._given:
+            self._planner.review(self._given, settings, 0.0)
+            self._update_current()
+        self._status = describe(self._planner, self._given, [], settings)
+        self._server: Server | None = None
+        self.design_endpoint, self.report_endpoint = design_endpoint, report_endpoint
+        self._bind()
+
+    def start(self) -> None:
+        if self._worker:
+            return
+        server = self._server or self._bind()
+        server.start()
+        self._worker = threading.Thread(
+            target=self._work, args=[server], name="sbfcast-designer", daemon=True
+        )
+        self._worker.start()
+
+    def stop(self) -> None:
+        with self._changed:
+            worker, server = self._worker, self._server
+            self._worker = self._server = None
+            self._changed.notify_all()
+        if server:
+            server.close()
+        if worker:
+            worker.join(_JOIN_SECONDS)
+
+    def configure(self, **changes: Any) -> None:
+        """Change settings other than those of the user table."""
+        with self._changed:
+            self.settings = replace(self.settings, **changes)
+            self._told = True
+            self._changed.notify_all()
+
+    def set_channels(self, channels: Any) -> None:
+        """Design for this M x N matrix. None returns to the reports."""
+        given = None
+        if channels is not None:
+            given = Group.from_matrix(inputs.channel_matrix(channels).copy())
+            if self.settings.antennas not in (0, given.channels.shape[1]):
+                raise InputError(
+                    f"the channel matrix has {given.channels.shape[1]} columns for "
+                    f"{self.settings.antennas} antennas; give users x antennas"
+                )
+        with self._changed:
+            self._given, self._told = given, True
+            self._changed.notify_all()
+
+    def status(self) -> dict[str, Any]:
+        return {**self._status, "counts": dict(self.counts)}
+
+    def _bind(self) -> Server:
+        server = Server(
+            self.design_endpoint, self.report_endpoint, self._keys, self._add, self.counts
+        )
+        self._server = server
+        self.design_endpoint, self.report_endpoint = server.design_endpoint, server.report_endpoint
+        return server
+
+    def _add(self, report: Report) -> None:
+        now = time.monotonic()
+        with self._changed:
+            joined = self._table.add(report, now)
+            self.counts["joined"] += joined
+            self.counts["reports"] += 1
+            first = not self._fresh
+            if first:
+                self._gathered_at = now + GATHER_SECONDS
+            if joined and len(self._table) == 1:
+                self._not_before = max(self._not_before, now + SETTLE_SECONDS)
+            self._fresh.add(report.user)
+            if first or len(self._fresh) == len(self._table):
+                self._changed.notify_all()
+
+    def _due_at(self) -> float:
+        if self._told and self._given:
+            return 0.0
+        if self._told or (self._fresh and len(self._fresh) == len(self._table)):
+            return self._not_before
+        return max(self._gathered_at, self._not_before) if self._fresh else float("inf")
+
+    def _work(self, server: Server) -> None:
+        sent = None
+        tick_at = 0.0
+        while True:
+            with self._changed:
+                while self._server is server:
+                    now, due_at = time.monotonic(), self._due_at()
+                    if now >= min(due_at, tick_at):
+                        break
+                    self._changed.wait(min(due_at, tick_at) - now)
+                else:
+                    return
+                expired = self._table.expire(now)
+                self.counts["expired"] += len(expired)
+                self._fresh.difference_update(expired)
+                # Expiry alone changes no design: when sounding stops, users go one by one.
+                review = now >= due_at
+                if review:
+                    self._fresh.clear()
+                    self._told = False
+                    self._not_before = now + self.settings.interval
+                group, settings = self._given, self.settings
+                reports = [] if group else self._table.reports()
+            tick_at = now + TICK_SECONDS
+            if reports:
+                group = Group.from_reports(reports)
+            with self._planning:
+                if (review or expired) and not (group and group.given):
+                    self._log_users({report.user for report in reports})
+                if review and group:
+                    self._review(group, settings, now)
+                if self._server is not server:
+                    return
+                if self.current and self.current is not sent:
+                    sent = self.current
+                    server.publish(encode_announcement(sent))
+                    self._on_design(sent)
+                self._status = describe(self._planner, group, reports, settings)
+            self._on_status(self.status())
+
+    def _review(self, group: Group, settings: Settings, now: float) -> None:
+        was_out = self._planner.left_out
+        try:
+            self._planner.review(group, settings, now)
+        except (ValueError, ArithmeticError) as error:
+            self.counts["failed"] += 1
+            if str(error) != self._last_failure:
+                self._last_failure = str(error)
+                logger.warning("no new design: %s", error)
+        if out := sorted(self._planner.left_out - was_out):
+            logger.warning("left out, to keep the rest at %g dB: %s", settings.min_snr_db, name_some(out))
+        if back := sorted((was_out - self._planner.left_out) & set(group.users)):
+            logger.info("served again: %s", name_some(back))
+        self._update_current()
+
+    def _update_current(self) -> None:
+        design, mode = self._planner.design, self._planner.mode
+        self.counts["solves"] = self._planner.solves
+        if design is None:
+            return
+        modulation, fec = (mode.modulation, mode.fec) if mode else (None, None)
+        old = self.current
+        if old is None or (old.design, old.modulation, old.fec) != (design, modulation, fec):
+            sequence = self.counts["designs"]
+            self.current = Announcement(design, modulation, fec, self._session, sequence)
+            self.counts["designs"] += 1
+
+    def _log_users(self, users: set[str]) -> None:
+        if joined := sorted(users - self._known):
+            logger.info("joined: %s", name_some(joined))
+        if gone := sorted(self._known - users):
+            logger.info("expired: %s", name_some(gone))
+        self._known = users

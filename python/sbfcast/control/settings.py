@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a designer can be told."""
+
+from dataclasses import dataclass
+
+from ..design.problem import checked_limit
+from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..theory import inputs
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The designer block's documentation describes each field."""
+
+    antennas: int = 0
+    scheme: str = "auto"
+    power_db: float = 3.0
+    seed: int = 0
+    refine: bool = True
+    antenna_limit: float | None = None
+    # About the least at which the link carries data, so serving a user below it helps nobody.
+    min_snr_db: float = -1.0
+    rate_control: bool = False
+    margin_db: float = 2.0
+    interval: float = 0.1
+    expiry: float = 5.0
+    max_users: int = 4096
+
+    def __post_init__(self) -> None:
+        inputs.whole_number("the number of antennas", self.antennas, 0, MAX_ANTENNAS)
+        inputs.one_of("the scheme", self.scheme, ("auto", *SCHEMES))
+        inputs.decibels(self.power_db)
+        inputs.whole_number("the seed", self.seed, 0, MAX_SEED)
+        checked_limit(self.antenna_limit, self.antennas or MAX_ANTENNAS)
+        inputs.number("the least SNR in dB", self.min_snr_db, -100, 100)
+        inputs.number("the margin in dB", self.margin_db, 0, 100)
+        inputs.number("the redesign interval in seconds", self.interval, 0, 3600)
+        inputs.number("the expiry time in seconds", self.expiry, 1, 1e6)
+        inputs.whole_number("the most users", self.max_users, 1, inputs.MAX_USERS)

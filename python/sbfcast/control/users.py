@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The designer's table: the newest report of each user that is still reporting."""
+
+from collections import OrderedDict
+
+from .messages import MessageError, Report, is_stale
+
+
+class UserTable:
+    """With `antennas` = 0, the first user to join an empty table sets the number."""
+
+    def __init__(self, antennas: int, expiry: float, capacity: int) -> None:
+        self._antennas = antennas
+        self._expiry = expiry
+        self._capacity = capacity
+        # Least recently heard first, so that expiry looks at one entry.
+        self._entries: OrderedDict[str, tuple[float, Report]] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def add(self, report: Report, now: float) -> bool:
+        """Hold the report, and say whether its user is new. Raises MessageError to refuse it."""
+        size = report.channel.size
+        wanted = self._antennas or (self._oldest()[1].channel.size if self else size)
+        if size != wanted:
+            raise MessageError(f"{report.user} has {size} antennas, not {wanted}", "wrong_size")
+        _, held = self._entries.get(report.user, (now, None))
+        if is_stale(report, held):
+            raise MessageError(f"{report.user} has sent a newer one", "stale")
+        if held is None and len(self) >= self._capacity:
+            raise MessageError(f"no room for {report.user} among {len(self)} users", "table_full")
+        self._entries[report.user] = now, report
+        self._entries.move_to_end(report.user)
+        return held is None
+
+    def expire(self, now: float) -> list[str]:
+        """Remove and name the users that have gone quiet."""
+        gone = []
+        while self and now - self._oldest()[0] > self._expiry:
+            gone.append(self._entries.popitem(last=False)[0])
+        return gone
+
+    def reports(self) -> list[Report]:
+        """In order of name, so that a design does not depend on who reported first."""
+        return [self._entries[user][1] for user in sorted(self._entries)]
+
+    def _oldest(self) -> tuple[float, Report]:
+        return next(iter(self._entries.values()))
