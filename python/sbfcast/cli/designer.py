@@ -108,7 +108,9 @@ def _allow_connections(users: int) -> None:
     wanted = 2 * users + 256
     if 0 <= soft < wanted:
         with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
+            )
 
 
 def _watch(service: DesignService, duration: float) -> None:
@@ -144,4 +146,4 @@ def _summary(status: dict[str, Any]) -> str:
     ]
     header = ("user", "predicted dB", "measured dB", "packets", "")
     counts = ", ".join(f"{name} {value}" for name, value in status["counts"].items() if value)
-    return "\n".join(filter(None, [rows and table(header, rows), _headline(status), counts]))
+    return "\n".join(filter(None, [table(header, rows) if rows else "", _headline(status), counts]))

@@ -23,6 +23,7 @@ class ChannelAverage:
     def __init__(self) -> None:
         self.restarts = 0
         self._means = np.zeros((len(_MEMORIES), 0), complex)
+        self._weights = self._noise = np.zeros(len(_MEMORIES))
 
     def update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
         """Take an estimate of h (N) and the error variance of each entry; return the average's."""

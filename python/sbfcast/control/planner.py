@@ -105,7 +105,9 @@ class Planner:
         if not group.given:
             was_out = ~self._served(group)
             served = admit(group.channels, settings.min_snr_db, was_out, settings.antenna_limit)
-        left_out = frozenset(user for user, kept in zip(group.users, served, strict=True) if not kept)
+        left_out = frozenset(
+            user for user, kept in zip(group.users, served, strict=True) if not kept
+        )
         if not served.any():
             self.left_out = left_out
             return
@@ -121,7 +123,9 @@ class Planner:
         forced |= left_out != self.left_out
         self.left_out = left_out
         worst_db = self._worst(candidate, group, settings)
-        held_db = -np.inf if forced or not self.design else self._worst(self.design, group, settings)
+        held_db = (
+            -np.inf if forced or not self.design else self._worst(self.design, group, settings)
+        )
         if worst_db >= held_db + GAIN_DB:
             self.design, self._worst_db = candidate, worst_db
         else:

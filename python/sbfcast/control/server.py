@@ -125,7 +125,7 @@ class Server:
             poller.register(source, zmq.POLLIN)
         self._due = time.monotonic()
         while not self._closing:
-            for source, _ in poller.poll(1000 * max(self._due - time.monotonic(), 0) + 1):
+            for source, _ in poller.poll(int(1000 * max(self._due - time.monotonic(), 0)) + 1):
                 self._handlers[source]()
             if time.monotonic() >= self._due:
                 self._due = time.monotonic() + REPEAT_SECONDS

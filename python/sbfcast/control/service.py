@@ -205,7 +205,9 @@ class DesignService:
                 self._last_failure = str(error)
                 logger.warning("no new design: %s", error)
         if out := sorted(self._planner.left_out - was_out):
-            logger.warning("left out, to keep the rest at %g dB: %s", settings.min_snr_db, name_some(out))
+            logger.warning(
+                "left out, to keep the rest at %g dB: %s", settings.min_snr_db, name_some(out)
+            )
         if back := sorted((was_out - self._planner.left_out) & set(group.users)):
             logger.info("served again: %s", name_some(back))
         self._update_current()

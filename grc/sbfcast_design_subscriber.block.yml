@@ -1,0 +1,43 @@
+id: sbfcast_design_subscriber
+label: SBF Design Subscriber
+category: '[SBF Multicast]'
+flags: [python]
+
+parameters:
+- id: endpoint
+  label: Endpoint
+  dtype: string
+  default: tcp://127.0.0.1:5601
+- id: antennas
+  label: Antennas (0 = any)
+  dtype: int
+  default: '0'
+  hide: part
+- id: keys
+  label: Key Folder
+  dtype: string
+  default: ''
+  hide: part
+
+outputs:
+- domain: message
+  id: design
+
+asserts:
+- ${ endpoint.startswith(('tcp://', 'ipc://')) }
+- ${ 0 <= antennas <= 64 }
+
+templates:
+  imports: from gnuradio import sbfcast
+  make: sbfcast.design_subscriber(${endpoint}, antennas=${antennas}, keys=${keys})
+
+documentation: |-
+  Brings designs from an SBF Designer block or "sbfcast designer" to a transmitter, precoder or receiver. It gets the current design on connecting, and then each new one. Either end may start first, or restart.
+
+  Endpoint: the designer's design endpoint.
+  Antennas: designs of another size are counted and dropped.
+  Key Folder: made by "sbfcast keygen"; needed if the designer has one.
+
+  Like any message source, this block runs until the flowgraph is stopped.
+
+file_format: 1

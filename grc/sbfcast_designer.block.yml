@@ -1,0 +1,157 @@
+id: sbfcast_designer
+label: SBF Designer
+category: '[SBF Multicast]'
+flags: [python]
+
+parameters:
+- id: channels
+  label: Channels (M x N)
+  dtype: raw
+  default: 'None'
+- id: antennas
+  label: Antennas (0 = any)
+  dtype: int
+  default: '0'
+  hide: part
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: auto
+  options: [auto, beamforming, alamouti, sbf-gaussian, sbf-elliptic, sbf-bingham,
+    sbf-alamouti-gaussian, sbf-alamouti-elliptic, sbf-alamouti-bingham, sbf-alamouti-orthogonal,
+    open-loop]
+- id: power_db
+  label: Power (dB)
+  dtype: real
+  default: '3.0'
+  hide: ${ 'part' if channels is None else 'none' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: refine
+  label: Refine
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: antenna_limit
+  label: Antenna Limit
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: rate_control
+  label: Rate Control
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Off', 'On']
+  hide: ${ 'none' if rate_control else 'part' }
+- id: margin_db
+  label: Margin (dB)
+  dtype: real
+  default: '2.0'
+  hide: ${ 'part' if rate_control else 'all' }
+- id: min_snr_db
+  label: Least SNR (dB)
+  category: Users
+  dtype: real
+  default: '-1.0'
+  hide: part
+- id: interval
+  label: Redesign Interval (s)
+  category: Users
+  dtype: real
+  default: '0.1'
+  hide: part
+- id: expiry
+  label: Expiry (s)
+  category: Users
+  dtype: real
+  default: '5.0'
+  hide: part
+- id: max_users
+  label: Most Users
+  category: Users
+  dtype: int
+  default: '4096'
+  hide: part
+- id: design_endpoint
+  label: Design Endpoint
+  category: Network
+  dtype: string
+  default: tcp://127.0.0.1:5601
+  hide: part
+- id: report_endpoint
+  label: Report Endpoint
+  category: Network
+  dtype: string
+  default: tcp://127.0.0.1:5602
+  hide: part
+- id: keys
+  label: Key Folder
+  category: Network
+  dtype: string
+  default: ''
+  hide: part
+
+inputs:
+- domain: message
+  id: channel
+  optional: true
+
+outputs:
+- domain: message
+  id: design
+  optional: true
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ 0 <= antennas <= 64 }
+- ${ 0 <= seed < 2**32 }
+- ${ antenna_limit is None or 0 < antenna_limit <= 1 }
+- ${ margin_db >= 0 }
+- ${ interval >= 0 }
+- ${ expiry >= 1 }
+- ${ max_users >= 1 }
+- ${ design_endpoint == '' or design_endpoint.startswith(('tcp://', 'ipc://')) }
+- ${ report_endpoint == '' or report_endpoint.startswith(('tcp://', 'ipc://')) }
+
+templates:
+  imports: from gnuradio import sbfcast
+  make: |-
+    sbfcast.designer(
+        ${channels}, antennas=${antennas}, scheme=${scheme}, power_db=${power_db}, seed=${seed},
+        refine=${refine}, antenna_limit=${antenna_limit}, design_endpoint=${design_endpoint},
+        report_endpoint=${report_endpoint}, keys=${keys}, min_snr_db=${min_snr_db},
+        rate_control=${rate_control}, margin_db=${margin_db}, interval=${interval},
+        expiry=${expiry}, max_users=${max_users})
+  callbacks:
+  - set_channels(${channels})
+  - set_scheme(${scheme})
+  - set_power_db(${power_db})
+  - set_min_snr_db(${min_snr_db})
+  - set_margin_db(${margin_db})
+
+documentation: |-
+  Designs transmit weights that maximise the worst user's rate, on a thread of its own. Each design goes to the design port and over ZMQ, where a late subscriber also gets it.
+
+  Channels: None designs from the reports of SBF Reporter blocks. A matrix, users by antennas, is used in their place, as is one sent to the channel port (a vector of rows, or a complex vector or PDU of the rows end to end).
+  Power: the transmit power for such a matrix. Reports already include it.
+  Refine: improve fixed weights by local ascent. Without it they are the paper's.
+  Antenna Limit: the largest share of the power on one antenna, or None.
+  Rate Control: also set the transmitter's modulation and code, with Margin to spare.
+  Least SNR: the weakest reporting users are left out, and named, until the rest can have this.
+  Expiry: a user that sends no report for this long is forgotten.
+  Endpoints: where to bind. Leave one empty for no socket.
+  Key Folder: made by "sbfcast keygen". Use one whenever an endpoint is not on loopback.
+
+  The status port carries a dict of users, snr_db, left_out, eigenvalues, rate_bits, capacity_bits, counts and more.
+
+  Like any message source, this block runs until the flowgraph is stopped.
+
+file_format: 1

@@ -1,0 +1,46 @@
+id: sbfcast_reporter
+label: SBF Reporter
+category: '[SBF Multicast]'
+flags: [python]
+
+parameters:
+- id: endpoint
+  label: Endpoint
+  dtype: string
+  default: tcp://127.0.0.1:5602
+- id: user
+  label: User Name
+  dtype: string
+  default: ''
+  hide: ${ 'none' if user else 'part' }
+- id: keys
+  label: Key Folder
+  dtype: string
+  default: ''
+  hide: part
+
+inputs:
+- domain: message
+  id: sounding
+- domain: message
+  id: frames
+  optional: true
+
+asserts:
+- ${ endpoint.startswith(('tcp://', 'ipc://')) }
+- ${ len(user) <= 64 and user.isascii() and all(c.isalnum() or c in '_.:@/-' for c in user) }
+
+templates:
+  imports: from gnuradio import sbfcast
+  make: sbfcast.reporter(${endpoint}, user=${user}, keys=${keys})
+
+documentation: |-
+  Averages a receiver's channel soundings, and reports the result to a designer over ZMQ after each one. The average shortens under fading, and restarts by itself after a jump such as a retune.
+
+  Connect the receiver's sounding port, and give the transmitter a sounding interval. The frames port adds the measured SNR and packet count to the designer's status.
+
+  Endpoint: the designer's report endpoint.
+  User Name: unique in the group; up to 64 letters, digits or _.:@/-. If empty, it is made from host and process.
+  Key Folder: made by "sbfcast keygen"; needed if the designer has one.
+
+file_format: 1

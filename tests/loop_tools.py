@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the control-plane tests share."""
+
+import json
+import queue
+import time
+
+import numpy as np
+
+ANY_PORT = "tcp://127.0.0.1:*"
+TIMEOUT = 60
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def channels(users, antennas, power_db=10.0, seed=0):
+    return gaussian(np.random.default_rng(seed), users, antennas) * 10 ** (power_db / 20)
+
+
+def decibels(power):
+    return 10 * np.log10(power)
+
+
+def report(user, h, **extra):
+    """A report's bytes, written without the project's encoder."""
+    channel = {"re": np.real(h).tolist(), "im": np.imag(h).tolist()}
+    fields = {"version": 1, "type": "report", "user": user, "channel": channel}
+    return json.dumps({**fields, **extra}).encode()
+
+
+class Events(queue.Queue):
+    """Pass `put` as a callback, then wait for the event that matters."""
+
+    def until(self, wanted=lambda _: True, timeout=TIMEOUT):
+        end, last = time.monotonic() + timeout, None
+        while (left := end - time.monotonic()) > 0:
+            try:
+                last = self.get(timeout=left)
+            except queue.Empty:
+                break
+            if wanted(last):
+                return last
+        raise AssertionError(f"the event never came; the last was {last}")
