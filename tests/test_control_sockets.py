@@ -8,6 +8,7 @@ import stat
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import pytest
 import zmq
@@ -159,7 +160,10 @@ def test_a_subscriber_counts_bad_designs_and_skips_repeats(subscribe, raw):
     publisher.send(b"{}")
     publisher.send(bytes((1 << 20) + 1))
     publisher.send(encode_announcement(Announcement(second, "qpsk", "cc", "b", 1)))
-    assert [designs.until().key for _ in "12"] == [(first.id, None, None), (second.id, "qpsk", "cc")]
+    assert [designs.until().key for _ in "12"] == [
+        (first.id, None, None),
+        (second.id, "qpsk", "cc"),
+    ]
     assert client.counts == dict(designs=2, malformed=1, oversized=1, stale=1, wrong_size=1)
 
 
@@ -172,7 +176,7 @@ def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog):
     assert before["left_out"] == ["cellar"]
     assert "at -1 dB: cellar" in caplog.text
     assert statuses.until(lambda s: not s["users"])["design_id"] == before["design_id"]
-    push.send(report("near", H[0]))
+    push.send(report("near", H[3]))
     after = statuses.until(lambda s: s["design_id"] != before["design_id"])
     assert (after["users"], after["counts"]["expired"]) == (["near"], 3)
 
@@ -259,7 +263,9 @@ def test_curve_admits_only_key_holders(serve, subscribe, started, raw, tmp_path,
         monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED)
         socket.connect(endpoint)
         if socket is push:
-            push.send(report("outsider", H[1]))
+            # The refusal may already have closed the socket's queue.
+            with suppress(zmq.Again):
+                push.send(report("outsider", H[1]), zmq.NOBLOCK)
         assert monitor.poll(1000 * TIMEOUT)
         assert recv_monitor_message(monitor)["event"] == zmq.EVENT_DISCONNECTED
 

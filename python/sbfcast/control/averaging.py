@@ -8,6 +8,9 @@ from scipy.special import gammainccinv
 _MEMORIES = np.array([1, 1.5, 2, 3, 5, 8, 16, 32])
 # The number of soundings over which they are scored.
 _SCORE_MEMORY = 16
+# A score is the prediction error over a sounding's variance, and is 2 for the last sounding in a
+# still room. When even the best is above this, the past says too little to be worth averaging.
+_UNPREDICTABLE = 4.0
 # How often noise alone may pass for a jump. A false restart costs a few soundings' accuracy.
 _FALSE_RESTARTS = 1e-4
 
@@ -37,8 +40,8 @@ class ChannelAverage:
         misses = turns[:, None] * estimate - self._means
         # Fitting the phase removes one of the 2N real dimensions of the error.
         freedom = estimate.size - 0.5
-        errors = np.sum(np.abs(misses) ** 2, axis=1) / freedom
-        expected = max(self._scores[self._best], self._noise[self._best] + variance)
+        errors = np.sum(np.abs(misses) ** 2, axis=1) / (freedom * variance)
+        expected = max(self._scores[self._best], 1 + self._noise[self._best] / variance)
         limit = expected * gammainccinv(freedom, _FALSE_RESTARTS) / freedom
         jumped = errors[self._best] > limit
 
@@ -53,7 +56,7 @@ class ChannelAverage:
         gains = 1 / (variance * self._weights)
         self._means += gains[:, None] * misses
         self._noise = (1 - gains) ** 2 * self._noise + gains**2 * variance
-        self._best = int(np.argmin(self._scores))
+        self._best = int(np.argmin(self._scores)) if self._scores.min() < _UNPREDICTABLE else 0
         return self._means[self._best].copy(), float(self._noise[self._best])
 
     def _restart(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
