@@ -20,6 +20,8 @@ _FAULTS = {
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
+# Samples. The receiver works a frame at a time, and the radio must not wait for it meanwhile.
+_RECEIVE_BUFFER = 1 << 18
 
 log = logging.getLogger(__name__)
 
@@ -143,11 +145,10 @@ class usrp_source(gr.hier_block2):
         self._device = Device(settings, transmit=False)
         gr.hier_block2.__init__(self, "usrp_source", _streams(0), _streams(len(channels)))
         usrp = self._device.block
-        # The receiver works a frame at a time, and the radio must not wait for it meanwhile.
-        usrp.set_min_output_buffer(1 << 18)
         self._gaps = native.gap_counter(self._device.sample_rate)
         self.connect(usrp, self._gaps)
         for port in range(len(channels)):
+            usrp.set_min_output_buffer(port, _RECEIVE_BUFFER)
             self.connect((usrp, port), (self, port))
 
     def set_frequency(self, frequency: float) -> None:

@@ -41,15 +41,15 @@ class Recording:
     """An open recording, to be read once from start to end. What it does not state is None."""
 
     name: str
+    _bytes: Iterator[bytes]
     format: SampleFormat
     channels: int
-    samples: int | None  # of each channel; unknown for a pipe
-    sample_rate: float | None
-    frequency: float | None
-    samples_per_symbol: float | None
-    level: float | None  # the transmitter's RMS amplitude, summed in power over the channels
-    cut_off: bool  # for a pipe or a compressed archive, known only at the end
-    _bytes: Iterator[bytes]
+    samples: int | None = None  # of each channel; unknown for a pipe
+    sample_rate: float | None = None
+    frequency: float | None = None
+    samples_per_symbol: float | None = None
+    level: float | None = None  # the transmitter's RMS amplitude, summed in power over channels
+    cut_off: bool = False  # for a pipe, known only at the end
 
     def chunks(self) -> Iterator[np.ndarray]:
         """complex64 arrays, samples by channels. A silent pipe gives empty ones."""
@@ -82,6 +82,12 @@ class _Dataset:
 def stem_of(path: Path) -> Path:
     """The name that the two files of a pair share."""
     return path.with_suffix("") if path.suffix in (META, DATA) else path
+
+
+def check_channels(name: str, channels: int) -> int:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(f"{name} cannot have {channels} channels; use 1 to {MAX_CHANNELS}")
+    return channels
 
 
 def _parse(text: bytes, name: str) -> dict[str, Any]:
@@ -270,9 +276,7 @@ def open_recording(
         stored = _choose_format(dataset, datatype or fields.get("core:datatype"), name)
         if channels is None:
             channels = _count(fields, "core:num_channels", name) or 1
-        if not 1 <= channels <= MAX_CHANNELS:
-            raise InputError(f"{name} cannot have {channels} channels; use 1 to {MAX_CHANNELS}")
-        row = stored.size * channels
+        row = stored.size * check_channels(name, channels)
         samples, cut_off, blocks = None, dataset.cut_off, read_blocks(dataset.file)
         if dataset.size is not None:
             spans = _spans(metadata, dataset.size, row, name)
@@ -281,6 +285,7 @@ def open_recording(
             blocks = _read_spans(dataset, spans)
         yield Recording(
             name,
+            blocks,
             stored,
             channels,
             samples,
@@ -289,5 +294,4 @@ def open_recording(
             _number(fields, "sbfcast:samples_per_symbol", name) or None,
             _number(fields, "sbfcast:level", name) or None,
             cut_off,
-            blocks,
         )

@@ -5,13 +5,21 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
+import pmt
 from gnuradio import gr
 
 from ..files.streams import POLL_SECONDS
 
 # A block that writes to a stalled pipe cannot be stopped, and must not hold up Ctrl-C.
-_STOP_SECONDS = 1.5
+_STOP_SECONDS = 1.0
+
+
+def has_port(block: Any, name: str) -> bool:
+    """Whether the block has a message port of that name."""
+    basic, port = block.to_basic_block(), pmt.intern(name)
+    return bool(basic.has_msg_port(port))
 
 
 @contextmanager
@@ -27,11 +35,16 @@ def _terminate_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def run_to_end(top: gr.top_block, should_stop: Callable[[], bool] = lambda: False) -> None:
-    """Run until the flowgraph ends or `should_stop()`, which is asked ten times a second.
+def run_to_end(
+    top: gr.top_block,
+    watch: Callable[[], object] = lambda: False,
+    on_interrupt: Callable[[], None] | None = None,
+) -> None:
+    """Run until the flowgraph ends, or `watch()`, called ten times a second, is true.
 
     Ctrl-C stops the flowgraph and raises KeyboardInterrupt. top.run() would return as if all
-    were done, and half an output would replace a whole one.
+    were done, and half an output would replace a whole one. Where Ctrl-C is the normal end,
+    `on_interrupt` is called instead, and has a moment to end the flowgraph.
     """
     ended = threading.Event()
 
@@ -43,11 +56,15 @@ def run_to_end(top: gr.top_block, should_stop: Callable[[], bool] = lambda: Fals
         top.start()
         threading.Thread(target=wait, daemon=True).start()
         try:
-            while not ended.wait(POLL_SECONDS) and not should_stop():
+            while not ended.wait(POLL_SECONDS) and not watch():
                 pass
-        except BaseException:
+            top.stop()
+            ended.wait()
+        except KeyboardInterrupt:
+            if on_interrupt is None:
+                raise
+            on_interrupt()
+            ended.wait(_STOP_SECONDS)
+        finally:
             top.stop()
             ended.wait(_STOP_SECONDS)
-            raise
-        top.stop()
-        ended.wait()

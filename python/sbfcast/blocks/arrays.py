@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the blocks at the ends of a flowgraph share.
+
+The stock file blocks refuse an empty file, cannot be stopped on a silent pipe, and only log a
+full disk. These move whole buffers with NumPy, and keep an error for `check()` to raise.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from ..errors import InputError
+
+WORK_DONE = -1
+# Items in a source's buffer: large enough that the Python call for each refill does not count.
+_BUFFER_ITEMS = 1 << 16
+
+
+class Fallible:
+    """A block that ends its stream on an error. Call `check()` once the flowgraph has ended."""
+
+    _error: Exception | None = None
+
+    def _fail(self, error: Exception) -> int:
+        self._error = error
+        return WORK_DONE
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+
+def check_blocks(*blocks: object) -> None:
+    """Raise the error of the first block that has kept one."""
+    for block in blocks:
+        if isinstance(block, Fallible):
+            block.check()
+
+
+class array_source(Fallible, gr.sync_block):
+    """Streams arrays of items by columns, one chosen column on each output."""
+
+    def __init__(self, arrays: Iterator[np.ndarray], dtype: type, columns: Sequence[int]) -> None:
+        gr.sync_block.__init__(self, type(self).__name__, None, [dtype] * len(columns))
+        for port in range(len(columns)):
+            self.set_min_output_buffer(port, _BUFFER_ITEMS)
+        self._arrays, self._columns = arrays, columns
+        self._held: np.ndarray = np.empty((0, 0))
+
+    def work(self, _: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not len(self._held):
+            try:
+                self._held = next(self._arrays)
+            except StopIteration:
+                return WORK_DONE
+            except (OSError, InputError) as error:
+                return self._fail(error)
+        count = min(len(self._held), len(outputs[0]))
+        for output, column in zip(outputs, self._columns, strict=True):
+            output[:count] = self._held[:count, column]
+        self._held = self._held[count:]
+        return count
