@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstdint>
+
+namespace gr::sbfcast::dsp {
+
+using cf = std::complex<float>;
+using cd = std::complex<double>;
+
+constexpr double kPi = 3.14159265358979323846;
+constexpr int kMaxAntennas = 64;
+constexpr int kMaxRank = 64;
+
+/// exp(2 pi i turns)
+inline cd phasor(double turns) { return std::polar(1.0, 2 * kPi * turns); }
+
+/// Where the parabola through three evenly spaced values peaks, from the middle one, in steps.
+inline double peak_offset(double before, double at, double after)
+{
+    const double curvature = before - 2 * at + after;
+    return curvature < 0 && at >= before && at >= after ? 0.5 * (before - after) / curvature : 0;
+}
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,51 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Designs as the PMT messages that the blocks exchange."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..design import Design
+from ..errors import InputError
+from ..files.design_file import load_design
+
+DesignLike = Design | str | PathLike[str]
+
+
+def as_design(design: DesignLike) -> Design:
+    """The design itself, or the one in the file that it names."""
+    if isinstance(design, Design):
+        return design
+    if isinstance(design, str | PathLike):
+        return load_design(str(design))
+    raise InputError(
+        f"a design is the result of make_design or a file name, not {type(design).__name__}"
+    )
+
+
+def complex_vector(values: Any) -> Any:
+    """An array as a c32 PMT vector, row by row."""
+    flat = np.asarray(values, dtype=np.complex64).ravel()
+    return pmt.init_c32vector(flat.size, flat.tolist())
+
+
+def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None = None) -> Any:
+    """The message for a `design` port. A modulation or code also sets the transmitter's."""
+    fields = {
+        "id": pmt.from_long(design.id),
+        "scheme": pmt.intern(design.scheme),
+        "seed": pmt.from_long(design.seed),
+        "antennas": pmt.from_long(design.antennas),
+        "rank": pmt.from_long(design.factor.shape[1]),
+        "factor": complex_vector(design.factor),
+        "covariance": complex_vector(design.covariance),
+    }
+    for key, name in (("modulation", modulation), ("fec", fec)):
+        if name is not None:
+            fields[key] = pmt.intern(name)
+    message = pmt.make_dict()
+    for key, value in fields.items():
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
