@@ -29,6 +29,11 @@ class channel(native.channel):
         to which `dc_db` and `level_db` refer. Those two stay as set when P or H changes.
     """
 
+    _shape: tuple[int, ...]
+    _settings: dict[str, np.ndarray]
+    _power_db: float
+    _reference: float
+
     def __init__(
         self,
         H: ArrayLike,

@@ -1,19 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From the arrays in a file to one checked matrix H, users by antennas."""
 
+import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...schemes import MAX_ANTENNAS
 from .formats import read_arrays
+from .parts import names_a_part, to_complex
 
+log = logging.getLogger(__name__)
 Subcarriers = int | str | Iterable[int] | None
+_MOST_LISTED = 40
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class Channels:
             parts.append(f"{len(self.subcarriers)} subcarriers ({len(self.matrix)} constraints)")
         if self.variable:
             parts.append(f"variable {self.variable}")
+        if not self.matrix.imag.any():
+            parts.append("all real")
         return ", ".join(parts)
 
 
@@ -81,8 +88,8 @@ def read_channels(
     if not abs(noise_db) <= 400:
         raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
     try:
-        name, array = _choose_variable(read_arrays(Path(path)), variable)
-        cube, chosen = _choose_subcarriers(array, subcarrier)
+        name, array = _choose_variable(read_arrays(Path(path), transpose), variable)
+        cube, chosen = _choose_subcarriers(_join_last_axis(array, subcarrier), subcarrier)
         cube = cube.swapaxes(0, 1) if transpose else cube
         _check(cube, chosen)
     except InputError as error:
@@ -104,7 +111,8 @@ def _shape(array: np.ndarray) -> str:
 def _choose_variable(arrays: dict[str, np.ndarray], wanted: str | None) -> tuple[str, np.ndarray]:
     if not arrays:
         raise InputError("it holds no array of numbers; save the matrix H, users by antennas")
-    choices = ", ".join(f"{name} ({_shape(array)})" for name, array in arrays.items())
+    listed = [f"{name} ({_shape(array)})" for name, array in arrays.items()]
+    choices = ", ".join(listed[:_MOST_LISTED]) + (", ..." if len(listed) > _MOST_LISTED else "")
     if wanted:
         if wanted in arrays:
             return wanted, arrays[wanted]
@@ -115,7 +123,21 @@ def _choose_variable(arrays: dict[str, np.ndarray], wanted: str | None) -> tuple
     names = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
     if len(names) > 1:
         raise InputError(f"it holds several variables; give --variable one of {choices}")
+    if names_a_part(names[0]) and not arrays[names[0]].imag.any():
+        raise InputError(
+            f"{names[0]} is only one part of a complex matrix; add the other part, "
+            f"or give --variable {names[0]} to use it alone"
+        )
     return names[0], arrays[names[0]]
+
+
+def _join_last_axis(array: np.ndarray, subcarrier: Subcarriers) -> np.ndarray:
+    """Real numbers in pairs are [re, im], unless the user says that the pairs are subcarriers."""
+    paired = array.ndim == 4 or (array.ndim == 3 and subcarrier is None)
+    if not paired or array.shape[-1] != 2 or array.imag.any():
+        return array
+    log.info("the array is real and %s, so its last axis is read as re and im", _shape(array))
+    return to_complex(array[..., 0], array[..., 1])
 
 
 def _choose_subcarriers(
@@ -142,10 +164,10 @@ def _choose_subcarriers(
 
 def _indices(wanted: int | str | Iterable[int], count: int) -> tuple[int, ...]:
     if not isinstance(wanted, str):
-        items = list(wanted) if isinstance(wanted, Iterable) else [wanted]
+        items: list[Any] = list(wanted) if isinstance(wanted, Iterable) else [wanted]
         if not all(isinstance(item, Integral) for item in items):
             raise InputError(f"the subcarrier {wanted} is not a whole number; give an index")
-        return tuple(dict.fromkeys(map(int, items)))
+        return tuple(dict.fromkeys(int(item) for item in items))
     if wanted.strip() == "all":
         return tuple(range(count))
     indices: list[int] = []

@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Tells a text table's rows apart: titles, headers, data and notes.
+
+A row is passed over only if it cannot be a user. One that might be stays with the data, where a
+bad cell is reported, so that no user goes missing unnoticed.
+"""
+
+import logging
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from .columns import Column, counts_up, to_array
+from .delimited import Row, split_rows
+from .numbers import parse_number, resembles_number
+from .parts import mentions_both_parts
+
+log = logging.getLogger(__name__)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
+
+
+class Makeup(NamedTuple):
+    """How many of a row's cells are numbers, failed numbers and labels."""
+
+    numbers: int
+    faults: int
+    labels: int
+
+
+def read_table(text: str, transposed: bool) -> np.ndarray:
+    rows, mark = split_rows(text)
+    makeups = {row.line: _makeup(row, mark) for row in rows}
+    candidates = [makeups[row.line] for row in rows if not row.comment]
+    tally = Counter(makeup for makeup in reversed(candidates) if makeup.numbers or makeup.faults)
+    if not tally:
+        raise InputError("it holds no numbers; give one row for each user, such as 1+2j, 0.5-1j")
+    usual = max(tally, key=lambda makeup: (tally[makeup], makeup.numbers + makeup.faults))
+
+    above, headers, body = _find_body(rows, makeups, usual)
+    body = _without_notes(body, makeups, usual)
+    if _numbers_the_columns(body, bool(headers)):
+        headers, body = [body[0]], body[1:]
+    width = max(len(row.cells) for row in body)
+    places = [f"line {row.line}" for row in body]
+    columns = [
+        Column(title, [_cell(row, index) for row in body], places, mark)
+        for index, title in enumerate(_titles(headers, body, width))
+    ]
+    array = to_array(columns, transposed)
+
+    preamble = " ".join(cell for row in above for cell in row.cells)
+    titled = " ".join(column.title for column in columns)
+    if mentions_both_parts(preamble) and not mentions_both_parts(titled) and not array.imag.any():
+        raise InputError(
+            "its heading speaks of real and imaginary parts, but not of which column is which; "
+            "give each column one title, such as re0, im0, re1, im1"
+        )
+    return array
+
+
+def _cell(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def _extent(row: Row) -> int:
+    return max(index for index, cell in enumerate(row.cells, 1) if cell)
+
+
+def _makeup(row: Row, mark: str) -> Makeup:
+    cells = [cell for cell in row.cells if cell]
+    if all(re.fullmatch(r"[-=:_+*]{3,}", cell) for cell in cells):
+        return Makeup(0, 0, 0)  # a ruled line
+    if cells[0] == "-" and not re.search(r"\d", "".join(cells)):
+        return Makeup(0, 0, len(cells))  # units, with none for the names
+    numbers = [cell for cell in cells if parse_number(cell, mark) is not None]
+    faults = sum(resembles_number(cell) for cell in cells if parse_number(cell, mark) is None)
+    labels = len(cells) - len(numbers) - faults
+    # Beside other titles, "im", "I" and "i0" are titles too, though each could be a number.
+    if labels and all(re.fullmatch(r"(?i)(im|i|j) ?\d*", cell) for cell in numbers):
+        return Makeup(0, faults, labels + len(numbers))
+    return Makeup(len(numbers), faults, labels)
+
+
+def _find_body(
+    rows: list[Row], makeups: dict[int, Makeup], usual: Makeup
+) -> tuple[list[Row], list[Row], list[Row]]:
+    """The rows above the data, those of them that title the columns, and the rest."""
+    model = next(row for row in rows if not row.comment and makeups[row.line] == usual)
+    entries = usual.numbers + usual.faults
+    headers: list[Row] = []
+    for index, row in enumerate(rows):
+        makeup = makeups[row.line]
+        wordy = makeup.labels > usual.labels and sum(makeup) != sum(usual)
+        if not makeup.numbers + makeup.faults:
+            if makeup.labels >= min(2, entries) and _extent(row) >= _extent(model) - 1:
+                adjacent = headers and headers[-1].line == row.line - 1
+                headers = [*headers, row] if adjacent and not row.comment else [row]
+            elif headers and usual.labels and makeup.labels and not row.comment:
+                return rows[:index], headers, rows[index:]  # a name with no entries
+        elif not row.comment and not wordy and not _is_setting(rows[index:], makeups, entries):
+            return rows[:index], headers, rows[index:]
+    raise AssertionError("the usual row is data")
+
+
+def _is_setting(rows: list[Row], makeups: dict[int, Makeup], entries: int) -> bool:
+    """Whether the first row is like 'Frequency, 2.4e9': short, and above the header."""
+    for index, row in enumerate(rows):
+        makeup = makeups[row.line]
+        if not row.comment and makeup.numbers + makeup.faults >= entries:
+            break
+        if index and makeup.labels >= max(2, entries) and not makeup.numbers:
+            return makeups[rows[0].line].labels > 0
+    return False
+
+
+def _without_notes(body: list[Row], makeups: dict[int, Makeup], usual: Makeup) -> list[Row]:
+    rows = [row for row in body if not row.comment and any(makeups[row.line])]
+    while len(rows) > 1:
+        last, makeup = rows[-1], makeups[rows[-1].line]
+        apart = last.line > rows[-2].line + 1 or not makeups[rows[-2].line].numbers
+        if _SUMMARY.fullmatch(next(cell for cell in last.cells if cell)):
+            log.warning("line %d is a total or a mean, so it is not read as a user", last.line)
+        elif makeup.numbers + makeup.faults:
+            if not (apart and makeup.labels > usual.labels and sum(makeup) != sum(usual)):
+                break
+        elif not apart and (usual.labels or sum(makeup) == sum(usual)):
+            break
+        rows.pop()
+    return rows
+
+
+def _numbers_the_columns(body: list[Row], titled: bool) -> bool:
+    """Whether the first row is 0, 1, 2, ..., as pandas heads a matrix."""
+    if titled or len(body) < 2:
+        return False
+    corner, *first = body[0].cells[: _extent(body[0])]
+    others = [cell for row in body[1:] for cell in row.cells[1:] if cell]
+    if not corner and body[1].cells[0]:
+        return counts_up(first)
+    if counts_up([corner, *first] if corner.isdigit() else first, others):
+        log.warning(
+            "line %d is read as column numbers; if it is a user, write 1.0 for 1", body[0].line
+        )
+        return True
+    return False
+
+
+def _titles(headers: list[Row], body: list[Row], width: int) -> list[str]:
+    """One title for each column. In a stack of headers, a cell spans the gaps to its right."""
+    used = max(map(_extent, body))
+    titles = [""] * max([width, *(len(row.cells) for row in headers)])
+    for row in headers:
+        cells = row.cells
+        spanning = row is not headers[-1] and not all(cells[1:used])
+        if len(cells) == used - 1 and not spanning:
+            cells = ["", *cells]  # R and pandas print no title over the row names
+        elif _extent(row) > used and (row.comment or len(cells) > width + 1):
+            continue  # a sentence
+        for index in range(len(titles)):
+            cell = cells[index] if index < len(cells) else ""
+            if spanning and not cell and index < used:
+                cell = next((before for before in reversed(cells[:index]) if before), "")
+            titles[index] = f"{titles[index]} {cell}".strip()
+    return titles
