@@ -139,32 +139,35 @@ void begin(State& s)
         }
     }
     for (auto* constituent : { &s.natural, &s.interleaved })
-        constituent->last_alpha = constituent->first_beta = {};
+        constituent->alpha_near_end = constituent->beta_near_start = {};
 }
+
+#define UNROLLED _Pragma("GCC unroll 8")
 
 /// The metrics of one step's couples and parities, each relative to that of 00.
 struct Metrics {
     V couple[4], parity[4];
 
-    HWY_INLINE
-    Metrics(const Constituent::Link& link,
-            const std::array<Ring, 3>* beliefs,
-            const Received& received,
-            int column)
-    {
-        const auto& from = beliefs[link.row];
-        couple[0] = parity[0] = hn::Zero(d);
-        couple[1] = load(from[link.swapped], column + link.rotation);
-        couple[2] = load(from[!link.swapped], column + link.rotation);
-        couple[3] = load(from[2], column + link.rotation);
-        parity[1] = load(received.w, column);
-        parity[2] = load(received.y, column);
-        parity[3] = hn::Add(parity[1], parity[2]);
-    }
-
     HWY_INLINE V gamma(int state, int input) const
     {
         return hn::Add(couple[input], parity[branch(state, input).parity]);
+    }
+};
+
+/// One column of one constituent's trellis. Passed by value, so that no store can alias it.
+struct Column {
+    const Constituent::Link* links;
+    const Received* received;
+    const std::array<Ring, 3>* priors;
+    int lane;
+
+    HWY_INLINE Metrics operator[](int t) const
+    {
+        const auto& from = priors[links[t].row];
+        const int at = lane + links[t].rotation, swapped = links[t].swapped;
+        const V y = load(received[t].y, lane), w = load(received[t].w, lane);
+        return { { hn::Zero(d), load(from[swapped], at), load(from[!swapped], at), load(from[2], at) },
+                 { hn::Zero(d), w, y, hn::Add(y, w) } };
     }
 };
 
@@ -177,6 +180,70 @@ constexpr int previous(int next, int couple)
 
 HWY_INLINE V max4(const V* v) { return hn::Max(hn::Max(v[0], v[1]), hn::Max(v[2], v[3])); }
 
+HWY_INLINE void step_forward(const Metrics& m, V* alpha)
+{
+    V next[STATES];
+    UNROLLED for (int i = 0; i < STATES; i++) {
+        V paths[4];
+        UNROLLED for (int c = 0; c < 4; c++)
+            paths[c] = hn::Add(alpha[previous(i, c)], m.gamma(previous(i, c), c));
+        next[i] = max4(paths);
+    }
+    UNROLLED for (int i = 0; i < STATES; i++)
+        alpha[i] = hn::Sub(next[i], next[0]);
+}
+
+/// Calls visit(state, couple, gamma + beta) for each branch on the way.
+template <class Visit>
+HWY_INLINE void step_backward(const Metrics& m, V* beta, Visit visit)
+{
+    V before[STATES];
+    UNROLLED for (int i = 0; i < STATES; i++) {
+        V paths[4];
+        UNROLLED for (int c = 0; c < 4; c++) {
+            paths[c] = hn::Add(beta[branch(i, c).next], m.gamma(i, c));
+            visit(i, c, paths[c]);
+        }
+        before[i] = max4(paths);
+    }
+    UNROLLED for (int i = 0; i < STATES; i++)
+        beta[i] = hn::Sub(before[i], before[0]);
+}
+
+/// Brings the last iteration's state metrics to the windows' edges, under the new priors.
+void warm_up(const State& s, Constituent& own, Column column)
+{
+    V metric[STATES];
+    UNROLLED for (int i = 0; i < STATES; i++)
+        metric[i] = load(own.alpha_near_end[i], column.lane);
+    for (int t = s.steps - WARM_UP; t < s.steps; t++)
+        step_forward(column[t], metric);
+    UNROLLED for (int i = 0; i < STATES; i++) {
+        store(metric[i], own.alpha_at_end[i], column.lane, s.windows);
+        metric[i] = load(own.beta_near_start[i], column.lane);
+    }
+    for (int t = WARM_UP - 1; t >= 0; t--)
+        step_backward(column[t], metric, [](int, int, V) HWY_ATTR {});
+    UNROLLED for (int i = 0; i < STATES; i++)
+        store(metric[i], own.beta_at_start[i], column.lane, s.windows);
+}
+
+void forward(State& s, Constituent& own, Column column)
+{
+    auto* history = s.alpha.data();
+    const int lane = column.lane, neighbour = lane + s.windows - own.lane_step;
+    V alpha[STATES];
+    UNROLLED for (int i = 0; i < STATES; i++)
+        alpha[i] = load(own.alpha_at_end[i], neighbour);
+    for (int t = 0, steps = s.steps; t < steps; t++) {
+        UNROLLED for (int i = 0; i < STATES; i++)
+            store(alpha[i], history[t][i], lane);
+        step_forward(column[t], alpha);
+    }
+    for (int i = 0; i < STATES; i++)
+        store(load(history[s.steps - WARM_UP][i], lane), own.alpha_near_end[i], lane);
+}
+
 /// The likeliest couple, as in State::decisions.
 HWY_INLINE V decide(const V* metric)
 {
@@ -185,71 +252,33 @@ HWY_INLINE V decide(const V* metric)
     return hn::Or(hn::IfThenElseZero(a, hn::Set(d, 1)), hn::IfThenElseZero(b, hn::Set(d, 256)));
 }
 
-#define UNROLLED _Pragma("GCC unroll 8")
-
-void forward(State& s, Constituent& own, const Constituent& other, const Ring* start, int column)
-{
-    const auto* links = own.links.data();
-    const auto* received = own.received.data();
-    const auto* beliefs = other.beliefs.data();
-    auto* history = s.alpha.data();
-
-    V alpha[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++)
-        alpha[i] = load(start[i], column + (s.windows - own.lane_step) % s.windows);
-    for (int t = 0, steps = s.steps; t < steps; t++) {
-        const Metrics m(links[t], beliefs, received[t], column);
-        V next[STATES];
-        UNROLLED for (int i = 0; i < STATES; i++) {
-            store(alpha[i], history[t][i], column);
-            V paths[4];
-            UNROLLED for (int c = 0; c < 4; c++)
-                paths[c] = hn::Add(alpha[previous(i, c)], m.gamma(previous(i, c), c));
-            next[i] = max4(paths);
-        }
-        UNROLLED for (int i = 0; i < STATES; i++)
-            alpha[i] = hn::Sub(next[i], next[0]);
-    }
-    UNROLLED for (int i = 0; i < STATES; i++)
-        store(alpha[i], own.last_alpha[i], column, s.windows);
-}
-
 /// Updates own.beliefs. With DECIDE it also fills s.decisions, and says whether they are all
-/// those that the other constituent's beliefs gave.
+/// those that the priors alone give.
 template <bool DECIDE>
-bool backward(
-    State& s, Constituent& own, const Constituent& other, const Ring* start, int column, int weight)
+bool backward(State& s, Constituent& own, Column column, int weight)
 {
-    const auto* links = own.links.data();
-    const auto* received = own.received.data();
-    const auto* beliefs = other.beliefs.data();
     const auto* history = s.alpha.data();
-    auto* out = own.beliefs.data();
+    auto* beliefs = own.beliefs.data();
     auto* decisions = s.decisions.data();
-    const int windows = s.windows;
+    const int windows = s.windows, lane = column.lane;
 
     V beta[STATES], changed = hn::Zero(d);
     UNROLLED for (int i = 0; i < STATES; i++)
-        beta[i] = load(start[i], column + own.lane_step);
+        beta[i] = load(own.beta_at_start[i], lane + own.lane_step);
     for (int t = s.steps - 1; t >= 0; t--) {
-        const Metrics m(links[t], beliefs, received[t], column);
-        V before[STATES], posterior[4];
-        UNROLLED for (int i = 0; i < STATES; i++) {
-            const V alpha = load(history[t][i], column);
-            V paths[4];
-            UNROLLED for (int c = 0; c < 4; c++) {
-                paths[c] = hn::Add(beta[branch(i, c).next], m.gamma(i, c));
-                const V whole = hn::Add(alpha, paths[c]);
-                posterior[c] = i ? hn::Max(posterior[c], whole) : whole;
-            }
-            before[i] = max4(paths);
+        const Metrics m = column[t];
+        V posterior[4];
+        step_backward(m, beta, [&](int state, int c, V path) HWY_ATTR {
+            const V whole = hn::Add(load(history[t][state], lane), path);
+            posterior[c] = state ? hn::Max(posterior[c], whole) : whole;
+        });
+        if (t == WARM_UP) {
+            UNROLLED for (int i = 0; i < STATES; i++)
+                store(beta[i], own.beta_near_start[i], lane);
         }
-        UNROLLED for (int i = 0; i < STATES; i++)
-            beta[i] = hn::Sub(before[i], before[0]);
-
         if (DECIDE) {
             const V decision = decide(posterior);
-            store(decision, decisions[t], column);
+            store(decision, decisions[t], lane);
             changed = hn::Or(changed, hn::Xor(decision, decide(m.couple)));
         }
 
@@ -258,37 +287,38 @@ bool backward(
         UNROLLED for (int c = 0; c < 4; c++)
             extrinsic[c] = hn::Sub(posterior[c], m.couple[c]);
         const V floor = hn::Sub(max4(extrinsic), hn::Set(d, MAX_EXTRINSIC));
-        const V a = load(received[t].a, column), b = load(received[t].b, column);
+        const V a = load(column.received[t].a, lane), b = load(column.received[t].b, lane);
         const V systematic[4] = { hn::Zero(d), b, a, hn::Add(a, b) };
         UNROLLED for (int c = 1; c < 4; c++) {
             const V relative = hn::Sub(hn::Max(extrinsic[c], floor), hn::Max(extrinsic[0], floor));
-            const V scaled = hn::MulFixedPoint15(relative, hn::Set(d, weight));
-            store(hn::Add(systematic[c], scaled), out[t][c - 1], column, windows);
+            const V scaled = hn::MulHigh(hn::Add(relative, relative), hn::Set(d, weight));
+            store(hn::Add(systematic[c], scaled), beliefs[t][c - 1], lane, windows);
         }
     }
-    UNROLLED for (int i = 0; i < STATES; i++)
-        store(beta[i], own.first_beta[i], column, windows);
-    const auto used = hn::FirstN(d, windows - column);
+    const auto used = hn::FirstN(d, windows - lane);
     return DECIDE && hn::AllTrue(d, hn::Eq(hn::IfThenElseZero(used, changed), hn::Zero(d)));
 }
 
 #undef UNROLLED
 
+/// Max-log overrates its extrinsic metrics, most of all at first. This factor, in Q15, rises from
+/// 0.65 to 0.85 over 10 iterations; no other ramp tried gave fewer errors at 960 bits.
+int extrinsic_weight(int half_iteration) { return 32768 * (65 + std::min(half_iteration, 20)) / 100; }
+
 /// Half an iteration. Returns what backward() does.
-bool update(State& s, Constituent& own, const Constituent& other, int weight, bool deciding)
+bool update(State& s, Constituent& own, const Constituent& other, int number, bool deciding)
 {
-    const auto alpha = own.last_alpha, beta = own.first_beta;
+    const int weight = extrinsic_weight(number);
+    Column column{ own.links.data(), own.received.data(), other.beliefs.data(), 0 };
+    for (column.lane = last_column(s); column.lane >= 0; column.lane -= hn::Lanes(d))
+        warm_up(s, own, column);
     bool agreed = true;
-    for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
-        forward(s, own, other, alpha.data(), column);
-        agreed &= deciding ? backward<true>(s, own, other, beta.data(), column, weight)
-                           : backward<false>(s, own, other, beta.data(), column, weight);
+    for (column.lane = last_column(s); column.lane >= 0; column.lane -= hn::Lanes(d)) {
+        forward(s, own, column);
+        agreed &= (deciding ? backward<true> : backward<false>)(s, own, column, weight);
     }
     return agreed;
 }
-
-/// What the extrinsic metrics are multiplied by, in Q15.
-int extrinsic_weight(int, int) { return 24576; }
 
 void write_bits(const State& s, uint8_t* bits)
 {
@@ -313,11 +343,8 @@ int decode_ctc_word(State& s, const float* llrs, uint8_t* bits)
     // The natural order goes last, so that its decisions are the output.
     for (bool finished = false; !finished; done++) {
         const bool last = done + 1 == s.iterations;
-        const int halves = 2 * s.iterations;
-        const bool first =
-            update(s, s.interleaved, s.natural, extrinsic_weight(2 * done, halves), s.early_stop);
-        const bool second = update(
-            s, s.natural, s.interleaved, extrinsic_weight(2 * done + 1, halves), first || last);
+        const bool first = update(s, s.interleaved, s.natural, 2 * done, s.early_stop);
+        const bool second = update(s, s.natural, s.interleaved, 2 * done + 1, first || last);
         finished = last || (first && second);
     }
     write_bits(s, bits);

@@ -7,7 +7,7 @@ namespace gr::sbfcast::dsp {
 
 using namespace ctc;
 
-/// Windows learn their end states from the previous iteration, which costs little at this length.
+/// Shorter windows would fill more lanes, but the warm-up would take a growing share of the time.
 constexpr int SHORTEST_WINDOW = 32;
 /// Enough 16-bit lanes for the widest vector that the quantiser uses.
 constexpr int PADDING = 32;
@@ -31,8 +31,8 @@ CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
       alpha(steps),
       decisions(steps)
 {
-    if (iterations < 1)
-        throw std::invalid_argument("the turbo decoder needs at least 1 iteration");
+    if (iterations < 1 || iterations > 1000)
+        throw std::invalid_argument("the turbo decoder takes from 1 to 1000 iterations");
 
     for (auto* constituent : { &natural, &interleaved }) {
         constituent->links.resize(steps);

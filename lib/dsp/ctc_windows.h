@@ -17,6 +17,8 @@ namespace gr::sbfcast::dsp {
 namespace ctc {
 
 constexpr int LANES = 16;
+/// Steps that each window runs ahead for its neighbours. Beyond 6 the error rate hardly falls.
+constexpr int WARM_UP = 6;
 
 struct alignas(2 * LANES) Row {
     int16_t lane[LANES];
@@ -46,8 +48,10 @@ struct Constituent {
     /// For the other constituent: metrics of the couples 01, 10 and 11 relative to 00,
     /// systematic plus extrinsic.
     std::vector<std::array<Ring, 3>> beliefs;
-    /// State metrics at the windows' ends, from which their neighbours start the next iteration.
-    std::array<Ring, STATES> last_alpha, first_beta;
+    /// State metrics WARM_UP steps inside each window, kept for the next iteration.
+    std::array<Row, STATES> alpha_near_end, beta_near_start;
+    /// Those brought to the window's edges, where its neighbours start from them.
+    std::array<Ring, STATES> alpha_at_end, beta_at_start;
 };
 
 } // namespace ctc

@@ -1,0 +1,64 @@
+id: sbfcast_ctc_encoder
+label: Turbo Encoder Definition
+category: '[SBF Multicast]'
+flags: [show_id, python]
+
+parameters:
+-   id: value
+    label: Value
+    dtype: raw
+    default: '"ok"'
+    hide: all
+-   id: ndim
+    label: Parallelism
+    dtype: enum
+    default: '0'
+    options: ['0', '1', '2']
+-   id: dim1
+    label: Dimension 1
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if int(ndim) >= 1 else 'all' }
+-   id: dim2
+    label: Dimension 2
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if int(ndim) >= 2 else 'all' }
+-   id: info_bits
+    label: Block Bits
+    dtype: int
+    default: '960'
+    options: [48, 72, 96, 144, 192, 216, 240, 288, 360, 384, 432, 480, 960, 1920, 2880, 3840, 4800]
+-   id: rate
+    label: Rate
+    dtype: enum
+    default: '"1/3"'
+    options: ['"1/3"', '"1/2"', '"2/3"', '"3/4"']
+    option_labels: [1/3, 1/2, 2/3, 3/4]
+value: ${ value }
+
+asserts:
+- ${ info_bits in (48, 72, 96, 144, 192, 216, 240, 288, 360, 384, 432, 480, 960, 1920, 2880, 3840, 4800) }
+- ${ dim1 >= 1 and dim2 >= 1 }
+
+templates:
+    imports: from gnuradio import sbfcast
+    var_make: |-
+        % if int(ndim) == 0:
+        self.${id} = ${id} = sbfcast.ctc_encoder.make(${info_bits}, ${rate})
+        % elif int(ndim) == 1:
+        self.${id} = ${id} = [sbfcast.ctc_encoder.make(${info_bits}, ${rate}) for _ in range(${dim1})]
+        % else:
+        self.${id} = ${id} = [[sbfcast.ctc_encoder.make(${info_bits}, ${rate}) for _ in range(${dim2})] for _ in range(${dim1})]
+        % endif
+
+documentation: |-
+    The IEEE 802.16e convolutional turbo code. Name this block's id in a stock FEC Encoder:
+    streaming, tagged or async. It takes and gives unpacked bits.
+
+    Parallelism: 0 makes one object, 1 a list for the threaded blocks, 2 a list of lists for
+    the BER Curve Generator. Each FEC block needs a definition of its own.
+    Block Bits: information bits in a codeword. Tagged and async packets may have any length;
+    they are split into codewords of at most this size.
+
+file_format: 1

@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The IEEE 802.16e convolutional turbo code, as coder objects for the stock FEC blocks.
+
+`info_bits` is one of the code's 17 block sizes, from 48 to 4800, and `rate` is "1/3", "1/2",
+"2/3" or "3/4". Each FEC block needs an object of its own.
+"""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+from ..errors import InputError
+from ..native import native
+
+
+def _whole(name: str, value: object) -> int:
+    if isinstance(value, Real) and 0 <= float(value) < 2**31 and float(value).is_integer():
+        return int(float(value))
+    raise InputError(f"{name} is {value!r}; give a positive whole number")
+
+
+def _make(factory: Callable[..., Any], info_bits: int, rate: str, *more: object) -> Any:
+    size = _whole("info_bits", info_bits)
+    try:
+        return factory(size, str(rate), *more)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+class ctc_encoder:
+    @staticmethod
+    def make(info_bits: int = 960, rate: str = "1/3") -> Any:
+        """A `fec.generic_encoder`: unpacked bits in and out."""
+        return _make(native.make_ctc_encoder, info_bits, rate)
+
+
+class ctc_decoder:
+    @staticmethod
+    def make(
+        info_bits: int = 960, rate: str = "1/3", iterations: int = 10, early_stop: bool = False
+    ) -> Any:
+        """A `fec.generic_decoder`: float LLRs of any scale in, positive for 1; unpacked bits out.
+
+        With `early_stop`, a codeword is finished once a whole iteration changes no decision.
+        """
+        count = _whole("iterations", iterations)
+        return _make(native.make_ctc_decoder, info_bits, rate, count, bool(early_stop))
