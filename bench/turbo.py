@@ -6,7 +6,7 @@
 
 Both decoders get 960 bits at rate 1/3 and Eb/N0 = 0.9 dB, one codeword a call, for 10 full
 iterations of max-log-MAP. IT++ has no duo-binary code, so it decodes the 8-state UMTS one.
-Ours runs in a stock FEC Decoder block, and is charged the whole flowgraph's CPU time.
+Ours runs in a stock FEC Decoder block, and is charged the CPU time of that block's work calls.
 """
 
 import argparse
@@ -14,7 +14,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -52,13 +51,12 @@ def peer_speed(program):
 
 
 def block_speed(source, block, items, words):
-    """Information bits a CPU second, and the output."""
+    """Information bits a CPU second of the block's work calls, and the output."""
     top, sink = gr.top_block(), blocks.vector_sink_b(reserve_items=3 * BITS * words)
     head = blocks.head(source.output_signature().sizeof_stream_item(0), items * words)
     top.connect(source, head, block, sink)
-    start = time.process_time()
     top.run()
-    return words * BITS / (time.process_time() - start), sink
+    return words * BITS * gr.high_res_timer_tps() / block.pc_work_time_total(), sink
 
 
 def decoder_speed(bits, llrs, words, early_stop=False):
@@ -83,6 +81,8 @@ def spread(values, digits):
 
 
 def speeds():
+    gr.prefs().set_bool("PerfCounters", "on", True)
+    gr.prefs().set_string("PerfCounters", "clock", "thread")
     bits, llrs = noisy_words(BITS, EBN0_DB, 50, np.random.default_rng(0))
     peer, ours = [], {}
     with tempfile.TemporaryDirectory() as folder:

@@ -44,7 +44,7 @@ HWY_INLINE void for_each_float(int count, Body body)
 /// How many ranks exceed `floor`. The padding after them is zero.
 int count_above(const int16_t* ranks, int count, int floor)
 {
-    const hn::CappedTag<int16_t, 32> d;
+    const hn::CappedTag<int16_t, LANES> d;
     int above = 0;
     for (int i = 0; i < count; i += hn::Lanes(d))
         above += hn::CountTrue(d, hn::Gt(hn::LoadU(d, ranks + i), hn::Set(d, floor)));
@@ -115,10 +115,11 @@ int last_column(const State& s) { return (s.windows - 1) / hn::Lanes(d) * hn::La
 void begin(State& s)
 {
     const int16_t* quantised = s.quantised.data();
-    int16_t* const* destination = s.destination.data();
+    const uint16_t* destination = s.destination.data();
+    char* received = reinterpret_cast<char*>(s.received.data());
 #pragma GCC unroll 8
     for (int i = 0, count = s.coded_bits; i < count; i++)
-        *destination[i] = quantised[i];
+        std::memcpy(received + destination[i], quantised + i, sizeof(int16_t));
 
     for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
         for (int t = 0; t < s.steps; t++) {
@@ -309,7 +310,7 @@ int extrinsic_weight(int half_iteration) { return 32768 * (65 + std::min(half_it
 bool update(State& s, Constituent& own, const Constituent& other, int number, bool deciding)
 {
     const int weight = extrinsic_weight(number);
-    Column column{ own.links.data(), own.received.data(), other.beliefs.data(), 0 };
+    Column column{ own.links.data(), own.received, other.beliefs.data(), 0 };
     for (column.lane = last_column(s); column.lane >= 0; column.lane -= hn::Lanes(d))
         warm_up(s, own, column);
     bool agreed = true;
@@ -325,9 +326,10 @@ void write_bits(const State& s, uint8_t* bits)
     const Row* decisions = s.decisions.data();
     for (int window = 0, windows = s.windows, steps = s.steps; window < windows; window++) {
         for (int t = 0; t < steps; t++) {
-            const int16_t couple = decisions[t].lane[window];
-            *bits++ = couple & 1;
-            *bits++ = couple >> 8;
+            const uint16_t couple = decisions[t].lane[window];
+            const uint8_t pair[2] = { static_cast<uint8_t>(couple), static_cast<uint8_t>(couple >> 8) };
+            std::memcpy(bits, pair, 2);
+            bits += 2;
         }
     }
 }

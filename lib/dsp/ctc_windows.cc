@@ -8,9 +8,7 @@ namespace gr::sbfcast::dsp {
 using namespace ctc;
 
 /// Shorter windows would fill more lanes, but the warm-up would take a growing share of the time.
-constexpr int SHORTEST_WINDOW = 32;
-/// Enough 16-bit lanes for the widest vector that the quantiser uses.
-constexpr int PADDING = 32;
+constexpr int SHORTEST_WINDOW = 16;
 
 static int count_windows(int couples)
 {
@@ -27,7 +25,8 @@ CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
       early_stop(early_stop),
       windows(count_windows(code.couples)),
       steps(code.couples / windows),
-      quantised(coded_bits + PADDING),
+      quantised(coded_bits + LANES),
+      received(2 * steps),
       alpha(steps),
       decisions(steps)
 {
@@ -36,9 +35,10 @@ CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
 
     for (auto* constituent : { &natural, &interleaved }) {
         constituent->links.resize(steps);
-        constituent->received.resize(steps);
         constituent->beliefs.resize(steps);
     }
+    natural.received = &received[0];
+    interleaved.received = &received[steps];
     const auto& pi = code.interleaver;
     natural.lane_step = 1 % windows;
     interleaved.lane_step = (pi[steps % code.couples] / steps - pi[0] / steps + windows) % windows;
@@ -54,7 +54,8 @@ CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
     for (const auto& [stream, index] : code.order) {
         Constituent& owner = stream < Y2 ? natural : interleaved;
         Row& row = owner.received[index % steps].*FIELD[stream];
-        destination.push_back(&row.lane[index / steps * owner.lane_step % windows]);
+        int16_t* lane = &row.lane[index / steps * owner.lane_step % windows];
+        destination.push_back(reinterpret_cast<char*>(lane) - reinterpret_cast<char*>(&received[0]));
     }
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // How the turbo decoder lays one codeword out across SIMD lanes.
 //
-// Each circular trellis is cut into up to 16 equal windows, one for each lane. Row t holds step t
+// Each circular trellis is cut into up to 32 equal windows, one for each lane. Row t holds step t
 // of every window. The interleaver is P0 j + Q(j mod 4), so when the window length is a multiple
 // of 4, it maps whole rows to whole rows. With the second trellis's window w in lane
 // P0 w mod windows, it only rotates them; and a row that is stored twice over is rotated by
@@ -16,7 +16,7 @@
 namespace gr::sbfcast::dsp {
 namespace ctc {
 
-constexpr int LANES = 16;
+constexpr int LANES = 32;
 /// Steps that each window runs ahead for its neighbours. Beyond 6 the error rate hardly falls.
 constexpr int WARM_UP = 6;
 
@@ -44,7 +44,7 @@ struct Constituent {
 
     int lane_step; // from a window's lane to the next window's
     std::vector<Link> links;
-    std::vector<Received> received;
+    Received* received;
     /// For the other constituent: metrics of the couples 01, 10 and 11 relative to 00,
     /// systematic plus extrinsic.
     std::vector<std::array<Ring, 3>> beliefs;
@@ -66,7 +66,8 @@ struct CtcDecoder::State {
 
     ctc::Constituent natural, interleaved;
     std::vector<int16_t> quantised;
-    std::vector<int16_t*> destination; // of each quantised LLR, in `received`
+    std::vector<ctc::Received> received; // of both constituents
+    std::vector<uint16_t> destination; // of each quantised LLR, in bytes from the start of that
     std::vector<std::array<ctc::Row, ctc::STATES>> alpha;
     std::vector<ctc::Row> decisions; // A in the low byte and B in the high one
 };
