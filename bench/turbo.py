@@ -6,14 +6,18 @@
 
 Both decoders get 960 bits at rate 1/3 and Eb/N0 = 0.9 dB, one codeword a call, for 10 full
 iterations of max-log-MAP. IT++ has no duo-binary code, so it decodes the 8-state UMTS one.
-Ours runs in a stock FEC Decoder block, and is charged the CPU time of that block's work calls.
+Ours is called through its gr-fec coder object. The last row is a whole flowgraph round a stock
+FEC Decoder block, charged with the CPU time of all its threads.
 """
 
 import argparse
+import ctypes
 import os
 import subprocess
 import sys
 import tempfile
+import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -50,29 +54,41 @@ def peer_speed(program):
     return float(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def block_speed(source, block, items, words):
-    """Information bits a CPU second of the block's work calls, and the output."""
-    top, sink = gr.top_block(), blocks.vector_sink_b(reserve_items=3 * BITS * words)
-    head = blocks.head(source.output_signature().sizeof_stream_item(0), items * words)
-    top.connect(source, head, block, sink)
+def pointer(array):
+    """An array's address, in the form that `generic_work` takes."""
+    new = ctypes.pythonapi.PyCapsule_New
+    new.restype, new.argtypes = ctypes.py_object, [ctypes.c_void_p] * 3
+    return new(array.ctypes.data, None, None)
+
+
+def coder_speed(coder, inputs, expected, repeats):
+    """Information bits a CPU second."""
+    outputs = np.zeros_like(expected)
+    calls = [(pointer(a), pointer(b)) for a, b in zip(inputs, outputs, strict=True)] * repeats
+    start = time.process_time()
+    for source, target in calls:
+        coder.generic_work(source, target)
+    spent = time.process_time() - start
+    assert (outputs != expected).any(axis=1).mean() < 0.05
+    return len(calls) * BITS / spent
+
+
+def flowgraph_speed(coder, llrs, repeats):
+    with tempfile.NamedTemporaryFile() as file:
+        llrs.tofile(file.name)
+        source = blocks.file_source(gr.sizeof_float, file.name, repeat=True)
+    chain = [
+        source,
+        blocks.head(gr.sizeof_float, llrs.size * repeats),
+        fec.decoder(coder, gr.sizeof_float, gr.sizeof_char),
+    ]
+    for block in chain:
+        block.set_min_output_buffer(1 << 18)
+    top = gr.top_block()
+    top.connect(*chain, blocks.null_sink(gr.sizeof_char))
+    start = time.process_time()
     top.run()
-    return words * BITS * gr.high_res_timer_tps() / block.pc_work_time_total(), sink
-
-
-def decoder_speed(bits, llrs, words, early_stop=False):
-    coder = sbfcast.ctc_decoder.make(BITS, "1/3", ITERATIONS, early_stop)
-    source = blocks.vector_source_f(llrs.ravel().tolist(), repeat=True)
-    block = fec.decoder(coder, gr.sizeof_float, gr.sizeof_char)
-    speed, sink = block_speed(source, block, 3 * BITS, words)
-    decoded = np.frombuffer(bytes(sink.data()), np.uint8).reshape(-1, *bits.shape)
-    assert decoded.size == words * BITS and (decoded != bits).any(axis=2).mean() < 0.05
-    return speed
-
-
-def encoder_speed(bits, words):
-    source = blocks.vector_source_b(bits.ravel().tolist(), repeat=True)
-    block = fec.encoder(sbfcast.ctc_encoder.make(BITS, "1/3"), gr.sizeof_char, gr.sizeof_char)
-    return block_speed(source, block, BITS, words)[0]
+    return chain[-1].nitems_written(0) / (time.process_time() - start)
 
 
 def spread(values, digits):
@@ -81,21 +97,23 @@ def spread(values, digits):
 
 
 def speeds():
-    gr.prefs().set_bool("PerfCounters", "on", True)
-    gr.prefs().set_string("PerfCounters", "clock", "thread")
+    gr.logging().set_default_level(gr.log_levels.warn)
     bits, llrs = noisy_words(BITS, EBN0_DB, 50, np.random.default_rng(0))
-    peer, ours = [], {}
+    coded = native.CtcEncoder(BITS, 3 * BITS).encode(bits)
+    encoder = sbfcast.ctc_encoder.make(BITS, "1/3")
+    full, early = (sbfcast.ctc_decoder.make(BITS, "1/3", ITERATIONS, x) for x in (False, True))
+    peer, ours = [], defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         program = build_peer(folder)
         for _ in range(ROUNDS):
             peer.append(peer_speed(program))
             for level in reversed(native.simd_levels()):
                 native.set_simd_level(level)
-                speed = decoder_speed(bits, llrs, 500 if level == "portable" else 5000)
-                ours.setdefault(f"decoder, {level}", []).append(speed)
-            speed = decoder_speed(bits, llrs, 5000, early_stop=True)
-            ours.setdefault(f"decoder, {level}, early stop", []).append(speed)
-            ours.setdefault("encoder", []).append(encoder_speed(bits, 5000))
+                repeats = 5 if level == "portable" else 100
+                ours[f"decoder, {level}"].append(coder_speed(full, llrs, bits, repeats))
+            ours[f"decoder, {level}, early stop"].append(coder_speed(early, llrs, bits, 100))
+            ours["encoder"].append(coder_speed(encoder, bits, coded, 100))
+            ours[f"flowgraph, {level}"].append(flowgraph_speed(full, llrs, 200))
     rows = [["IT++ decoder", spread(np.divide(peer, 1e6), 3), ""]]
     for name, values in ours.items():
         ratio = "" if name == "encoder" else spread(np.divide(values, peer), 0)

@@ -10,20 +10,17 @@ namespace {
 
 dsp::CtcRate parse_rate(const std::string& rate)
 {
-    for (dsp::CtcRate known : { dsp::CtcRate{ 1, 3 }, { 1, 2 }, { 2, 3 }, { 3, 4 } })
+    for (dsp::CtcRate known : {dsp::CtcRate{1, 3}, {1, 2}, {2, 3}, {3, 4}})
         if (rate == std::to_string(known.info) + "/" + std::to_string(known.coded))
             return known;
     throw std::invalid_argument("the turbo code has no rate '" + rate +
                                 "'; choose from 1/3, 1/2, 2/3 and 3/4");
 }
 
-class Encoder : public fec::generic_encoder
-{
+class Encoder : public fec::generic_encoder {
 public:
     Encoder(int info_bits, dsp::CtcRate rate)
-        : generic_encoder("ctc_encoder"),
-          d_rate(rate),
-          d_frame_bits(info_bits),
+        : generic_encoder("ctc_encoder"), d_rate(rate), d_frame_bits(info_bits),
           d_encoder(info_bits, rate)
     {
     }
@@ -44,8 +41,7 @@ public:
             d_warned = true;
             d_logger->warn("a frame of {:d} bits has no whole length at this rate, so an async "
                            "decoder may misread it; use a multiple of {:d} bits",
-                           d_frame_bits,
-                           d_rate.info);
+                           d_frame_bits, d_rate.info);
         }
         d_encoder.encode(static_cast<const uint8_t*>(in), d_frame_bits, static_cast<uint8_t*>(out));
     }
@@ -57,13 +53,10 @@ private:
     dsp::CtcFrameEncoder d_encoder;
 };
 
-class Decoder : public fec::generic_decoder
-{
+class Decoder : public fec::generic_decoder {
 public:
     Decoder(int info_bits, dsp::CtcRate rate, int iterations, bool early_stop)
-        : generic_decoder("ctc_decoder"),
-          d_rate(rate),
-          d_frame_bits(info_bits),
+        : generic_decoder("ctc_decoder"), d_rate(rate), d_frame_bits(info_bits),
           d_decoder(info_bits, rate, iterations, early_stop)
     {
     }
@@ -81,8 +74,8 @@ public:
 
     void generic_work(void* in, void* out) override
     {
-        d_iterations_used = d_decoder.decode(
-            static_cast<const float*>(in), d_frame_bits, static_cast<uint8_t*>(out));
+        d_iterations_used = d_decoder.decode(static_cast<const float*>(in), d_frame_bits,
+                                             static_cast<uint8_t*>(out));
     }
 
 private:
@@ -99,8 +92,8 @@ fec::generic_encoder::sptr ctc_encoder::make(int info_bits, const std::string& r
     return std::make_shared<Encoder>(info_bits, parse_rate(rate));
 }
 
-fec::generic_decoder::sptr
-ctc_decoder::make(int info_bits, const std::string& rate, int iterations, bool early_stop)
+fec::generic_decoder::sptr ctc_decoder::make(int info_bits, const std::string& rate, int iterations,
+                                             bool early_stop)
 {
     return std::make_shared<Decoder>(info_bits, parse_rate(rate), iterations, early_stop);
 }

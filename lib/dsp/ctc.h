@@ -15,8 +15,7 @@ namespace gr::sbfcast::dsp {
 /// The 17 block sizes, in information bits, ascending.
 std::vector<int> ctc_block_sizes();
 
-class CtcEncoder
-{
+class CtcEncoder {
 public:
     CtcEncoder(int info_bits, int coded_bits);
 
@@ -34,8 +33,7 @@ private:
 };
 
 /// Scaled max-log-MAP. Every SIMD level gives the same bits.
-class CtcDecoder
-{
+class CtcDecoder {
 public:
     CtcDecoder(int info_bits, int coded_bits, int iterations, bool early_stop);
     CtcDecoder(CtcDecoder&&) noexcept;

@@ -20,7 +20,7 @@ constexpr Branch branch(int state, int couple)
     const int s1 = state >> 2, s2 = (state >> 1) & 1, s3 = state & 1;
     const int a = couple >> 1, b = couple & 1;
     const int feedback = a ^ b ^ s1 ^ s3;
-    return { 4 * feedback + 2 * (s1 ^ b) + (s2 ^ b), 2 * (feedback ^ s2 ^ s3) + (feedback ^ s3) };
+    return {4 * feedback + 2 * (s1 ^ b) + (s2 ^ b), 2 * (feedback ^ s2 ^ s3) + (feedback ^ s3)};
 }
 
 enum Stream { A, B, Y1, W1, Y2, W2, STREAMS };

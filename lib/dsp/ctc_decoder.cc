@@ -87,8 +87,7 @@ void quantise(State& s, const float* llrs)
         x = hn::IfThenElseZero(hn::Eq(x, x), x);
         x = hn::Min(hn::Max(x, hn::Set(d, -MAX_LLR)), hn::Set(d, MAX_LLR));
         // Truncation is the same on every target; the rounding of ties is not.
-        hn::StoreU(hn::DemoteTo(d16, hn::ConvertTo(hn::RebindToSigned<decltype(d)>(), x)),
-                   d16,
+        hn::StoreU(hn::DemoteTo(d16, hn::ConvertTo(hn::RebindToSigned<decltype(d)>(), x)), d16,
                    out + i);
     });
 }
@@ -139,7 +138,7 @@ void begin(State& s)
             store(load(from[!link.swapped], column + link.rotation), to.a, column);
         }
     }
-    for (auto* constituent : { &s.natural, &s.interleaved })
+    for (auto* constituent : {&s.natural, &s.interleaved})
         constituent->alpha_near_end = constituent->beta_near_start = {};
 }
 
@@ -167,8 +166,8 @@ struct Column {
         const auto& from = priors[links[t].row];
         const int at = lane + links[t].rotation, swapped = links[t].swapped;
         const V y = load(received[t].y, lane), w = load(received[t].w, lane);
-        return { { hn::Zero(d), load(from[swapped], at), load(from[!swapped], at), load(from[2], at) },
-                 { hn::Zero(d), w, y, hn::Add(y, w) } };
+        return {{hn::Zero(d), load(from[swapped], at), load(from[!swapped], at), load(from[2], at)},
+                {hn::Zero(d), w, y, hn::Add(y, w)}};
     }
 };
 
@@ -184,14 +183,14 @@ HWY_INLINE V max4(const V* v) { return hn::Max(hn::Max(v[0], v[1]), hn::Max(v[2]
 HWY_INLINE void step_forward(const Metrics& m, V* alpha)
 {
     V next[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++) {
+    UNROLLED for (int i = 0; i < STATES; i++)
+    {
         V paths[4];
-        UNROLLED for (int c = 0; c < 4; c++)
-            paths[c] = hn::Add(alpha[previous(i, c)], m.gamma(previous(i, c), c));
+        UNROLLED for (int c = 0; c < 4; c++) paths[c] =
+            hn::Add(alpha[previous(i, c)], m.gamma(previous(i, c), c));
         next[i] = max4(paths);
     }
-    UNROLLED for (int i = 0; i < STATES; i++)
-        alpha[i] = hn::Sub(next[i], next[0]);
+    UNROLLED for (int i = 0; i < STATES; i++) alpha[i] = hn::Sub(next[i], next[0]);
 }
 
 /// Calls visit(state, couple, gamma + beta) for each branch on the way.
@@ -199,27 +198,28 @@ template <class Visit>
 HWY_INLINE void step_backward(const Metrics& m, V* beta, Visit visit)
 {
     V before[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++) {
+    UNROLLED for (int i = 0; i < STATES; i++)
+    {
         V paths[4];
-        UNROLLED for (int c = 0; c < 4; c++) {
+        UNROLLED for (int c = 0; c < 4; c++)
+        {
             paths[c] = hn::Add(beta[branch(i, c).next], m.gamma(i, c));
             visit(i, c, paths[c]);
         }
         before[i] = max4(paths);
     }
-    UNROLLED for (int i = 0; i < STATES; i++)
-        beta[i] = hn::Sub(before[i], before[0]);
+    UNROLLED for (int i = 0; i < STATES; i++) beta[i] = hn::Sub(before[i], before[0]);
 }
 
 /// Brings the last iteration's state metrics to the windows' edges, under the new priors.
 void warm_up(const State& s, Constituent& own, Column column)
 {
     V metric[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++)
-        metric[i] = load(own.alpha_near_end[i], column.lane);
+    UNROLLED for (int i = 0; i < STATES; i++) metric[i] = load(own.alpha_near_end[i], column.lane);
     for (int t = s.steps - WARM_UP; t < s.steps; t++)
         step_forward(column[t], metric);
-    UNROLLED for (int i = 0; i < STATES; i++) {
+    UNROLLED for (int i = 0; i < STATES; i++)
+    {
         store(metric[i], own.alpha_at_end[i], column.lane, s.windows);
         metric[i] = load(own.beta_near_start[i], column.lane);
     }
@@ -234,11 +234,9 @@ void forward(State& s, Constituent& own, Column column)
     auto* history = s.alpha.data();
     const int lane = column.lane, neighbour = lane + s.windows - own.lane_step;
     V alpha[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++)
-        alpha[i] = load(own.alpha_at_end[i], neighbour);
+    UNROLLED for (int i = 0; i < STATES; i++) alpha[i] = load(own.alpha_at_end[i], neighbour);
     for (int t = 0, steps = s.steps; t < steps; t++) {
-        UNROLLED for (int i = 0; i < STATES; i++)
-            store(alpha[i], history[t][i], lane);
+        UNROLLED for (int i = 0; i < STATES; i++) store(alpha[i], history[t][i], lane);
         step_forward(column[t], alpha);
     }
     for (int i = 0; i < STATES; i++)
@@ -264,8 +262,8 @@ bool backward(State& s, Constituent& own, Column column, int weight)
     const int windows = s.windows, lane = column.lane;
 
     V beta[STATES], changed = hn::Zero(d);
-    UNROLLED for (int i = 0; i < STATES; i++)
-        beta[i] = load(own.beta_at_start[i], lane + own.lane_step);
+    UNROLLED for (int i = 0; i < STATES; i++) beta[i] =
+        load(own.beta_at_start[i], lane + own.lane_step);
     for (int t = s.steps - 1; t >= 0; t--) {
         const Metrics m = column[t];
         V posterior[4];
@@ -274,8 +272,7 @@ bool backward(State& s, Constituent& own, Column column, int weight)
             posterior[c] = state ? hn::Max(posterior[c], whole) : whole;
         });
         if (t == WARM_UP) {
-            UNROLLED for (int i = 0; i < STATES; i++)
-                store(beta[i], own.beta_near_start[i], lane);
+            UNROLLED for (int i = 0; i < STATES; i++) store(beta[i], own.beta_near_start[i], lane);
         }
         if (DECIDE) {
             const V decision = decide(posterior);
@@ -285,12 +282,12 @@ bool backward(State& s, Constituent& own, Column column, int weight)
 
         // The limit is counted down from the best couple, so that it never makes a tie with it.
         V extrinsic[4];
-        UNROLLED for (int c = 0; c < 4; c++)
-            extrinsic[c] = hn::Sub(posterior[c], m.couple[c]);
+        UNROLLED for (int c = 0; c < 4; c++) extrinsic[c] = hn::Sub(posterior[c], m.couple[c]);
         const V floor = hn::Sub(max4(extrinsic), hn::Set(d, MAX_EXTRINSIC));
         const V a = load(column.received[t].a, lane), b = load(column.received[t].b, lane);
-        const V systematic[4] = { hn::Zero(d), b, a, hn::Add(a, b) };
-        UNROLLED for (int c = 1; c < 4; c++) {
+        const V systematic[4] = {hn::Zero(d), b, a, hn::Add(a, b)};
+        UNROLLED for (int c = 1; c < 4; c++)
+        {
             const V relative = hn::Sub(hn::Max(extrinsic[c], floor), hn::Max(extrinsic[0], floor));
             const V scaled = hn::MulHigh(hn::Add(relative, relative), hn::Set(d, weight));
             store(hn::Add(systematic[c], scaled), beliefs[t][c - 1], lane, windows);
@@ -304,13 +301,16 @@ bool backward(State& s, Constituent& own, Column column, int weight)
 
 /// Max-log overrates its extrinsic metrics, most of all at first. This factor, in Q15, rises from
 /// 0.65 to 0.85 over 10 iterations; no other ramp tried gave fewer errors at 960 bits.
-int extrinsic_weight(int half_iteration) { return 32768 * (65 + std::min(half_iteration, 20)) / 100; }
+int extrinsic_weight(int half_iteration)
+{
+    return 32768 * (65 + std::min(half_iteration, 20)) / 100;
+}
 
 /// Half an iteration. Returns what backward() does.
 bool update(State& s, Constituent& own, const Constituent& other, int number, bool deciding)
 {
     const int weight = extrinsic_weight(number);
-    Column column{ own.links.data(), own.received, other.beliefs.data(), 0 };
+    Column column{own.links.data(), own.received, other.beliefs.data(), 0};
     for (column.lane = last_column(s); column.lane >= 0; column.lane -= hn::Lanes(d))
         warm_up(s, own, column);
     bool agreed = true;
@@ -327,7 +327,8 @@ void write_bits(const State& s, uint8_t* bits)
     for (int window = 0, windows = s.windows, steps = s.steps; window < windows; window++) {
         for (int t = 0; t < steps; t++) {
             const uint16_t couple = decisions[t].lane[window];
-            const uint8_t pair[2] = { static_cast<uint8_t>(couple), static_cast<uint8_t>(couple >> 8) };
+            const uint8_t pair[2] = {static_cast<uint8_t>(couple),
+                                     static_cast<uint8_t>(couple >> 8)};
             std::memcpy(bits, pair, 2);
             bits += 2;
         }

@@ -44,8 +44,7 @@ const CtcShortening& CtcFraming::shortening(int bits)
 }
 
 CtcFrameEncoder::CtcFrameEncoder(int info_bits, CtcRate rate)
-    : CtcFraming(info_bits, rate),
-      d_whole(info_bits, rate.coded_length(info_bits)),
+    : CtcFraming(info_bits, rate), d_whole(info_bits, rate.coded_length(info_bits)),
       d_coded(3 * info_bits)
 {
 }
@@ -73,11 +72,8 @@ void CtcFrameEncoder::encode(const uint8_t* bits, int frame_bits, uint8_t* coded
 }
 
 CtcFrameDecoder::CtcFrameDecoder(int info_bits, CtcRate rate, int iterations, bool early_stop)
-    : CtcFraming(info_bits, rate),
-      d_iterations(iterations),
-      d_early_stop(early_stop),
-      d_whole(info_bits, rate.coded_length(info_bits), iterations, early_stop),
-      d_bits(info_bits)
+    : CtcFraming(info_bits, rate), d_iterations(iterations), d_early_stop(early_stop),
+      d_whole(info_bits, rate.coded_length(info_bits), iterations, early_stop), d_bits(info_bits)
 {
 }
 

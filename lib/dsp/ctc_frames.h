@@ -29,8 +29,7 @@ struct CtcShortening {
 };
 
 /// What the two directions share.
-class CtcFraming
-{
+class CtcFraming {
 protected:
     CtcFraming(int info_bits, CtcRate rate) : d_info_bits(info_bits), d_rate(rate) {}
 
@@ -45,8 +44,7 @@ private:
     std::map<int, CtcShortening> d_shortenings;
 };
 
-class CtcFrameEncoder : CtcFraming
-{
+class CtcFrameEncoder : CtcFraming {
 public:
     CtcFrameEncoder(int info_bits, CtcRate rate);
 
@@ -59,8 +57,7 @@ private:
     std::vector<uint8_t> d_bits, d_coded;
 };
 
-class CtcFrameDecoder : CtcFraming
-{
+class CtcFrameDecoder : CtcFraming {
 public:
     CtcFrameDecoder(int info_bits, CtcRate rate, int iterations, bool early_stop);
 

@@ -19,21 +19,15 @@ static int count_windows(int couples)
 }
 
 CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
-    : info_bits(2 * code.couples),
-      coded_bits(static_cast<int>(code.order.size())),
-      iterations(iterations),
-      early_stop(early_stop),
-      windows(count_windows(code.couples)),
-      steps(code.couples / windows),
-      quantised(coded_bits + LANES),
-      received(2 * steps),
-      alpha(steps),
-      decisions(steps)
+    : info_bits(2 * code.couples), coded_bits(static_cast<int>(code.order.size())),
+      iterations(iterations), early_stop(early_stop), windows(count_windows(code.couples)),
+      steps(code.couples / windows), quantised(coded_bits + LANES), received(2 * steps),
+      alpha(steps), decisions(steps)
 {
     if (iterations < 1 || iterations > 1000)
         throw std::invalid_argument("the turbo decoder takes from 1 to 1000 iterations");
 
-    for (auto* constituent : { &natural, &interleaved }) {
+    for (auto* constituent : {&natural, &interleaved}) {
         constituent->links.resize(steps);
         constituent->beliefs.resize(steps);
     }
@@ -45,17 +39,18 @@ CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
     for (int t = 0; t < steps; t++) {
         const int row = pi[t] % steps, rotation = pi[t] / steps;
         const bool swapped = row % 2;
-        interleaved.links[t] = { row, rotation, swapped };
-        natural.links[row] = { t, (windows - rotation) % windows, swapped };
+        interleaved.links[t] = {row, rotation, swapped};
+        natural.links[row] = {t, (windows - rotation) % windows, swapped};
     }
 
-    constexpr Row Received::*FIELD[STREAMS] = { &Received::a, &Received::b, &Received::y,
-                                                &Received::w, &Received::y, &Received::w };
+    constexpr Row Received::*FIELD[STREAMS] = {&Received::a, &Received::b, &Received::y,
+                                               &Received::w, &Received::y, &Received::w};
     for (const auto& [stream, index] : code.order) {
         Constituent& owner = stream < Y2 ? natural : interleaved;
         Row& row = owner.received[index % steps].*FIELD[stream];
         int16_t* lane = &row.lane[index / steps * owner.lane_step % windows];
-        destination.push_back(reinterpret_cast<char*>(lane) - reinterpret_cast<char*>(&received[0]));
+        destination.push_back(reinterpret_cast<char*>(lane) -
+                              reinterpret_cast<char*>(&received[0]));
     }
 }
 

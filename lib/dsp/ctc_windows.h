@@ -67,7 +67,7 @@ struct CtcDecoder::State {
     ctc::Constituent natural, interleaved;
     std::vector<int16_t> quantised;
     std::vector<ctc::Received> received; // of both constituents
-    std::vector<uint16_t> destination; // of each quantised LLR, in bytes from the start of that
+    std::vector<uint16_t> destination;   // of each quantised LLR, in bytes from the start of that
     std::vector<std::array<ctc::Row, ctc::STATES>> alpha;
     std::vector<ctc::Row> decisions; // A in the low byte and B in the high one
 };

@@ -19,7 +19,7 @@ py::ssize_t count_words(const py::array& words, int length)
 Array<uint8_t> encode(dsp::CtcEncoder& encoder, const Array<uint8_t>& bits)
 {
     const py::ssize_t words = count_words(bits, encoder.info_bits());
-    Array<uint8_t> coded({ words, py::ssize_t{ encoder.coded_bits() } });
+    Array<uint8_t> coded({words, py::ssize_t{encoder.coded_bits()}});
     for (py::ssize_t i = 0; i < words; i++)
         encoder.encode(bits.data(i), coded.mutable_data(i));
     return coded;
@@ -28,7 +28,7 @@ Array<uint8_t> encode(dsp::CtcEncoder& encoder, const Array<uint8_t>& bits)
 Array<uint8_t> decode(dsp::CtcDecoder& decoder, const Array<float>& llrs)
 {
     const py::ssize_t words = count_words(llrs, decoder.coded_bits());
-    Array<uint8_t> bits({ words, py::ssize_t{ decoder.info_bits() } });
+    Array<uint8_t> bits({words, py::ssize_t{decoder.info_bits()}});
     decoder.decode(llrs.data(), bits.mutable_data(), words);
     return bits;
 }

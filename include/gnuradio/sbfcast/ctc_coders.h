@@ -20,8 +20,8 @@ struct SBFCAST_API ctc_encoder {
 
 /// Float LLRs of any scale in, positive for 1; unpacked bits out.
 struct SBFCAST_API ctc_decoder {
-    static fec::generic_decoder::sptr
-    make(int info_bits, const std::string& rate, int iterations = 10, bool early_stop = false);
+    static fec::generic_decoder::sptr make(int info_bits, const std::string& rate,
+                                           int iterations = 10, bool early_stop = false);
 };
 
 } // namespace gr::sbfcast
