@@ -5,7 +5,7 @@
 
 namespace gr::sbfcast::dsp {
 
-static int checked_antennas(int antennas)
+int checked_antennas(int antennas)
 {
     if (antennas < 1 || antennas > kMaxAntennas)
         throw std::invalid_argument("antennas must be from 1 to 64, not " +

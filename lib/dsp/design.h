@@ -48,6 +48,9 @@ int index_of(const Items& items, const std::string& name, const std::string& wha
     throw std::invalid_argument("unknown " + what + " '" + name + "'; choose from " + known);
 }
 
+/// Throws std::invalid_argument unless it is from 1 to kMaxAntennas.
+int checked_antennas(int antennas);
+
 /// All that a receiver needs to draw a.
 struct Law {
     int scheme = 0;

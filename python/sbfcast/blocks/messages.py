@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Designs as the PMT messages that the blocks exchange."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from typing import Any
 
@@ -49,3 +51,17 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
     for key, value in fields.items():
         message = pmt.dict_add(message, pmt.intern(key), value)
     return message
+
+
+def design_message(design: DesignLike | None) -> Any:
+    """What a C++ block takes for its design. None, or GRC's empty file name, is no design."""
+    return pmt.PMT_NIL if design is None or design == "" else design_to_pmt(as_design(design))
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Turn a C++ block's refusal of an argument into an InputError."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,72 @@
+id: sbfcast_receiver
+label: SBF Receiver
+category: '[SBF Multicast]'
+flags: [python]
+
+parameters:
+- id: design
+  label: Design
+  dtype: raw
+  default: None
+- id: only_known
+  label: Only Known Designs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: max_offset
+  label: Max Carrier Offset
+  dtype: float
+  default: 0.03
+
+inputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: design
+  optional: true
+
+outputs:
+- domain: stream
+  label: bytes
+  dtype: byte
+  optional: true
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: llrs
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: frames
+  optional: true
+- domain: message
+  id: sounding
+  optional: true
+
+asserts:
+- ${ 0 <= max_offset <= 0.25 }
+
+templates:
+  imports: from gnuradio import sbfcast
+  make: sbfcast.receiver(${design}, ${only_known}, ${max_offset})
+  callbacks:
+  - set_design(${design})
+
+documentation: |-
+  Finds and decodes frames in one antenna's raw samples, at 2 samples a symbol and any level. Put no AGC, matched filter or loop before it.
+
+  bytes, packets: the payloads that passed their CRC.
+  llrs: each frame's LLRs, for a decoder of your own. Positive means 1.
+  symbols: each frame's equalised symbols, for a constellation sink in message mode.
+  frames: a report on each frame, with its SNR, offsets, EVM and channel.
+  sounding: each antenna's channel, for the SBF Reporter.
+
+  Each frame describes itself, so Design may stay None. With Only Known Designs, frames are refused unless their design was given here or on the design port.
+
+  Max Carrier Offset: as a fraction of the symbol rate. The search takes time in proportion.
+
+file_format: 1

@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/sbfcast/api.h>
+
+namespace gr::sbfcast {
+
+/// One antenna's samples in, at two a symbol; packets out. docs/blocks.md has the ports.
+class SBFCAST_API receiver : virtual public block {
+public:
+    using sptr = std::shared_ptr<receiver>;
+
+    /// `design` is a design message or PMT_NIL. `max_offset` is a fraction of the symbol rate.
+    static sptr make(pmt::pmt_t design, bool only_known, double max_offset);
+
+    /// Adds a design to the recent ones that the receiver holds.
+    virtual void set_design(pmt::pmt_t design) = 0;
+
+    /// A dictionary of totals.
+    virtual pmt::pmt_t counts() = 0;
+};
+
+} // namespace gr::sbfcast

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The coding of the header and the eigenvalues, which must outlast any payload in noise.
+#pragma once
+
+#include "dsp/ctc.h"
+#include "dsp/frame_format.h"
+
+namespace gr::sbfcast::dsp {
+
+class ControlCode {
+public:
+    /// To kControlSymbols symbols.
+    void encode(const ControlBlock& block, cf* symbols);
+    void encode(const Header& header, cf* symbols);
+
+    /// From kControlBits LLRs, which are overwritten. Nothing, if the CRC fails.
+    std::optional<ControlBlock> decode(float* llrs);
+    std::optional<Header> decode_header(float* llrs);
+
+private:
+    static constexpr int kInfoBytes = kControlBytes + 3;
+    static constexpr int kInfoBits = 8 * kInfoBytes;
+    static constexpr int kCodedBits = 3 * kInfoBits;
+
+    CtcEncoder d_encoder{kInfoBits, kCodedBits};
+    CtcDecoder d_decoder{kInfoBits, kCodedBits, 8, true};
+};
+
+} // namespace gr::sbfcast::dsp

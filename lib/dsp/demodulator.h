@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The samples of one acquired frame to its LLRs and measurements.
+#pragma once
+
+#include "dsp/channel_estimator.h"
+#include "dsp/equaliser.h"
+#include "dsp/timing_estimator.h"
+
+namespace gr::sbfcast::dsp {
+
+struct Frame {
+    Header header;
+    /// The sample of the first symbol, and the one after the last.
+    int64_t position, end;
+    /// False if the frame's last pilots were not in place.
+    bool ends_well;
+    /// In turns a symbol; and how much longer a symbol is than two samples, as a fraction.
+    double frequency, drift;
+    float snr, evm;
+    /// g in mid-frame, over the noise amplitude, and the variance of each entry's error.
+    std::vector<cf> channel;
+    float channel_variance;
+    /// header.coded_bits() of them, descrambled; zero where nothing is known.
+    std::vector<float> llrs;
+    /// The equalised symbols that carried them.
+    std::vector<cf> symbols;
+};
+
+class Demodulator {
+public:
+    /// `samples` points at the frame's position. Only its first `periods` periods are read.
+    void demodulate(const cf* samples, const Acquisition& acquisition, int periods, Frame& frame);
+
+private:
+    void combine_periods(const Law& law, uint32_t frame, int first, int last, cf* symbols);
+    bool read_eigenvalues(Header& header, int periods);
+    void read_data(Frame& frame, int periods, float noise);
+
+    cf* received() { return &d_received[Equaliser::kReach]; }
+
+    FrontEnd d_front_end;
+    TimingEstimator d_timing;
+    FramePlan d_plan;
+    ChannelEstimator d_estimator;
+    Equaliser d_equaliser;
+    ControlCode d_control;
+    std::vector<cf> d_received;
+    std::vector<float> d_gains;
+};
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/frame_scanner.h"
+
+#include "dsp/kernels.h"
+
+#include <algorithm>
+
+namespace gr::sbfcast::dsp {
+
+/// Fewer positions are not worth a scan. The shortest body is longer, so no frame waits on this.
+constexpr int kMinScan = 1024;
+/// After a frame, the next is first sought within this many samples of its end.
+constexpr int kSlack = 32;
+constexpr int kLookAhead = Detector::kSpan + kMargin;
+/// A frame cut off before this many periods holds nothing worth the estimate.
+constexpr int kLeastPeriods = 4;
+
+FrameScanner::FrameScanner(double max_offset) : d_detector(max_offset), d_first(-kMargin)
+{
+    std::fill_n(make_room(kMargin), kMargin, 0);
+}
+
+cf* FrameScanner::make_room(int count)
+{
+    if (d_size + count > int(d_samples.size())) {
+        int64_t needed = d_tried < d_candidates.size() ? d_candidates[d_tried].position : d_scanned;
+        needed = (d_acquired ? d_acquisition.position : needed) - kMargin;
+        const int stale = std::clamp<int64_t>(needed - d_first, 0, d_size);
+        d_size -= stale, d_first += stale;
+        std::copy_n(d_samples.begin() + stale, stale ? d_size : 0, d_samples.begin());
+        d_samples.resize(std::max<size_t>(d_samples.size(), 2 * (d_size + count)));
+    }
+    d_size += count;
+    return d_samples.data() + d_size - count;
+}
+
+void FrameScanner::push(const cf* samples, int count)
+{
+    copy_finite(samples, count, make_room(count));
+}
+
+void FrameScanner::finish()
+{
+    d_end = stored();
+    std::fill_n(make_room(kMinScan + kMargin), kMinScan + kMargin, 0);
+}
+
+bool FrameScanner::scan()
+{
+    const int64_t ready = stored() - kLookAhead - d_scanned;
+    if (ready < kMinScan)
+        return false;
+    const int count = std::min<int64_t>(ready, d_frame_due ? 2 * kSlack : Detector::kMaxPositions);
+    d_candidates.clear();
+    d_tried = 0;
+    d_detector.scan(at(d_scanned), d_scanned, count, d_candidates);
+    d_scanned += count;
+    d_frame_due = false;
+    return true;
+}
+
+bool FrameScanner::acquire()
+{
+    while (!d_acquired) {
+        if (d_tried < d_candidates.size()) {
+            const Candidate& candidate = d_candidates[d_tried++];
+            d_acquired = d_reader.read(at(candidate.position), candidate, d_acquisition);
+        } else if (!scan()) {
+            return false;
+        }
+    }
+    return true;
+}
+
+const Frame* FrameScanner::next()
+{
+    while (acquire()) {
+        const Header& header = d_acquisition.header;
+        const int64_t body = d_acquisition.position + 2 * kPreambleLength;
+        const int64_t held = d_end ? *d_end + kSlack : stored() - kMargin;
+        const int periods =
+            std::min<int64_t>(header.periods(), (held - body) / (2 * header.period_length()));
+        if (periods < header.periods() && !d_end)
+            return nullptr;
+        d_acquired = false;
+        if (periods < kLeastPeriods || (header.sounding && periods < header.periods()))
+            continue;
+        d_demodulator.demodulate(at(d_acquisition.position), d_acquisition, periods, d_frame);
+        // If samples were lost, the next frame began inside this one.
+        d_frame_due = d_frame.ends_well;
+        d_scanned = d_frame_due ? d_frame.end - kSlack : body;
+        d_candidates.clear();
+        return &d_frame;
+    }
+    return nullptr;
+}
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A stream of samples, cut anywhere, to frames. Each frame stands alone: there is no lock to lose.
+#pragma once
+
+#include "dsp/demodulator.h"
+
+namespace gr::sbfcast::dsp {
+
+class FrameScanner {
+public:
+    explicit FrameScanner(double max_offset);
+
+    /// Samples at two a symbol.
+    void push(const cf* samples, int count);
+
+    /// No more will come, so frames that were cut short are read as far as they go.
+    void finish();
+
+    /// The next frame, valid until the next call; null if that takes more samples.
+    const Frame* next();
+
+private:
+    bool acquire();
+    bool scan();
+    int64_t stored() const { return d_first + d_size; }
+    const cf* at(int64_t position) const { return &d_samples[position - d_first]; }
+    cf* make_room(int count);
+
+    Detector d_detector;
+    HeaderReader d_reader;
+    Demodulator d_demodulator;
+
+    std::vector<cf> d_samples;
+    /// The position of d_samples[0]; the first not yet scanned; the stream's end, once known.
+    int64_t d_first, d_scanned = 0;
+    std::optional<int64_t> d_end;
+    int d_size = 0;
+
+    std::vector<Candidate> d_candidates;
+    size_t d_tried = 0;
+    bool d_acquired = false, d_frame_due = false;
+    Acquisition d_acquisition;
+    Frame d_frame;
+};
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Raw samples of one frame, at two a symbol, to matched-filtered symbols.
+#pragma once
+
+#include "dsp/pulse.h"
+#include "dsp/types.h"
+
+#include <vector>
+
+namespace gr::sbfcast::dsp {
+
+/// Symbol t lies at t + offset + drift * t, in symbols from the frame's nominal start.
+struct Timing {
+    double offset = 0, drift = 0;
+};
+
+/// The widest sample-clock offset that is searched for.
+constexpr double kMaxDrift = 200e-6;
+/// The samples read on each side of a frame: the pulse, and the drift over the longest frame.
+constexpr int kMargin = 64;
+
+/// Multiplies by exp(2 pi i (phase + frequency * i)), both in turns.
+void rotate(const cf* in, int count, double phase, double frequency, cf* out);
+
+/// out[i] is the matched filter's output centred on in[i].
+void matched_filter(const cf* in, int count, cf* out);
+
+struct Correction {
+    cf offset = 0, image = 0;
+    float scale = 1;
+    /// In turns a symbol.
+    double frequency = 0;
+};
+
+class FrontEnd {
+public:
+    /// `samples` points at the frame's first symbol.
+    void load(const cf* samples, int symbols, const Correction& correction);
+
+    /// The corrected samples, from the first symbol.
+    const cf* samples() const { return &d_samples[kMargin]; }
+
+    void sample(const Timing& timing, cf* symbols) const;
+
+private:
+    int d_symbols = 0;
+    std::vector<cf> d_samples, d_phases[2];
+};
+
+} // namespace gr::sbfcast::dsp

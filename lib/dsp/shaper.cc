@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/shaper.h"
+
+#include "dsp/kernels.h"
+#include "dsp/pulse.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::sbfcast::dsp {
+
+constexpr int kChunk = 256;
+constexpr int kHistory = 2 * kPulseReach;
+constexpr int kTaps = kHistory + 1;
+
+/// The largest sum of |pulse| over the symbols that overlap at one instant.
+constexpr float kPulsePeak = 1.6f;
+/// I or Q of a complex Gaussian passes 3.2 times its RMS with a probability of 1e-5. The
+/// pulse's swing in power, and a margin, make up the rest.
+constexpr float kGaussianPeak = 3.7f;
+
+float highest_level(const Design& design, float symbol_peak)
+{
+    const Law& law = design.law;
+    const float* eigenvalues = law.eigenvalues.data();
+    const float power = std::accumulate(eigenvalues, eigenvalues + law.rank, 0.f);
+    float peak = 0;
+    for (int n = 0; n < design.antennas; n++) {
+        float sum = 0, squares = 0, whitened = 0;
+        for (int k = 0; k < law.rank; k++) {
+            const float size = std::abs(design.factor[n * law.rank + k]);
+            sum += size, squares += size * size;
+            whitened += size > 0 ? size * size / eigenvalues[k] : 0;
+        }
+        // Each hard bound is Cauchy-Schwarz on the norm that the scheme holds constant.
+        const float rms = std::sqrt(squares), gaussian = kGaussianPeak * rms;
+        const float pulse = kPulsePeak * (law.alamouti() ? std::sqrt(2.f) : 1);
+        float data = gaussian;
+        if (law.draw() == Draw::fixed)
+            data = kPulsePeak * sum;
+        else if (law.draw() == Draw::bingham)
+            data = pulse * std::sqrt(whitened * power);
+        else if (law.draw() != Draw::gaussian)
+            data = std::min(gaussian, pulse * rms * std::sqrt(float(law.rank)));
+        peak = std::max({peak, data * symbol_peak, std::min(kPulsePeak * sum, gaussian)});
+    }
+    return 1 / peak;
+}
+
+Shaper::Shaper(int antennas, int samples_per_symbol)
+    : d_antennas(antennas), d_phases(samples_per_symbol), d_history(antennas * kHistory),
+      d_line(kHistory + kChunk), d_filtered(samples_per_symbol * kChunk)
+{
+    for (int phase = 0; phase < d_phases; phase++)
+        for (int k = 0; k < kTaps; k++)
+            d_taps.push_back(pulse(kPulseReach - k + double(phase) / d_phases));
+}
+
+void Shaper::set(const Design& design, float level)
+{
+    d_rank = design.law.rank;
+    d_weights = design.factor;
+    for (cf& weight : d_weights)
+        weight *= level;
+}
+
+int Shaper::shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset)
+{
+    int clipped = 0;
+    for (int done = 0; done < count; done += kChunk) {
+        const int size = std::min(count - done, kChunk);
+        for (int n = 0; n < d_antennas; n++) {
+            cf* history = &d_history[n * kHistory];
+            std::copy_n(history, kHistory, d_line.begin());
+            if (beams)
+                mix(&d_weights[n * d_rank], d_rank, beams + done, stride, size, &d_line[kHistory]);
+            else
+                std::fill_n(&d_line[kHistory], size, 0);
+            std::copy_n(&d_line[size], kHistory, history);
+            for (int phase = 0; phase < d_phases; phase++)
+                filter(&d_taps[phase * kTaps], kTaps, d_line.data(), size,
+                       &d_filtered[phase * kChunk]);
+            clipped += interleave_limited(d_filtered.data(), kChunk, d_phases, size,
+                                          outputs[n] + offset + size_t(done) * d_phases);
+        }
+    }
+    return clipped;
+}
+
+} // namespace gr::sbfcast::dsp

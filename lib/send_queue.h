@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What waits to be sent, and how it is packed into frames.
+#pragma once
+
+#include "packet_codec.h"
+
+#include <deque>
+
+namespace gr::sbfcast {
+
+class SendQueue {
+public:
+    /// These throw std::invalid_argument if the data is too long or the queue is full.
+    void add_packet(const uint8_t* payload, size_t size, bool last);
+    void add_coded(const uint8_t* bits, size_t count);
+
+    /// Takes bytes of a stream until they would fill a frame like `header`. Returns how many.
+    int add_stream(const uint8_t* bytes, int count, const dsp::Header& header);
+    /// Releases the rest of the stream. Only a `complete` one has its last packet flagged.
+    void end_stream(bool complete);
+
+    /// A stream is ready only by whole frames, so the scheduler has no say in what is sent.
+    bool ready(const dsp::Header& header) const;
+
+    /// Sets the header's length and, for coded bits, its code. Returns the packets taken.
+    int fill(dsp::Header& header, std::vector<uint8_t>& bits);
+
+    size_t size() const { return d_items.size(); }
+
+private:
+    struct Item {
+        std::vector<uint8_t> data;
+        bool coded, last;
+    };
+
+    void add(Item item);
+    int fill_from_stream(dsp::Header& header, std::vector<uint8_t>& bits);
+
+    PacketEncoder d_encoder;
+    uint32_t d_sequence = 0;
+    std::deque<Item> d_items;
+    size_t d_bytes = 0;
+    std::vector<uint8_t> d_stream;
+    bool d_stream_ended = false, d_stream_complete = false;
+};
+
+} // namespace gr::sbfcast

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/sbfcast/receiver.h>
+#include <gnuradio/sbfcast/symbol_blocks.h>
+#include <gnuradio/sbfcast/transmitter.h>
+
+using namespace gr::sbfcast;
+
+template <class Block, class... Bases>
+static auto bind_block(py::module_& m, const char* name)
+{
+    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(m, name)
+        .def(py::init(&Block::make));
+}
+
+static const Binder binder([](py::module_& m) {
+    // These wait for a lock that the block holds while it works.
+    const py::call_guard<py::gil_scoped_release> unlocked;
+    bind_block<transmitter>(m, "transmitter")
+        .def("set_design", &transmitter::set_design, unlocked)
+        .def("set_modulation", &transmitter::set_modulation, unlocked)
+        .def("set_fec", &transmitter::set_fec, unlocked)
+        .def("set_amplitude", &transmitter::set_amplitude, unlocked)
+        .def("set_sounding_interval", &transmitter::set_sounding_interval, unlocked)
+        .def("sound", &transmitter::sound)
+        .def("finish", &transmitter::finish)
+        .def("counts", &transmitter::counts, unlocked);
+    bind_block<receiver>(m, "receiver")
+        .def("set_design", &receiver::set_design)
+        .def("counts", &receiver::counts);
+    bind_block<precoder, gr::sync_block>(m, "precoder").def("set_design", &precoder::set_design);
+    bind_block<combiner, gr::sync_block>(m, "combiner")
+        .def("set_design", &combiner::set_design)
+        .def("set_channel", &combiner::set_channel)
+        .def("set_noise", &combiner::set_noise);
+    bind_block<demapper, gr::sync_interpolator, gr::sync_block>(m, "demapper");
+});

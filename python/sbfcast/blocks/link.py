@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The transmitter and the receiver: packets at one end, samples at the other."""
+
+from typing import Any
+
+import pmt
+
+from ..native import native
+from .messages import DesignLike, design_message, input_errors
+
+
+class transmitter(native.transmitter):
+    """Packets in, one pulse-shaped stream for each antenna out.
+
+    Data comes as PDUs on `packets`, as a byte stream, or as unpacked bits of your own code on
+    `coded`. With no design it sends open loop. `amplitude` is the RMS over all antennas
+    together, and is reduced where the scheme's peaks would clip. `mode` is "packed" (samples only
+    while there is data), "continuous" (idle frames fill the gaps) or "burst" (packed, with UHD's
+    burst tags). `sounding_interval` is in symbols; 0 is never.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        design: DesignLike | None = None,
+        modulation: str = "qpsk",
+        fec: str = "ctc-1/3",
+        samples_per_symbol: int = 2,
+        amplitude: float = 0.5,
+        mode: str = "packed",
+        sounding_interval: int = 0,
+    ) -> None:
+        with input_errors():
+            super().__init__(
+                antennas,
+                design_message(design),
+                modulation,
+                fec,
+                samples_per_symbol,
+                amplitude,
+                mode,
+                int(sounding_interval),
+            )
+
+    def set_design(self, design: DesignLike | None) -> None:
+        """Switch at the next frame; None is open loop."""
+        with input_errors():
+            super().set_design(design_message(design))
+
+    def counts(self) -> dict[str, Any]:
+        """Totals since the block was made."""
+        return dict(pmt.to_python(super().counts()))
+
+
+class receiver(native.receiver):
+    """One antenna's samples in, at two a symbol; the packets that pass their CRC out.
+
+    Each frame describes itself, so no design is needed. With `only_known`, frames are refused
+    unless their design was given here or on the `design` port. `max_offset` is the largest
+    carrier offset, as a fraction of the symbol rate.
+    """
+
+    def __init__(
+        self, design: DesignLike | None = None, only_known: bool = False, max_offset: float = 0.03
+    ) -> None:
+        with input_errors():
+            super().__init__(design_message(design), only_known, max_offset)
+
+    def set_design(self, design: DesignLike | None) -> None:
+        """Add a design to the recent ones that the receiver holds."""
+        with input_errors():
+            super().set_design(design_message(design))
+
+    def counts(self) -> dict[str, Any]:
+        """Totals since the block was made; `missing` lists [first, last] sequence numbers."""
+        counts = dict(pmt.to_python(super().counts()))
+        counts["missing"] = [list(gap) for gap in counts["missing"]]
+        return counts
