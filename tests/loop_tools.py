@@ -6,6 +6,8 @@ import queue
 import time
 
 import numpy as np
+import pmt
+from gnuradio import gr
 
 ANY_PORT = "tcp://127.0.0.1:*"
 TIMEOUT = 60
@@ -43,3 +45,20 @@ class Events(queue.Queue):
             if wanted(last):
                 return last
         raise AssertionError(f"the event never came; the last was {last}")
+
+
+class Tap(gr.basic_block):
+    """Waits for a port's messages, as Python values."""
+
+    def __init__(self, graph, block, port):
+        gr.basic_block.__init__(self, name="tap", in_sig=None, out_sig=None)
+        self._events = Events()
+        self.until = self._events.until
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self._take)
+        graph.msg_connect(block, port, self, "in")
+        # A flowgraph does not keep its Python blocks alive.
+        vars(graph).setdefault("tapped", []).append((block, self))
+
+    def _take(self, message):
+        self._events.put(pmt.to_python(message))

@@ -11,6 +11,8 @@ from pathlib import Path
 import zmq
 
 from ..errors import InputError
+from ..schemes import MAX_ANTENNAS
+from ..theory import inputs
 from .counters import Counters
 from .endpoints import check_endpoint, open_socket
 from .keys import ClientKeys
@@ -111,7 +113,7 @@ class DesignClient(_Client):
         counts = Counters("designs", "malformed", "oversized", "stale", "wrong_size")
         super().__init__(endpoint, keys, counts)
         self._on_design = on_design
-        self._antennas = antennas
+        self._antennas = inputs.whole_number("the number of antennas", antennas, 0, MAX_ANTENNAS)
         self._last_frames: list[bytes] = []
         self.current: Announcement | None = None
 

@@ -24,8 +24,10 @@ logger = logging.getLogger(__name__)
 # After a start or a silence, a design for the first user to report would starve all the others.
 # ZMQ takes up to 0.2 s to reconnect them.
 SETTLE_SECONDS = 0.5
-# All users hear a sounding at once. This is how long the first report waits for the rest.
-GATHER_SECONDS = 0.05
+# All users hear a sounding at once. A round of reports is over when each has reported, when none
+# has for QUIET_SECONDS, or at the latest after GATHER_SECONDS.
+QUIET_SECONDS = 0.05
+GATHER_SECONDS = 0.25
 # The longest time between two statuses, and between two looks for users that have gone quiet.
 TICK_SECONDS = 0.5
 # A solve cannot be interrupted, so `stop` abandons one that takes longer than this.
@@ -69,7 +71,7 @@ class DesignService:
         self._table = UserTable(settings.antennas, settings.expiry, settings.max_users)
         self._given: Group | None = None
         self._fresh: set[str] = set()
-        self._gathered_at = self._not_before = 0.0
+        self._first_at = self._gathered_at = self._not_before = 0.0
         self._told = False
 
         self.set_channels(channels)
@@ -141,7 +143,8 @@ class DesignService:
             self.counts["reports"] += 1
             first = not self._fresh
             if first:
-                self._gathered_at = now + GATHER_SECONDS
+                self._first_at = now
+            self._gathered_at = min(now + QUIET_SECONDS, self._first_at + GATHER_SECONDS)
             if joined and len(self._table) == 1:
                 self._not_before = max(self._not_before, now + SETTLE_SECONDS)
             self._fresh.add(report.user)
