@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, sbfcast
+from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast import InputError, make_design
 from gnuradio.sbfcast.blocks.messages import complex_vector
 from loop_tools import ANY_PORT, TIMEOUT, Tap, channels, decibels
@@ -92,7 +92,8 @@ def test_the_channel_port_takes_each_form_and_counts_the_rest(graph):
 def test_soundings_reach_the_designer_averaged(graph):
     designer = sbfcast.designer(**FREE)
     reporter = sbfcast.reporter(designer.endpoints()[1], user="desk")
-    graph.connect(reporter)
+    frames = blocks.message_strobe(pmt.to_pmt({"snr_db": 12.5}), 10)
+    graph.msg_connect(frames, "strobe", reporter, "frames")
     statuses = Tap(graph, designer, "status")
     graph.start()
     for bad in (pmt.PMT_T, {"variance": 0.1}, {"channel": H[0] * np.nan, "variance": 0.1}):
