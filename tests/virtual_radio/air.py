@@ -9,6 +9,7 @@ of which channel k is user k. No result depends on the machine's speed:
 - Between bursts receivers get noise. The wall clock only caps the speed, to spare the CPU.
 """
 
+import math
 import threading
 import time
 from collections import deque
@@ -142,10 +143,10 @@ class Device:
         if x.size and self.burst is None:
             self.begin_burst(stamp)
         elif x.size and self.burst == "sending":
-            if air.underflow_due:
+            if air.sent >= air.underflow_due:
                 # The stamps now lag the clock. As on a device whose underflow policy is
                 # next_burst, every packet is late until the burst ends.
-                air.underflow_due, self.burst = False, "dropping"
+                air.underflow_due, self.burst = math.inf, "dropping"
                 air.silence(self, SECOND // 50)
                 self.events.append((UNDERFLOW, self.now))
             elif stamp is not None and abs(stamp - self.now) > SECOND / self.rate(TX) / 2:
@@ -178,10 +179,10 @@ class Device:
             self.heard.appendleft(y[:, int(most) :])
             y = y[:, : int(most)]
         stamp = round(self.received * SECOND / rate)
-        overflows = self.received and air.overflow_due & set(users)
+        overflows = [k for k in users if 0 < self.received >= air.overflow_due.get(k, math.inf)]
         self.received += y.shape[1]
         if overflows:
-            air.overflow_due -= overflows
+            del air.overflow_due[overflows[0]]
             air.lost_samples += y.shape[1]
             return f"{OVERFLOW} 0"
         noise = air.noise.standard_normal((len(users), 2 * y.shape[1]), np.float32)
@@ -210,11 +211,18 @@ class Air:
         self.changed = threading.Condition()
         self.devices, self.calls, self.violations = {}, [], set()
         self.sent = self.bursts = self.lost_samples = 0
-        self.underflow_due, self.overflow_due = False, set()
+        self.underflow_due, self.overflow_due = math.inf, {}
+        self._powers = deque(maxlen=40)
 
     def matrix(self):
         """The true channel, with the phases that the transmit chains drew when last tuned."""
         return self.H * self.phases
+
+    @property
+    def gains(self):
+        """Each user's received power over the transmitted power, in the last few frames."""
+        *received, sent = np.sum(self._powers, axis=0)
+        return np.array(received) / sent
 
     def wait_for(self, condition, timeout=100):
         with self.changed:
@@ -225,17 +233,17 @@ class Air:
         target = self.sent + count
         self.wait_for(lambda: self.sent >= target)
 
-    def underflow(self):
-        """Starve the transmitter, and wait until it has begun a new burst."""
+    def underflow(self, at=0):
+        """Starve the transmitter at this sample; or now, and wait until a new burst has begun."""
         with self.changed:
-            self.underflow_due, target = True, self.bursts + 1
-        self.wait_for(lambda: not self.underflow_due and self.bursts >= target)
+            self.underflow_due, target = at, self.bursts + 1
+        self.wait_for(lambda: at or (self.underflow_due and self.bursts >= target))
 
-    def overflow(self, user):
-        """Drop this user's next packet of samples, and wait until that has happened."""
+    def overflow(self, user, at=0):
+        """Drop a packet of this user's at this sample; or now, and wait until that is done."""
         with self.changed:
-            self.overflow_due.add(user)
-        self.wait_for(lambda: user not in self.overflow_due)
+            self.overflow_due[user] = at
+        self.wait_for(lambda: at or user not in self.overflow_due)
 
     def receivers(self):
         return [device for device in self.devices.values() if device.listening]
@@ -266,14 +274,15 @@ class Air:
             x = np.stack([np.roll(row, skew) for row, skew in zip(x, sender.skew, strict=True)])
         rate, chains, count = sender.rate(TX), sender.streams[TX], x.shape[1]
         # Not a matrix product, for which BLAS would start threads.
-        y = self.gain * np.einsum("mn,nt->mt", self.matrix()[:, chains], x)
+        y = np.einsum("mn,nt->mt", self.matrix()[:, chains], x)
+        self._powers.append([*np.sum(np.abs(y) ** 2, axis=1), np.sum(np.abs(x) ** 2)])
         for device in self.receivers():
             users = device.streams[RX]
             apart = [sender.frequency(TX, chains[0]) - device.frequency(RX, k) for k in users]
             offsets = (np.array(apart) / rate + self.offsets[users])[:, None]
             in_band = (np.abs(offsets) < 0.5) & (device.rate(RX) == rate)
             turns = offsets * (self.sent + np.arange(count))
-            device.heard.append(y[users] * in_band * np.exp(2j * np.pi * turns))
+            device.heard.append(self.gain * y[users] * in_band * np.exp(2j * np.pi * turns))
         self.sent += count
         sender.now += round(count * SECOND / rate)
         self.pause(count / rate)

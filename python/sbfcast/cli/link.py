@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `tx` and `rx` share: the design, the care of the output, and the summary."""
+
+import argparse
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
+from typing import Any
+
+from ..design import Design
+from ..errors import InputError
+from ..files.design_file import load_design
+from ..files.streams import private_stdout
+from ..radio.sample_socket import is_endpoint
+from .output import show, table
+
+_PROGRESS_SECONDS = 5.0
+
+log = logging.getLogger(__name__)
+
+
+def chosen_design(args: argparse.Namespace) -> Design | None:
+    """The design in the --design file. An endpoint there stands for --design-endpoint."""
+    if is_endpoint(args.design):
+        if args.design_endpoint:
+            raise InputError("there are two design endpoints; give one")
+        args.design, args.design_endpoint = None, args.design
+    return None if args.design is None else load_design(args.design)
+
+
+def refuse_overwriting(output: str | None, *inputs: str | None) -> None:
+    files = [name for name in inputs if name and os.path.isfile(name)]
+    if output and os.path.isfile(output) and any(os.path.samefile(output, name) for name in files):
+        raise InputError(f"{output} is also an input; name another output")
+
+
+def quiet_stdout(args: argparse.Namespace) -> AbstractContextManager[Any]:
+    """Keeps logs off standard output. Opening "-" as the output does so by itself."""
+    return nullcontext() if args.output == "-" else private_stdout()
+
+
+def progress(status: Callable[[], Mapping[str, Any]], greeting: str = "") -> Callable[[], None]:
+    """A function to call often, which logs the greeting once and the status every few seconds."""
+    due = time.monotonic() + _PROGRESS_SECONDS
+
+    def tick() -> None:
+        nonlocal due, greeting
+        if greeting:
+            log.info(greeting)
+            greeting = ""
+        if time.monotonic() >= due:
+            due = time.monotonic() + _PROGRESS_SECONDS
+            log.info(", ".join(f"{name} {value}" for name, value in _rows(status())))
+
+    return tick
+
+
+def _rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    def cell(name: str, value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if name == "design_id":
+            return f"{value:08x}"
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    return [
+        (name.replace("_", " "), cell(name, value))
+        for name, value in result.items()
+        if value is not None and not isinstance(value, dict | list) and str(value) != "nan"
+    ]
+
+
+def show_summary(args: argparse.Namespace, result: Mapping[str, Any]) -> None:
+    """On standard error if standard output carries the data."""
+    first, *others = _rows(result)
+    with redirect_stdout(sys.stderr if args.output == "-" else sys.stdout):
+        show(args.json, result, table(first, others))

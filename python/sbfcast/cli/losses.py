@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Saying what a receiver did not get, and the likely cause, from its counts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..design import Design
+
+_RANGES_NAMED = 20
+
+
+def _name_ranges(count: int, ranges: Sequence[Sequence[int]]) -> str:
+    named = [f"{a}" if a == b else f"{a}-{b}" for a, b in ranges[:_RANGES_NAMED]]
+    more = " and more, which --json lists" if len(ranges) > _RANGES_NAMED else ""
+    noun = "packet is" if count == 1 else "packets are"
+    return f"{count} {noun} missing (counting from 0): {', '.join(named)}{more}"
+
+
+def _name_mismatch(counts: Mapping[str, Any], design: Design) -> str:
+    if counts["scheme"] != design.scheme:
+        cause = f"wrong design: the transmitter uses {counts['scheme']}, not {design.scheme}"
+    elif counts["seed"] != design.seed:
+        cause = f"wrong seed: the transmitter's design has seed {counts['seed']}, not {design.seed}"
+    else:
+        cause = "wrong design: the transmitter's has other weights"
+    return (
+        f"{cause}, so {counts['unknown_design']} frame(s) were refused; "
+        "give the transmitter's design file, or leave out --design"
+    )
+
+
+def name_losses(
+    counts: Mapping[str, Any], design: Design | None, samples_per_symbol: float, has_end: bool
+) -> list[str]:
+    """One line for each loss; none if all arrived. A stream of datagrams has no end to miss."""
+    lines = []
+    if counts["missing"]:
+        lines.append(_name_ranges(counts["lost"], counts["missing"]))
+    if has_end and counts["restarts"]:
+        lines.append(
+            f"the packet numbers started again {counts['restarts']} time(s), so the output is not "
+            "one file: it holds what came of each transmission in turn"
+        )
+    if not counts["packets"]:
+        lines.append("the whole file is missing: no packet arrived, and nothing was written")
+    elif has_end and not counts["last_seen"]:
+        lines.append(f"the end of the file is missing: it did not follow {counts['bytes']} bytes")
+    if not lines:
+        return []
+    if design and counts["unknown_design"]:
+        lines.insert(0, _name_mismatch(counts, design))
+    elif not counts["frames"]:
+        lines.append(
+            f"no frame was found at {samples_per_symbol:g} samples a symbol; check the signal "
+            "level, --symbol-rate or --samples-per-symbol, and --max-offset"
+        )
+    elif counts["bad_codewords"]:
+        lines.append(
+            f"{counts['bad_codewords']} codeword(s) failed at an SNR of {counts['snr_db']:.1f} dB; "
+            "raise the SNR, or send with a lower --mod or --fec"
+        )
+    return lines

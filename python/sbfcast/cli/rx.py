@@ -1,0 +1,206 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sbfcast rx: a recording, a pipe, ZMQ or a USRP in; a file, a pipe or UDP out."""
+
+import argparse
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ..blocks.arrays import check_blocks
+from ..blocks.data import byte_sink, is_udp, udp_socket
+from ..blocks.link import receiver
+from ..blocks.recording import recording_source
+from ..errors import InputError
+from ..files.recording import ARCHIVES, DATA, META, Recording, open_recording
+from ..files.streams import open_output
+from ..flowgraphs import receive
+from ..flowgraphs.running import run_to_end
+from ..radio.sample_socket import is_endpoint, subscribe_samples
+from ..radio.settings import DEFAULT_SAMPLE_RATE
+from ..theory import inputs
+from . import link, network, radio_options
+from .losses import name_losses
+
+DATA_MISSING = 1
+
+log = logging.getLogger(__name__)
+
+
+class _NothingReceived(Exception):
+    """Leaves the output as it was."""
+
+
+@dataclass
+class _Input:
+    block: Any
+    samples_per_symbol: float
+    recording: Recording | None = None  # None for a radio
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--design", metavar="FILE", help="accept only this design; without one, accept any")
+    add(
+        "--input",
+        metavar="RECORDING",
+        help="a SigMF or raw file, - for standard input, or a ZMQ endpoint to connect to",
+    )
+    add(
+        "--output",
+        "-o",
+        required=True,
+        metavar="FILE",
+        help="a file, - for standard output, or udp://HOST:PORT to send to",
+    )
+    add("--channel", type=int, metavar="K", help="which channel of a recording or radio, from 0")
+    add(
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help=f"sample rate (default: the recording's, or {DEFAULT_SAMPLE_RATE:.0f} for a radio)",
+    )
+    speed = parser.add_mutually_exclusive_group().add_argument
+    speed("--samples-per-symbol", type=float, metavar="K", help="default: the recording's, or 2")
+    speed("--symbol-rate", type=float, metavar="HZ", help="the transmitter's, to work out K")
+    add("--format", metavar="TYPE", help="of raw samples: cf32, cf64, ci16, ci8, cu8, ci16_be, ...")
+    add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
+    add(
+        "--max-offset",
+        type=float,
+        default=0.03,
+        metavar="SHARE",
+        help="carrier offset to search, as a share of the symbol rate (default: %(default)s)",
+    )
+    add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a packet")
+    radio_options.add_arguments(parser, "rx")
+    network.add_arguments(parser, "rx")
+
+
+def _check(args: argparse.Namespace) -> None:
+    if (args.input is None) == (args.uhd is None):
+        raise InputError("the samples need one source; give either --input or --uhd")
+    if args.uhd is not None and (args.format or args.num_channels is not None):
+        raise InputError("--format and --num-channels describe raw samples; drop them with --uhd")
+    if args.uhd is None and args.freq is not None:
+        raise InputError("--freq is for a radio; add --uhd ARGS")
+    for name in ("rate", "symbol_rate", "timeout"):
+        if getattr(args, name) is not None:
+            inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
+    if args.output.endswith((META, DATA, *ARCHIVES)):
+        raise InputError(f"{args.output} names a recording; --output is the file that was sent")
+    link.refuse_overwriting(args.output, args.input, args.design)
+
+
+def _samples_per_symbol(
+    args: argparse.Namespace, rate: float | None, stated: float | None
+) -> float:
+    if args.symbol_rate is not None:
+        if rate is None:
+            raise InputError("--symbol-rate needs the sample rate, which is not stated; add --rate")
+        stated = rate / args.symbol_rate
+    elif args.samples_per_symbol is not None:
+        stated = args.samples_per_symbol
+    elif stated is None:
+        stated = receive.SAMPLES_PER_SYMBOL
+    limits = receive.SAMPLES_PER_SYMBOL, receive.MAX_SAMPLES_PER_SYMBOL
+    return inputs.number("the number of samples a symbol", stated, *limits)
+
+
+def _open_input(args: argparse.Namespace, radio: dict[str, Any], opened: ExitStack) -> _Input:
+    if args.uhd is not None:
+        from ..blocks.usrp import usrp_source  # files need no gr-uhd
+
+        rate = args.rate or DEFAULT_SAMPLE_RATE
+        ratio = _samples_per_symbol(args, rate, None)
+        channels = [args.channel or 0]
+        return _Input(usrp_source(args.uhd, args.freq, rate, channels=channels, **radio), ratio)
+    opener = subscribe_samples if is_endpoint(args.input) else open_recording
+    recording = opened.enter_context(opener(args.input, args.format, args.num_channels))
+    if recording.channels > 1 and args.channel is None:
+        raise InputError(
+            f"{recording.name} has {recording.channels} channels and a receiver has one antenna; "
+            "choose with --channel K, or give --num-channels 1 if the metadata is wrong"
+        )
+    rate = args.rate or recording.sample_rate
+    ratio = _samples_per_symbol(args, rate, recording.samples_per_symbol)
+    block = recording_source(recording, args.channel or 0, receive.padding(ratio))
+    return _Input(block, ratio, recording)
+
+
+def _watcher(args: argparse.Namespace, rx: Any, data: Any) -> Callable[[], bool]:
+    """Says when to stop: after a silence, or when a source with no end has given a whole file."""
+    wants_one_file = (args.uhd is not None or is_endpoint(args.input)) and not is_udp(args.output)
+    packets, since = 0, time.monotonic()
+
+    def should_stop() -> bool:
+        nonlocal packets, since
+        counts = rx.counts()
+        if counts["packets"] > packets:
+            packets, since = counts["packets"], time.monotonic()
+        if wants_one_file and counts["last_seen"]:
+            return bool(data.items >= counts["bytes"])
+        return time.monotonic() - since > (args.timeout or math.inf)
+
+    return should_stop
+
+
+def _with_recent_snr(status: Callable[[], dict[str, Any]]) -> Callable[[], dict[str, Any]]:
+    """Makes `snr_db` the mean since the last call, which is what one aims an antenna by."""
+    frames, total = 0, 0.0
+
+    def recent() -> dict[str, Any]:
+        nonlocal frames, total
+        counts = status()
+        new = counts["frames"] - frames
+        if not new:
+            return {**counts, "snr_db": None}
+        frames, before = counts["frames"], total
+        total = frames * 10 ** (counts["snr_db"] / 10)
+        return {**counts, "snr_db": 10 * math.log10(max((total - before) / new, 1e-10))}
+
+    return recent
+
+
+def run(args: argparse.Namespace) -> int:
+    design, radio = link.chosen_design(args), radio_options.settings(args)
+    _check(args)
+    with suppress(_NothingReceived), link.quiet_stdout(args), ExitStack() as opened:
+        # A designer's newest design may reach the transmitter first, so none is refused then.
+        only_known = design is not None and not args.design_endpoint
+        rx = receiver(design, only_known=only_known, max_offset=args.max_offset)
+        if is_udp(args.output):
+            data = udp_socket(args.output, listen=False)
+        else:
+            data = byte_sink(opened.enter_context(open_output(args.output)), args.output)
+        source = _open_input(args, radio, opened)
+        recording = source.recording
+        top = receive.receive_graph(source.block, source.samples_per_symbol, rx, data)
+        designer = opened.enter_context(network.attach_receiver(top, rx, args))
+
+        def status() -> dict[str, Any]:
+            return {**rx.counts(), **({} if recording else source.block.counts())}
+
+        # What came from a live source cannot be had again, so Ctrl-C keeps it.
+        live = recording is None or recording.samples is None
+        tick, should_stop = link.progress(_with_recent_snr(status)), _watcher(args, rx, data)
+        run_to_end(
+            top,
+            lambda: (live and tick()) or should_stop(),
+            on_interrupt=top.stop if live else None,
+        )
+        check_blocks(source.block, data)
+        if not status()["packets"]:
+            raise _NothingReceived
+    result = {**status(), **designer.counts()}
+    losses = name_losses(result, design, source.samples_per_symbol, not is_udp(args.output))
+    result["complete"] = not losses
+    if recording:
+        result["cut_off"] = recording.cut_off
+    link.show_summary(args, result)
+    for loss in losses:
+        log.error(loss)
+    return DATA_MISSING if losses else 0

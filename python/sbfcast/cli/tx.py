@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sbfcast tx: a file, a pipe or UDP in; a recording, a pipe, ZMQ or USRPs out."""
+
+import argparse
+import logging
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ..blocks.arrays import check_blocks
+from ..blocks.data import byte_source, is_udp, udp_socket
+from ..blocks.link import transmitter
+from ..blocks.recording import recording_sink
+from ..design import Design
+from ..errors import InputError
+from ..files.recording_writer import RecordingWriter, create_recording
+from ..flowgraphs.running import run_to_end
+from ..flowgraphs.transmit import transmit_graph
+from ..radio.sample_socket import is_endpoint, publish_samples
+from ..radio.settings import DEFAULT_SAMPLE_RATE
+from ..schemes import BITS_PER_SYMBOL, CODES
+from ..theory import inputs
+from . import link, network, radio_options
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--design", metavar="FILE", help="from 'sbfcast design'; without one, send open loop")
+    add("--antennas", type=int, metavar="N", help="needed if there is no design file")
+    add(
+        "--input",
+        required=True,
+        metavar="FILE",
+        help="a file, - for standard input, or udp://HOST:PORT to listen on",
+    )
+    add(
+        "--output",
+        "-o",
+        metavar="RECORDING",
+        help="X.sigmf-meta, X.sigmf, X.cf32, - for standard output, or a ZMQ endpoint to bind",
+    )
+    add("--mod", choices=BITS_PER_SYMBOL, default="qpsk", help="default: %(default)s")
+    add("--fec", choices=CODES, default="ctc-1/3", help="default: %(default)s")
+    add(
+        "--rate",
+        type=float,
+        default=DEFAULT_SAMPLE_RATE,
+        metavar="HZ",
+        help="sample rate (default: %(default).0f)",
+    )
+    add("--samples-per-symbol", type=int, default=2, metavar="K", help="default: %(default)s")
+    add(
+        "--amplitude",
+        type=float,
+        default=0.5,
+        metavar="RMS",
+        help="over all antennas; lowered where the scheme would clip (default: %(default)s)",
+    )
+    add("--burst", action="store_true", help="a radio is silent without data: no idle frames")
+    add(
+        "--delay",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="send only idle frames and sounding at first, so that the loop can close",
+    )
+    radio_options.add_arguments(parser, "tx")
+    network.add_arguments(parser, "tx")
+
+
+def _is_live(args: argparse.Namespace) -> bool:
+    return args.uhd is not None or is_endpoint(args.output)
+
+
+def _check(args: argparse.Namespace) -> None:
+    if (args.output is None) == (args.uhd is None):
+        raise InputError("the samples need one place to go; give either --output or --uhd")
+    if args.burst and args.uhd is None:
+        raise InputError("--burst is for a radio; add --uhd ARGS")
+    inputs.number("--rate", args.rate, 1, 1e12)
+    if args.freq is not None:
+        inputs.number("--freq", args.freq, 0, 1e12)
+    delay = inputs.number("--delay", args.delay, 0, 1e6)
+    if delay and (args.burst or not _is_live(args) or is_udp(args.input)):
+        raise InputError("--delay holds back a file or pipe while idle frames go to a radio or ZMQ")
+    link.refuse_overwriting(args.output, args.input, args.design)
+
+
+def _make_transmitter(args: argparse.Namespace, design: Design | None) -> Any:
+    antennas = args.antennas
+    if antennas is None:
+        antennas = design.antennas if design else len(args.channels or ())
+        if not antennas:
+            raise InputError("the number of antennas is unknown; give --design FILE or --antennas")
+    return transmitter(
+        antennas,
+        design,
+        modulation=args.mod,
+        fec=args.fec,
+        samples_per_symbol=args.samples_per_symbol,
+        amplitude=args.amplitude,
+        mode="burst" if args.burst else "continuous" if _is_live(args) else "packed",
+        sounding_interval=network.sounding_interval(args),
+    )
+
+
+def _open_data(args: argparse.Namespace, tx: Any, opened: ExitStack) -> Any:
+    if is_udp(args.input):
+        return udp_socket(args.input, listen=True)
+    path = Path(args.input)
+    file = sys.stdin.buffer if args.input == "-" else opened.enter_context(path.open("rb"))
+    return byte_source(file, ready=lambda: tx.counts()["samples"] >= args.delay * args.rate)
+
+
+def _open_samples(
+    args: argparse.Namespace, radio: dict[str, Any], tx: Any, opened: ExitStack
+) -> Any:
+    antennas = tx.output_signature().max_streams()
+    if args.uhd is not None:
+        from ..blocks.usrp import usrp_sink  # files need no gr-uhd
+
+        return usrp_sink(antennas, args.uhd, args.freq, args.rate, **radio)
+    if is_endpoint(args.output):
+        publisher = publish_samples(args.output, antennas, args.rate)
+        return recording_sink(opened.enter_context(publisher))
+    writer: RecordingWriter = opened.enter_context(
+        create_recording(
+            args.output,
+            antennas,
+            sample_rate=args.rate,
+            frequency=args.freq,
+            samples_per_symbol=args.samples_per_symbol,
+            description="Multicast transmission, one channel for each antenna",
+        )
+    )
+    opened.callback(lambda: setattr(writer, "level", tx.counts()["level"]))
+    return recording_sink(writer)
+
+
+def _warn(result: dict[str, Any]) -> None:
+    if result["dropped"]:
+        log.warning(
+            "%d packet(s) were dropped; send at most 2048 bytes a datagram, within the link's rate",
+            result["dropped"],
+        )
+    if result.get("restarts"):
+        log.warning(
+            "the radio restarted %d time(s) and may have lost packets; lower --rate",
+            result["restarts"],
+        )
+
+
+def run(args: argparse.Namespace) -> int:
+    design, radio = link.chosen_design(args), radio_options.settings(args)
+    _check(args)
+    with link.quiet_stdout(args), ExitStack() as opened:
+        tx = _make_transmitter(args, design)
+        data = _open_data(args, tx, opened)
+        samples = _open_samples(args, radio, tx, opened)
+        top = transmit_graph(data, tx, samples)
+        designer = opened.enter_context(network.attach_transmitter(top, tx, args))
+
+        def status() -> dict[str, Any]:
+            faults = {} if args.uhd is None else samples.counts()
+            return {**tx.counts(), **faults}
+
+        if is_udp(args.input):
+            # Datagrams are heard only once the flowgraph runs, and have no end but Ctrl-C.
+            greeting = f"listening on {args.input}; Ctrl-C ends the transmission"
+            run_to_end(top, link.progress(status, greeting), on_interrupt=tx.finish)
+        else:
+            run_to_end(top, link.progress(status) if _is_live(args) else lambda: None)
+        check_blocks(data, samples)
+    result = {"antennas": tx.output_signature().max_streams(), **status(), **designer.counts()}
+    result["seconds"] = result["samples"] / args.rate
+    link.show_summary(args, result)
+    _warn(result)
+    return 1 if result["dropped"] else 0
