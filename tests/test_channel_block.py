@@ -246,9 +246,9 @@ def test_lab_preset_spans_its_ranges():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"H": [[1, np.nan]]}, "finite"),
-        ({"H": [[1, 2], [3]]}, "not a matrix"),
-        ({"H": np.ones((1, 65))}, "1 to 64 antennas"),
+        ({"H": [[1, np.nan]]}, "NaN"),
+        ({"H": [[1, 2], [3]]}, "not an array"),
+        ({"H": np.ones((1, 65))}, "limit is 64"),
         ({"power_db": np.nan}, "power"),
         ({"reference": 0}, "reference"),
         ({"seed": -1}, "seed"),

@@ -4,7 +4,3 @@ pybind11_add_module(_maths MODULE NO_EXTRAS
 target_compile_options(_maths PRIVATE
     -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 set_source_files_properties(module.cc PROPERTIES COMPILE_OPTIONS -O1)
-if(SBFCAST_IN_PLACE)
-    set_target_properties(_maths PROPERTIES
-        LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/../sbfcast)
-endif()

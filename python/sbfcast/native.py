@@ -4,4 +4,9 @@
 from importlib import import_module
 from typing import Any
 
-native: Any = import_module("._native", __package__)
+from .diagnosis import explaining_imports
+
+with explaining_imports():
+    # The extension would import this itself, and report any failure as its own.
+    import_module("gnuradio.gr")
+    native: Any = import_module("._native", __package__)

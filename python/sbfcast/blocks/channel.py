@@ -2,7 +2,6 @@
 """The simulated channel: turns the user's units into those of the C++ block."""
 
 import math
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..native import native
-from ..schemes import MAX_ANTENNAS, MAX_SEED
+from ..schemes import MAX_SEED
+from ..theory import inputs
 from .impairments import OFF, Impairments, random_stream, resolve
 
 
@@ -44,12 +44,10 @@ class channel(native.channel):
         impairments: Impairments = "none",
         covariance: ArrayLike | None = None,
     ) -> None:
-        matrix = _checked(H)
+        matrix = inputs.channel_matrix(H, allow_silent=True)
         users, antennas = matrix.shape
-        if not isinstance(seed, Integral) or not 0 <= seed <= MAX_SEED:
-            raise InputError(f"the seed is {seed}; give a whole number from 0 to {MAX_SEED}")
-        if not 1 <= samples_per_symbol < math.inf:
-            raise InputError(f"samples_per_symbol is {samples_per_symbol}; give 1 or more")
+        seed = inputs.whole_number("the seed", seed, 0, MAX_SEED)
+        inputs.number("samples_per_symbol", samples_per_symbol, 1, 1e6)
         amplitude = _amplitude(power_db, reference)
         settings = resolve(impairments, users, antennas, seed)
         signal = 10 ** (power_db / 10) * _mean_gains(matrix, covariance)
@@ -74,7 +72,7 @@ class channel(native.channel):
 
     def set_matrix(self, H: ArrayLike) -> None:
         """Jump to a new H of the same shape. Fading goes on from there, and chain phases apply."""
-        matrix = _checked(H)
+        matrix = inputs.channel_matrix(H, allow_silent=True)
         if matrix.shape != self._shape:
             raise InputError(f"H is {matrix.shape}, and the ports are fixed; give {self._shape}")
         self._set_matrix(matrix.ravel().tolist())
@@ -88,24 +86,9 @@ class channel(native.channel):
         return {name: values.copy() for name, values in self._settings.items()}
 
 
-def _checked(H: ArrayLike) -> np.ndarray:
-    try:
-        matrix = np.array(H, complex, ndmin=2)
-    except (TypeError, ValueError):
-        raise InputError("H is not a matrix of numbers; give users by antennas") from None
-    if matrix.ndim != 2 or matrix.size == 0 or matrix.shape[1] > MAX_ANTENNAS:
-        raise InputError(f"H has shape {matrix.shape}; give users by 1 to {MAX_ANTENNAS} antennas")
-    if not np.isfinite(matrix).all():
-        raise InputError("H holds NaN or infinity; give finite numbers")
-    return matrix
-
-
 def _amplitude(power_db: float, reference: float) -> float:
-    if not abs(power_db) <= 200:
-        raise InputError(f"the power is {power_db} dB; give -200 to 200")
-    if not 1e-12 <= reference <= 1e12:
-        raise InputError(f"the reference is {reference}; give the input's total RMS, above 0")
-    return 10 ** (power_db / 20) / reference
+    rms = inputs.number("the reference", reference, 1e-12, 1e12)
+    return 10 ** (inputs.decibels(power_db) / 20) / rms
 
 
 def _mean_gains(H: np.ndarray, covariance: ArrayLike | None) -> np.ndarray:

@@ -1,0 +1,29 @@
+# What `ctest` runs, on the build and before any install: two commands, then each pytest file.
+enable_testing()
+
+set(preload "")
+if(SBFCAST_SANITIZE)
+    # Python is not instrumented, so the runtime has to be loaded ahead of it. The runtime must
+    # then find the C++ library at once, or it fails at the first exception.
+    foreach(library libasan.so libstdc++.so)
+        execute_process(COMMAND "${CMAKE_CXX_COMPILER}" -print-file-name=${library}
+            OUTPUT_VARIABLE path OUTPUT_STRIP_TRAILING_WHITESPACE)
+        string(APPEND preload "${path} ")
+    endforeach()
+endif()
+configure_file(cmake/with-build.in with-build @ONLY)
+set(python "${PROJECT_BINARY_DIR}/with-build" "${PYTHON_EXECUTABLE}")
+
+add_test(NAME doctor COMMAND ${python} -m gnuradio.sbfcast doctor)
+add_test(NAME demo COMMAND ${python} -m gnuradio.sbfcast demo --antennas 4 --users 4)
+set_tests_properties(doctor demo PROPERTIES TIMEOUT 300)
+
+if(probe_missing_for_tests)
+    message(STATUS "ctest runs only `doctor` and `demo`; the rest need ${probe_missing_for_tests}")
+    return()
+endif()
+file(GLOB suites tests/test_*.py)
+foreach(suite ${suites})
+    cmake_path(GET suite STEM name)
+    add_test(NAME ${name} COMMAND ${python} -m pytest -q -p no:cacheprovider "${suite}")
+endforeach()
