@@ -152,6 +152,6 @@ documentation: |-
 
   The status port carries a dict of users, snr_db, left_out, eigenvalues, rate_bits, capacity_bits, counts and more.
 
-  Like any message source, this block runs until the flowgraph is stopped.
+  The sockets work with no port connected. Once one is, then like any message source this block runs until the flowgraph is stopped.
 
 file_format: 1

@@ -51,6 +51,18 @@ def test_a_matrix_goes_out_on_the_port_and_to_a_late_subscriber(graph):
     assert late.until()["scheme"] == "alamouti"
 
 
+def test_a_designer_with_no_connections_serves_and_lets_the_program_exit():
+    program = f"""if True:
+        import threading
+        from gnuradio import sbfcast
+        from gnuradio.sbfcast.control.clients import DesignClient
+        designer, heard = sbfcast.designer([[1, 1j]], **{FREE}), threading.Event()
+        DesignClient(designer.endpoints()[0], lambda _: heard.set()).start()
+        heard.wait()
+    """
+    subprocess.run([sys.executable, "-c", program], timeout=TIMEOUT, check=True)
+
+
 def test_scheme_power_and_channels_change_while_running(graph):
     designer = sbfcast.designer(H, design_endpoint="", report_endpoint="", rate_control=True)
     statuses, designs = Tap(graph, designer, "status"), Tap(graph, designer, "design")

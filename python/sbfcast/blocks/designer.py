@@ -26,7 +26,8 @@ class designer(gr.basic_block):
     """Designs transmit weights on its own thread, and publishes them on a port and over ZMQ.
 
     Ports: `channel` in (a matrix); `design` and `status` out. docs/closed-loop.md lists their
-    contents. Like any message source, it runs until the flowgraph is stopped.
+    contents. It serves its sockets from when it is made, so it needs no connection. If it has
+    one, then like any message source it runs until the flowgraph is stopped.
 
     Args:
         channels: a matrix to design for, users x antennas. None designs from reports.
@@ -90,8 +91,13 @@ class designer(gr.basic_block):
         self.set_msg_handler(_CHANNEL, self._take_channel)
         self.message_port_register_out(_DESIGN)
         self.message_port_register_out(_STATUS)
+        # GNU Radio never starts a block that has no connections, and sockets do not count.
+        self._in_flowgraph = False
+        self._service.start()
 
     def start(self) -> bool:
+        self._in_flowgraph = True
+        self._service.announce_again()
         try:
             self._service.start()
         except InputError as error:
@@ -100,6 +106,7 @@ class designer(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        self._in_flowgraph = False
         self._service.stop()
         return True
 
@@ -133,11 +140,12 @@ class designer(gr.basic_block):
         return self._service.design_endpoint, self._service.report_endpoint
 
     def _publish_design(self, new: Announcement) -> None:
-        self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
+        if self._in_flowgraph:
+            self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
 
     def _publish_status(self, status: dict[str, Any]) -> None:
         # PMT symbols are never freed, so user names are not made into them for nobody.
-        if not pmt.is_null(self.message_subscribers(_STATUS)):
+        if self._in_flowgraph and not pmt.is_null(self.message_subscribers(_STATUS)):
             self.message_port_pub(_STATUS, pmt.to_pmt(status))
 
     def _take_channel(self, message: Any) -> None:

@@ -90,7 +90,7 @@ class reporter(gr.basic_block):
         )
 
     def _take_frame(self, message: Any) -> None:
-        snr_db, packets = _field(message, "snr_db"), _field(message, "packets")
+        snr_db, packets = _field(message, "snr_db"), _field(message, "total_packets")
         if isinstance(snr_db, float) and abs(snr_db) <= 200:
             self._snr_db = snr_db
         if isinstance(packets, int) and packets >= 0:

@@ -4,14 +4,12 @@
 import argparse
 import logging
 import math
-import resource
 import signal
 import time
-from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
+from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..control.service import DesignService
 from ..control.settings import Settings
 from ..errors import InputError
@@ -79,7 +77,8 @@ def run(args: argparse.Namespace) -> int:
     given = {field.name: getattr(args, field.name) for field in fields(Settings)}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
     channels = channel_options.load(args) if args.channels else None
-    _allow_connections(settings.max_users)
+    # Each user holds up to two connections.
+    allow_open_files(2 * settings.max_users)
     service = DesignService(
         settings, args.design_endpoint, args.report_endpoint, args.keys, channels
     )
@@ -100,17 +99,6 @@ def run(args: argparse.Namespace) -> int:
     status = service.status()
     show(args.json, status, _summary(status))
     return 0
-
-
-def _allow_connections(users: int) -> None:
-    """Each user holds up to two connections, and a process usually starts with room for 1024."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = 2 * users + 256
-    if 0 <= soft < wanted:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
-            )
 
 
 def _watch(service: DesignService, duration: float) -> None:

@@ -4,7 +4,9 @@
 import errno
 import ipaddress
 import re
+import resource
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 import zmq
@@ -77,3 +79,12 @@ def bind(listener: zmq.Socket, endpoint: str) -> str:
             "give an address of this host, or a path in a writable folder"
         ) from error
     return listener.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def allow_open_files(count: int) -> None:
+    """Make room for this many sockets and files. A process usually starts with 1024 in all."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = count + 256 if hard < 0 else min(count + 256, hard)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -73,6 +73,7 @@ class DesignService:
         self._fresh: set[str] = set()
         self._first_at = self._gathered_at = self._not_before = 0.0
         self._told = False
+        self._again = False
 
         self.set_channels(channels)
         if self._given:
@@ -102,6 +103,12 @@ class DesignService:
             server.close()
         if worker:
             worker.join(_JOIN_SECONDS)
+
+    def announce_again(self) -> None:
+        """Repeat the current design and status, for a listener that has only now arrived."""
+        with self._changed:
+            self._again = True
+            self._changed.notify_all()
 
     def configure(self, **changes: Any) -> None:
         """Change settings other than those of the user table."""
@@ -165,11 +172,13 @@ class DesignService:
             with self._changed:
                 while self._server is server:
                     now, due_at = time.monotonic(), self._due_at()
-                    if now >= min(due_at, tick_at):
+                    if self._again or now >= min(due_at, tick_at):
                         break
                     self._changed.wait(min(due_at, tick_at) - now)
                 else:
                     return
+                if self._again:
+                    self._again, sent = False, None
                 expired = self._table.expire(now)
                 self.counts["expired"] += len(expired)
                 self._fresh.difference_update(expired)

@@ -1,0 +1,233 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`sbfcast demo`: from no channel knowledge to a file at every user, in simulation."""
+
+import argparse
+import logging
+import math
+import sys
+import tempfile
+from contextlib import ExitStack
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..control.settings import Settings
+from ..errors import InputError
+from ..files.atomic import replacing
+from ..files.streams import private_stdout
+from ..flowgraphs.demo import LAB, DemoGraph, user_names
+from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, safe_power_db
+from ..flowgraphs.demo_transfer import transfer
+from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..theory import inputs
+from . import channel_options
+from .output import show, table
+
+logger = logging.getLogger(__name__)
+
+ANTENNAS, USERS, SAMPLE_BYTES = 8, 32, 20_000
+# Each user runs five threads, and every byte is decoded once for each.
+MAX_USERS, MAX_BYTES = 256, 100_000_000
+COMPARED = (
+    *("open-loop", "beamforming", "alamouti"),
+    *("sbf-gaussian", "sbf-alamouti-elliptic", "sbf-alamouti-orthogonal"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--antennas", type=int, metavar="N", help=f"transmit antennas (default: {ANTENNAS})")
+    add("--users", type=int, metavar="M", help=f"receivers (default: {USERS})")
+    add("--input", metavar="FILE", help=f"what to send (default: {SAMPLE_BYTES} random bytes)")
+    add("--output-dir", type=Path, metavar="DIR", help="write a user-* file for each user")
+    add("--scheme", metavar="S", help=f"auto (the default), {', '.join(SCHEMES)}")
+    add(
+        "--power-db",
+        type=float,
+        metavar="P",
+        help="transmit power (default: enough for the worst user with 4 dB to spare; "
+        "with --compare or --gui, just enough for the best scheme)",
+    )
+    add("--seed", type=int, default=0, metavar="K", help="of channels, noise and weights")
+    add("--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights")
+    add("--rate-control", action="store_true", help="let the designer choose modulation and code")
+    add("--doppler", type=float, default=0.0, metavar="F", help="fading, in symbol rates")
+    view = parser.add_mutually_exclusive_group()
+    view.add_argument(
+        "--compare",
+        nargs="*",
+        metavar="S",
+        help=f"send the same data under several schemes (default: {', '.join(COMPARED)})",
+    )
+    view.add_argument("--gui", action="store_true", help="open the live dashboard")
+    channel_options.add_arguments(parser, "--channels")
+
+
+def run(args: argparse.Namespace) -> int:
+    _resolve(args)
+    if args.gui:
+        return int(import_module("..gui.app", __package__).run_dashboard(args))
+    data = _read_input(args.input)
+    # The table names the users, so the designer need not.
+    logging.getLogger("gnuradio.sbfcast.control").setLevel(logging.WARNING)
+    setting = {
+        "antennas": args.antennas,
+        "power_db": args.power_db,
+        "seed": args.seed,
+        "bytes": len(data),
+    }
+    title = f"N = {args.antennas}, M = {args.users}, P = {args.power_db:g} dB"
+    logger.info("%s, over the simulated lab channel", title)
+    if args.compare is None:
+        result = _deliver(args, data, args.scheme, args.output_dir)
+        show(args.json, setting | result, f"{_user_table(result)}\n\n{_verdict(title, result)}")
+        return int(result["complete"] < args.users)
+    results = []
+    for scheme in args.compare:
+        logger.info("%s, %d of %d", scheme, len(results) + 1, len(args.compare))
+        results.append(_deliver(args, data, scheme, args.output_dir and args.output_dir / scheme))
+    show(args.json, setting | {"schemes": results}, f"{_scheme_table(results)}\n\n{title}")
+    return 0
+
+
+def _resolve(args: argparse.Namespace) -> None:
+    """Check the options and fill in every default. This adds `H` and `impairments`."""
+    inputs.whole_number("--seed", args.seed, 0, MAX_SEED)
+    if args.compare is not None:
+        if args.scheme:
+            raise InputError("--scheme has no meaning with --compare; list the schemes after it")
+        args.compare = list(dict.fromkeys(args.compare or COMPARED))
+    if args.gui and (args.input or args.output_dir or args.json):
+        raise InputError("--gui sends its own data; leave out --input, --output-dir and --json")
+    args.scheme = args.scheme or "auto"
+    for scheme in args.compare or [args.scheme]:
+        inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
+    if args.channels:
+        if args.antennas is not None or args.users is not None:
+            raise InputError("--channels sets the sizes; leave out --antennas and --users")
+        args.H = inputs.channel_matrix(channel_options.load(args))
+        inputs.whole_number("the number of users", len(args.H), 1, MAX_USERS)
+    else:
+        antennas = ANTENNAS if args.antennas is None else args.antennas
+        users = USERS if args.users is None else args.users
+        inputs.whole_number("--antennas", antennas, 1, MAX_ANTENNAS)
+        inputs.whole_number("--users", users, 1, MAX_USERS)
+        args.H = draw_channels(users, antennas, args.seed)
+    args.users, args.antennas = args.H.shape
+    args.impairments = {**LAB, "doppler": inputs.number("--doppler", args.doppler, 0, 1e-2)}
+    if args.power_db is not None:
+        inputs.number("--power-db", args.power_db, -200, 200)
+    elif args.compare or args.gui:
+        args.power_db = contest_power_db(args.H, args.seed, args.refine)
+    else:
+        args.power_db = safe_power_db(args.H, args.scheme, args.seed, args.refine)
+
+
+def _read_input(path: str | None) -> bytes:
+    if path is None:
+        return np.random.default_rng(0).bytes(SAMPLE_BYTES)
+    with ExitStack() as stack:
+        file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB; simulate with a smaller file")
+    return data
+
+
+def _deliver(
+    args: argparse.Namespace, data: bytes, scheme: str, folder: Path | None
+) -> dict[str, Any]:
+    names = user_names(args.users)
+    with ExitStack() as stack:
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file; give --output-dir a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        if older := {path.name for path in folder.glob("user-*")} - set(names):
+            logger.warning("%s also holds %d user-* files from another run", folder, len(older))
+        outputs = [stack.enter_context(replacing(folder / name)) for name in names]
+        stack.enter_context(private_stdout())
+        graph = DemoGraph(
+            args.H,
+            args.power_db,
+            seed=args.seed,
+            impairments=args.impairments,
+            sounding_interval=0,
+            outputs=outputs,
+            scheme=scheme,
+            refine=args.refine,
+            rate_control=args.rate_control,
+            # A comparison is of the worst user, so nobody is left out of it.
+            min_snr_db=-100 if args.compare else Settings.min_snr_db,
+        )
+        done = transfer(graph, data, narrate=not args.compare)
+        users = [
+            {
+                "user": name,
+                "open_loop_snr_db": done.open_loop_snr_db[index],
+                "predicted_snr_db": done.predicted_snr_db[index],
+                "measured_snr_db": done.measured_snr_db[index],
+                "packets": done.packets[index],
+                "identical": done.packets[index] == done.packets_sent
+                and outputs[index].read_bytes() == data,
+                "left_out": name in done.left_out,
+            }
+            for index, name in enumerate(names)
+        ]
+    status = graph.designer.status()
+    return {
+        "scheme": done.scheme,
+        "modulation": status["modulation"] or "qpsk",
+        "fec": status["fec"] or "ctc-1/3",
+        "packets_sent": done.packets_sent,
+        "complete": sum(user["identical"] for user in users),
+        "users": users,
+    }
+
+
+def _db(value: float) -> str:
+    return "-" if math.isnan(value) else f"{round(value, 1) + 0:.1f}"
+
+
+def _worst(result: dict[str, Any], key: str) -> float:
+    """NaN if any user has no figure."""
+    return float(np.min([user[key] for user in result["users"]]))
+
+
+def _user_table(result: dict[str, Any]) -> str:
+    rows = [
+        (
+            user["user"],
+            *(_db(user[f"{kind}_snr_db"]) for kind in ("open_loop", "predicted", "measured")),
+            f"{user['packets']}/{result['packets_sent']}",
+            "identical" if user["identical"] else "left out" if user["left_out"] else "incomplete",
+        )
+        for user in result["users"]
+    ]
+    return table(("user", "open loop dB", "predicted dB", "measured dB", "packets", "copy"), rows)
+
+
+def _verdict(title: str, result: dict[str, Any]) -> str:
+    lines = [f"{title}: {result['scheme']}, {result['modulation']} {result['fec']}"]
+    before, after = _worst(result, "open_loop_snr_db"), _worst(result, "measured_snr_db")
+    if not math.isnan(after - before):
+        lines.append(f"Worst user: {_db(before)} dB in open loop, {_db(after)} dB in closed loop")
+    lines.append(f"{result['complete']} of {len(result['users'])} users have an identical copy")
+    return "\n".join(lines)
+
+
+def _scheme_table(results: list[dict[str, Any]]) -> str:
+    rows = [
+        (
+            result["scheme"],
+            _db(_worst(result, "predicted_snr_db")),
+            _db(_worst(result, "measured_snr_db")),
+            f"{_worst(result, 'packets'):.0f}/{result['packets_sent']}",
+            f"{result['complete']}/{len(result['users'])}",
+        )
+        for result in results
+    ]
+    header = ("worst predicted dB", "worst measured dB", "worst packets", "identical copies")
+    return table(("scheme", *header), rows)

@@ -1,0 +1,163 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The whole system in one flowgraph, with the loop closed over real ZMQ sockets.
+
+transmitter > channel > receivers > reporters > ZMQ > designer > ZMQ > subscriber > transmitter
+"""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from ..blocks.channel import channel
+from ..blocks.design_subscriber import design_subscriber
+from ..blocks.designer import designer
+from ..blocks.impairments import Impairments
+from ..blocks.link import receiver, transmitter
+from ..blocks.reporter import reporter
+from ..control.endpoints import allow_open_files
+from ..control.prediction import mean_snr_db
+from ..design import open_loop_design
+
+# Low enough that no scheme is backed off for its peaks, so all send the same power.
+AMPLITUDE = 0.1
+# Fills two codewords exactly, as the transmitter does with a byte stream.
+PACKET_BYTES = 230
+SOUNDING_INTERVAL = 40_000
+LAB: dict[str, Any] = {"preset": "lab", "chain_phase_deg": "-180..180"}
+_FREE_PORT = "tcp://127.0.0.1:*"
+# A slow host stretches the time between soundings, and no simulated user ever leaves.
+_EXPIRY_SECONDS = 3600
+_FRAMES, _STATUS, _SNR = map(pmt.intern, ("frames", "status", "snr_db"))
+
+
+class FrameMeter(gr.basic_block):
+    """Averages the SNR that a receiver measures, over all frames and over those with data."""
+
+    def __init__(self, on_end: Callable[[], None]) -> None:
+        gr.basic_block.__init__(self, name="sbfcast_frame_meter", in_sig=None, out_sig=None)
+        self._on_end = on_end
+        self._lock = threading.Lock()
+        self._sums = np.zeros((2, 2))
+        self.message_port_register_in(_FRAMES)
+        self.set_msg_handler(_FRAMES, self._take)
+
+    def read(self) -> float:
+        """The SNR in dB since the last call: of data frames if any came, and NaN if no frame did."""
+        with self._lock:
+            idle, data = self._sums
+            self._sums = np.zeros((2, 2))
+        total, count = data if data[1] else idle
+        return 10 * math.log10(total / count) if count else math.nan
+
+    def stop(self) -> bool:
+        self._on_end()
+        return True
+
+    def _take(self, frame: Any) -> None:
+        snr = 10 ** (pmt.to_double(pmt.dict_ref(frame, _SNR, pmt.PMT_NIL)) / 10)
+        has_data = pmt.symbol_to_string(pmt.dict_ref(frame, _STATUS, pmt.PMT_NIL)) != "idle"
+        with self._lock:
+            self._sums[int(has_data)] += snr, 1
+
+
+class DemoGraph(gr.top_block):
+    """Starts in open loop, and sends idle frames whenever it has no data.
+
+    Only the simulated channel is given H. After `transmitter.finish()` the flowgraph ends by
+    itself. More blocks can be connected to the attributes before it starts.
+
+    Args:
+        H, power_db, seed, impairments: for the channel.
+        sounding_interval: in symbols. With 0, the loop stays open until it is set.
+        sample_rate: the most samples a second. None runs as fast as it can.
+        outputs: a file for each user's bytes.
+        design_options: for the designer, such as `scheme`.
+    """
+
+    def __init__(
+        self,
+        H: np.ndarray,
+        power_db: float,
+        *,
+        seed: int = 0,
+        impairments: Impairments = LAB,
+        sounding_interval: int = SOUNDING_INTERVAL,
+        sample_rate: float | None = None,
+        outputs: Sequence[Path] = (),
+        **design_options: Any,
+    ) -> None:
+        super().__init__("demo")
+        users, antennas = H.shape
+        allow_open_files(8 * users)
+        self.users = user_names(users)
+        self.power_db = power_db
+        self.transmitter = transmitter(
+            antennas, amplitude=AMPLITUDE, mode="continuous", sounding_interval=sounding_interval
+        )
+        self.channel = channel(H, power_db, AMPLITUDE, seed, impairments=impairments)
+        self.designer = designer(
+            antennas=antennas,
+            seed=seed,
+            design_endpoint=_FREE_PORT,
+            report_endpoint=_FREE_PORT,
+            **{"expiry": _EXPIRY_SECONDS, **design_options},
+        )
+        design_endpoint, report_endpoint = self.designer.endpoints()
+        self.subscriber = design_subscriber(design_endpoint, antennas=antennas)
+        self.receivers = [receiver() for _ in self.users]
+        self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
+        self.meters = [FrameMeter(self._receiver_ended) for _ in self.users]
+        self._ended = threading.Semaphore(users - 1)
+
+        self.msg_connect(self.subscriber, "design", self.transmitter, "design")
+        for antenna in range(antennas):
+            paced = sample_rate and antenna == 0
+            throttle = [blocks.throttle(gr.sizeof_gr_complex, sample_rate)] if paced else []
+            self.connect((self.transmitter, antenna), *throttle, (self.channel, antenna))
+        for user, each in enumerate(self.receivers):
+            self.connect((self.channel, user), each)
+            self.msg_connect(self.designer, "design", each, "design")
+            self.msg_connect(each, "sounding", self.reporters[user], "sounding")
+            self.msg_connect(each, "frames", self.reporters[user], "frames")
+            self.msg_connect(each, "frames", self.meters[user], "frames")
+        self._sinks = [blocks.file_sink(gr.sizeof_char, str(path)) for path in outputs]
+        for each, sink in zip(self.receivers, self._sinks, strict=False):
+            self.connect(each, sink)
+
+    def send(self, payload: bytes, last: bool = False) -> None:
+        """Queue one packet. `transmitter.counts()["queued"]` says how many are waiting."""
+        pdu = pmt.cons(pmt.to_pmt({"last": last}), pmt.init_u8vector(len(payload), list(payload)))
+        self.transmitter.to_basic_block()._post(pmt.intern("packets"), pdu)
+
+    def set_power_db(self, power_db: float) -> None:
+        self.channel.set_power_db(power_db)
+        self.power_db = power_db
+
+    def true_snr_db(self) -> np.ndarray:
+        """Each user's SNR under the design in force, from the true channel. For scoring only."""
+        H = self.channel.matrix()
+        design = self.subscriber.design() or open_loop_design(H.shape[1])
+        return mean_snr_db(design, H, self.power_db)
+
+    def close_outputs(self) -> None:
+        """Flush and close the users' files, once the flowgraph has ended."""
+        for sink in self._sinks:
+            sink.close()
+            sink.do_update()
+
+    def _receiver_ended(self) -> None:
+        if not self._ended.acquire(blocking=False):
+            done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+            for source in (self.designer, self.subscriber):
+                source.to_basic_block()._post(pmt.intern("system"), done)
+
+
+def user_names(users: int) -> list[str]:
+    digits = max(2, len(str(users - 1)))
+    return [f"user-{user:0{digits}}" for user in range(users)]
