@@ -120,6 +120,8 @@ def _explain(error: ImportError) -> str | None:
             f"Radio was built with; run: {sys.executable} -m pip install "
             f"'numpy{'<2' if _numpy_major() >= 2 else '>=2'}'"
         )
+    if text.startswith("SIMD level"):
+        return "SBFCAST_SIMD names a level that cannot run here; unset it"
     if "unknown base type" in text and loadable:
         return (
             "gr-sbfcast was built with another pybind11 or compiler than GNU Radio "

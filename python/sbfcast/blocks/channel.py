@@ -50,7 +50,7 @@ class channel(native.channel):
         inputs.number("samples_per_symbol", samples_per_symbol, 1, 1e6)
         amplitude = _amplitude(power_db, reference)
         settings = resolve(impairments, users, antennas, seed)
-        signal = 10 ** (power_db / 10) * _mean_gains(matrix, covariance)
+        signal = 10 ** (power_db / 10) * mean_gains(matrix, covariance)
         drift = np.radians(settings["chain_drift_deg"]) / (1e6 * samples_per_symbol)
         super().__init__(
             matrix.ravel().tolist(),
@@ -91,7 +91,7 @@ def _amplitude(power_db: float, reference: float) -> float:
     return 10 ** (inputs.decibels(power_db) / 20) / rms
 
 
-def _mean_gains(H: np.ndarray, covariance: ArrayLike | None) -> np.ndarray:
+def mean_gains(H: np.ndarray, covariance: ArrayLike | None) -> np.ndarray:
     antennas = H.shape[1]
     W = np.eye(antennas) / antennas if covariance is None else np.asarray(covariance)
     if W.shape != (antennas, antennas) or not np.isfinite(W).all():

@@ -1,0 +1,214 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sbfcast channel: a transmitter's recording in, one recording for each chosen user out."""
+
+import argparse
+import logging
+import math
+import sys
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks.arrays import check_blocks
+from ..blocks.channel import channel, mean_gains
+from ..blocks.impairments import PRESETS, SETTINGS
+from ..blocks.recording import recording_sink, recording_source
+from ..errors import InputError
+from ..files.recording import DATA, META, Recording, open_recording
+from ..files.recording_writer import create_recording
+from ..flowgraphs.running import run_to_end
+from . import channel_options, link, ranges
+from .output import show, table
+
+_EACH_USER = "{user}"
+_DEFAULT_SAMPLES_PER_SYMBOL = 2
+
+
+@dataclass(frozen=True)
+class _Transmission:
+    reference: float
+    covariance: np.ndarray | None  # over the reference's power; None for a pipe
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    channel_options.add_arguments(parser)
+    ranges.allow_negative(parser)
+    add = parser.add_argument
+    add("--input", required=True, metavar="RECORDING", help="one channel for each antenna, or -")
+    add(
+        "--output",
+        "-o",
+        required=True,
+        metavar="RECORDING",
+        help=f"or -; {_EACH_USER} in the name stands for each user's number",
+    )
+    add(
+        "--user",
+        metavar="K",
+        help=f"from 0, a list such as 0,2, or all (default: 0, or all with {_EACH_USER})",
+    )
+    add("--power-db", type=float, default=3.0, metavar="P", help="default: %(default)s")
+    add("--seed", type=int, default=0, metavar="K", help="default: %(default)s")
+    add(
+        "--reference",
+        type=float,
+        metavar="RMS",
+        help="the input's total RMS that counts as P (default: as stated in it, or measured)",
+    )
+    add("--samples-per-symbol", type=float, metavar="K", help="default: the recording's, or 2")
+    add("--format", metavar="TYPE", help="of raw samples: cf32, ci16, ci8, cu8, ...")
+    add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
+
+    add = parser.add_argument_group(
+        "impairments", "Each takes one number, a list with one for each user, LOW..HIGH, or off."
+    ).add_argument
+    add("--impairments", choices=PRESETS, default="none", help="the preset to start from")
+    for name, setting in SETTINGS.items():
+        each = "" if setting.each == "user" else f" (for each {setting.each})"
+        add(f"--{name.replace('_', '-')}", metavar="X", help=setting.meaning + each)
+    add("--taps", metavar="GAINS", help="multipath at whole samples, such as 1,0,0.2j")
+
+
+def _outputs(args: argparse.Namespace, users: int) -> dict[int, str]:
+    chosen = list(range(users)) if _EACH_USER in args.output else [0]
+    if args.user == "all":
+        chosen = list(range(users))
+    elif args.user is not None:
+        numbers = {str(user): user for user in range(users)}
+        words = [word.strip() for word in args.user.split(",")]
+        if not set(words) <= numbers.keys():
+            raise InputError(f"there is no user {args.user}; give 0 to {users - 1}, a list, or all")
+        chosen = sorted({numbers[word] for word in words})
+    if len(chosen) > 1 and _EACH_USER not in args.output:
+        raise InputError(f"each user needs a recording; put {_EACH_USER} in the output's name")
+    names = {user: args.output.replace(_EACH_USER, str(user)) for user in chosen}
+    for name in names.values():
+        for output in _spellings(name):
+            link.refuse_overwriting(output, args.channels, *_spellings(args.input))
+    return names
+
+
+def _spellings(name: str) -> list[str]:
+    """The files that a recording's name may stand for."""
+    return [name, name.removesuffix(META).removesuffix(DATA) + DATA]
+
+
+def _open(args: argparse.Namespace, antennas: int, opened: ExitStack) -> Recording:
+    recording = opened.enter_context(open_recording(args.input, args.format, args.num_channels))
+    if recording.channels != antennas:
+        raise InputError(
+            f"{recording.name} has {recording.channels} channel(s) and {args.channels} has "
+            f"{antennas} antenna(s); use the matrix that it was designed for, "
+            "or give --transpose, or --num-channels for raw samples"
+        )
+    return recording
+
+
+def _measure(args: argparse.Namespace, recording: Recording) -> _Transmission:
+    """A file is read once more for its covariance, which a pipe cannot be."""
+    reference = recording.level if args.reference is None else args.reference
+    if recording.samples is None:
+        if reference is None:
+            raise InputError("a pipe cannot be measured first; give its total RMS with --reference")
+        return _Transmission(reference, None)
+    total, count = np.zeros((recording.channels,) * 2, complex), 0
+    with ExitStack() as opened:
+        # Whatever there is to say about the file is said by the pass that uses it.
+        logging.disable(logging.WARNING)
+        opened.callback(logging.disable, logging.NOTSET)
+        again = open_recording(args.input, recording.format.name, recording.channels)
+        for chunk in opened.enter_context(again).chunks():
+            finite = chunk if np.isfinite(chunk).all() else chunk[np.isfinite(chunk).all(axis=1)]
+            total += finite.T @ finite.conj()
+            count += len(finite)
+    covariance = total / max(count, 1)
+    if reference is None:
+        reference = math.sqrt(covariance.trace().real) or 1.0
+    return _Transmission(reference, covariance / (reference**2 or 1))
+
+
+def _rows(
+    block: channel, snr: np.ndarray, names: dict[int, str], lengths: dict[int, int]
+) -> list[dict[str, Any]]:
+    settings = block.settings()
+    own = [name for name, setting in SETTINGS.items() if setting.each == "user"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        snr_db = [None if np.isnan(x) else x for x in 10 * np.log10(snr / settings["noise"])]
+    return [
+        {"user": user, "snr_db": snr_db[user], "samples": lengths[user], "output": name}
+        | {setting: settings[setting][user] for setting in own}
+        for user, name in names.items()
+    ]
+
+
+def _table(rows: list[dict[str, Any]]) -> str:
+    columns = {
+        "user": ("user", "{}"),
+        "snr_db": ("Es/N0 dB", "{:.1f}"),
+        "frequency_offset": ("carrier offset", "{:+.2%}"),
+        "clock_ppm": ("clock ppm", "{:+.1f}"),
+        "delay": ("delay", "{:.2f}"),
+        "samples": ("samples", "{}"),
+        "output": ("output", "{}"),
+    }
+    cells = [
+        ["-" if row[key] is None else form.format(row[key]) for key, (_, form) in columns.items()]
+        for row in rows
+    ]
+    return table([title for title, _ in columns.values()], cells)
+
+
+def run(args: argparse.Namespace) -> int:
+    channels = channel_options.read(args)
+    if len(channels.subcarriers) > 1:
+        raise InputError("the simulated channel takes one matrix; give --subcarrier one index")
+    H, names = channels.matrix, _outputs(args, channels.users)
+    given = {name: getattr(args, name) for name in (*SETTINGS, "taps")}
+    impairments = {name: value for name, value in given.items() if value is not None}
+
+    with link.quiet_stdout(args), ExitStack() as opened:
+        recording = _open(args, channels.antennas, opened)
+        sent = _measure(args, recording)
+        stated = recording.samples_per_symbol or _DEFAULT_SAMPLES_PER_SYMBOL
+        sps = stated if args.samples_per_symbol is None else args.samples_per_symbol
+        impairments["preset"] = args.impairments
+        block = channel(
+            H, args.power_db, sent.reference, args.seed, sps, impairments, sent.covariance
+        )
+        fields = {
+            "sample_rate": recording.sample_rate,
+            "frequency": recording.frequency,
+            "samples_per_symbol": sps,
+        }
+        writers = {
+            user: opened.enter_context(
+                create_recording(name, 1, description=f"user {user}, simulated channel", **fields)
+            )
+            for user, name in names.items()
+        }
+        top, source = gr.top_block(), recording_source(recording)
+        for antenna in range(channels.antennas):
+            top.connect((source, antenna), (block, antenna))
+        # Every user is simulated, so that each one's noise is the same whoever else is chosen.
+        sinks = [
+            recording_sink(writers[user])
+            if user in writers
+            else blocks.null_sink(gr.sizeof_gr_complex)
+            for user in range(channels.users)
+        ]
+        for user, sink in enumerate(sinks):
+            top.connect((block, user), sink)
+        run_to_end(top)
+        check_blocks(source, *sinks)
+
+    gains = np.full(len(H), np.nan) if sent.covariance is None else mean_gains(H, sent.covariance)
+    lengths = {user: writer.samples for user, writer in writers.items()}
+    rows = _rows(block, 10 ** (args.power_db / 10) * gains, names, lengths)
+    result = {"users": channels.users, "antennas": channels.antennas, "power_db": args.power_db}
+    result |= {"reference": sent.reference, "cut_off": recording.cut_off, "outputs": rows}
+    with redirect_stdout(sys.stderr if args.output == "-" else sys.stdout):
+        show(args.json, result, f"{args.channels}: {channels.summary}\n\n{_table(rows)}")
+    return 0
