@@ -41,11 +41,16 @@ double inner(const Point& a, const Point& b)
 /// `share` of the way to the boundary of the cone, and at most 1.
 double step_length(const Point& from, const Matrix& inverse_root, const Point& change, double share)
 {
-    double fastest =
-        -smallest_eigenvalue(times_adjoint(times(inverse_root, change.matrix), inverse_root));
+    double fastest = share;
     for (size_t k = 0; k < from.scalars.size(); ++k)
         fastest = std::max(fastest, -change.scalars[k] / from.scalars[k]);
-    return fastest > share ? share / fastest : 1;
+    // A scalar often stops the step first, and a Cholesky test is far cheaper than eigenvalues.
+    Matrix reached = from.matrix;
+    reached.add(1 / fastest, change.matrix);
+    if (!cholesky(reached))
+        fastest = std::max(fastest, -smallest_eigenvalue(times_adjoint(
+                                        times(inverse_root, change.matrix), inverse_root)));
+    return share / fastest;
 }
 
 class Solver {

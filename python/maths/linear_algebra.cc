@@ -87,12 +87,19 @@ double smallest_eigenvalue(Matrix a)
     return values[0];
 }
 
-bool invert_cholesky(Matrix& a)
+bool cholesky(Matrix& a)
 {
     int failed;
     call(zpotrf, "L", &a.rows, a.entries.data(), &a.rows, &failed);
-    if (!failed)
-        call(ztrtri, "L", "N", &a.rows, a.entries.data(), &a.rows, &failed);
+    return !failed;
+}
+
+bool invert_cholesky(Matrix& a)
+{
+    if (!cholesky(a))
+        return false;
+    int failed;
+    call(ztrtri, "L", "N", &a.rows, a.entries.data(), &a.rows, &failed);
     for (int j = 1; j < a.columns; ++j)
         std::fill_n(&a(0, j), j, zero);
     return !failed;

@@ -42,6 +42,8 @@ double inner(const Matrix& a, const Matrix& b);
 /// (A + A^H) / 2
 Matrix hermitian_part(Matrix a);
 double smallest_eigenvalue(Matrix hermitian);
+/// Replaces the lower triangle of A = L L^H by L. False if A is not positive definite.
+bool cholesky(Matrix& a);
 /// Replaces A = L L^H by the inverse of L. False if A is not positive definite.
 bool invert_cholesky(Matrix& a);
 

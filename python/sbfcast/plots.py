@@ -45,6 +45,8 @@ def style(name: str) -> dict[str, Any]:
         "linestyle": line,
         "linewidth": 1.2,
         "markersize": 5,
+        # `auto` lies on another scheme's curve, so it is drawn on top.
+        "zorder": 3 if name == "auto" else 2,
         "markerfacecolor": "none" if line == "--" else colour,
     }
 

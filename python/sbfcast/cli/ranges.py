@@ -22,7 +22,9 @@ def _expand(part: str) -> list[float]:
         return values
     first, last, step = (*values, 1.0)[:3]
     if step <= 0 or last < first:
-        raise argparse.ArgumentTypeError(f"'{part}' is empty: a range must rise, by a positive step")
+        raise argparse.ArgumentTypeError(
+            f"'{part}' is empty: a range must rise, by a positive step"
+        )
     count = int(min((last - first) / step + 1e-9, MAX_POINTS)) + 1
     return [round(first + index * step, 9) for index in range(count)]
 

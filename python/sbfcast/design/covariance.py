@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 PROMISED_GAP = 1e-6
 # Tighter than the promise, so that eigenvalues which should be zero end far below the threshold.
 TARGET_GAP = 1e-8
+# Enough to tell which users bind, in half the steps.
+SCREENING_GAP = 1e-3
 # An eigenvalue under RANK_THRESHOLD of the largest does not count towards the rank, unless
 # leaving it out would cost the worst user more than TRUNCATION_LOSS of its gain.
 RANK_THRESHOLD = 1e-4
@@ -28,11 +30,13 @@ ROOM = 0.05
 
 # W up to scale, and the multipliers of the users and of the antenna limits.
 Solution = tuple[np.ndarray, np.ndarray, np.ndarray]
-Solver = Callable[[np.ndarray, np.ndarray, float], Solution]
+Solver = Callable[[np.ndarray, np.ndarray, float, float], Solution]
 
 
-def _interior_point(directions: np.ndarray, demands: np.ndarray, limit: float) -> Solution:
-    return kernels().solve_covariance(directions, demands, limit, TARGET_GAP)
+def _interior_point(
+    directions: np.ndarray, demands: np.ndarray, limit: float, gap: float
+) -> Solution:
+    return kernels().solve_covariance(directions, demands, limit, gap)
 
 
 SOLVERS: dict[str, Solver] = {"interior-point": _interior_point, "cvxpy": cvxpy_solver.solve}
@@ -69,30 +73,30 @@ def _solve_binding_users(problem: Problem, solver: Solver) -> Solution:
     users, antennas = directions.shape
     batch = max(32, 6 * antennas)
     if users <= 2 * batch:
-        return solver(directions, demands, problem.limit)
+        return solver(directions, demands, problem.limit, TARGET_GAP)
 
     working = np.argsort(-demands, kind="stable")[: 2 * batch]
-    record = 0.0
+    gap, record = SCREENING_GAP, 0.0
     while True:
         covariance, multipliers, prices = solver(
-            directions[working], demands[working], problem.limit
+            directions[working], demands[working], problem.limit, gap
         )
         served = ((directions @ covariance) * directions.conj()).real.sum(axis=1) / demands
         level = served[working].min()
-        failed = np.count_nonzero(served < (1 - TARGET_GAP) * level)
-        if not failed:
+        failed = int(np.count_nonzero(served < (1 - TARGET_GAP) * level))
+        if gap == TARGET_GAP and not failed:
             return covariance, np.bincount(working, multipliers, users), prices
+        if failed <= len(working) // 16:
+            gap = TARGET_GAP
         # Users with room to spare leave, but only while the power rises, which rules out a cycle.
         power = problem.load(covariance.diagonal().real) / level
-        if power > (1 + 1e-3) * record:
+        if power > (1 + SCREENING_GAP) * record:
             working = working[served[working] < (1 + ROOM) * level]
         record = max(record, power)
-        extra = max(batch, len(working) // 2)
+        # Those who nearly fail join too, since they are the next to bind.
+        joining = min(2 * failed + 8, max(batch, len(working) // 2), users - len(working))
         served[working] = np.inf
-        joining = np.argsort(served, kind="stable")[
-            : min(extra, 2 * failed + 8, users - len(working))
-        ]
-        working = np.concatenate([working, joining])
+        working = np.concatenate([working, np.argsort(served, kind="stable")[:joining]])
 
 
 def _dual_bound(

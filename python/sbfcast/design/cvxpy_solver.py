@@ -9,7 +9,7 @@ from ..errors import InputError
 
 
 def solve(
-    directions: np.ndarray, demands: np.ndarray, limit: float
+    directions: np.ndarray, demands: np.ndarray, limit: float, gap: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return W up to scale, and the multipliers of the users and of the antenna limits."""
     try:
@@ -34,7 +34,7 @@ def solve(
         # The caller measures the accuracy itself, against the dual bound.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            problem.solve(solver=cp.SCS, eps=1e-9, max_iters=20_000)
+            problem.solve(solver=cp.SCS, eps=gap / 10, max_iters=20_000)
         except cp.SolverError as error:
             raise InputError(f"cvxpy failed ({error}); use the default solver") from error
     if covariance.value is None:

@@ -68,7 +68,9 @@ class Candidates:
 
     def _may_reach(self, rate: float, scheme: str, power_db: float) -> bool:
         if scheme not in self._rough:
-            self._rough[scheme] = rough_weights(self.problem, self.optimum, BEAMS[scheme], self.seed)
+            self._rough[scheme] = rough_weights(
+                self.problem, self.optimum, BEAMS[scheme], self.seed
+            )
         boosted = power_db + ROUGH_MARGIN_DB
         return worst_rate(scheme, self._rough[scheme], self.problem.channels, boosted) >= rate
 
