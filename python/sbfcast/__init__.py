@@ -8,6 +8,8 @@ without the GNU Radio runtime and the blocks start without the plotting stack.
 from importlib import import_module
 from typing import Any
 
+from .diagnosis import explaining_imports
+
 __version__ = "0.1.0"
 
 _PUBLIC = {
@@ -33,7 +35,8 @@ __all__ = sorted(_HOME)
 def __getattr__(name: str) -> Any:
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOME[name]}", __name__), name)
+    with explaining_imports():
+        return getattr(import_module(f".{_HOME[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
+from ..diagnosis import InstallError, explaining_imports
 from ..errors import InputError
 
 COMMANDS = {
@@ -56,9 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="sbfcast: %(message)s", level=logging.WARNING)
     logging.getLogger("gnuradio.sbfcast").setLevel(logging.INFO)
     try:
-        args = _parser(words[0] if words else None).parse_args(words)
-        return int(args.run(args))
-    except InputError as error:
+        with explaining_imports():
+            args = _parser(words[0] if words else None).parse_args(words)
+            return int(args.run(args))
+    except (InputError, InstallError) as error:
         cause = str(error)
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
