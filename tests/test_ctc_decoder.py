@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast.native import native
 from hypothesis import given
-from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 SIZES = native.ctc_block_sizes()

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A sweep's progress on disk: its settings and its tally, as one JSON object."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.atomic import replacing
+from .sweep import Sweep
+from .tally import Tally
+
+FORMAT, VERSION = "sbfcast-ber-checkpoint", 1
+
+
+def settings(sweep: Sweep) -> dict[str, Any]:
+    """Everything that the numbers depend on, as JSON would return it."""
+    values = asdict(sweep)
+    if sweep.matrix is not None:
+        values["matrix"] = hashlib.sha256(sweep.matrix.astype("<c16").tobytes()).hexdigest()
+    return dict(json.loads(json.dumps(values)))
+
+
+def default_path(sweep: Sweep) -> Path:
+    """A name in the user's cache that only this sweep has."""
+    digest = hashlib.sha256(json.dumps(settings(sweep)).encode()).hexdigest()
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(cache, "sbfcast", f"ber-{digest[:16]}.json")
+
+
+def save(tally: Tally, path: Path) -> None:
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": settings(tally.sweep),
+        "tasks_done": tally.tasks_done,
+        "sums": tally.sums.tolist(),
+        "partial": tally.partial.tolist(),
+    }
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(content) + "\n")
+
+
+def _counts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.array(values)
+    if array.shape != shape or array.dtype.kind != "i" or (array < 0).any():
+        raise ValueError("not counts")
+    return array
+
+
+def load(sweep: Sweep, path: Path) -> Tally:
+    """The saved tally, or an empty one if there is no file."""
+    tally = Tally(sweep)
+    if not path.is_file() or path.stat().st_size == 0:
+        return tally
+    remedy = "remove it, or name another file with --checkpoint"
+    try:
+        content = json.loads(path.read_bytes())
+        if (content["format"], content["version"]) != (FORMAT, VERSION):
+            raise ValueError("another format")
+        saved = content["settings"] | {"release": sweep.release}
+        changed = [name for name, value in settings(sweep).items() if saved[name] != value]
+        if not changed:
+            tally.tasks_done = int(_counts(content["tasks_done"], ()))
+            tally.sums = _counts(content["sums"], tally.sums.shape)
+            tally.partial = _counts(content["partial"], tally.partial.shape)
+        if tally.tasks_done > sweep.trials * sweep.tasks_in_a_trial:
+            raise ValueError("too many tasks")
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is no checkpoint of version {VERSION}; {remedy}") from None
+    if changed:
+        raise InputError(f"{path} is from a sweep with other {', '.join(changed)}; {remedy}")
+    return tally

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The whole link: the transmitter, channel and receiver blocks in a flowgraph.
+
+The receiver gets only samples. Codewords go in at the `coded` port and are decoded from the
+`llrs` port, because a packet that fails its CRC would not say how many of its bits were wrong.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from ..blocks.channel import channel
+from ..blocks.link import receiver, transmitter
+from ..design import Design
+from ..schemes import MAX_SEED
+from .codewords import Codewords
+from .sweep import Sweep, Task
+
+# A frame on the air gets the data symbols of the link's own, as far as its length field allows.
+AIR_FRAME_SYMBOLS = 12 * 1440
+AIR_FRAME_BITS = 65535
+
+
+def _stored(store: Any) -> list[Any]:
+    """A flowgraph can end with the last messages still in the block's queue."""
+    port = pmt.intern("store")
+    handled = [store.get_message(index) for index in range(store.num_messages())]
+    return handled + [store.delete_head_nowait(port) for _ in range(store.nmsgs(port))]
+
+
+class FullLink:
+    """One task's frames, which it sends under any design to any user."""
+
+    def __init__(self, sweep: Sweep, task: Task) -> None:
+        self._sweep, self._task = sweep, task
+        self._words = Codewords(sweep, task)
+        width = self._words.coded.shape[1]
+        self._words_a_frame = min(AIR_FRAME_SYMBOLS // sweep.symbols, AIR_FRAME_BITS // width)
+
+    def bit_errors(
+        self, design: Design, row: np.ndarray, stream: int, powers_db: list[float]
+    ) -> np.ndarray:
+        """Errors by power and frame for the user with channel `row` and noise `stream`."""
+        # Each flowgraph counts its frames from 0, so only a new seed gives new weights.
+        design = replace(design, seed=(design.seed + self._task.index) & MAX_SEED)
+        seed = int(self._sweep.random(self._task, 1 + stream).integers(MAX_SEED))
+        found = (self._llrs(design, row, power_db, seed) for power_db in powers_db)
+        return np.array([self._words.bit_errors(llrs) for llrs in found])
+
+    def _llrs(self, design: Design, row: np.ndarray, power_db: float, seed: int) -> np.ndarray:
+        """They stay zero where the receiver misses a frame, which makes half of its bits wrong."""
+        coded, step = self._words.coded, self._words_a_frame
+        tx = transmitter(design.antennas, design, self._sweep.modulation)
+        air = channel(
+            row,
+            power_db,
+            reference=tx.counts()["level"],
+            seed=seed,
+            impairments=self._sweep.impairments,
+            covariance=design.factor @ design.factor.conj().T,
+        )
+        top, rx, store = gr.top_block(), receiver(), blocks.message_debug()
+        for antenna in range(design.antennas):
+            top.connect((tx, antenna), (air, antenna))
+        top.connect(air, rx)
+        top.msg_connect(rx, "llrs", store, "store")
+        for first in range(0, len(coded), step):
+            bits = coded[first : first + step].ravel()
+            tx._post(pmt.intern("coded"), pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(bits), bits)))
+        tx._post(pmt.intern("coded"), pmt.PMT_EOF)
+        top.start()
+        try:
+            top.wait()
+        finally:
+            top.stop()
+            top.wait()
+
+        llrs = np.zeros(coded.shape, np.float32)
+        for pdu in _stored(store):
+            number = pmt.to_long(pmt.dict_ref(pmt.car(pdu), pmt.intern("frame"), pmt.PMT_NIL))
+            place = llrs[number * step : (number + 1) * step]
+            if pmt.length(pmt.cdr(pdu)) == place.size:
+                place.flat = pmt.f32vector_elements(pmt.cdr(pdu))
+        return llrs

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a worker does: design for a task's channels, pick the users, and count their errors."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from .. import __version__
+from ..design import Design, open_loop_design
+from ..design.kernels import single_threaded
+from ..design.make import Candidates
+from ..errors import InputError
+from ..theory import user_rates
+from .full import FullLink
+from .ideal import IdealLink
+from .sweep import SISO_BOUND, UNREFINED, Sweep, Task
+
+
+def worst_user(design: Design, channels: np.ndarray, power_db: float) -> int:
+    """The user with the lowest achievable rate.
+
+    Under every scheme but Bingham's, the users' gains have one law and differ only in their
+    mean. The user with the least mean gain then has the highest error probability.
+    """
+    if design.scheme.endswith("bingham"):
+        return int(user_rates(design, channels, power_db).argmin())
+    return int(design.mean_gains(channels).argmin())
+
+
+def run_task(sweep: Sweep, task: Task) -> np.ndarray:
+    """Counts by user, curve and power: bit errors, their squares frame by frame, frame errors.
+
+    The first axis has only the worst user, unless the sweep asks for every one.
+    """
+    if sweep.release != __version__:
+        raise InputError(f"a worker has sbfcast {__version__}; install {sweep.release} there")
+    with single_threaded():
+        return _count(sweep, task)
+
+
+def _count(sweep: Sweep, task: Task) -> np.ndarray:
+    channels, powers = task.channels, sweep.powers_db
+    candidates = Candidates(
+        channels,
+        sweep.seed,
+        antenna_limit=sweep.antenna_limit,
+        draws=sweep.draws,
+        solver=sweep.solver,
+    )
+    design_of = cache(lambda scheme, refine: candidates.design(scheme, powers[0], refine))
+    ideal = IdealLink(sweep, task)
+    link: IdealLink | FullLink = ideal
+    if sweep.receiver == "full":
+        link = FullLink(sweep, task)
+
+    slots = sweep.users if sweep.every_user else 1
+    errors = np.zeros((slots, len(sweep.curves), len(powers), task.frames), np.int64)
+    # The powers at which a design is sent to a user, and the curves that show each result.
+    wanted: dict[tuple[str, bool, int], dict[int, list[int]]]
+    wanted = defaultdict(lambda: defaultdict(list))
+    for column, curve in enumerate(sweep.curves):
+        if curve == SISO_BOUND:
+            one_antenna = replace(open_loop_design(1), scheme="beamforming")
+            row = np.sqrt([complex(candidates.optimum.rho_min)])
+            errors[:, column] = ideal.bit_errors(one_antenna, row, 0, list(powers))
+            continue
+        refine = sweep.refine and curve not in UNREFINED
+        for at, power_db in enumerate(powers):
+            auto = curve == "auto"
+            scheme = candidates.best(power_db, refine) if auto else UNREFINED.get(curve, curve)
+            if sweep.every_user:
+                users = list(range(slots))
+            else:
+                users = [worst_user(design_of(scheme, refine), channels, power_db)]
+            for user in users:
+                wanted[scheme, refine, user][at].append(column)
+
+    for (scheme, refine, user), points in wanted.items():
+        slot = user if sweep.every_user else 0
+        design, asked = design_of(scheme, refine), [powers[at] for at in points]
+        for at, found in zip(
+            points, link.bit_errors(design, channels[user], slot, asked), strict=True
+        ):
+            errors[slot, points[at], at] = found
+    return np.stack([errors.sum(-1), (errors**2).sum(-1), (errors > 0).sum(-1)], axis=-1)
