@@ -115,8 +115,8 @@ def test_ctrl_c_stops_both_ends(virtual_radio, tmp_path):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("tx --antennas 8 --input -", "has 4 transmit channel(s)"),
-        ("rx --channel 2 --output -", "has 2 receive channel(s)"),
+        ("tx --antennas 8 --input -", "has 4 transmit channels"),
+        ("rx --channel 2 --output -", "too few receive channels"),
         ("rx --rate 3e6 --output -", "changed the sample rate"),
         ("rx --output - --uhd type=soapy,driver=virtual", "cannot open the radio"),
     ],
@@ -124,5 +124,5 @@ def test_ctrl_c_stops_both_ends(virtual_radio, tmp_path):
 def test_a_radio_that_will_not_do_gets_one_line(virtual_radio, line, cause):
     radio = virtual_radio(H)
     program = start(radio, f"{line} --freq 1e9") if "--uhd" in line else start_radio(radio, line)
-    (said,) = program.finish(2).stderr.splitlines()
+    said = program.finish(2).stderr.splitlines()[-1]  # UHD's own warnings may come first
     assert cause in said and not radio.sent

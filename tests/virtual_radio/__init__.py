@@ -54,6 +54,8 @@ class Program(subprocess.Popen):
         self.kill()
         self.wait()
         for log in self._logs:
+            log.seek(0)
+            print(log.read(), end="")  # pytest shows it if the test failed
             log.close()
 
 

@@ -89,18 +89,27 @@ class Device:
             f"cannot open the radio {name!r}",
             "check its cable and power, that no other program has it, and uhd_find_devices",
         ):
-            return make(name, uhd.stream_args(cpu_format="fc32", channels=channels))
+            try:
+                return make(name, uhd.stream_args(cpu_format="fc32", channels=channels))
+            except _UHD_ERRORS as error:
+                # The source reads its channels' settings as it opens; the sink does not.
+                if "out of range for configured" in str(error):
+                    raise self._too_few_channels("too few") from error
+                raise
+
+    def _too_few_channels(self, count: int | str) -> InputError:
+        kind = "transmit" if self._transmit else "receive"
+        return InputError(
+            f"the radio has {count} {kind} channels, and {list(self._settings.channels)} are "
+            "asked for, counting from 0; use fewer or other channels, or add a device"
+        )
 
     def _choose_channels(self) -> None:
         for board in self._boards if self._settings.subdevice else ():
             self.block.set_subdev_spec(self._settings.subdevice, board)
         count = sum(len(self.block.get_subdev_spec(board).split()) for board in self._boards)
         if max(self._settings.channels) >= count:
-            raise InputError(
-                f"the radio has {count} {'transmit' if self._transmit else 'receive'} "
-                f"channel(s), counted from 0, but {list(self._settings.channels)} are needed; "
-                "use fewer antennas or other channels, add a device, or name more subdevices"
-            )
+            raise self._too_few_channels(count)
 
     def _lock_reference(self) -> None:
         usrp, clock, pps = self.block, self._settings.clock_source, self._settings.time_source
