@@ -68,7 +68,8 @@ void SendQueue::end_stream(bool complete)
 
 bool SendQueue::ready(const Header& header) const
 {
-    return !d_items.empty() || d_stream_ended || d_stream.size() > frame_bytes(header);
+    return !d_items.empty() || d_stream_ended ||
+           d_stream.size() > (d_live ? 0 : frame_bytes(header));
 }
 
 int SendQueue::fill(Header& header, std::vector<uint8_t>& bits)

@@ -10,6 +10,10 @@ namespace gr::sbfcast {
 
 class SendQueue {
 public:
+    /// A `live` stream is sent as it comes. Any other waits for whole frames, so that the
+    /// scheduler has no say in what is sent.
+    explicit SendQueue(bool live) : d_live(live) {}
+
     /// These throw std::invalid_argument if the data is too long or the queue is full.
     void add_packet(const uint8_t* payload, size_t size, bool last);
     void add_coded(const uint8_t* bits, size_t count);
@@ -19,7 +23,6 @@ public:
     /// Releases the rest of the stream. Only a `complete` one has its last packet flagged.
     void end_stream(bool complete);
 
-    /// A stream is ready only by whole frames, so the scheduler has no say in what is sent.
     bool ready(const dsp::Header& header) const;
 
     /// Sets the header's length and, for coded bits, its code. Returns the packets taken.
@@ -36,6 +39,7 @@ private:
     void add(Item item);
     int fill_from_stream(dsp::Header& header, std::vector<uint8_t>& bits);
 
+    const bool d_live;
     PacketEncoder d_encoder;
     uint32_t d_sequence = 0;
     std::deque<Item> d_items;

@@ -44,7 +44,8 @@ public:
                 io_signature::make(antennas, antennas, sizeof(gr_complex))),
           d_open_loop(dsp::Design::open_loop(antennas)), d_design(d_open_loop),
           d_sps(checked_samples_per_symbol(samples_per_symbol)),
-          d_mode(Mode(dsp::index_of(kModes, mode, "mode"))), d_shaper(antennas, d_sps)
+          d_mode(Mode(dsp::index_of(kModes, mode, "mode"))), d_shaper(antennas, d_sps),
+          d_queue(d_mode != kPacked)
     {
         set_output_multiple(d_sps);
         set_tag_propagation_policy(TPP_DONT);

@@ -30,7 +30,7 @@ def worst_user(scheme, antennas=8, users=32, seed=0):
     return design, channels[np.argmin(design.mean_gains(channels))]
 
 
-def run_transmitter(block, data=None, h=None):
+def run_transmitter(block, data=None, h=None, max_items=100_000_000):
     """The N streams, or h times them; and the tags of port 0."""
     top, antennas = gr.top_block(), block.output_signature().min_streams()
     if data is not None:
@@ -44,7 +44,7 @@ def run_transmitter(block, data=None, h=None):
     sinks = [blocks.vector_sink_c() for _ in ports]
     for port, sink in zip(ports, sinks, strict=True):
         top.connect(port, sink)
-    top.run()
+    top.run(max_items)
     streams = np.array([sink.data() for sink in sinks], np.complex64)
     tags = [(tag.offset, str(tag.key)) for tag in sinks[0].tags()]
     return streams if h is None else streams[0], tags
@@ -55,8 +55,10 @@ def send(data, design, h=None, **options):
 
 
 def resample(samples, delay, ppm=0.0):
-    """out[n] = in(n (1 + ppm / 1e6) - delay), by a Kaiser-windowed sinc of 16 taps."""
-    times = np.arange(len(samples) + int(delay) + 16) * (1 + ppm * 1e-6) - delay
+    """out[n] = in(n / (1 + ppm / 1e6) - delay), by a Kaiser-windowed sinc of 16 taps."""
+    times = (
+        np.arange(len(samples) + int(delay) + 16 + len(samples) // 5000) / (1 + ppm * 1e-6) - delay
+    )
     whole, steps = np.divmod(np.round(times * 1024).astype(np.int64), 1024)
     padded = np.pad(samples.astype(np.complex64), (int(delay) + 32, 512 + len(samples) // 2000))
     out = np.zeros(len(times), np.complex64)

@@ -24,6 +24,8 @@ float highest_level(const Design& design, float symbol_peak)
     const Law& law = design.law;
     const float* eigenvalues = law.eigenvalues.data();
     const float power = std::accumulate(eigenvalues, eigenvalues + law.rank, 0.f);
+    const bool beams_may_align =
+        law.alamouti() && (law.draw() != Draw::orthogonal || law.rank == 1);
     float peak = 0;
     for (int n = 0; n < design.antennas; n++) {
         float sum = 0, squares = 0, whitened = 0;
@@ -34,7 +36,7 @@ float highest_level(const Design& design, float symbol_peak)
         }
         // Each hard bound is Cauchy-Schwarz on the norm that the scheme holds constant.
         const float rms = std::sqrt(squares), gaussian = kGaussianPeak * rms;
-        const float pulse = kPulsePeak * (law.alamouti() ? std::sqrt(2.f) : 1);
+        const float pulse = kPulsePeak * (beams_may_align ? std::sqrt(2.f) : 1);
         float data = gaussian;
         if (law.draw() == Draw::fixed)
             data = kPulsePeak * sum;

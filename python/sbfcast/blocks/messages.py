@@ -55,7 +55,9 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
 
 def design_message(design: DesignLike | None) -> Any:
     """What a C++ block takes for its design. None, or GRC's empty file name, is no design."""
-    return pmt.PMT_NIL if design is None or design == "" else design_to_pmt(as_design(design))
+    if design is None or (isinstance(design, str) and not design):
+        return pmt.PMT_NIL
+    return design_to_pmt(as_design(design))
 
 
 @contextmanager
