@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "messages.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
-
 namespace gr::sbfcast {
 
 static pmt::pmt_t entry(const pmt::pmt_t& dictionary, const char* key)
@@ -61,13 +58,6 @@ std::function<void(pmt::pmt_t)> guarded(logger_ptr logger, std::string port,
             logger->warn("dropped a message on '{}': {}", port, error.what());
         }
     };
-}
-
-bool input_ended(const block& reader, int held)
-{
-    const auto input = reader.detail()->input(0);
-    thread::scoped_lock lock(*input->mutex());
-    return input->done() && input->items_available() <= held;
 }
 
 } // namespace gr::sbfcast

@@ -26,7 +26,4 @@ pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> 
 std::function<void(pmt::pmt_t)> guarded(logger_ptr logger, std::string port,
                                         std::function<void(const pmt::pmt_t&)> handle);
 
-/// Whether the block's first input has ended, with at most `held` items left in it.
-bool input_ended(const block& reader, int held);
-
 } // namespace gr::sbfcast

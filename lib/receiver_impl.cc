@@ -4,6 +4,7 @@
 #include "dsp/frame_scanner.h"
 #include "messages.h"
 #include "packet_codec.h"
+#include "scheduling.h"
 #include "sequence_log.h"
 
 #include <gnuradio/block_detail.h>
@@ -77,6 +78,18 @@ public:
                            {"design_id", pmt::from_long(d_latest.design_id)},
                            {"seed", pmt::from_long(d_latest.law.seed)},
                            {"scheme", d_frames ? pmt::mp(scheme_of(d_latest)) : pmt::PMT_NIL}});
+    }
+
+    bool check_topology(int, int) override
+    {
+        set_output_multiple(kLongBufferMultiple);
+        return true;
+    }
+
+    bool start() override
+    {
+        set_output_multiple(1);
+        return true;
     }
 
     // The scheduler does not call a block whose input is empty and has ended. So one sample,

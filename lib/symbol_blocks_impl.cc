@@ -3,6 +3,7 @@
 #include "dsp/weights.h"
 #include "frame_clock.h"
 #include "messages.h"
+#include "scheduling.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/sbfcast/symbol_blocks.h>
@@ -27,11 +28,22 @@ public:
         d_next = std::move(design);
     }
 
+    bool check_topology(int, int) override
+    {
+        this->set_output_multiple(kLongBufferMultiple);
+        return true;
+    }
+
+    bool start() override
+    {
+        this->set_output_multiple(1 + d_design.law.alamouti());
+        return true;
+    }
+
 protected:
     framed(const dsp::Design& design, int frame_length)
         : d_design(design), d_antennas(design.antennas), d_clock(frame_length)
     {
-        this->set_output_multiple(1 + design.law.alamouti());
         listen("design", [this](const pmt::pmt_t& message) { set_design(message); });
     }
 

@@ -3,6 +3,7 @@
 #include "dsp/frame_builder.h"
 #include "dsp/shaper.h"
 #include "messages.h"
+#include "scheduling.h"
 #include "send_queue.h"
 
 #include <gnuradio/block_detail.h>
@@ -48,6 +49,8 @@ public:
           d_queue(d_mode != kPacked)
     {
         set_output_multiple(d_sps);
+        for (int port = 0; port < antennas; port++)
+            set_min_output_buffer(port, kLongBuffer);
         set_tag_propagation_policy(TPP_DONT);
         listen("packets", [this](const pmt::pmt_t& pdu) { enqueue(pdu, false); });
         listen("coded", [this](const pmt::pmt_t& pdu) { enqueue(pdu, true); });

@@ -165,7 +165,8 @@ def test_llrs_feed_a_stock_ldpc_decoder(rng):
     ((meta, llrs),) = receive(lab(rng, run_transmitter(block, h=h)[0], 7), ["llrs"]).pdus("llrs")
     assert meta["fec"] == "external"
     assert 0.005 < np.mean((llrs > 0) != coded) < 0.1
-    decoder = fec.extended_decoder(fec.ldpc_decoder.make(alist, 50), None, None, "11")
+    # The stock decoder scales its input by 2 / sigma^2; LLRs need no scaling.
+    decoder = fec.extended_decoder(fec.ldpc_decoder.make(alist, 2**0.5), None, None, "11")
     assert through(blocks.vector_source_f(llrs), decoder, blocks.vector_sink_b()) == bits
 
 

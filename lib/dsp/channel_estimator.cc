@@ -171,26 +171,30 @@ void ChannelEstimator::channel(double t, cf* g) const
 
 ChannelEstimator::Fit ChannelEstimator::assess(const FramePlan& plan, const cf* symbols) const
 {
-    constexpr int kLastProbes = 20;
-    float error = 0, body_error = 0, body_power = 1e-20f;
-    float last_match = 0, last_power = 0, last_expected = 0;
-    int known = 0;
+    struct Sums {
+        float error = 0, power = 1e-20f;
+        int count = 0;
+    } preamble, body, last;
     for (int j = 0; j < plan.size(); j++) {
         const auto [start, length] = plan.probe(j);
-        float sum = 0;
+        float error = 0;
         for (int t = start; t < start + length; t++)
-            sum += std::norm(symbols[t] - d_expected[j] * plan.known()[t]);
-        error += sum, known += length;
-        if (j >= kSegments)
-            body_error += sum, body_power += length * std::norm(d_expected[j]);
-        if (j >= plan.size() - kLastProbes) {
-            last_match += std::real(d_unwound[j] * std::conj(d_expected[j]));
-            last_power += std::norm(d_unwound[j]), last_expected += std::norm(d_expected[j]);
-        }
+            error += std::norm(symbols[t] - d_expected[j] * plan.known()[t]);
+        const auto add = [&, length = length](Sums& sums) {
+            sums.error += error, sums.count += length;
+            sums.power += length * std::norm(d_expected[j]);
+        };
+        add(j < kSegments ? preamble : body);
+        if (j >= std::max(kSegments, plan.size() - 20))
+            add(last);
     }
-    // The correlation of 20 unrelated probes has a deviation of 0.16; at -3 dB it is 0.7.
-    return {std::max(error / (known - d_terms * d_rank), 1e-8f), std::sqrt(body_error / body_power),
-            last_match > 0.5f * std::sqrt(last_power * last_expected)};
+    const int freedom = preamble.count + body.count - d_terms * d_rank;
+    // Data in the pilots' place at least doubles their error, from -3 dB up. Over the last 40
+    // pilots chance moves it by 16%, and a wrong verdict costs only a second search.
+    return {std::max((preamble.error + body.error) / freedom, 1e-8f),
+            std::sqrt(body.error / body.power),
+            last.error / last.count <
+                1.6f * preamble.error / preamble.count + 0.01f * last.power / last.count};
 }
 
 } // namespace gr::sbfcast::dsp

@@ -89,13 +89,8 @@ HWY_INLINE void move(const cf* from, cf* to)
     std::memcpy(static_cast<void*>(to), &word, sizeof word);
 }
 
-int interleave_limited(const cf* HWY_RESTRICT in, size_t stride, int ways, int count,
-                       cf* HWY_RESTRICT out)
+void interleave(const cf* HWY_RESTRICT in, size_t stride, int ways, int count, cf* HWY_RESTRICT out)
 {
-    int over = 0;
-    for (int k = 0; k < ways; k++)
-        for (int i = 0; i < 2 * count; i++)
-            over |= std::abs(floats(in + k * stride)[i]) > 1;
     if (ways == 2)
         for (int i = 0; i < count; i++)
             move(in + i, out + 2 * i), move(in + stride + i, out + 2 * i + 1);
@@ -103,11 +98,24 @@ int interleave_limited(const cf* HWY_RESTRICT in, size_t stride, int ways, int c
         for (int k = 0; k < ways; k++)
             for (int i = 0; i < count; i++)
                 out[i * ways + k] = in[k * stride + i];
+}
+
+int limit(cf* samples, int count)
+{
+    // The bits of positive floats order as the floats do, and integer maxima vectorise.
+    int32_t highest = 0;
+    for (int i = 0; i < 2 * count; i++) {
+        int32_t bits;
+        std::memcpy(&bits, floats(samples) + i, sizeof bits);
+        highest = std::max(highest, bits & 0x7FFFFFFF);
+    }
+    constexpr int32_t kOne = 0x3F800000;
     int limited = 0;
-    for (int i = 0; over && i < count * ways; i++) {
-        const cf held(std::clamp(out[i].real(), -1.f, 1.f), std::clamp(out[i].imag(), -1.f, 1.f));
-        limited += held != out[i];
-        out[i] = held;
+    for (int i = 0; highest > kOne && i < count; i++) {
+        const cf held(std::clamp(samples[i].real(), -1.f, 1.f),
+                      std::clamp(samples[i].imag(), -1.f, 1.f));
+        limited += held != samples[i];
+        samples[i] = held;
     }
     return limited;
 }
@@ -204,11 +212,14 @@ void filter(const float* taps, int length, const cf* in, int count, cf* out, boo
     HWY_DYNAMIC_DISPATCH(filter)(taps, length, in, count, out, add);
 }
 
-HWY_EXPORT(interleave_limited);
-int interleave_limited(const cf* in, size_t stride, int ways, int count, cf* out)
+HWY_EXPORT(interleave);
+void interleave(const cf* in, size_t stride, int ways, int count, cf* out)
 {
-    return HWY_DYNAMIC_DISPATCH(interleave_limited)(in, stride, ways, count, out);
+    HWY_DYNAMIC_DISPATCH(interleave)(in, stride, ways, count, out);
 }
+
+HWY_EXPORT(limit);
+int limit(cf* samples, int count) { return HWY_DYNAMIC_DISPATCH(limit)(samples, count); }
 
 HWY_EXPORT(deinterleave);
 void deinterleave(const cf* in, int pairs, cf* even, cf* odd)

@@ -12,9 +12,11 @@ void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, c
 /// out[i] = sum over k of taps[k] * in[i + k]; with `add`, on top of what out holds.
 void filter(const float* taps, int length, const cf* in, int count, cf* out, bool add = false);
 
-/// out[i * ways + k] = in[k * stride + i], with I and Q limited to +-1.
-/// Returns how many samples were limited.
-int interleave_limited(const cf* in, size_t stride, int ways, int count, cf* out);
+/// out[i * ways + k] = in[k * stride + i]
+void interleave(const cf* in, size_t stride, int ways, int count, cf* out);
+
+/// Holds I and Q within +-1, and returns how many samples it changed.
+int limit(cf* samples, int count);
 
 /// The even and the odd samples of `pairs` pairs.
 void deinterleave(const cf* in, int pairs, cf* even, cf* odd);

@@ -9,7 +9,7 @@
 
 namespace gr::sbfcast::dsp {
 
-constexpr int kChunk = 256;
+constexpr int kChunk = 128;
 constexpr int kHistory = 2 * kPulseReach;
 constexpr int kTaps = kHistory + 1;
 
@@ -50,8 +50,9 @@ float highest_level(const Design& design, float symbol_peak)
 }
 
 Shaper::Shaper(int antennas, int samples_per_symbol)
-    : d_antennas(antennas), d_phases(samples_per_symbol), d_history(antennas * kHistory),
-      d_line(kHistory + kChunk), d_filtered(samples_per_symbol * kChunk)
+    : d_antennas(antennas), d_phases(samples_per_symbol), d_line(kHistory + kChunk),
+      d_filtered(d_phases * kChunk), d_tails(antennas * kHistory * d_phases),
+      d_tail_used(kHistory * d_phases)
 {
     for (int phase = 0; phase < d_phases; phase++)
         for (int k = 0; k < kTaps; k++)
@@ -60,31 +61,60 @@ Shaper::Shaper(int antennas, int samples_per_symbol)
 
 void Shaper::set(const Design& design, float level)
 {
+    const int length = kHistory * d_phases;
+    advance(nullptr, 0, kHistory);
+    for (int n = 0; n < d_antennas; n++) {
+        radiate(n, length, d_filtered.data());
+        std::copy_n(d_filtered.begin(), length, &d_tails[n * length]);
+    }
+    d_tail_used = 0;
+
     d_rank = design.law.rank;
+    d_history.assign(d_rank * kHistory, 0);
+    d_shaped.resize(d_rank * kChunk * d_phases);
     d_weights = design.factor;
     for (cf& weight : d_weights)
         weight *= level;
+}
+
+void Shaper::advance(const cf* beams, size_t stride, int count)
+{
+    for (int k = 0; k < d_rank; k++) {
+        cf* history = &d_history[k * kHistory];
+        std::copy_n(history, kHistory, d_line.begin());
+        if (beams)
+            std::copy_n(beams + k * stride, count, &d_line[kHistory]);
+        else
+            std::fill_n(&d_line[kHistory], count, 0);
+        std::copy_n(&d_line[count], kHistory, history);
+        for (int phase = 0; phase < d_phases; phase++)
+            filter(&d_taps[phase * kTaps], kTaps, d_line.data(), count,
+                   &d_filtered[phase * kChunk]);
+        interleave(d_filtered.data(), kChunk, d_phases, count, &d_shaped[k * kChunk * d_phases]);
+    }
+}
+
+void Shaper::radiate(int antenna, int samples, cf* out)
+{
+    mix(d_weights.data() + antenna * d_rank, d_rank, d_shaped.data(), kChunk * d_phases, samples,
+        out);
+    const int length = kHistory * d_phases;
+    for (int i = 0; i < std::min(samples, length - d_tail_used); i++)
+        out[i] += d_tails[antenna * length + d_tail_used + i];
 }
 
 int Shaper::shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset)
 {
     int clipped = 0;
     for (int done = 0; done < count; done += kChunk) {
-        const int size = std::min(count - done, kChunk);
+        const int size = std::min(count - done, kChunk), samples = size * d_phases;
+        advance(beams ? beams + done : nullptr, stride, size);
         for (int n = 0; n < d_antennas; n++) {
-            cf* history = &d_history[n * kHistory];
-            std::copy_n(history, kHistory, d_line.begin());
-            if (beams)
-                mix(&d_weights[n * d_rank], d_rank, beams + done, stride, size, &d_line[kHistory]);
-            else
-                std::fill_n(&d_line[kHistory], size, 0);
-            std::copy_n(&d_line[size], kHistory, history);
-            for (int phase = 0; phase < d_phases; phase++)
-                filter(&d_taps[phase * kTaps], kTaps, d_line.data(), size,
-                       &d_filtered[phase * kChunk]);
-            clipped += interleave_limited(d_filtered.data(), kChunk, d_phases, size,
-                                          outputs[n] + offset + size_t(done) * d_phases);
+            cf* out = outputs[n] + offset + size_t(done) * d_phases;
+            radiate(n, samples, out);
+            clipped += limit(out, samples);
         }
+        d_tail_used = std::min(d_tail_used + samples, kHistory * d_phases);
     }
     return clipped;
 }

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The r streams to N antennas: F, the level, the pulse and the full-scale limit.
+// The r streams to N antennas: the pulse, F, the level and the full-scale limit.
+//
+// The pulse commutes with F, so it is applied to r streams and not to N.
 #pragma once
 
 #include "dsp/design.h"
+
+#include <volk/volk_alloc.hh>
 
 namespace gr::sbfcast::dsp {
 
@@ -22,9 +26,16 @@ public:
     int shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset);
 
 private:
+    /// Moves the filters on by `count` symbols, into d_shaped.
+    void advance(const cf* beams, size_t stride, int count);
+    /// Writes an antenna's share of d_shaped, and of what earlier designs left in its tail.
+    void radiate(int antenna, int samples, cf* out);
+
     int d_antennas, d_phases, d_rank = 0;
     std::vector<float> d_taps;
-    std::vector<cf> d_weights, d_history, d_line, d_filtered;
+    std::vector<cf> d_weights, d_history, d_tails;
+    volk::vector<cf> d_line, d_filtered, d_shaped;
+    int d_tail_used;
 };
 
 } // namespace gr::sbfcast::dsp

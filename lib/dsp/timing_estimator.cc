@@ -34,16 +34,18 @@ Timing TimingEstimator::estimate(const cf* samples, int symbols, const Acquisiti
     for (int b = 1; b < blocks; b++)
         noise += std::norm(d_lines[b] - d_lines[b - 1]) / (2 * (blocks - 1));
 
-    // The log posterior of the drift, on a grid of a twentieth of a symbol over the frame.
-    const int steps = std::max(4, int(kMaxDrift * symbols / 0.05));
-    const auto drift_at = [&](double i) { return kMaxDrift * (i - steps) / steps; };
-    d_scores.resize(2 * steps + 1);
-    for (int i = 0; i <= 2 * steps; i++)
-        d_scores[i] = std::norm(sum_along(drift_at(i))) / (blocks * noise) -
-                      0.5 * std::pow(drift_at(i) / kUsualDrift, 2);
-    const auto best = std::max_element(d_scores.begin() + 1, d_scores.end() - 1);
-    const double drift =
-        drift_at(best - d_scores.begin() + peak_offset(best[-1], best[0], best[1]));
+    // The posterior's main lobe is a symbol wide over the frame: find it, then its top.
+    const auto score = [&](double drift) {
+        return std::norm(sum_along(drift)) / (blocks * noise) -
+               0.5 * std::pow(drift / kUsualDrift, 2);
+    };
+    const int steps = std::max(4, int(kMaxDrift * symbols / 0.3));
+    double step = kMaxDrift / steps, drift = 0, best = -HUGE_VAL;
+    for (int i = -steps; i <= steps; i++)
+        if (const double value = score(i * step); value > best)
+            best = value, drift = i * step;
+    for (int pass = 0; pass < 2; pass++, step /= 4)
+        drift += step * peak_offset(score(drift - step), score(drift), score(drift + step));
 
     // Weigh this against the preamble, whose variance is twice its Cramer-Rao bound and the
     // error of the detector's interpolation.

@@ -20,7 +20,6 @@ private:
     cd sum_along(double drift) const;
 
     std::vector<cf> d_lines;
-    std::vector<double> d_scores;
 };
 
 } // namespace gr::sbfcast::dsp

@@ -6,13 +6,13 @@
 #include "dsp/kernels.h"
 
 #include <algorithm>
+#include <cstring>
 #include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/weights.cc"
 #include <hwy/foreach_target.h>
 
-#include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -27,84 +27,134 @@ struct alignas(64) Row {
 };
 
 /// Philox4x32-10 (Salmon et al., 2011) with key (seed, 0) and counter (draw, frame, block, 0).
+/// Each word sits in the low half of a 64-bit lane, where the widening multiply wants it.
 void philox(uint32_t seed, uint32_t frame, uint32_t first, uint32_t block,
             uint32_t (&words)[4][kTile])
 {
-    for (int i = 0; i < kTile; i++) {
-        uint32_t c0 = first + i, c1 = frame, c2 = block, c3 = 0, k0 = seed, k1 = 0;
-#pragma GCC unroll 10
-        for (int round = 0; round < 10; round++) {
-            const uint32_t high0 = (uint64_t(c0) * 0xD2511F53u) >> 32, low0 = c0 * 0xD2511F53u;
-            const uint32_t high1 = (uint64_t(c2) * 0xCD9E8D57u) >> 32, low1 = c2 * 0xCD9E8D57u;
-            c0 = high1 ^ c1 ^ k0, c1 = low1, c2 = high0 ^ c3 ^ k1, c3 = low0;
-            k0 += 0x9E3779B9u, k1 += 0xBB67AE85u;
+    constexpr int kAtOnce = 4;
+    const hn::CappedTag<uint64_t, 8> d;
+    const hn::CappedTag<uint32_t, 16> halves;
+    const size_t lanes = hn::Lanes(d);
+    alignas(64) uint64_t wide[4][kTile];
+    for (size_t i = 0; i < kTile; i += kAtOnce * lanes) {
+        hn::Vec<decltype(d)> c[kAtOnce][4];
+        for (int j = 0; j < kAtOnce; j++) {
+            c[j][0] = hn::Add(hn::Iota(d, 0), hn::Set(d, first + i + j * lanes));
+            c[j][1] = hn::Set(d, frame), c[j][2] = hn::Set(d, block), c[j][3] = hn::Zero(d);
         }
-        words[0][i] = c0, words[1][i] = c1, words[2][i] = c2, words[3][i] = c3;
+#pragma GCC unroll 10
+        for (uint32_t round = 0; round < 10; round++) {
+            const auto k0 = hn::Set(d, seed + round * 0x9E3779B9u);
+            const auto k1 = hn::Set(d, round * 0xBB67AE85u);
+            for (auto& v : c) {
+                const auto p = hn::MulEven(hn::BitCast(halves, v[0]), hn::Set(halves, 0xD2511F53u));
+                const auto q = hn::MulEven(hn::BitCast(halves, v[2]), hn::Set(halves, 0xCD9E8D57u));
+                v[0] = hn::Xor(hn::ShiftRight<32>(q), hn::Xor(v[1], k0)), v[1] = q;
+                v[2] = hn::Xor(hn::ShiftRight<32>(p), hn::Xor(v[3], k1)), v[3] = p;
+            }
+        }
+        for (int j = 0; j < kAtOnce; j++)
+            for (int word = 0; word < 4; word++)
+                hn::Store(c[j][word], d, &wide[word][i + j * lanes]);
     }
+    for (int word = 0; word < 4; word++)
+        for (int i = 0; i < kTile; i++)
+            words[word][i] = wide[word][i];
 }
 
-/// Box-Muller from one word: 20 bits of radius and 12 of phase.
-void normal(const uint32_t* words, Row& out)
+template <size_t kCount>
+HWY_INLINE float polynomial(const float (&highest_first)[kCount], float x)
 {
-    const hn::CappedTag<float, kTile> d;
-    const hn::RebindToSigned<decltype(d)> di;
-    const hn::RebindToUnsigned<decltype(d)> du;
-    for (size_t i = 0; i < kTile; i += hn::Lanes(d)) {
-        const auto word = hn::LoadU(du, words + i);
-        const auto high = hn::ConvertTo(d, hn::BitCast(di, hn::ShiftRight<12>(word)));
-        const auto low = hn::ConvertTo(d, hn::BitCast(di, hn::And(word, hn::Set(du, 4095))));
-        const auto uniform = hn::MulAdd(high, hn::Set(d, 0x1p-20f), hn::Set(d, 0x1p-21f));
-        const auto radius = hn::Sqrt(hn::Neg(hn::Log(d, uniform)));
-        const auto angle = hn::Mul(low, hn::Set(d, float(2 * kPi / 4096)));
-        hn::StoreU(hn::Mul(radius, hn::Cos(d, angle)), d, out.re + i);
-        hn::StoreU(hn::Mul(radius, hn::Sin(d, angle)), d, out.im + i);
+    float sum = highest_first[0];
+    for (size_t k = 1; k < kCount; k++)
+        sum = sum * x + highest_first[k];
+    return sum;
+}
+
+// Chebyshev fits, good to 2e-7. Highway's own Log, Sin and Cos, which serve any argument, took
+// twice as long.
+/// log(1 + x) / x for 1 + x between 1 / sqrt(2) and sqrt(2).
+constexpr float kLog[] = {-0.101340568f, 0.162341898f, -0.172470133f, 0.19898565f,
+                          -0.249700717f, 0.333351141f, -0.500003631f, 0.999999943f};
+/// sin(pi x) / x and cos(pi x), in x^2, for |x| up to 1/2.
+constexpr float kSin[] = {0.0776576603f, -0.598291286f, 2.55007752f, -5.16771008f, 3.14159264f};
+constexpr float kCos[] = {0.219689611f, -1.33187657f, 4.05841135f, -4.93479283f, 0.999999953f};
+
+/// Box-Muller from one word, left in polar form: 20 bits give |alpha|^2, which goes to `re`, and
+/// 12 bits the phase in turns, which goes to `im`. Every norm is then a plain sum.
+HWY_INLINE void polar_normal(const uint32_t* HWY_RESTRICT words, float variance, Row& out)
+{
+    constexpr int32_t kRootHalf = 0x3F3504F3;
+    for (int i = 0; i < kTile; i++) {
+        float uniform = int32_t(words[i] >> 12) * 0x1p-20f + 0x1p-21f;
+        int32_t bits;
+        std::memcpy(&bits, &uniform, 4);
+        const int32_t exponent = (bits - kRootHalf) >> 23;
+        bits -= exponent * (1 << 23);
+        std::memcpy(&uniform, &bits, 4);
+        const float x = uniform - 1;
+        out.re[i] = -variance * (x * polynomial(kLog, x) + exponent * float(M_LN2));
+        out.im[i] = int32_t(words[i] & 4095) * 0x1p-12f;
     }
 }
 
-/// Scales each draw so that the sum of weights[m % period] |a_m|^2 is `target`.
+/// Scales polar draws so that the sum of weights[m % period] |a_m|^2 is `target`.
 void normalise(Row* a, int rows, float target, const float* weights = nullptr, int period = 1)
 {
-    float scale[kTile] = {};
-    for (int m = 0; m < rows; m++) {
-        const float weight = weights ? weights[m % period] : 1;
-        for (int i = 0; i < kTile; i++)
-            scale[i] += weight * (a[m].re[i] * a[m].re[i] + a[m].im[i] * a[m].im[i]);
+    const hn::CappedTag<float, 16> d;
+    for (size_t i = 0; i < kTile; i += hn::Lanes(d)) {
+        auto sum = hn::Zero(d);
+        for (int m = 0; m < rows; m++) {
+            const auto weight = hn::Set(d, weights ? weights[m < period ? m : m - period] : 1);
+            sum = hn::MulAdd(weight, hn::Load(d, a[m].re + i), sum);
+        }
+        const auto scale = hn::Div(hn::Set(d, target), sum);
+        for (int m = 0; m < rows; m++)
+            hn::Store(hn::Mul(scale, hn::Load(d, a[m].re + i)), d, a[m].re + i);
     }
-    for (int i = 0; i < kTile; i++)
-        scale[i] = std::sqrt(target / scale[i]);
-    for (int m = 0; m < rows; m++)
-        for (int i = 0; i < kTile; i++)
-            a[m].re[i] *= scale[i], a[m].im[i] *= scale[i];
 }
 
-/// Turns 2r - 1 normals into two orthogonal columns of squared norm r / 2. The second comes
+void to_cartesian(Row* a, int rows)
+{
+    for (int m = 0; m < rows; m++)
+        for (int i = 0; i < kTile; i++) {
+            const float radius = std::sqrt(a[m].re[i]), x = a[m].im[i] - 0.5f;
+            const float sin = x * polynomial(kSin, x * x), cos = polynomial(kCos, x * x);
+            a[m].re[i] = radius * (sin * sin - cos * cos);
+            a[m].im[i] = radius * -2 * sin * cos;
+        }
+}
+
+/// Turns 2r - 1 polar normals into two orthogonal columns of squared norm r / 2. The second comes
 /// from a Householder reflection: Gram-Schmidt would lose digits on nearly parallel draws.
 void orthogonalise(Row* a, int r)
 {
     const float norm = std::sqrt(r / 2.f);
     Row *HWY_RESTRICT p = a, *HWY_RESTRICT q = a + r;
-    // The second column's normals sit in q[0 .. r-2], and belong in q[1 .. r-1].
-    std::copy_backward(q, q + r - 1, q + r);
     normalise(p, r, r / 2.f);
-    normalise(q + 1, r - 1, r / 2.f);
-    Row c = {};
+    normalise(q, r - 1, r / 2.f);
+    to_cartesian(a, 2 * r - 1);
+    Row c = {}, rest;
     for (int k = 1; k < r; k++)
         for (int i = 0; i < kTile; i++) {
-            c.re[i] += p[k].re[i] * q[k].re[i] + p[k].im[i] * q[k].im[i];
-            c.im[i] += p[k].re[i] * q[k].im[i] - p[k].im[i] * q[k].re[i];
+            c.re[i] += p[k].re[i] * q[k - 1].re[i] + p[k].im[i] * q[k - 1].im[i];
+            c.im[i] += p[k].re[i] * q[k - 1].im[i] - p[k].im[i] * q[k - 1].re[i];
         }
     for (int i = 0; i < kTile; i++) {
         const float size = std::sqrt(p[0].re[i] * p[0].re[i] + p[0].im[i] * p[0].im[i]);
-        const float top = -1 / (norm * size), rest = 1 / (norm * (norm + size));
-        q[0].re[i] = top * (p[0].re[i] * c.re[i] - p[0].im[i] * c.im[i]);
-        q[0].im[i] = top * (p[0].re[i] * c.im[i] + p[0].im[i] * c.re[i]);
-        c.re[i] *= rest, c.im[i] *= rest;
+        const float both = 1 / (norm * size * (norm + size));
+        rest.re[i] = c.re[i] * both * size, rest.im[i] = c.im[i] * both * size;
+        c.re[i] *= -both * (norm + size), c.im[i] *= -both * (norm + size);
     }
-    for (int k = 1; k < r; k++)
+    for (int k = r - 1; k > 0; k--)
         for (int i = 0; i < kTile; i++) {
-            q[k].re[i] -= p[k].re[i] * c.re[i] - p[k].im[i] * c.im[i];
-            q[k].im[i] -= p[k].re[i] * c.im[i] + p[k].im[i] * c.re[i];
+            q[k].re[i] = q[k - 1].re[i] - p[k].re[i] * rest.re[i] + p[k].im[i] * rest.im[i];
+            q[k].im[i] = q[k - 1].im[i] - p[k].re[i] * rest.im[i] - p[k].im[i] * rest.re[i];
         }
+    for (int i = 0; i < kTile; i++) {
+        q[0].re[i] = p[0].re[i] * c.re[i] - p[0].im[i] * c.im[i];
+        q[0].im[i] = p[0].re[i] * c.im[i] + p[0].im[i] * c.re[i];
+    }
 }
 
 /// a for a tile of draws. Under Alamouti, rows r to 2r - 1 are its second column.
@@ -118,23 +168,20 @@ void draw(const Law& law, uint32_t frame, uint32_t first, Row* a)
         std::fill_n(a[rows - 1].re, kTile, 1.f);
         return;
     }
-    uint32_t words[4][kTile];
+    alignas(64) uint32_t words[4][kTile];
     for (int m = 0; m < rows - (kind == Draw::orthogonal); m++) {
         if (m % 4 == 0)
             philox(law.seed, frame, first, m / 4, words);
-        normal(words[m % 4], a[m]);
+        polar_normal(words[m % 4], float(r) / rows, a[m]);
     }
+    if (kind == Draw::orthogonal)
+        return orthogonalise(a, r);
     const float* eigenvalues = law.eigenvalues.data();
     if (kind == Draw::elliptic)
         normalise(a, rows, r);
     else if (kind == Draw::bingham)
         normalise(a, rows, std::accumulate(eigenvalues, eigenvalues + r, 0.f), eigenvalues, r);
-    else if (kind == Draw::orthogonal)
-        orthogonalise(a, r);
-    else if (law.alamouti())
-        for (int m = 0; m < rows; m++)
-            for (int i = 0; i < kTile; i++)
-                a[m].re[i] *= float(M_SQRT1_2), a[m].im[i] *= float(M_SQRT1_2);
+    to_cartesian(a, rows);
 }
 
 /// A tile's symbols, zero-padded: one row, or under Alamouti a row for each time slot.

@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Speed of the sample path inside running flowgraphs, beside peers in the same run.
+
+    ./run python bench/speed.py [--repeats 5] [--only WORD]
+
+Every figure is items per CPU-second of the whole process, sources and sinks included.
+"""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, digital, gr, pdu, sbfcast
+from gnuradio import filter as filters
+from gnuradio.sbfcast.cli.output import table
+from gnuradio.sbfcast.native import native
+
+COMPLEX = gr.sizeof_gr_complex
+SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf")]
+RNG = np.random.default_rng(0)
+
+# Builds a flowgraph that handles `count` items. It may return a check to run afterwards.
+Build = Callable[[gr.top_block, int], Callable[[], bool] | None]
+
+
+def gaussian(*shape: int) -> np.ndarray:
+    return (RNG.standard_normal(shape) + 1j * RNG.standard_normal(shape)) / np.sqrt(2)
+
+
+def design_for(scheme: str, antennas: int = 8) -> Any:
+    """A design of rank 3, or of full rank on fewer antennas."""
+    rank = min(3, antennas)
+    channels = (
+        np.linalg.qr(gaussian(antennas, rank))[0].conj().T * np.linspace(1, 1.3, rank)[:, None]
+    )
+    design = sbfcast.make_design(channels, scheme)
+    assert design.factor.shape[1] == rank
+    return design
+
+
+def repeat(top: gr.top_block, items: np.ndarray, count: int) -> Any:
+    source = (blocks.vector_source_b if items.dtype == np.uint8 else blocks.vector_source_c)(
+        items.tolist(), True
+    )
+    head = blocks.head(1 if items.dtype == np.uint8 else COMPLEX, count)
+    top.connect(source, head)
+    return head
+
+
+def drain(top: gr.top_block, ports: list[Any]) -> None:
+    sink = blocks.null_sink(COMPLEX)
+    for n, port in enumerate(ports):
+        top.connect(port, (sink, n))
+
+
+class NumpyPrecoder(gr.sync_block):
+    def __init__(self, factor: np.ndarray) -> None:
+        super().__init__("numpy_precoder", [np.complex64], [np.complex64] * len(factor))
+        self.factor = (factor * np.sqrt(factor.shape[1])).astype(np.complex64)
+        self.rng = np.random.Generator(np.random.Philox(0))
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        symbols = inputs[0]
+        shape = (self.factor.shape[1], 2 * len(symbols))
+        alpha = self.rng.standard_normal(shape, np.float32).view(np.complex64)
+        alpha *= symbols / np.sqrt(np.sum(alpha.real**2 + alpha.imag**2, axis=0))
+        for output, row in zip(outputs, self.factor @ alpha, strict=True):
+            output[:] = row
+        return len(symbols)
+
+
+def fan_out(make: Callable[[], Any], antennas: int = 8) -> Build:
+    def build(top: gr.top_block, count: int) -> None:
+        block = top.kept = make()
+        top.connect(repeat(top, gaussian(4096), count), block)
+        drain(top, [(block, n) for n in range(antennas)])
+
+    return build
+
+
+def stock_transmitter(top: gr.top_block, count: int) -> None:
+    matrix = blocks.multiply_matrix_cc(gaussian(8, 1).tolist())
+    taps = filters.firdes.root_raised_cosine(2, 2, 1, 0.35, 23)
+    shapers = [filters.interp_fir_filter_ccf(2, taps) for _ in range(8)]
+    top.connect(repeat(top, gaussian(4096), count), matrix)
+    for n, shaper in enumerate(shapers):
+        top.connect((matrix, n), shaper)
+    drain(top, shapers)
+
+
+def transmitter(antennas: int) -> Build:
+    design = design_for("sbf-alamouti-elliptic", antennas)
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        block = sbfcast.transmitter(antennas, design)
+        data = RNG.integers(0, 256, 4096, np.uint8)
+        top.connect(repeat(top, data, -(-count // 19280) * 1380), block)
+        drain(top, [(block, n) for n in range(antennas)])
+        return lambda: block.counts()["samples"] >= 2 * count
+
+    return build
+
+
+def received(snr_db: float, fec: str = "ctc-1/3") -> np.ndarray:
+    """20 frames, back to back, through the lab channel."""
+    design = design_for("sbf-alamouti-elliptic")
+    h = gaussian(1, 8)
+    h /= np.sqrt(design.mean_gains(h))
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    sender = sbfcast.transmitter(8, design, amplitude=0.1)
+    if fec == "external":
+        for bits in RNG.integers(0, 2, (20, 34560)).tolist():
+            sender._post(pmt.intern("coded"), pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(34560, bits)))
+        sender.finish()
+    else:
+        top.connect(blocks.vector_source_b(list(RNG.bytes(20 * 1380))), sender)
+    channel = sbfcast.channel(h, snr_db, 0.1, impairments="lab", covariance=design.covariance)
+    for n in range(8):
+        top.connect((sender, n), (channel, n))
+    top.connect(channel, sink)
+    top.run()
+    return np.array(sink.data())
+
+
+def stock_receiver(samples: np.ndarray) -> Build:
+    def build(top: gr.top_block, count: int) -> None:
+        qpsk = digital.constellation_qpsk().base()
+        top.connect(
+            repeat(top, samples / np.std(samples), count),
+            filters.fir_filter_ccf(1, filters.firdes.root_raised_cosine(1, 2, 1, 0.35, 23)),
+            digital.corr_est_cc(gaussian(256).tolist(), 2, 1, 0.9),
+            digital.symbol_sync_cc(digital.TED_GARDNER, 2, 0.01, 1, 1, 0.1, 1, qpsk),
+            digital.costas_loop_cc(0.01, 4),
+            blocks.null_sink(COMPLEX),
+        )
+
+    return build
+
+
+def receiver(samples: np.ndarray, key: str, each_frame: int) -> Build:
+    """The check is that `key` counts `each_frame` for each whole frame, or stays 0."""
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        block = sbfcast.receiver()
+        top.connect(repeat(top, samples, count), block)
+        if key == "frames":
+            # A connected port, so that the LLRs are really published; this one drops them.
+            top.msg_connect(block, "llrs", pdu.pdu_filter(pmt.intern("none"), pmt.PMT_T), "pdus")
+        wanted = each_frame * count / 38560
+        return lambda: abs(block.counts()[key] - wanted) <= 0.02 * wanted
+
+    return build
+
+
+def rate(build: Build, count: int) -> float:
+    top = gr.top_block()
+    check = build(top, count)
+    start = time.process_time()
+    top.run()
+    spent = time.process_time() - start
+    if check and not check():
+        raise SystemExit("a flowgraph did not do the work that was timed")
+    return count / spent / 1e6
+
+
+def measure(cases: list[tuple[str, Build, float, float | None]], repeats: int) -> list[list[str]]:
+    """Rows for the cases, run in turn. The first is the peer of the others."""
+    runs = np.array(
+        [[rate(build, int(count)) for _, build, count, _ in cases] for _ in range(repeats)]
+    )
+    rows = []
+    for (name, _, _, target), rates in zip(cases, runs.T, strict=True):
+        spread = f"{rates.min():.1f} to {rates.max():.1f}"
+        ratio = statistics.median(rates / runs[:, 0])
+        rows.append([name, f"{statistics.median(rates):.1f}", spread, f"{ratio:.2f}", target or ""])
+    return rows
+
+
+def precoder_cases() -> list[Any]:
+    factor = design_for("sbf-elliptic").factor
+    ours = [(name, design_for(name)) for name in SBF]
+    return [
+        ("NumPy elliptic precoder, Msym/s", fan_out(lambda: NumpyPrecoder(factor)), 2e6, None),
+        *[(f"  {n}", fan_out(lambda d=d: sbfcast.precoder(d)), 4e7, 15) for n, d in ours],
+    ]
+
+
+def transmitter_cases() -> list[Any]:
+    return [
+        ("stock matrix and 8 filters, Msym/s", stock_transmitter, 1e6, None),
+        ("  transmitter, N = 8", transmitter(8), 2e7, 10),
+    ]
+
+
+def receiver_cases() -> list[Any]:
+    coded = received(3)
+    return [
+        ("stock synchronisers, MS/s", stock_receiver(coded), 4e6, None),
+        ("  receiver, to LLRs", receiver(received(3, "external"), "frames", 1), 4e7, 4),
+        ("  receiver, searching noise", receiver(gaussian(500_000), "frames", 0), 4e7, 1.5),
+        ("  receiver, turbo at 3 dB", receiver(coded, "packets", 6), 4e7, 2),
+    ]
+
+
+def scaling_cases() -> list[Any]:
+    return [
+        *[
+            (f"transmitter, N = {n}, Msym/s", transmitter(n), 8e7 / max(n, 4), None)
+            for n in (8, 2, 4, 16, 32, 64)
+        ],
+        ("  N = 8, ten times as long", transmitter(8), 1e8, None),
+    ]
+
+
+def main() -> None:
+    groups = {
+        "precoder": precoder_cases,
+        "transmitter": transmitter_cases,
+        "receiver": receiver_cases,
+        "scaling": scaling_cases,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--only", choices=groups)
+    args = parser.parse_args()
+    rows = []
+    for name in [args.only] if args.only else groups:
+        rows += measure(groups[name](), args.repeats)
+    print(f"SIMD level: {native.simd_level()}")
+    print(table(["work", "median", "range", "ratio", "target"], rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The header parser, so that tests can feed it what no transmitter would send.
+#include "dsp/frame_format.h"
+#include "bindings.h"
+
+namespace dsp = gr::sbfcast::dsp;
+
+namespace {
+
+/// The fields of a header, or None if it is refused.
+py::object parse_header(const dsp::ControlBlock& block)
+{
+    using namespace py::literals;
+    const auto header = dsp::Header::parse(block);
+    if (!header)
+        return py::none();
+    return py::dict("packed"_a = header->pack(), "symbols"_a = header->symbols(),
+                    "rank"_a = header->law.rank, "coded_bits"_a = header->coded_bits());
+}
+
+const Binder binder([](py::module_& m) { m.def("parse_header", &parse_header); });
+
+} // namespace
