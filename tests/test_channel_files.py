@@ -162,6 +162,10 @@ SAME_AS_H = {
     "numbered users, untitled": lines(ROWS, "{n},{}"),
     "pandas": ",0,1\n" + lines(ROWS, "{n},{}"),
     "pandas, no index": "0,1\n" + "".join(f"{a},{b}\n" for a, b in H),
+    "pandas under a title": "Room 12, Monday\n,0,1\n" + lines(ROWS, "{n},{}"),
+    "pandas, repeated titles": "re,im,re.1,im.1\n" + lines(PAIRS),
+    "names that could be numbers": lines(map(",".join, zip("HIJ", ROWS, strict=True))),
+    "rows that end in semicolons": lines(ROWS, "{};").replace(",", " "),
     "R": '"V1" "V2"\n' + lines(ROWS, '"{n}",{}').replace(",", " "),
     "Markdown": "| ant0 | ant1 |\n|---|---|\n" + lines(ROWS, "|{}|").replace(",", "|"),
     "parts": "re0,im0,re1,im1\n" + lines(PAIRS),
@@ -233,6 +237,8 @@ REFUSED = [
     ("[[[1j]]]", "more than two axes"),
     ("1+2k,3\n" + CSV, "line 1, column 1: '1.2k'"),
     ("ann,oops,3\n" + NAMED, "line 1, column 2: 'oops'"),
+    ("Ann Lee 1+2j 3\nBob 1j 2", "line 1, column 2: 'Lee'"),
+    ("snr,a,b\n" + lines(ROWS, "7.5,{}"), "'snr' does not look"),
     ("n/a,n/a\n" + CSV, "line 1"),
     ("#N/A,1\n" + CSV, "line 1"),
     ("user,a,b\nann,,\n" + NAMED, r"line 2, column 2 \(a\) is empty"),
@@ -266,6 +272,8 @@ def test_doubtful_files_are_refused_with_the_cause(load, content, message):
 def test_a_guess_is_announced(load, caplog):
     load(lines(ROWS, "{n},{}"))
     assert "read as user numbers" in caplog.text
+    assert load(lines(ROWS, "10{n},{}")).shape == (3, 3)
+    assert "read as an antenna" in caplog.text
 
 
 def test_missing_file(tmp_path):

@@ -22,6 +22,7 @@ _AXES = {
 }
 _LABEL = re.compile(r"id|index|idx|name|label|no|nr|number|unnamed \d+|notes?|comments?|remarks?")
 _POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "angle", "arg"}
+_ABOUT_A_USER = {"snr", "sinr", "rssi", "noise", "power", "distance", "time", "freq", "frequency"}
 _WHOLE = re.compile(r"[-+]?\d{1,9}")
 
 
@@ -65,6 +66,8 @@ def to_array(columns: list[Column], transposed: bool) -> np.ndarray:
         if counts_up(entries[0].cells, others):
             log.warning("the first numbers are read as user numbers; if not, write 1.0 for 1")
             entries = entries[1:]
+        elif _could_be_names(entries[0].cells, others):
+            log.warning("the first numbers are read as an antenna; if not, title them 'user'")
     if not entries:
         raise InputError("it has no column of numbers; give one for each antenna")
     titles, matrix = _join(entries, [_numbers(column, numbered[column]) for column in entries])
@@ -89,6 +92,11 @@ def to_array(columns: list[Column], transposed: bool) -> np.ndarray:
     return matrix
 
 
+def _could_be_names(cells: list[str], others: list[str]) -> bool:
+    distinct = len(set(cells)) == len(cells) > 1
+    return distinct and all(map(str.isdigit, cells)) and not all(map(_WHOLE.fullmatch, others))
+
+
 def _can_index(column: Column) -> bool:
     numbers = (parse_number(cell, column.decimal_mark) for cell in column.cells)
     return all(number is None or not number.imag for number in numbers)
@@ -102,7 +110,10 @@ def _is_label(column: Column, columns: list[Column]) -> bool:
         others = [other for other in columns[1:] if any(other.cells)]
         if others and all(other.title for other in others):
             return True  # the index that pandas writes
-    if any(parse_number(c, column.decimal_mark) is not None or resembles_number(c) for c in cells):
+    numeric = [c for c in cells if parse_number(c, column.decimal_mark) is not None]
+    if column is columns[0] and len(numeric) < len(cells):
+        numeric = [cell for cell in numeric if not cell.isalpha()]  # users A to J include I and J
+    if numeric or any(map(resembles_number, cells)):
         return False
     # A column with no numbers is still an antenna, and a faulty one, if its title says so.
     stem = re.sub(r"\d+", "0", column.phrase)
@@ -127,7 +138,9 @@ def _numbers(column: Column, number: int) -> np.ndarray:
 def _join(columns: list[Column], values: list[np.ndarray]) -> tuple[list[str], np.ndarray]:
     """One complex column for each entry, with its title."""
     titles = [column.title for column in columns]
-    for title in titles:
+    for title in (title for title, x in zip(titles, values, strict=True) if not x.imag.any()):
+        if _ABOUT_A_USER.intersection(words(title)[:1]):
+            raise InputError(f"the column '{title}' does not look like an antenna; remove it")
         if _POLAR.intersection(words(title)):
             raise InputError(
                 f"the column '{title}' is in polar form, whose units vary; "

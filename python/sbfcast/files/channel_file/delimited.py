@@ -102,7 +102,7 @@ def _split_at_spaces(
 
     def cut(gap: str) -> list[list[str]]:
         joint = re.compile(rf"(?i)(?<=[\d.]) *({gap}) *(?={imaginary})")
-        return [_WORD.findall(joint.sub(r"\1", line)) for line in lines]
+        return [_WORD.findall(joint.sub(r"\1", line.rstrip("; "))) for line in lines]
 
     # "1 -2j" is one entry in NumPy's padded output, where every entry has both parts. Elsewhere
     # it is two, as in MATLAB.

@@ -29,19 +29,28 @@ class Makeup(NamedTuple):
     faults: int
     labels: int
 
+    @property
+    def entries(self) -> int:
+        return self.numbers + self.faults
+
+    def is_prose(self, usual: "Makeup") -> bool:
+        """More words than a row of data and another length, without a user's worth of numbers."""
+        as_many = self.numbers >= usual.entries > 1
+        return self.labels > usual.labels and sum(self) != sum(usual) and not as_many
+
 
 def read_table(text: str, transposed: bool) -> np.ndarray:
     rows, mark = split_rows(text)
     makeups = {row.line: _makeup(row, mark) for row in rows}
     candidates = [makeups[row.line] for row in rows if not row.comment]
-    tally = Counter(makeup for makeup in reversed(candidates) if makeup.numbers or makeup.faults)
+    tally = Counter(makeup for makeup in reversed(candidates) if makeup.entries)
     if not tally:
         raise InputError("it holds no numbers; give one row for each user, such as 1+2j, 0.5-1j")
-    usual = max(tally, key=lambda makeup: (tally[makeup], makeup.numbers + makeup.faults))
+    usual = max(tally, key=lambda makeup: (tally[makeup], makeup.entries))
 
     above, headers, body = _find_body(rows, makeups, usual)
     body = _without_notes(body, makeups, usual)
-    if _numbers_the_columns(body, bool(headers)):
+    if _numbers_the_columns(body, headers):
         headers, body = [body[0]], body[1:]
     width = max(len(row.cells) for row in body)
     places = [f"line {row.line}" for row in body]
@@ -79,7 +88,7 @@ def _makeup(row: Row, mark: str) -> Makeup:
     faults = sum(resembles_number(cell) for cell in cells if parse_number(cell, mark) is None)
     labels = len(cells) - len(numbers) - faults
     # Beside other titles, "im", "I" and "i0" are titles too, though each could be a number.
-    if labels and all(re.fullmatch(r"(?i)(im|i|j) ?\d*", cell) for cell in numbers):
+    if labels and all(re.fullmatch(r"(?i)(im|i|j)[ .]?\d*", cell) for cell in numbers):
         return Makeup(0, faults, labels + len(numbers))
     return Makeup(len(numbers), faults, labels)
 
@@ -89,18 +98,19 @@ def _find_body(
 ) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows above the data, those of them that title the columns, and the rest."""
     model = next(row for row in rows if not row.comment and makeups[row.line] == usual)
-    entries = usual.numbers + usual.faults
+    entries = usual.entries
     headers: list[Row] = []
     for index, row in enumerate(rows):
         makeup = makeups[row.line]
-        wordy = makeup.labels > usual.labels and sum(makeup) != sum(usual)
-        if not makeup.numbers + makeup.faults:
+        if not makeup.entries:
             if makeup.labels >= min(2, entries) and _extent(row) >= _extent(model) - 1:
                 adjacent = headers and headers[-1].line == row.line - 1
                 headers = [*headers, row] if adjacent and not row.comment else [row]
             elif headers and usual.labels and makeup.labels and not row.comment:
                 return rows[:index], headers, rows[index:]  # a name with no entries
-        elif not row.comment and not wordy and not _is_setting(rows[index:], makeups, entries):
+        elif not (
+            row.comment or makeup.is_prose(usual) or _is_setting(rows[index:], makeups, entries)
+        ):
             return rows[:index], headers, rows[index:]
     raise AssertionError("the usual row is data")
 
@@ -109,7 +119,7 @@ def _is_setting(rows: list[Row], makeups: dict[int, Makeup], entries: int) -> bo
     """Whether the first row is like 'Frequency, 2.4e9': short, and above the header."""
     for index, row in enumerate(rows):
         makeup = makeups[row.line]
-        if not row.comment and makeup.numbers + makeup.faults >= entries:
+        if not row.comment and makeup.entries >= entries:
             break
         if index and makeup.labels >= max(2, entries) and not makeup.numbers:
             return makeups[rows[0].line].labels > 0
@@ -123,8 +133,8 @@ def _without_notes(body: list[Row], makeups: dict[int, Makeup], usual: Makeup) -
         apart = last.line > rows[-2].line + 1 or not makeups[rows[-2].line].numbers
         if _SUMMARY.fullmatch(next(cell for cell in last.cells if cell)):
             log.warning("line %d is a total or a mean, so it is not read as a user", last.line)
-        elif makeup.numbers + makeup.faults:
-            if not (apart and makeup.labels > usual.labels and sum(makeup) != sum(usual)):
+        elif makeup.entries:
+            if not (apart and makeup.is_prose(usual)):
                 break
         elif not apart and (usual.labels or sum(makeup) == sum(usual)):
             break
@@ -132,14 +142,16 @@ def _without_notes(body: list[Row], makeups: dict[int, Makeup], usual: Makeup) -
     return rows
 
 
-def _numbers_the_columns(body: list[Row], titled: bool) -> bool:
+def _numbers_the_columns(body: list[Row], headers: list[Row]) -> bool:
     """Whether the first row is 0, 1, 2, ..., as pandas heads a matrix."""
-    if titled or len(body) < 2:
+    if len(body) < 2:
         return False
     corner, *first = body[0].cells[: _extent(body[0])]
     others = [cell for row in body[1:] for cell in row.cells[1:] if cell]
     if not corner and body[1].cells[0]:
         return counts_up(first)
+    if headers and _extent(headers[-1]) >= _extent(body[0]):
+        return False
     if counts_up([corner, *first] if corner.isdigit() else first, others):
         log.warning(
             "line %d is read as column numbers; if it is a user, write 1.0 for 1", body[0].line
