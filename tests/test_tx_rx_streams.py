@@ -50,6 +50,12 @@ def test_a_pipeline_carries_nothing_but_the_data(start, tmp_path):
     assert json.loads(finish(tx)[1])["antennas"] == 2
 
 
+def test_gnu_radio_logs_to_standard_error():
+    code = "import gnuradio.sbfcast.cli.tx; from gnuradio import gr; gr.logger('a').warn('late')"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=100)
+    assert done.stdout == b"" and b"late" in done.stderr
+
+
 def test_a_reader_that_leaves_ends_the_transmitter(start):
     tx = start("tx --antennas 2 --input /dev/zero --output -")
     tx.stdout.read(1000)

@@ -102,6 +102,8 @@ def test_each_burst_gets_a_time_of_its_own(virtual_radio):
     """
     assert not any(result(start(radio, body)).values())
     assert (radio.bursts, radio.sent) == (3, 40_000)
+    # A real device would still hold the last samples, so the sink must ask before it closes.
+    assert next(iter(radio.devices.values())).sent_when_asked == 40_000
 
 
 def test_faults_are_counted_and_a_retune_or_restart_asks_for_sounding(virtual_radio):

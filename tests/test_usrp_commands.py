@@ -78,7 +78,7 @@ def test_faults_amid_data_cost_only_a_few_packets_which_are_named(virtual_radio,
     radio.underflow(at=15 * FRAME)
     radio.overflow(1, at=30 * FRAME)
     tx = start_radio(radio, f"tx --channels 0,1,2,3 --input {tmp_path}/sent")
-    assert "restarted 1 time" in tx.finish().stderr
+    assert result(tx)["soundings"] == 1  # the one that the restart asked for
     for k, receiver in enumerate(receivers):
         heard, got = result(receiver, status=1), (tmp_path / f"got{k}").read_bytes()
         assert heard["last_seen"] and len(heard["missing"]) == 1 + k

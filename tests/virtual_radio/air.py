@@ -22,6 +22,7 @@ SECOND = 10**9
 MASTER_CLOCK = 100e6
 CLOCK_READ = SECOND // 100  # the time that passes when an idle device's clock is read
 BACKLOG = 1 << 16  # samples that a receiver may be behind
+OVERFLOW_SAMPLES = 8000  # the least that an overflow loses
 PATIENCE = 0.1  # wall seconds before a stream call times out
 NOISE_RMS = 0.01
 DC = 0.004 - 0.003j
@@ -41,8 +42,9 @@ class Device:
         self.tunes = {}  # channel: the command time of its last transmit tune
         self.burst = None  # None between bursts, else "sending" or "dropping"
         self.skew, self.dropped = [], 0
-        self.events = deque()
-        self.listening, self.heard, self.received = False, deque(), 0
+        self.events, self.sent_when_asked = deque(), 0
+        self.listening, self.heard = False, deque()
+        self.received = self.overflowed = 0
 
     def value(self, name, *where):
         return self.settings.get((name, *map(int, where)), _DEFAULTS.get(name, 0))
@@ -90,6 +92,7 @@ class Device:
             self.now, self.next_pps = self.next_pps, None
         if self.burst != "sending":
             self.now += CLOCK_READ
+        self.sent_when_asked = self.air.sent
         return self.now
 
     def on_set_time(self, time, what="NOW"):
@@ -179,11 +182,15 @@ class Device:
             self.heard.appendleft(y[:, int(most) :])
             y = y[:, : int(most)]
         stamp = round(self.received * SECOND / rate)
-        overflows = [k for k in users if 0 < self.received >= air.overflow_due.get(k, math.inf)]
+        due = [k for k in users if 0 < self.received >= air.overflow_due.get(k, math.inf)]
         self.received += y.shape[1]
-        if overflows:
-            del air.overflow_due[overflows[0]]
+        if due:
+            self.overflowed += y.shape[1]
             air.lost_samples += y.shape[1]
+            if self.overflowed < OVERFLOW_SAMPLES:
+                return f"{TIMEOUT} 0"
+            self.overflowed = 0
+            del air.overflow_due[due[0]]
             return f"{OVERFLOW} 0"
         noise = air.noise.standard_normal((len(users), 2 * y.shape[1]), np.float32)
         y = (y + DC + noise.view(np.complex64) * (NOISE_RMS / np.sqrt(2))).astype(np.complex64)
@@ -240,7 +247,7 @@ class Air:
         self.wait_for(lambda: at or (self.underflow_due and self.bursts >= target))
 
     def overflow(self, user, at=0):
-        """Drop a packet of this user's at this sample; or now, and wait until that is done."""
+        """Drop some of this user's samples at this one; or now, and wait until that is done."""
         with self.changed:
             self.overflow_due[user] = at
         self.wait_for(lambda: at or user not in self.overflow_due)

@@ -17,7 +17,19 @@ from ..files.streams import private_stdout
 from ..radio.sample_socket import is_endpoint
 from .output import show, table
 
+DATA_MISSING = 1
+
 _PROGRESS_SECONDS = 5.0
+# What a person is shown, in order. --json has every count.
+_ALWAYS = (
+    *("complete", "antennas", "scheme", "design_id", "snr_db", "level", "seconds", "frames"),
+    *("packets", "bytes", "lost", "clipped", "underflows", "late_packets", "overflows"),
+)
+_IF_ANY = (
+    *("soundings", "bad_codewords", "unknown_design", "queued", "dropped", "restarts"),
+    *("sequence_errors", "lost_samples", "cut_off"),
+)
+_LABELS = {"snr_db": "SNR (dB)", "lost": "packets lost", "unknown_design": "frames refused"}
 
 log = logging.getLogger(__name__)
 
@@ -59,18 +71,17 @@ def progress(status: Callable[[], Mapping[str, Any]], greeting: str = "") -> Cal
 
 
 def _rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
-    def cell(name: str, value: Any) -> str:
+    def cell(name: str) -> str:
+        value = result[name]
         if isinstance(value, bool):
             return "yes" if value else "no"
         if name == "design_id":
             return f"{value:08x}"
         return f"{value:.4g}" if isinstance(value, float) else str(value)
 
-    return [
-        (name.replace("_", " "), cell(name, value))
-        for name, value in result.items()
-        if value is not None and not isinstance(value, dict | list) and str(value) != "nan"
-    ]
+    shown = [name for name in _ALWAYS if result.get(name) is not None]
+    shown += [name for name in _IF_ANY if result.get(name)]
+    return [(_LABELS.get(name, name.replace("_", " ")), cell(name)) for name in shown]
 
 
 def show_summary(args: argparse.Namespace, result: Mapping[str, Any]) -> None:

@@ -44,7 +44,10 @@ def name_losses(
     if not counts["packets"]:
         lines.append("the whole file is missing: no packet arrived, and nothing was written")
     elif has_end and not counts["last_seen"]:
-        lines.append(f"the end of the file is missing: it did not follow {counts['bytes']} bytes")
+        heard = counts["packets"] + counts["lost"]
+        lines.append(
+            f"the end of the file is missing: all that follows its first {heard} packet(s)"
+        )
     if not lines:
         return []
     if design and counts["unknown_design"]:
@@ -54,9 +57,9 @@ def name_losses(
             f"no frame was found at {samples_per_symbol:g} samples a symbol; check the signal "
             "level, --symbol-rate or --samples-per-symbol, and --max-offset"
         )
-    elif counts["bad_codewords"]:
+    elif counts["bad_codewords"] and (counts["lost"] or not counts.get("cut_off")):
         lines.append(
-            f"{counts['bad_codewords']} codeword(s) failed at an SNR of {counts['snr_db']:.1f} dB; "
-            "raise the SNR, or send with a lower --mod or --fec"
+            f"{counts['bad_codewords']} codeword(s) failed at a mean SNR of {counts['snr_db']:.1f} "
+            "dB; unless samples were lost, raise the SNR or send with a lower --mod or --fec"
         )
     return lines

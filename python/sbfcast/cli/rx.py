@@ -25,7 +25,7 @@ from ..theory import inputs
 from . import link, network, radio_options
 from .losses import name_losses
 
-DATA_MISSING = 1
+_FROM_FRAMES = ("scheme", "seed", "design_id", "snr_db")
 
 log = logging.getLogger(__name__)
 
@@ -182,7 +182,8 @@ def run(args: argparse.Namespace) -> int:
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
 
         def status() -> dict[str, Any]:
-            return {**rx.counts(), **({} if recording else source.block.counts())}
+            counts = {**rx.counts(), **({} if recording else source.block.counts())}
+            return counts if counts["frames"] else counts | dict.fromkeys(_FROM_FRAMES)
 
         # What came from a live source cannot be had again, so Ctrl-C keeps it.
         live = recording is None or recording.samples is None
@@ -196,11 +197,11 @@ def run(args: argparse.Namespace) -> int:
         if not status()["packets"]:
             raise _NothingReceived
     result = {**status(), **designer.counts()}
-    losses = name_losses(result, design, source.samples_per_symbol, not is_udp(args.output))
-    result["complete"] = not losses
     if recording:
         result["cut_off"] = recording.cut_off
+    losses = name_losses(result, design, source.samples_per_symbol, not is_udp(args.output))
+    result["complete"] = not losses
     link.show_summary(args, result)
     for loss in losses:
         log.error(loss)
-    return DATA_MISSING if losses else 0
+    return link.DATA_MISSING if losses else 0
