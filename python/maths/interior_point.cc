@@ -83,7 +83,10 @@ public:
                 for (int k = users + 1; k < count; ++k)
                     best.antenna_prices[k - users - 1] = y[k] / limit;
             }
-            if (upper - lower <= tolerance * lower || !factor_newton_system())
+            // Rows that differ by about 1e-6 are too alike for the Newton system to tell apart.
+            // The path then ends with a true gap of a few 1e-7 left.
+            const bool path_ended = inner(primal, dual) < 1e-3 * tolerance * lower;
+            if (upper - lower <= tolerance * lower || path_ended || !factor_newton_system())
                 break;
             step();
         }

@@ -25,8 +25,10 @@ def _expand(part: str) -> list[float]:
         raise argparse.ArgumentTypeError(
             f"'{part}' is empty: a range must rise, by a positive step"
         )
-    count = int(min((last - first) / step + 1e-9, MAX_POINTS)) + 1
-    return [round(first + index * step, 9) for index in range(count)]
+    steps = (last - first) / step + 1e-9
+    if steps >= MAX_POINTS:
+        raise argparse.ArgumentTypeError(f"'{part}' has over {MAX_POINTS} points; take fewer")
+    return [round(first + index * step, 9) for index in range(int(steps) + 1)]
 
 
 def numbers(text: str) -> list[float]:

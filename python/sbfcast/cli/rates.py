@@ -179,8 +179,11 @@ def _text(args: argparse.Namespace, curves: list[str], sweep: list[MeanRates]) -
         error = max(rates.standard_error.max() for rates in sweep)
         notes.append(f"Standard errors are at most {error:.2g}.")
     if len(sweep) == 1:
-        counts = (f"{rank} in {count}" for rank, count in sweep[0].rank_counts.items())
-        notes.append(f"Rank of W*: {', '.join(counts)} of {args.trials}.")
+        ranks = [
+            f"{rank} ({count} of {args.trials})" if args.trials > 1 else str(rank)
+            for rank, count in sweep[0].rank_counts.items()
+        ]
+        notes.append(f"Rank of W*: {', '.join(ranks)}.")
     return "\n\n".join([*lines, " ".join(notes)]).rstrip()
 
 

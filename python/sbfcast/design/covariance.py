@@ -2,7 +2,6 @@
 """The capacity-achieving covariance W*, with a certificate of how near the optimum it is."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,24 +12,15 @@ from ..theory.rates import squared
 from . import cvxpy_solver
 from .kernels import kernels, single_threaded
 from .problem import Problem
+from .working_set import Solution, Solver, solve_by_working_set
 
 log = logging.getLogger(__name__)
 
 PROMISED_GAP = 1e-6
-# Tighter than the promise, so that eigenvalues which should be zero end far below the threshold.
-TARGET_GAP = 1e-8
-# Enough to tell which users bind, in half the steps.
-SCREENING_GAP = 1e-3
 # An eigenvalue under RANK_THRESHOLD of the largest does not count towards the rank, unless
 # leaving it out would cost the worst user more than TRUNCATION_LOSS of its gain.
 RANK_THRESHOLD = 1e-4
 TRUNCATION_LOSS = 1e-4
-# A user this far above the worst is unlikely to bind in the next round.
-ROOM = 0.05
-
-# W up to scale, and the multipliers of the users and of the antenna limits.
-Solution = tuple[np.ndarray, np.ndarray, np.ndarray]
-Solver = Callable[[np.ndarray, np.ndarray, float, float], Solution]
 
 
 def _interior_point(
@@ -64,41 +54,6 @@ class Optimum:
     user_weights: np.ndarray = field(repr=False)
 
 
-def _solve_binding_users(problem: Problem, solver: Solver) -> Solution:
-    """Solve for a working set of users, and grow it until nobody outside is worse off.
-
-    A step costs the cube of the number of users, yet no more than N^2 of them bind.
-    """
-    directions, demands = problem.directions, problem.demands
-    users, antennas = directions.shape
-    batch = max(32, 6 * antennas)
-    if users <= 2 * batch:
-        return solver(directions, demands, problem.limit, TARGET_GAP)
-
-    working = np.argsort(-demands, kind="stable")[: 2 * batch]
-    gap, record = SCREENING_GAP, 0.0
-    while True:
-        covariance, multipliers, prices = solver(
-            directions[working], demands[working], problem.limit, gap
-        )
-        served = ((directions @ covariance) * directions.conj()).real.sum(axis=1) / demands
-        level = served[working].min()
-        failed = int(np.count_nonzero(served < (1 - TARGET_GAP) * level))
-        if gap == TARGET_GAP and not failed:
-            return covariance, np.bincount(working, multipliers, users), prices
-        if failed <= len(working) // 16:
-            gap = TARGET_GAP
-        # Users with room to spare leave, but only while the power rises, which rules out a cycle.
-        power = problem.load(covariance.diagonal().real) / level
-        if power > (1 + SCREENING_GAP) * record:
-            working = working[served[working] < (1 + ROOM) * level]
-        record = max(record, power)
-        # Those who nearly fail join too, since they are the next to bind.
-        joining = min(2 * failed + 8, max(batch, len(working) // 2), users - len(working))
-        served[working] = np.inf
-        working = np.concatenate([working, np.argsort(served, kind="stable")[:joining]])
-
-
 def _dual_bound(
     problem: Problem, multipliers: np.ndarray, prices: np.ndarray
 ) -> tuple[float, np.ndarray]:
@@ -111,7 +66,7 @@ def _dual_bound(
     return float(np.linalg.eigvalsh(matrix)[-1] + problem.limit * prices.sum()), weights
 
 
-def principal_columns(covariance: np.ndarray) -> np.ndarray:
+def _principal_columns(covariance: np.ndarray) -> np.ndarray:
     """A square root in orthogonal columns, strongest first."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
@@ -119,9 +74,9 @@ def principal_columns(covariance: np.ndarray) -> np.ndarray:
 
 def optimise(problem: Problem, solver: str = DEFAULT_SOLVER) -> Optimum:
     method = SOLVERS[inputs.one_of("the solver", solver, tuple(SOLVERS))]
-    covariance, multipliers, prices = _solve_binding_users(problem, method)
+    covariance, multipliers, prices = solve_by_working_set(problem, method)
     upper_bound, weights = _dual_bound(problem, multipliers, prices)
-    root = problem.at_full_power(principal_columns(covariance))
+    root = problem.at_full_power(_principal_columns(covariance))
     # Entry k is the worst gain from the first k + 1 columns.
     kept = squared(problem.channels @ root).cumsum(axis=1).min(axis=0)
     rho_min = float(kept[-1])
