@@ -23,7 +23,7 @@ FIELDS = {
 }
 PN = [1] * 15
 while len(PN) < 32767:
-    PN.append(PN[-14] ^ PN[-15])
+    PN.append(sum(PN[-tap] for tap in (2, 6, 7, 8, 10, 15)) % 2)
 PN = np.array(PN, np.uint8)
 
 

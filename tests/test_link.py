@@ -171,7 +171,10 @@ def test_llrs_feed_a_stock_ldpc_decoder(rng):
 
 
 class Redesigner(gr.sync_block):
-    """Passes a stream on, and posts the next design at each frame that it sees."""
+    """Passes a stream on, and posts the next design at each frame that it sees.
+
+    A frame is longer than the buffer before it, so each design is in time for the next frame.
+    """
 
     def __init__(self, transmitter, designs):
         super().__init__("redesigner", [np.complex64], [np.complex64])
@@ -193,7 +196,7 @@ def test_a_thousand_design_changes_lose_no_packet(rng):
     mixer = blocks.multiply_matrix_cc([[1, 1j, -0.5, 0.7]], gr.TPP_ALL_TO_ALL)
     changer = Redesigner(sender, [design_to_pmt(design) for design in designs])
     sink, reports = blocks.vector_sink_b(), blocks.message_debug()
-    top.connect(blocks.vector_source_b(list(data)), sender, mixer, changer, receiver, sink)
+    top.connect(blocks.vector_source_b(list(data)), sender, changer, mixer, receiver, sink)
     for n in range(1, 4):
         top.connect((sender, n), (mixer, n))
     top.msg_connect(receiver, "frames", reports, "store")

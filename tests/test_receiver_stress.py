@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver at the edge: low SNR, imperfect radios, and faults in the stream."""
 
+import frame_oracle
 import numpy as np
 import pytest
 from air import (
@@ -55,6 +56,21 @@ def test_isolated_frames(size, rng):
     for _ in range(15):
         samples = lab(rng, np.pad(sent, rng.integers(0, 9000, 2)), 0.7, power=power)
         assert receive(samples).data == payload(size)
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 4, 8, 16, 33])
+def test_a_sounding_out_of_silence_is_heard_once_and_for_what_it_is(antennas, rng):
+    frame = frame_oracle.shaped(frame_oracle.sounding_frame(antennas))
+    onsets = [np.pad(complex_normal(rng, antennas) @ frame, (3000, 0)) for _ in range(100)]
+    samples = np.concatenate([onset / np.std(onset) for onset in onsets])
+    reports = receive(noisy(rng, samples, rng.uniform(5, 30)), ["sounding"]).reports("sounding")
+    assert [len(report["channel"]) for report in reports] == [antennas] * 100
+
+
+def test_a_sounding_header_without_its_pilots_is_no_sounding(rng):
+    sent = frame_oracle.sounding_frame(4)[:1]
+    sent[:, 1280:] = complex_normal(rng, 2048) / 2
+    assert receive(noisy(rng, frame_oracle.shaped(sent)[0], 10)).counts["soundings"] == 0
 
 
 def test_wider_offsets_and_worse_oscillators(rng):

@@ -41,7 +41,7 @@ const uint8_t* pn(uint64_t offset)
     static const auto twice = [] {
         std::vector<uint8_t> p(2 * kPnPeriod, 1);
         for (size_t i = 15; i < p.size(); i++)
-            p[i] = p[i - 14] ^ p[i - 15];
+            p[i] = p[i - 2] ^ p[i - 6] ^ p[i - 7] ^ p[i - 8] ^ p[i - 10] ^ p[i - 15];
         return p;
     }();
     return &twice[offset % kPnPeriod];

@@ -13,7 +13,7 @@ void pack(const uint8_t* bits, int count, uint8_t* bytes);
 /// The CRC-32 of Ethernet and zlib, over the four bytes of `context` (highest first) and `data`.
 uint32_t crc32(uint32_t context, const uint8_t* data, size_t count);
 
-/// The m-sequence p[i] = p[i-14] xor p[i-15], which starts with 15 ones.
+/// An m-sequence. Its recurrence has six taps: with two, short stretches are far from random.
 constexpr int kPnPeriod = 32767;
 /// It, from `offset` on, for at least one period.
 const uint8_t* pn(uint64_t offset);

@@ -172,16 +172,18 @@ void ChannelEstimator::channel(double t, cf* g) const
 ChannelEstimator::Fit ChannelEstimator::assess(const FramePlan& plan, const cf* symbols) const
 {
     struct Sums {
-        float error = 0, power = 1e-20f;
+        float error = 0, power = 1e-20f, energy = 0;
         int count = 0;
     } preamble, body, last;
     for (int j = 0; j < plan.size(); j++) {
         const auto [start, length] = plan.probe(j);
-        float error = 0;
-        for (int t = start; t < start + length; t++)
+        float error = 0, energy = 0;
+        for (int t = start; t < start + length; t++) {
             error += std::norm(symbols[t] - d_expected[j] * plan.known()[t]);
+            energy += std::norm(symbols[t]);
+        }
         const auto add = [&, length = length](Sums& sums) {
-            sums.error += error, sums.count += length;
+            sums.error += error, sums.energy += energy, sums.count += length;
             sums.power += length * std::norm(d_expected[j]);
         };
         add(j < kSegments ? preamble : body);
@@ -191,10 +193,13 @@ ChannelEstimator::Fit ChannelEstimator::assess(const FramePlan& plan, const cf* 
     const int freedom = preamble.count + body.count - d_terms * d_rank;
     // Data in the pilots' place at least doubles their error, from -3 dB up. Over the last 40
     // pilots chance moves it by 16%, and a wrong verdict costs only a second search.
+    const bool ends_well =
+        last.error < 1.6f * last.count * preamble.error / preamble.count + 0.01f * last.power;
+    // By chance the model explains about one symbol's noise for each unknown. A sounding frame
+    // at -10 dB explains 200.
+    const float explained = (body.energy - body.error) * body.count / body.error;
     return {std::max((preamble.error + body.error) / freedom, 1e-8f),
-            std::sqrt(body.error / body.power),
-            last.error / last.count <
-                1.6f * preamble.error / preamble.count + 0.01f * last.power / last.count};
+            std::sqrt(body.error / body.power), ends_well, explained > 2 * d_terms * d_rank + 40};
 }
 
 } // namespace gr::sbfcast::dsp

@@ -31,6 +31,8 @@ public:
         float noise, evm;
         /// Whether the last pilots lie where they should. If not, samples were lost.
         bool ends_well;
+        /// Whether the body holds this plan's pilots at all.
+        bool confirmed;
     };
     Fit assess(const FramePlan& plan, const cf* symbols) const;
 

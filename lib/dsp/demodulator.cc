@@ -35,7 +35,7 @@ double frequency_doubt(float snr)
 
 } // namespace
 
-void Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, int periods,
+bool Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, int periods,
                              Frame& frame)
 {
     const Header& header = frame.header = acquisition.header;
@@ -50,6 +50,9 @@ void Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
     const double offset = d_estimator.estimate(d_plan, received(), acquisition.noise,
                                                frequency_doubt(acquisition.snr));
     auto fit = d_estimator.assess(d_plan, received());
+    // A sounding header has no CRC, and a preamble seen at the wrong offset can resemble one.
+    if (header.sounding && !fit.confirmed)
+        return false;
     if (d_equaliser.apply(d_plan, d_estimator.expected(), received())) {
         d_estimator.refit(d_plan, received(), fit.noise);
         fit = d_estimator.assess(d_plan, received());
@@ -74,6 +77,7 @@ void Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
     else
         frame.symbols.clear(), frame.llrs.clear();
     frame.llrs.resize(header.coded_bits(), 0);
+    return true;
 }
 
 /// The data symbols of periods [first, last) without their pilots; their gains go to d_gains.

@@ -29,7 +29,8 @@ struct Frame {
 class Demodulator {
 public:
     /// `samples` points at the frame's position. Only its first `periods` periods are read.
-    void demodulate(const cf* samples, const Acquisition& acquisition, int periods, Frame& frame);
+    /// False if the frame was a false alarm.
+    bool demodulate(const cf* samples, const Acquisition& acquisition, int periods, Frame& frame);
 
 private:
     void combine_periods(const Law& law, uint32_t frame, int first, int last, cf* symbols);

@@ -85,7 +85,8 @@ const Frame* FrameScanner::next()
         d_acquired = false;
         if (periods < kLeastPeriods || (header.sounding && periods < header.periods()))
             continue;
-        d_demodulator.demodulate(at(d_acquisition.position), d_acquisition, periods, d_frame);
+        if (!d_demodulator.demodulate(at(d_acquisition.position), d_acquisition, periods, d_frame))
+            continue;
         // If samples were lost, the next frame began inside this one.
         d_frame_due = d_frame.ends_well;
         d_scanned = d_frame_due ? d_frame.end - kSlack : body;
