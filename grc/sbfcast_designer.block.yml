@@ -58,7 +58,7 @@ parameters:
   label: Least SNR (dB)
   category: Users
   dtype: real
-  default: '-1.0'
+  default: '0.0'
   hide: part
 - id: interval
   label: Redesign Interval (s)

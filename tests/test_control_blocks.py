@@ -67,7 +67,7 @@ def test_scheme_power_and_channels_change_while_running(graph):
     designer = sbfcast.designer(H, design_endpoint="", report_endpoint="", rate_control=True)
     statuses, designs = Tap(graph, designer, "status"), Tap(graph, designer, "design")
     graph.start()
-    assert designs.until()["modulation"] == "qpsk"
+    assert designs.until()["modulation"] in ("bpsk", "qpsk")
     designer.set_scheme("sbf-gaussian")
     designer.set_power_db(40)
     wanted = make_design(H, "sbf-gaussian", 40)

@@ -174,7 +174,7 @@ def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog):
         push.send(report(user, h))
     before = statuses.until(lambda s: s["design_id"])
     assert before["left_out"] == ["cellar"]
-    assert "at -1 dB: cellar" in caplog.text
+    assert "at 0 dB: cellar" in caplog.text
     assert statuses.until(lambda s: not s["users"])["design_id"] == before["design_id"]
     push.send(report("near", H[3]))
     after = statuses.until(lambda s: s["design_id"] != before["design_id"])

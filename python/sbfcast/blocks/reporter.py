@@ -55,8 +55,7 @@ class reporter(gr.basic_block):
         self._client = ReportClient(endpoint, keys)
         self._average = ChannelAverage()
         self._counts = Counters("malformed")
-        self._snr_db: float | None = None
-        self._packets: int | None = None
+        self._frame = pmt.PMT_NIL
         for port, handler in ((_SOUNDING, self._take_sounding), (_FRAMES, self._take_frame)):
             self.message_port_register_in(port)
             self.set_msg_handler(port, handler)
@@ -85,13 +84,14 @@ class reporter(gr.basic_block):
             self._counts.drop("sounding", MessageError("it has no finite channel and variance"))
             return
         channel, variance = self._average.update(estimate, variance)
-        self._client.send(
-            Report(self._user, channel, variance, snr_db=self._snr_db, packets=self._packets)
-        )
+        snr_db, packets = _field(self._frame, "snr_db"), _field(self._frame, "total_packets")
+        if not (isinstance(snr_db, float) and abs(snr_db) <= 200):
+            snr_db = None
+        if not (isinstance(packets, int) and packets >= 0):
+            packets = None
+        self._frame = pmt.PMT_NIL
+        self._client.send(Report(self._user, channel, variance, snr_db=snr_db, packets=packets))
 
     def _take_frame(self, message: Any) -> None:
-        snr_db, packets = _field(message, "snr_db"), _field(message, "total_packets")
-        if isinstance(snr_db, float) and abs(snr_db) <= 200:
-            self._snr_db = snr_db
-        if isinstance(packets, int) and packets >= 0:
-            self._packets = packets
+        # Frames far outnumber soundings, so only the last before each sounding is read.
+        self._frame = message

@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--power-db",
         type=float,
         metavar="P",
-        help="transmit power (default: enough for the worst user with 4 dB to spare; "
+        help="transmit power (default: enough to give the worst user 4 dB; "
         "with --compare or --gui, just enough for the best scheme)",
     )
     add("--seed", type=int, default=0, metavar="K", help="of channels, noise and weights")
@@ -70,6 +70,10 @@ def run(args: argparse.Namespace) -> int:
     if args.gui:
         return int(import_module("..gui.app", __package__).run_dashboard(args))
     data = _read_input(args.input)
+    if args.output_dir:
+        if args.output_dir.exists() and not args.output_dir.is_dir():
+            raise InputError(f"{args.output_dir} is a file; give --output-dir a folder")
+        args.output_dir.mkdir(parents=True, exist_ok=True)
     # The table names the users, so the designer need not.
     logging.getLogger("gnuradio.sbfcast.control").setLevel(logging.WARNING)
     setting = {
@@ -84,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         result = _deliver(args, data, args.scheme, args.output_dir)
         show(args.json, setting | result, f"{_user_table(result)}\n\n{_verdict(title, result)}")
         return int(result["complete"] < args.users)
-    results = []
+    results: list[dict[str, Any]] = []
     for scheme in args.compare:
         logger.info("%s, %d of %d", scheme, len(results) + 1, len(args.compare))
         results.append(_deliver(args, data, scheme, args.output_dir and args.output_dir / scheme))
@@ -142,9 +146,7 @@ def _deliver(
     names = user_names(args.users)
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder} is a file; give --output-dir a folder")
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(exist_ok=True)
         if older := {path.name for path in folder.glob("user-*")} - set(names):
             logger.warning("%s also holds %d user-* files from another run", folder, len(older))
         outputs = [stack.enter_context(replacing(folder / name)) for name in names]

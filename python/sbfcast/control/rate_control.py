@@ -22,10 +22,17 @@ class Mode(NamedTuple):
 
 # Slowest first.
 MODES = (
-    Mode("qpsk", "ctc-1/3", 0.0, 1.0),
-    Mode("qpsk", "ctc-1/2", 2.5, 1.0),
-    Mode("16qam", "ctc-1/2", 8.0, 1.0),
-    Mode("64qam", "ctc-3/4", 18.0, 1.0),
+    Mode("bpsk", "ctc-1/3", -3.7, 1.9),
+    Mode("bpsk", "ctc-1/2", -1.6, 2.6),
+    Mode("qpsk", "ctc-1/3", -0.7, 1.3),
+    Mode("qpsk", "ctc-1/2", 1.5, 1.7),
+    Mode("qpsk", "ctc-2/3", 3.7, 2.2),
+    Mode("qpsk", "ctc-3/4", 4.7, 2.6),
+    Mode("16qam", "ctc-1/2", 7.0, 1.3),
+    Mode("16qam", "ctc-2/3", 9.7, 1.6),
+    Mode("16qam", "ctc-3/4", 11.1, 1.8),
+    Mode("64qam", "ctc-2/3", 15.0, 1.6),
+    Mode("64qam", "ctc-3/4", 16.7, 1.6),
 )
 # A step up needs this much to spare, so that noise in the reports does not flip the mode.
 HYSTERESIS_DB = 0.5

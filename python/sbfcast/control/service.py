@@ -54,7 +54,7 @@ class DesignService:
         self.settings = settings
         self.current: Announcement | None = None
         self.counts = Counters(
-            *("reports", "malformed", "oversized", "stale", "wrong_size", "table_full"),
+            *("reports", "reviewed", "malformed", "oversized", "stale", "wrong_size", "table_full"),
             *("unknown_key", "joined", "expired", "solves", "failed", "designs"),
         )
         self._keys = keys
@@ -132,7 +132,9 @@ class DesignService:
             self._changed.notify_all()
 
     def status(self) -> dict[str, Any]:
-        return {**self._status, "counts": dict(self.counts)}
+        # Counts first, so that `reviewed` never runs ahead of the rest.
+        counts = dict(self.counts)
+        return {**self._status, "counts": counts}
 
     def _bind(self) -> Server:
         server = Server(
@@ -187,6 +189,7 @@ class DesignService:
                 if review:
                     self._fresh.clear()
                     self._told = False
+                    reviewed = self.counts["reports"]
                     self._not_before = now + self.settings.interval
                 group, settings = self._given, self.settings
                 reports = [] if group else self._table.reports()
@@ -205,6 +208,8 @@ class DesignService:
                     server.publish(encode_announcement(sent))
                     self._on_design(sent)
                 self._status = describe(self._planner, group, reports, settings)
+                if review:
+                    self.counts["reviewed"] = reviewed
             self._on_status(self.status())
 
     def _review(self, group: Group, settings: Settings, now: float) -> None:

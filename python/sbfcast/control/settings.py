@@ -18,8 +18,8 @@ class Settings:
     seed: int = 0
     refine: bool = True
     antenna_limit: float | None = None
-    # About the least at which the link carries data, so serving a user below it helps nobody.
-    min_snr_db: float = -1.0
+    # Just above where the default modulation and code fail (see rate_control.MODES).
+    min_snr_db: float = 0.0
     rate_control: bool = False
     margin_db: float = 2.0
     interval: float = 0.1

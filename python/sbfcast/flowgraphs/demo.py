@@ -33,41 +33,47 @@ LAB: dict[str, Any] = {"preset": "lab", "chain_phase_deg": "-180..180"}
 _FREE_PORT = "tcp://127.0.0.1:*"
 # A slow host stretches the time between soundings, and no simulated user ever leaves.
 _EXPIRY_SECONDS = 3600
-_FRAMES, _STATUS, _SNR = map(pmt.intern, ("frames", "status", "snr_db"))
+_FRAMES, _SOUNDING = pmt.intern("frames"), pmt.intern("sounding")
 
 
-class FrameMeter(gr.basic_block):
-    """Averages the SNR that a receiver measures, over all frames and over those with data."""
+class Meter(gr.basic_block):
+    """The SNRs that one receiver measures. Each is NaN until something has been heard."""
 
     def __init__(self, on_end: Callable[[], None]) -> None:
-        gr.basic_block.__init__(self, name="sbfcast_frame_meter", in_sig=None, out_sig=None)
+        gr.basic_block.__init__(self, name="sbfcast_meter", in_sig=None, out_sig=None)
+        self.open_loop_snr_db = math.nan
+        """That of the first sounding, which is sent open loop."""
         self._on_end = on_end
         self._lock = threading.Lock()
-        self._sums = np.zeros((2, 2))
-        self.message_port_register_in(_FRAMES)
-        self.set_msg_handler(_FRAMES, self._take)
+        self._total, self._count = 0.0, 0
+        for port, handler in ((_FRAMES, self._take_frame), (_SOUNDING, self._take_sounding)):
+            self.message_port_register_in(port)
+            self.set_msg_handler(port, handler)
 
     def read(self) -> float:
-        """The SNR in dB since the last call: of data frames if any came, and NaN if no frame did."""
+        """The mean SNR in dB of the frames since the last call."""
         with self._lock:
-            idle, data = self._sums
-            self._sums = np.zeros((2, 2))
-        total, count = data if data[1] else idle
+            total, count, self._total, self._count = self._total, self._count, 0.0, 0
         return 10 * math.log10(total / count) if count else math.nan
 
     def stop(self) -> bool:
         self._on_end()
         return True
 
-    def _take(self, frame: Any) -> None:
-        snr = 10 ** (pmt.to_double(pmt.dict_ref(frame, _SNR, pmt.PMT_NIL)) / 10)
-        has_data = pmt.symbol_to_string(pmt.dict_ref(frame, _STATUS, pmt.PMT_NIL)) != "idle"
+    def _take_frame(self, frame: Any) -> None:
+        snr_db = pmt.to_double(pmt.dict_ref(frame, pmt.intern("snr_db"), pmt.PMT_NIL))
         with self._lock:
-            self._sums[int(has_data)] += snr, 1
+            self._total += 10 ** (snr_db / 10)
+            self._count += 1
+
+    def _take_sounding(self, sounding: Any) -> None:
+        if math.isnan(self.open_loop_snr_db):
+            h = pmt.to_python(sounding)["channel"]
+            self.open_loop_snr_db = 10 * math.log10(np.mean(np.abs(h) ** 2))
 
 
 class DemoGraph(gr.top_block):
-    """Starts in open loop, and sends idle frames whenever it has no data.
+    """Starts in open loop, with no knowledge of the channel.
 
     Only the simulated channel is given H. After `transmitter.finish()` the flowgraph ends by
     itself. More blocks can be connected to the attributes before it starts.
@@ -75,7 +81,8 @@ class DemoGraph(gr.top_block):
     Args:
         H, power_db, seed, impairments: for the channel.
         sounding_interval: in symbols. With 0, the loop stays open until it is set.
-        sample_rate: the most samples a second. None runs as fast as it can.
+        sample_rate: samples a second, with idle frames in the gaps. With None, it runs as fast
+            as it can while it has something to send, and simulated time stands still otherwise.
         outputs: a file for each user's bytes.
         design_options: for the designer, such as `scheme`.
     """
@@ -98,7 +105,7 @@ class DemoGraph(gr.top_block):
         self.users = user_names(users)
         self.power_db = power_db
         self.transmitter = transmitter(
-            antennas, amplitude=AMPLITUDE, mode="continuous", sounding_interval=sounding_interval
+            antennas, amplitude=AMPLITUDE, mode="continuous" if sample_rate else "packed", sounding_interval=sounding_interval
         )
         self.channel = channel(H, power_db, AMPLITUDE, seed, impairments=impairments)
         self.designer = designer(
@@ -112,7 +119,7 @@ class DemoGraph(gr.top_block):
         self.subscriber = design_subscriber(design_endpoint, antennas=antennas)
         self.receivers = [receiver() for _ in self.users]
         self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
-        self.meters = [FrameMeter(self._receiver_ended) for _ in self.users]
+        self.meters = [Meter(self._receiver_ended) for _ in self.users]
         self._ended = threading.Semaphore(users - 1)
 
         self.msg_connect(self.subscriber, "design", self.transmitter, "design")
@@ -123,9 +130,9 @@ class DemoGraph(gr.top_block):
         for user, each in enumerate(self.receivers):
             self.connect((self.channel, user), each)
             self.msg_connect(self.designer, "design", each, "design")
-            self.msg_connect(each, "sounding", self.reporters[user], "sounding")
-            self.msg_connect(each, "frames", self.reporters[user], "frames")
-            self.msg_connect(each, "frames", self.meters[user], "frames")
+            for port in ("sounding", "frames"):
+                self.msg_connect(each, port, self.reporters[user], port)
+                self.msg_connect(each, port, self.meters[user], port)
         self._sinks = [blocks.file_sink(gr.sizeof_char, str(path)) for path in outputs]
         for each, sink in zip(self.receivers, self._sinks, strict=False):
             self.connect(each, sink)

@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 from ..control.prediction import effective_snr_db
 from ..design import make_design
 
-# 4 dB above where the default modulation and code start to lose packets.
+# Over 4 dB above where the default modulation and code start to lose packets.
 SAFE_SNR_DB = 4.0
 # Just enough for the best scheme, so a scheme that is 1 dB worse fails its worst user.
-CONTEST_SNR_DB = 0.5
+CONTEST_SNR_DB = -0.1
 # Sounding is sent open loop, and this is 4 dB above where it is lost.
 SOUNDING_SNR_DB = -4.0
 

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The demo's script: measure open loop, close the loop, then send the data."""
+"""The demo's script: close the loop one sounding at a time, then send the data."""
 
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from .demo import PACKET_BYTES, SOUNDING_INTERVAL, DemoGraph
@@ -12,12 +12,12 @@ from .running import run_to_end
 
 logger = logging.getLogger(__name__)
 
-# Idle frames sent before sounding starts. The last few are still in the buffers by then.
-_OPEN_LOOP_FRAMES = 16
 # Soundings in each user's average before the data goes.
-_SOUNDINGS = 4
-# At a power too low for sounding, the data goes anyway after this many, and this much time.
-_PATIENCE_SOUNDINGS, _PATIENCE_SECONDS = 12, 5.0
+SOUNDINGS = 4
+# Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
+_PATIENCE_SECONDS = 20.0
+# The channel's delay keeps back a few samples of the silence after a frame.
+_HELD_SAMPLES = 32
 _QUEUED_PACKETS = 512
 
 
@@ -35,11 +35,12 @@ class Transfer:
 
 
 def transfer(graph: DemoGraph, data: bytes, narrate: bool = True) -> Transfer:
-    """Run a graph that was made with no sounding interval, until it ends."""
+    """Run a graph that was made with no sounding interval or sample rate, until it ends."""
     result = Transfer()
     steps = _steps(graph, data, result, logging.INFO if narrate else logging.DEBUG)
     run_to_end(graph, lambda: next(steps, None))
     graph.close_outputs()
+    result.open_loop_snr_db = [meter.open_loop_snr_db for meter in graph.meters]
     result.measured_snr_db = [meter.read() for meter in graph.meters]
     result.packets = [receiver.counts()["packets"] for receiver in graph.receivers]
     status = graph.designer.status()
@@ -50,35 +51,49 @@ def transfer(graph: DemoGraph, data: bytes, narrate: bool = True) -> Transfer:
     return result
 
 
+def _until(condition: Callable[[], bool]) -> Iterator[None]:
+    end = time.monotonic() + _PATIENCE_SECONDS
+    while not condition() and time.monotonic() < end:
+        yield
+
+
+def sound(graph: DemoGraph) -> Iterator[None]:
+    """Send one sounding, and yield until the transmitter has the designer's answer to it."""
+    sender, receivers, designer = graph.transmitter, graph.receivers, graph.designer
+
+    def heard() -> int:
+        return sum(receiver.counts()["soundings"] for receiver in receivers)
+
+    def arrived() -> bool:
+        sent = sender.counts()
+        read = min(receiver.nitems_read(0) for receiver in receivers)
+        return bool(sent["soundings"] > before and read >= sent["samples"] - _HELD_SAMPLES)
+
+    def answered() -> bool:
+        status = designer.status()
+        in_force = status["design_id"] in (None, sender.counts()["design_id"])
+        return bool(status["counts"]["reviewed"] >= heard() - lost and in_force)
+
+    before, lost = sender.counts()["soundings"], heard() - designer.status()["counts"]["reports"]
+    sender.sound()
+    yield from _until(arrived)
+    yield from _until(answered)
+
+
 def _steps(graph: DemoGraph, data: bytes, result: Transfer, level: int) -> Iterator[None]:
     """Yields wherever it has to wait for the flowgraph."""
     sender = graph.transmitter
     open_loop_db = graph.true_snr_db().min()
     logger.log(level, "no channel knowledge: open loop, worst user at %.1f dB", open_loop_db)
-    while sender.counts()["frames"] < _OPEN_LOOP_FRAMES:
-        yield
-    result.open_loop_snr_db = [meter.read() for meter in graph.meters]
-
-    sender.set_sounding_interval(SOUNDING_INTERVAL // 4)
-    started, shown, closed = time.monotonic(), None, False
-    while not closed:
-        yield
-        status, soundings = graph.designer.status(), sender.counts()["soundings"]
-        design = graph.subscriber.design()
-        if design and design is not shown:
-            shown, worst_db = design, graph.true_snr_db().min()
-            text = "after %d soundings: %s, worst user at %.1f dB (%+.1f dB)"
-            logger.log(level, text, soundings, design.scheme, worst_db, worst_db - open_loop_db)
-        closed = (
-            min(reporter.counts()["sent"] for reporter in graph.reporters) >= _SOUNDINGS
-            and len(status["users"]) == len(graph.users)
-            and status["design_id"] == sender.counts()["design_id"]
-        ) or (soundings >= _PATIENCE_SOUNDINGS and time.monotonic() - started > _PATIENCE_SECONDS)
+    for count in range(1, SOUNDINGS + 1):
+        yield from sound(graph)
+        design, worst_db = graph.subscriber.design(), graph.true_snr_db().min()
+        scheme = design.scheme if design else "heard by nobody"
+        text = "sounding %d: %s, worst user at %.1f dB (%+.1f dB)"
+        logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
     sender.set_sounding_interval(SOUNDING_INTERVAL)
 
     logger.log(level, "sending %d bytes", len(data))
-    for meter in graph.meters:
-        meter.read()
     for start in range(0, max(len(data), 1), PACKET_BYTES):
         while sender.counts()["queued"] >= _QUEUED_PACKETS:
             yield

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import json
+
+import numpy as np
+import pytest
+from gnuradio.sbfcast import SCHEMES
+from gnuradio.sbfcast.cli.main import main
+from loop_tools import channels
+
+
+@pytest.fixture
+def demo(capfd, tmp_path):
+    def run(*args, size=3000, status=0):
+        (tmp_path / "sent").write_bytes(np.random.default_rng(1).bytes(size))
+        assert main(["demo", "--json", "--input", f"{tmp_path}/sent", *map(str, args)]) == status
+        return json.loads(capfd.readouterr().out)
+
+    return run
+
+
+def test_the_defaults_give_32_users_the_file(cli, tmp_path):
+    data = np.random.default_rng(1).bytes(20_000)
+    (tmp_path / "sent").write_bytes(data)
+    done = cli("demo", "--input", tmp_path / "sent", "--output-dir", tmp_path / "new" / "out")
+    copies = sorted((tmp_path / "new" / "out").iterdir())
+    assert [copy.name for copy in copies] == [f"user-{user:02}" for user in range(32)]
+    assert all(copy.read_bytes() == data for copy in copies)
+    rows = [line.split() for line in done.stdout.splitlines() if line.startswith("user-")]
+    predicted, measured = np.array([row[2:4] for row in rows], float).T
+    assert np.abs(predicted - measured).max() < 0.5
+    assert {row[4] for row in rows} == {"87/87"}
+    assert "N = 8, M = 32" in done.stdout
+    assert "open loop, worst user" in done.stderr
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_scheme_delivers(demo, scheme):
+    result = demo("--scheme", scheme, "--antennas", 3, "--users", 6)
+    assert (result["scheme"], result["complete"]) == (scheme, 6)
+
+
+@pytest.mark.parametrize(("antennas", "users", "size"), [(1, 1, 0), (1, 8, 1), (64, 2, 230)])
+def test_extreme_sizes(demo, antennas, users, size):
+    assert demo("--antennas", antennas, "--users", users, size=size)["complete"] == users
+
+
+def test_compare_shows_who_fails(demo, tmp_path):
+    schemes = ["open-loop", "beamforming", "sbf-alamouti-orthogonal"]
+    result = demo("--compare", *schemes, "--no-refine", "--output-dir", tmp_path / "out")
+    worst = [min(user["packets"] for user in each["users"]) for each in result["schemes"]]
+    assert worst == [0, 0, result["schemes"][0]["packets_sent"]]
+    assert {path.name for path in (tmp_path / "out").iterdir()} == set(schemes)
+
+
+def test_a_weak_user_is_left_out_and_the_rest_get_the_file(demo, tmp_path):
+    H = channels(4, 2, 15)
+    H[2] = 0.55
+    np.save(tmp_path / "H.npy", H)
+    users = demo("--channels", tmp_path / "H.npy", "--power-db", 0, status=1)["users"]
+    assert [user["left_out"] for user in users] == [False, False, True, False]
+    assert [user["identical"] for user in users] == [True, True, False, True]
+
+
+def test_with_no_signal_it_still_ends(demo):
+    result = demo("--users", 2, "--power-db", -40, status=1)
+    assert (result["scheme"], result["complete"]) == ("open-loop", 0)
+
+
+@pytest.mark.parametrize(("power_db", "modulation"), [(3, "qpsk"), (12, "16qam"), (25, "64qam")])
+def test_rate_control_speeds_up_and_loses_nothing(demo, power_db, modulation):
+    sizes = ("--antennas", 4, "--users", 8)
+    result = demo("--rate-control", *sizes, "--power-db", power_db, size=30_000)
+    assert (result["modulation"], result["complete"]) == (modulation, 8)
+
+
+@pytest.mark.parametrize(
+    "args",
+    [
+        ["--users", "0"],
+        ["--antennas", "65"],
+        ["--scheme", "best"],
+        ["--compare", "best"],
+        ["--compare", "--scheme", "alamouti"],
+        ["--power-db", "nan"],
+        ["--doppler", "-1"],
+        ["--seed", "-1"],
+        ["--input", "absent"],
+        ["--output-dir", __file__],
+    ],
+    ids=lambda args: args[0],
+)
+def test_bad_input(args, capfd, caplog):
+    assert main(["demo", *args]) == 2
+    assert len(capfd.readouterr().err.splitlines()) == 1
+    assert not caplog.records
