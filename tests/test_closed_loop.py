@@ -16,7 +16,9 @@ def loop():
     graphs = []
 
     def start(H, power_db, **options):
-        graphs.append(graph := DemoGraph(H, power_db, sounding_interval=10_000, sample_rate=6e5, **options))
+        graphs.append(
+            graph := DemoGraph(H, power_db, sounding_interval=10_000, sample_rate=6e5, **options)
+        )
         statuses = Tap(graph, graph.designer, "status")
         graph.start()
         return graph, statuses
@@ -42,7 +44,9 @@ def test_from_cold_the_loop_nears_the_design_from_the_true_channel(loop, power_d
     H = draw_channels(8, 4, seed)
     graph, statuses = loop(H, power_db, seed=seed, min_snr_db=-100)
     # The chains' phases matter: the design from H without them is far from the best.
-    assert worst_db(graph, make_design(H)) < worst_db(graph, make_design(graph.channel.matrix())) - 1
+    assert (
+        worst_db(graph, make_design(H)) < worst_db(graph, make_design(graph.channel.matrix())) - 1
+    )
     statuses.until(lambda status: status["counts"]["reports"] > 16 * 8 and status["design_id"])
     statuses.until(lambda status: graph.transmitter.counts()["design_id"] == status["design_id"])
     assert shortfall_db(graph) < limit_db

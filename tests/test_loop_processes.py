@@ -78,7 +78,9 @@ def lab(virtual_radio):
     return Lab(virtual_radio(H, power_db=POWER_DB, listeners=0))
 
 
-@pytest.mark.parametrize("order", list(itertools.permutations(["designer", "tx", "rx0"])), ids="-".join)
+@pytest.mark.parametrize(
+    "order", list(itertools.permutations(["designer", "tx", "rx0"])), ids="-".join
+)
 def test_the_loop_closes_in_any_starting_order(lab, order):
     for name in order:
         lab.start(name)

@@ -105,7 +105,10 @@ class DemoGraph(gr.top_block):
         self.users = user_names(users)
         self.power_db = power_db
         self.transmitter = transmitter(
-            antennas, amplitude=AMPLITUDE, mode="continuous" if sample_rate else "packed", sounding_interval=sounding_interval
+            antennas,
+            amplitude=AMPLITUDE,
+            mode="continuous" if sample_rate else "packed",
+            sounding_interval=sounding_interval,
         )
         self.channel = channel(H, power_db, AMPLITUDE, seed, impairments=impairments)
         self.designer = designer(
