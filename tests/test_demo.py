@@ -9,10 +9,11 @@ from loop_tools import channels
 
 
 @pytest.fixture
-def demo(capfd, tmp_path):
+def demo(capfd, caplog, tmp_path):
     def run(*args, size=3000, status=0):
         (tmp_path / "sent").write_bytes(np.random.default_rng(1).bytes(size))
         assert main(["demo", "--json", "--input", f"{tmp_path}/sent", *map(str, args)]) == status
+        assert "has not answered" not in caplog.text
         return json.loads(capfd.readouterr().out)
 
     return run

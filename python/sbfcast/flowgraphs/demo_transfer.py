@@ -53,7 +53,10 @@ def transfer(graph: DemoGraph, data: bytes, narrate: bool = True) -> Transfer:
 
 def _until(condition: Callable[[], bool]) -> Iterator[None]:
     end = time.monotonic() + _PATIENCE_SECONDS
-    while not condition() and time.monotonic() < end:
+    while not condition():
+        if time.monotonic() > end:
+            logger.warning("the loop has not answered in %g s; going on", _PATIENCE_SECONDS)
+            return
         yield
 
 
@@ -72,9 +75,11 @@ def sound(graph: DemoGraph) -> Iterator[None]:
     def answered() -> bool:
         status = designer.status()
         in_force = status["design_id"] in (None, sender.counts()["design_id"])
-        return bool(status["counts"]["reviewed"] >= heard() - lost and in_force)
+        handled = status["counts"]["reviewed"] + status["counts"]["wrong_size"]
+        return bool(handled >= heard() - lost and in_force)
 
-    before, lost = sender.counts()["soundings"], heard() - designer.status()["counts"]["reports"]
+    before, counts = sender.counts()["soundings"], designer.status()["counts"]
+    lost = heard() - counts["reports"] - counts["wrong_size"]
     sender.sound()
     yield from _until(arrived)
     yield from _until(answered)
