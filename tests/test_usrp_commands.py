@@ -2,6 +2,7 @@
 """`tx --uhd` and `rx --uhd` through the real gr-uhd blocks, on the virtual radio."""
 
 import json
+import os
 import signal
 from subprocess import PIPE
 
@@ -28,16 +29,19 @@ def result(program, status=0):
 
 
 def test_four_channels_deliver_a_file_to_two_users_in_closed_loop_despite_faults(
-    virtual_radio, tmp_path
+    virtual_radio,
 ):
     radio = virtual_radio(H, power_db=8)
     designs, reports = f"ipc://{radio.folder}/designs", f"ipc://{radio.folder}/reports"
     loop = f"--design-endpoint {designs} --report-endpoint {reports}"
     designer = start(radio, f"designer {loop} --expiry 1000")
-    receivers = [
-        start_radio(radio, f"rx {loop} --channel {k} --user u{k} --output {tmp_path}/got{k}")
-        for k in range(2)
-    ]
+    receivers, outputs = [], []
+    for k in range(2):
+        ours, theirs = os.pipe()
+        line = f"rx {loop} --channel {k} --user u{k} --output /dev/fd/{theirs}"
+        receivers.append(start_radio(radio, line, pass_fds=[theirs]))
+        outputs.append(os.fdopen(ours, "rb"))
+        os.close(theirs)
     tx = start_radio(
         radio,
         f"tx --antennas 4 --input - --design-endpoint {designs} "
@@ -53,7 +57,7 @@ def test_four_channels_deliver_a_file_to_two_users_in_closed_loop_despite_faults
 
     # Nothing is ever sent twice, so the faults fall between the halves, among idle frames.
     tx.stdin.write(DATA[:15_000])
-    radio.wait_for_samples(25 * FRAME)
+    assert [output.read(15_000) for output in outputs] == [DATA[:15_000]] * 2
     radio.underflow()
     radio.overflow(1)
     radio.wait_for_samples(2 * FRAME)
@@ -65,7 +69,7 @@ def test_four_channels_deliver_a_file_to_two_users_in_closed_loop_despite_faults
     assert sent["late_packets"] >= 1
     for k, receiver in enumerate(receivers):
         heard = result(receiver)
-        assert (tmp_path / f"got{k}").read_bytes() == DATA
+        assert outputs[k].read() == DATA[15_000:]
         assert heard["overflows"] == k and heard["scheme"] != "open-loop"
     designer.send_signal(signal.SIGINT)
     designer.finish()
