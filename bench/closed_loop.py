@@ -12,7 +12,7 @@ from collections import defaultdict
 import numpy as np
 import pmt
 from gnuradio import blocks
-from gnuradio.sbfcast import make_design
+from gnuradio.sbfcast import make_design, max_min_covariance
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.prediction import effective_snr_db, mean_snr_db
 from gnuradio.sbfcast.design import open_loop_design
@@ -59,7 +59,7 @@ def accuracy(draws):
 
 
 def follow(doppler, interval, seconds):
-    """The worst user's mean SNR: as measured on data frames, and for two rivals from the true H."""
+    """The worst user's mean SNR: as measured on data frames, and for its rivals from the true H."""
     graph = DemoGraph(
         draw_channels(USERS, ANTENNAS, 0),
         FADING_POWER_DB,
@@ -81,6 +81,7 @@ def follow(doppler, interval, seconds):
             graph.send(bytes(PACKET_BYTES))
         H = graph.channel.matrix()
         scores.append([mean_snr_db(each, H, FADING_POWER_DB).min() for each in rivals])
+        scores[-1].append(10 * np.log10(max_min_covariance(H).rho_min) + FADING_POWER_DB)
         time.sleep(0.02)
     pace = seconds / (time.monotonic() - start)
     graph.transmitter.finish()
@@ -100,7 +101,7 @@ def fading(seconds):
     cases += [(20_000, doppler) for doppler in (1e-6, 2e-6, 3e-6, 5e-6)]
     rows = [(gap, f"{doppler:.0e}", *follow(doppler, gap, seconds)) for gap, doppler in cases]
     header = ("sounding interval", "Doppler", "closed loop dB", "frozen dB", "open loop dB")
-    print(table((*header, "of real time"), rows))
+    print(table((*header, "ideal dB", "of real time"), rows))
 
 
 def main():

@@ -21,10 +21,10 @@ parameters:
 
 inputs:
 - domain: message
-  id: sounding
-- domain: message
   id: frames
   optional: true
+- domain: message
+  id: sounding
 
 asserts:
 - ${ endpoint.startswith(('tcp://', 'ipc://')) }

@@ -50,6 +50,18 @@ def test_the_first_user_sets_the_size_until_the_table_empties():
     assert table.add(Report("b", np.ones(4)), 6)
 
 
+def test_most_of_the_users_can_change_the_size_unless_it_was_given():
+    free, fixed = UserTable(0, expiry=5, capacity=9), UserTable(2, expiry=5, capacity=9)
+    for table in (free, fixed):
+        for user in "abc":
+            table.add(Report(user, np.ones(2)), 0)
+        assert refusal(table, Report("a", np.ones(4))) == "wrong_size"
+        assert len(table) == 3
+    assert refusal(fixed, Report("b", np.ones(4))) == "wrong_size"
+    assert free.add(Report("b", np.ones(4)), 0)
+    assert [each.user for each in free.reports()] == ["b"]
+
+
 @pytest.mark.parametrize("scale", [0.0, 1e-200, 0.01])
 def test_a_hopeless_user_costs_the_group_nothing(scale):
     H, planner = channels(9, 4), Planner()

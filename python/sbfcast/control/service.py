@@ -150,12 +150,13 @@ class DesignService:
             joined = self._table.add(report, now)
             self.counts["joined"] += joined
             self.counts["reports"] += 1
+            if joined and len(self._table) == 1:
+                self._fresh.clear()
+                self._not_before = max(self._not_before, now + SETTLE_SECONDS)
             first = not self._fresh
             if first:
                 self._first_at = now
             self._gathered_at = min(now + QUIET_SECONDS, self._first_at + GATHER_SECONDS)
-            if joined and len(self._table) == 1:
-                self._not_before = max(self._not_before, now + SETTLE_SECONDS)
             self._fresh.add(report.user)
             if first or len(self._fresh) == len(self._table):
                 self._changed.notify_all()

@@ -7,7 +7,7 @@ from .messages import MessageError, Report, is_stale
 
 
 class UserTable:
-    """With `antennas` = 0, the first user to join an empty table sets the number."""
+    """With `antennas` = 0, the first user sets the number, and most of the users can change it."""
 
     def __init__(self, antennas: int, expiry: float, capacity: int) -> None:
         self._antennas = antennas
@@ -15,6 +15,8 @@ class UserTable:
         self._capacity = capacity
         # Least recently heard first, so that expiry looks at one entry.
         self._entries: OrderedDict[str, tuple[float, Report]] = OrderedDict()
+        # Users in the table whose last report had another size.
+        self._dissenters: set[str] = set()
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -24,12 +26,18 @@ class UserTable:
         size = report.channel.size
         wanted = self._antennas or (self._oldest()[1].channel.size if self else size)
         if size != wanted:
-            raise MessageError(f"{report.user} has {size} antennas, not {wanted}", "wrong_size")
+            if not self._antennas and report.user in self._entries:
+                self._dissenters.add(report.user)
+            if 2 * len(self._dissenters) <= len(self):
+                raise MessageError(f"{report.user} has {size} antennas, not {wanted}", "wrong_size")
+            self._entries.clear()
+            self._dissenters.clear()
         _, held = self._entries.get(report.user, (now, None))
         if is_stale(report, held):
             raise MessageError(f"{report.user} has sent a newer one", "stale")
         if held is None and len(self) >= self._capacity:
             raise MessageError(f"no room for {report.user} among {len(self)} users", "table_full")
+        self._dissenters.discard(report.user)
         self._entries[report.user] = now, report
         self._entries.move_to_end(report.user)
         return held is None
@@ -39,6 +47,7 @@ class UserTable:
         gone = []
         while self and now - self._oldest()[0] > self._expiry:
             gone.append(self._entries.popitem(last=False)[0])
+        self._dissenters.difference_update(gone)
         return gone
 
     def reports(self) -> list[Report]:
