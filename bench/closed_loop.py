@@ -21,7 +21,6 @@ from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
 from gnuradio.sbfcast.flowgraphs.demo_transfer import sound
 
 USERS, ANTENNAS = 8, 4
-SAMPLE_RATE = 1e6
 FADING_POWER_DB = 15
 # The score of a frame that some user did not hear.
 UNHEARD_DB = -10
@@ -58,16 +57,16 @@ def accuracy(draws):
     print(table(("P dB", "soundings", "median shortfall dB", "largest"), rows), flush=True)
 
 
-def follow(doppler, interval, seconds):
+def follow(doppler, interval, samples, sample_rate):
     """The worst user's mean SNR: as measured on data frames, and for its rivals from the true H."""
     graph = DemoGraph(
         draw_channels(USERS, ANTENNAS, 0),
         FADING_POWER_DB,
         impairments={**LAB, "doppler": doppler},
         sounding_interval=interval,
-        sample_rate=SAMPLE_RATE,
+        sample_rate=sample_rate,
         min_snr_db=-100,
-        interval=min(0.1, interval / SAMPLE_RATE),
+        interval=min(0.1, interval / sample_rate),
     )
     logs = [blocks.message_debug() for _ in graph.receivers]
     for receiver, log in zip(graph.receivers, logs, strict=True):
@@ -76,14 +75,14 @@ def follow(doppler, interval, seconds):
     wait_until(graph.subscriber.design)
     rivals, scores = (graph.subscriber.design(), open_loop_design(ANTENNAS)), []
     first, start = graph.transmitter.counts()["samples"], time.monotonic()
-    while (counts := graph.transmitter.counts())["samples"] < first + seconds * SAMPLE_RATE:
-        for _ in range(48 - counts["queued"]):
+    while (counts := graph.transmitter.counts())["samples"] < first + samples:
+        for _ in range(24 - counts["queued"]):
             graph.send(bytes(PACKET_BYTES))
         H = graph.channel.matrix()
         scores.append([mean_snr_db(each, H, FADING_POWER_DB).min() for each in rivals])
         scores[-1].append(10 * np.log10(max_min_covariance(H).rho_min) + FADING_POWER_DB)
         time.sleep(0.02)
-    pace = seconds / (time.monotonic() - start)
+    pace = samples / sample_rate / (time.monotonic() - start)
     graph.transmitter.finish()
     graph.wait()
     frames = defaultdict(list)
@@ -96,10 +95,10 @@ def follow(doppler, interval, seconds):
     return *(f"{db:.1f}" for db in (np.mean(live), *np.mean(scores, axis=0))), f"{pace:.0%}"
 
 
-def fading(seconds):
-    cases = [(100_000, doppler) for doppler in (1e-7, 3e-7, 6e-7, 1e-6, 2e-6)]
-    cases += [(20_000, doppler) for doppler in (1e-6, 2e-6, 3e-6, 5e-6)]
-    rows = [(gap, f"{doppler:.0e}", *follow(doppler, gap, seconds)) for gap, doppler in cases]
+def fading(*run):
+    cases = [(100_000, doppler) for doppler in (1e-7, 3e-7, 5e-7, 1e-6)]
+    cases += [(15_000, doppler) for doppler in (5e-7, 1e-6, 2e-6, 3e-6)]
+    rows = [(gap, f"{doppler:.0e}", *follow(doppler, gap, *run)) for gap, doppler in cases]
     header = ("sounding interval", "Doppler", "closed loop dB", "frozen dB", "open loop dB")
     print(table((*header, "ideal dB", "of real time"), rows))
 
@@ -107,12 +106,13 @@ def fading(seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=20, help="channels for the first table")
-    parser.add_argument("--seconds", type=float, default=15, help="for each row of the second")
+    parser.add_argument("--samples", type=float, default=1e7, help="for each row of the second")
+    parser.add_argument("--sample-rate", type=float, default=5e5, help="for the second table")
     args = parser.parse_args()
     if args.draws:
         accuracy(args.draws)
-    if args.seconds:
-        fading(args.seconds)
+    if args.samples:
+        fading(args.samples, args.sample_rate)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from ..design import make_design
 # Over 4 dB above where the default modulation and code start to lose packets.
 SAFE_SNR_DB = 4.0
 # Just enough for the best scheme, so a scheme that is 1 dB worse fails its worst user.
-CONTEST_SNR_DB = -0.1
+CONTEST_SNR_DB = -0.2
 # Sounding is sent open loop, and this is 4 dB above where it is lost.
 SOUNDING_SNR_DB = -4.0
 
