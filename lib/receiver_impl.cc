@@ -155,23 +155,22 @@ private:
                         {"offset", pmt::from_long(frame.position)}}));
     }
 
-    /// Counts the frame, and says whether its design is one that we hold.
-    bool note(const dsp::Frame& frame)
+    void tally(const dsp::Frame& frame, bool refused)
     {
         const dsp::Header& header = frame.header;
         std::lock_guard lock(d_mutex);
-        const bool known = holds(header.design_id, header.law);
-        if (d_only_known && !known && !d_unknown++)
+        if (refused && !d_unknown++)
             d_logger->warn("refusing frames of design {:08x} ({}, seed {}), which is not held here",
                            header.design_id, scheme_of(header), header.law.seed);
         d_frames++, d_snr_sum += frame.snr, d_latest = header;
-        return known;
     }
 
     /// Returns the number of good packets and of codewords outside them.
     std::pair<int, int> decode(const dsp::Frame& frame)
     {
         const auto& packets = d_decoder.decode(frame.header, frame.llrs.data());
+        if (frame.guessed && packets.empty())
+            return {0, 0};
         int bad = frame.header.length;
         {
             std::lock_guard lock(d_mutex);
@@ -198,10 +197,15 @@ private:
     void deliver(const dsp::Frame& frame)
     {
         const dsp::Header& header = frame.header;
-        const bool known = note(frame), refused = d_only_known && !known;
+        std::unique_lock lock(d_mutex);
+        const bool known = holds(header.design_id, header.law), refused = d_only_known && !known;
+        lock.unlock();
         const bool carries = header.length && !refused;
         const auto [packets, bad] =
             carries && header.code != dsp::kExternal ? decode(frame) : std::pair(0, 0);
+        if (frame.guessed && !packets)
+            return;
+        tally(frame, refused);
         if (!heard(d_frames_port) && !heard(d_llrs) && !heard(d_symbols))
             return;
 

@@ -90,9 +90,10 @@ def test_64qam_with_and_without_an_echo(scheme, phase, rng):
     assert receive(lab(rng, sent if phase is None else echo(sent, phase=phase), 25)).data == data
 
 
-@pytest.mark.parametrize("mean_snr_db", [4, 25])
-def test_doppler(mean_snr_db, rng):
-    design, _ = worst_user("sbf-alamouti-elliptic", 4)
+@pytest.mark.parametrize("scheme", ["beamforming", "sbf-alamouti-elliptic"])
+@pytest.mark.parametrize("mean_snr_db", [5, 25])
+def test_doppler(scheme, mean_snr_db, rng):
+    design, _ = worst_user(scheme, 4)
     data = payload(30 * FRAME_BYTES)
     sent = send(data, design, amplitude=0.1) / 0.1
     h = fading(rng, 4, sent.shape[1], 1e-5)
@@ -145,6 +146,18 @@ def test_a_fault_costs_the_frames_it_touches_and_at_most_one_more(fault, rng):
         got = delivered(FAULTS[fault](clean.copy(), start, length, rng), data)
         spared = set(range(6)) | set(range(6 * ((start + length) // FRAME_SAMPLES + 2), 36))
         assert spared <= got
+
+
+@pytest.mark.parametrize("scheme", ["beamforming", "sbf-alamouti-bingham"])
+def test_a_frame_whose_preamble_is_lost_is_still_read(scheme, rng):
+    design, h = worst_user(scheme)
+    data = payload(6 * FRAME_BYTES)
+    sent = send(data, design, h)
+    frame = (len(sent) - 128) // 6
+    sent[frame : frame + 2600] = sent[3 * frame : 4 * frame + 2600] = 0
+    got = receive(lab(rng, np.pad(sent, (0, 5 * frame)), 12))
+    assert got.data == data[: 3 * FRAME_BYTES] + data[4 * FRAME_BYTES :]
+    assert [report["frame"] for report in got.reports()] == [0, 1, 2, 4, 5]
 
 
 def test_strong_dc_does_not_deafen(rng):

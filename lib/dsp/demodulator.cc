@@ -51,7 +51,7 @@ bool Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
                                                frequency_doubt(acquisition.snr));
     auto fit = d_estimator.assess(d_plan, received());
     // A sounding header has no CRC, and a preamble seen at the wrong offset can resemble one.
-    if (header.sounding && !fit.confirmed)
+    if ((header.sounding || acquisition.guessed) && !fit.confirmed)
         return false;
     if (d_equaliser.apply(d_plan, d_estimator.expected(), received())) {
         d_estimator.refit(d_plan, received(), fit.noise);
@@ -59,7 +59,8 @@ bool Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
     }
 
     frame.position = acquisition.position;
-    frame.end = frame.position + std::lround(2 * symbols * (1 + timing.drift));
+    frame.end = frame.position + 2 * (timing.offset + symbols * (1 + timing.drift));
+    frame.guessed = acquisition.guessed;
     frame.ends_well = fit.ends_well;
     frame.frequency = acquisition.frequency + offset;
     frame.drift = timing.drift;
@@ -72,7 +73,7 @@ bool Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
     for (cf& entry : frame.channel)
         frame.snr += std::norm(entry /= std::sqrt(fit.noise));
 
-    if (header.length && read_eigenvalues(frame.header, periods))
+    if (header.length && (read_eigenvalues(frame.header, periods) || frame.guessed))
         read_data(frame, periods, fit.noise);
     else
         frame.symbols.clear(), frame.llrs.clear();

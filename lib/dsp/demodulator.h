@@ -10,8 +10,11 @@ namespace gr::sbfcast::dsp {
 
 struct Frame {
     Header header;
-    /// The sample of the first symbol, and the one after the last.
-    int64_t position, end;
+    /// The header was not heard, but guessed. Only a packet's CRC can bear that out.
+    bool guessed;
+    /// In samples: the first symbol, and where the next frame's would be.
+    int64_t position;
+    double end;
     /// False if the frame's last pilots were not in place.
     bool ends_well;
     /// In turns a symbol; and how much longer a symbol is than two samples, as a fraction.

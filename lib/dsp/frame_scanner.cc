@@ -15,6 +15,9 @@ constexpr int kLookAhead = Detector::kSpan + kMargin;
 /// A frame cut off before this many periods holds nothing worth the estimate.
 constexpr int kLeastPeriods = 4;
 
+/// Frames in a row that may be guessed without their pilots showing.
+constexpr int kGuesses = 3;
+
 FrameScanner::FrameScanner(double max_offset) : d_detector(max_offset), d_first(-kMargin)
 {
     std::fill_n(make_room(kMargin), kMargin, 0);
@@ -24,7 +27,8 @@ cf* FrameScanner::make_room(int count)
 {
     if (d_size + count > int(d_samples.size())) {
         int64_t needed = d_tried < d_candidates.size() ? d_candidates[d_tried].position : d_scanned;
-        needed = (d_acquired ? d_acquisition.position : needed) - kMargin;
+        needed = d_acquired ? d_acquisition.position : needed;
+        needed = (d_guesses ? std::min(needed, d_guess.position) : needed) - kMargin;
         const int stale = std::clamp<int64_t>(needed - d_first, 0, d_size);
         d_size -= stale, d_first += stale;
         std::copy_n(d_samples.begin() + stale, stale ? d_size : 0, d_samples.begin());
@@ -59,41 +63,86 @@ bool FrameScanner::scan()
     return true;
 }
 
-bool FrameScanner::acquire()
+void FrameScanner::acquire()
 {
     while (!d_acquired) {
         if (d_tried < d_candidates.size()) {
             const Candidate& candidate = d_candidates[d_tried++];
             d_acquired = d_reader.read(at(candidate.position), candidate, d_acquisition);
         } else if (!scan()) {
-            return false;
+            return;
         }
     }
-    return true;
+}
+
+int64_t FrameScanner::readable() const { return d_end ? *d_end + kSlack : stored() - kMargin; }
+
+void FrameScanner::expect(double start, int guesses)
+{
+    d_guess.position = std::llround(start);
+    d_guess.timing = (start - d_guess.position) / 2;
+    const Header& header = d_guess.header;
+    d_guesses = d_guess.guessed && header.length && header.code != kExternal ? guesses : 0;
+}
+
+bool FrameScanner::guess_is_due()
+{
+    const int64_t end = d_guess.position + 2 * d_guess.header.symbols();
+    if (d_guesses && d_acquired && d_acquisition.position < end - kSlack)
+        d_guesses = 0;
+    return d_guesses && end <= readable();
+}
+
+bool FrameScanner::try_guess()
+{
+    Header& header = d_guess.header;
+    header.frame = (header.frame + 1) % kFrameNumbers;
+    d_reader.rebuild_preamble(d_guess);
+    const bool found =
+        d_demodulator.demodulate(at(d_guess.position), d_guess, header.periods(), d_frame);
+    const double length = 2 * header.symbols() * (1 + d_frame.drift);
+    if (found)
+        expect(d_frame.end, kGuesses);
+    else
+        expect(d_guess.position + 2 * d_guess.timing + length, d_guesses - 1);
+    return found;
 }
 
 const Frame* FrameScanner::next()
 {
-    while (acquire()) {
+    for (;;) {
+        acquire();
+        if (guess_is_due()) {
+            if (try_guess())
+                return &d_frame;
+            continue;
+        }
+        if (!d_acquired)
+            return nullptr;
         const Header& header = d_acquisition.header;
         const int64_t body = d_acquisition.position + 2 * kPreambleLength;
-        const int64_t held = d_end ? *d_end + kSlack : stored() - kMargin;
         const int periods =
-            std::min<int64_t>(header.periods(), (held - body) / (2 * header.period_length()));
+            std::min<int64_t>(header.periods(), (readable() - body) / (2 * header.period_length()));
         if (periods < header.periods() && !d_end)
             return nullptr;
         d_acquired = false;
-        if (periods < kLeastPeriods || (header.sounding && periods < header.periods()))
+        if (periods < kLeastPeriods || (header.sounding && periods < header.periods()) ||
+            !d_demodulator.demodulate(at(d_acquisition.position), d_acquisition, periods, d_frame))
             continue;
-        if (!d_demodulator.demodulate(at(d_acquisition.position), d_acquisition, periods, d_frame))
-            continue;
+
         // If samples were lost, the next frame began inside this one.
         d_frame_due = d_frame.ends_well;
-        d_scanned = d_frame_due ? d_frame.end - kSlack : body;
+        d_scanned = d_frame_due ? std::llround(d_frame.end) - kSlack : body;
         d_candidates.clear();
+        if (!header.sounding) {
+            d_guess = d_acquisition;
+            d_guess.header = d_frame.header, d_guess.frequency = d_frame.frequency;
+            // A low SNR makes the demodulator doubt the timing and the frequency enough.
+            d_guess.guessed = true, d_guess.snr = 0.1f;
+        }
+        expect(d_frame.end, kGuesses);
         return &d_frame;
     }
-    return nullptr;
 }
 
 } // namespace gr::sbfcast::dsp

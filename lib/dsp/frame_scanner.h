@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A stream of samples, cut anywhere, to frames. Each frame stands alone: there is no lock to lose.
+//
+// A fade or a burst can take a preamble and spare the body. So where a frame was due and none
+// was heard, the scanner tries the previous header with the next frame number.
 #pragma once
 
 #include "dsp/demodulator.h"
@@ -20,8 +23,15 @@ public:
     const Frame* next();
 
 private:
-    bool acquire();
+    void acquire();
     bool scan();
+    /// Whether the guess is worth a try now. One that a real frame overlaps is given up.
+    bool guess_is_due();
+    bool try_guess();
+    /// Guesses that a frame like d_guess starts at `start`, in samples.
+    void expect(double start, int guesses);
+    /// The last sample up to which a frame may reach.
+    int64_t readable() const;
     int64_t stored() const { return d_first + d_size; }
     const cf* at(int64_t position) const { return &d_samples[position - d_first]; }
     cf* make_room(int count);
@@ -39,7 +49,8 @@ private:
     std::vector<Candidate> d_candidates;
     size_t d_tried = 0;
     bool d_acquired = false, d_frame_due = false;
-    Acquisition d_acquisition;
+    Acquisition d_acquisition, d_guess;
+    int d_guesses = 0;
     Frame d_frame;
 };
 

@@ -47,6 +47,13 @@ cf segment_mean(const cf* tones, int segment, int start, int length)
 
 } // namespace
 
+void HeaderReader::rebuild_preamble(Acquisition& acquisition)
+{
+    cf control[kControlSymbols];
+    d_control.encode(acquisition.header, control);
+    write_preamble(control, acquisition.preamble.data());
+}
+
 bool HeaderReader::read(const cf* samples, const Candidate& candidate, Acquisition& result)
 {
     const Moments level = moments(samples, 2 * kPreambleLength);
@@ -68,7 +75,7 @@ bool HeaderReader::read(const cf* samples, const Candidate& candidate, Acquisiti
     rotate(received, kPreambleLength, 0, -coarse, received);
     rotate(tones, kPreambleLength, 0, -coarse, tones);
 
-    cf gains[kSegments], control[kControlSymbols];
+    cf gains[kSegments];
     for (int s = 0; s < kSegments; s++)
         gains[s] = segment_mean(tones, s, kSyncStart, kSyncLength);
     float llrs[kControlBits];
@@ -83,8 +90,7 @@ bool HeaderReader::read(const cf* samples, const Candidate& candidate, Acquisiti
 
     // Now every symbol of the preamble is known.
     result.header = *header;
-    d_control.encode(*header, control);
-    write_preamble(control, result.preamble.data());
+    rebuild_preamble(result);
     for (int t = 0; t < kPreambleLength; t++)
         tones[t] = received[t] * std::conj(result.preamble[t]);
     const double fine = common_frequency(tones, 0, kSegmentLength, 0.5 / kSegmentLength);

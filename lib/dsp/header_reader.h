@@ -17,12 +17,17 @@ struct Acquisition {
     float scale, noise, snr;
     /// As it was sent.
     std::array<cf, kPreambleLength> preamble;
+    /// Nothing was heard: all of this is carried over from the frame before.
+    bool guessed = false;
 };
 
 class HeaderReader {
 public:
     /// `samples` points at the candidate's position. False if no header is there.
     bool read(const cf* samples, const Candidate& candidate, Acquisition& result);
+
+    /// Sets the preamble from the header.
+    void rebuild_preamble(Acquisition& acquisition);
 
 private:
     FrontEnd d_front_end;
