@@ -66,7 +66,7 @@ def test_under_slow_fading_the_loop_beats_a_frozen_design_and_open_loop():
         yield from sound(graph)
         frozen = graph.subscriber.design()
         for count in range(1, 21):
-            # Three frames pass, and each design is scored when it is oldest.
+            # About 70,000 symbols pass, and each design is scored when it is oldest.
             for _ in range(18):
                 graph.send(bytes(PACKET_BYTES))
             while graph.transmitter.counts()["packets"] < 18 * count:

@@ -12,7 +12,7 @@ from ..design import make_design
 # Over 4 dB above where the default modulation and code start to lose packets.
 SAFE_SNR_DB = 4.0
 # Just enough for the best scheme, so a scheme that is 1 dB worse fails its worst user.
-CONTEST_SNR_DB = -0.2
+CONTEST_SNR_DB = -0.1
 # Sounding is sent open loop, and this is 4 dB above where it is lost.
 SOUNDING_SNR_DB = -4.0
 
@@ -31,7 +31,7 @@ def safe_power_db(H: np.ndarray, scheme: str, seed: int = 0, refine: bool = True
 
 def contest_power_db(H: np.ndarray, seed: int = 0, refine: bool = True) -> float:
     """A power at which the schemes differ."""
-    return round(_power_db_for(CONTEST_SNR_DB, H, "auto", seed, refine), 1)
+    return round(_power_db_for(CONTEST_SNR_DB, H, "auto", seed, refine), 1) + 0.0
 
 
 def _power_db_for(snr_db: float, H: np.ndarray, scheme: str, seed: int, refine: bool) -> float:

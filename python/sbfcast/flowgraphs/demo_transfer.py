@@ -13,7 +13,7 @@ from .running import run_to_end
 logger = logging.getLogger(__name__)
 
 # Soundings in each user's average before the data goes.
-SOUNDINGS = 4
+SOUNDINGS = 8
 # Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
 _PATIENCE_SECONDS = 20.0
 # The channel's delay keeps back a few samples of the silence after a frame.
@@ -69,7 +69,8 @@ def sound(graph: DemoGraph) -> Iterator[None]:
 
     def arrived() -> bool:
         sent = sender.counts()
-        read = min(receiver.nitems_read(0) for receiver in receivers)
+        clocks = 1 + 1e-6 * graph.channel.settings()["clock_ppm"]
+        read = min([receiver.nitems_read(0) for receiver in receivers] / clocks)
         return bool(sent["soundings"] > before and read >= sent["samples"] - _HELD_SAMPLES)
 
     def answered() -> bool:
@@ -92,6 +93,8 @@ def _steps(graph: DemoGraph, data: bytes, result: Transfer, level: int) -> Itera
     logger.log(level, "no channel knowledge: open loop, worst user at %.1f dB", open_loop_db)
     for count in range(1, SOUNDINGS + 1):
         yield from sound(graph)
+        if count not in (1, 2, 4, SOUNDINGS):
+            continue
         design, worst_db = graph.subscriber.design(), graph.true_snr_db().min()
         scheme = design.scheme if design else "heard by nobody"
         text = "sounding %d: %s, worst user at %.1f dB (%+.1f dB)"
