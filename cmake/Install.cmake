@@ -50,4 +50,4 @@ install(DIRECTORY python/sbfcast/ DESTINATION "${package}"
     PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION "${share}/gnuradio/grc/blocks")
 install(DIRECTORY examples/ DESTINATION "${share}/gnuradio/examples/sbfcast" OPTIONAL
-    PATTERN __pycache__ EXCLUDE)
+    PATTERN __pycache__ EXCLUDE PATTERN "*.py" EXCLUDE)

@@ -10,4 +10,9 @@ target_link_libraries(gnuradio-sbfcast
 # Complex products need no NaN recovery and sqrt no errno; both would block vectorisation.
 target_compile_options(gnuradio-sbfcast PRIVATE
     -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
-target_compile_definitions(gnuradio-sbfcast PRIVATE HWY_DISABLED_TARGETS=HWY_SSSE3)
+set(unwanted HWY_SSSE3)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+    # The kernels keep arrays of vectors, and SVE's vectors have no size. NEON remains.
+    set(unwanted "(HWY_SVE+HWY_SVE2+HWY_SVE_256+HWY_SVE2_128)")
+endif()
+target_compile_definitions(gnuradio-sbfcast PRIVATE "HWY_DISABLED_TARGETS=${unwanted}")

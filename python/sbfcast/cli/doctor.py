@@ -123,7 +123,8 @@ def _grc_path() -> Finding:
 
 
 def _windows() -> Finding:
-    lacking = [] if diagnosis.installed("PyQt5") else ["python3-pyqt5"]
+    qt = ("PyQt5", "pyqtgraph")
+    lacking = [f"python3-{module.lower()}" for module in qt if not diagnosis.installed(module)]
     try:
         import_module("gi").require_version("Gtk", "3.0")
     except (ImportError, ValueError):
