@@ -27,6 +27,7 @@ _PUBLIC = {
     "blocks.design_subscriber": ["design_subscriber"],
     "blocks.reporter": ["reporter"],
     "blocks.usrp": ["usrp_sink", "usrp_source"],
+    "gui.block": ["dashboard"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

@@ -1,0 +1,84 @@
+id: sbfcast_dashboard
+label: SBF Dashboard
+category: '[SBF Multicast]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: 1e6
+- id: users
+  label: Local Users
+  dtype: raw
+  default: '[]'
+- id: scheme
+  label: Scheme Variable
+  dtype: raw
+  default: 'None'
+- id: power_db
+  label: Power Variable
+  dtype: raw
+  default: 'None'
+- id: power_range
+  label: Power Range (dB)
+  dtype: real_vector
+  default: '[-10, 20]'
+  hide: ${ 'all' if power_db is None else 'part' }
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: stream
+  label: spectrum
+  dtype: complex
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: symbols
+  multiplicity: ${ max(1, len(users)) }
+  hide: ${ not users }
+  optional: true
+
+asserts:
+- ${ sample_rate >= 1 }
+- ${ not isinstance(users, str) and len(set(users)) == len(users) }
+- ${ scheme is None or isinstance(scheme, str) }
+- ${ len(power_range) == 2 }
+- ${ power_db is None or power_range[0] <= power_db <= power_range[1] }
+
+templates:
+  imports: from gnuradio import sbfcast
+  make: |-
+    <% named = lambda code: code != 'None' and code.isidentifier() %>\
+    sbfcast.dashboard(
+        ${sample_rate}, ${users},
+    % if named(scheme):
+        scheme=${scheme}, on_scheme=self.set_${scheme},
+    % endif
+    % if named(power_db):
+        power_db=${power_db}, on_power=self.set_${power_db}, power_range=${power_range},
+    % endif
+    )
+    self._${id}_win = self.${id}.widget()
+    ${gui_hint() % ('self._%s_win' % id)}
+  callbacks:
+  - set_sample_rate(${sample_rate})
+  - set_scheme(${scheme})
+  - set_power_db(${power_db})
+
+documentation: |-
+  Shows each user's SNR and packet rate, a constellation, a spectrum, the eigenvalues of W*, and the worst user's rate against the multicast capacity.
+
+  spectrum: any complex stream, such as one antenna's.
+  status: from the SBF Designer. Users' SNRs and packet counts come with it, from any host, if each SBF Reporter has its receiver's frames port connected.
+  symbols: one port for each of Local Users, from that user's SBF Receiver.
+
+  Local Users: the reporters' names for the receivers in this flowgraph, such as ['a', 'b']. The constellation is the weakest one's, or that of the user whose bar you click.
+
+  Scheme Variable, Power Variable: the id of a Variable or Parameter block. The dashboard then has a control that sets it, so that every block which uses it follows. Anything else, such as None, leaves that control out.
+
+file_format: 1

@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`sbfcast demo --gui`: the simulated system under the dashboard."""
+
+import argparse
+import logging
+import signal
+import sys
+
+import numpy as np
+from gnuradio import blocks
+
+from ..errors import InputError
+from ..flowgraphs.demo import DemoGraph
+from .display import require_display
+
+try:
+    from PyQt5 import QtCore, QtWidgets
+
+    from .block import dashboard
+    from .feed import symbol_ports
+except ImportError as error:
+    raise InputError(
+        f"the dashboard cannot load ({error}); install python3-pyqt5 and python3-pyqtgraph"
+    ) from error
+
+# Samples a second, summed over the receivers. This leaves most of two cores free.
+_LOAD = 6.4e6
+_POWER_REACH_DB = (-10, 20)
+
+
+def sample_rate_for(users: int) -> float:
+    return min(1e6, _LOAD / users)
+
+
+def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
+    """The demo's flowgraph with endless data, and a dashboard that steers it."""
+    sample_rate = sample_rate_for(args.users)
+    graph = DemoGraph(
+        args.H,
+        args.power_db,
+        seed=args.seed,
+        impairments=args.impairments,
+        sample_rate=sample_rate,
+        scheme=args.scheme,
+        refine=args.refine,
+        rate_control=args.rate_control,
+        # The point is to watch the worst user, so the designer never gives up on it.
+        min_snr_db=-100,
+    )
+    low, high = np.clip(np.add(args.power_db, _POWER_REACH_DB), -200, 200)
+    board = dashboard(
+        sample_rate,
+        graph.users,
+        scheme=args.scheme,
+        on_scheme=graph.designer.set_scheme,
+        power_db=args.power_db,
+        on_power=graph.set_power_db,
+        power_range=(low, high),
+    )
+    data = list(np.random.default_rng(args.seed).bytes(1 << 14))
+    graph.connect(blocks.vector_source_b(data, repeat=True), graph.transmitter, board)
+    graph.msg_connect(graph.designer, "status", board, "status")
+    for receiver, port in zip(graph.receivers, symbol_ports(args.users), strict=True):
+        graph.msg_connect(receiver, "symbols", board, port)
+    title = f"sbfcast demo: {args.antennas} antennas, {args.users} users, simulated channel"
+    board.widget().setWindowTitle(title)
+    return graph, board
+
+
+def run_dashboard(args: argparse.Namespace) -> int:
+    """Run until the window is closed, or a signal asks for the end."""
+    application = QtWidgets.QApplication.instance()
+    if application is None:
+        require_display("the dashboard", "leave out --gui")
+        application = QtWidgets.QApplication(sys.argv[:1])
+    # The window names the users, so the designer need not.
+    logging.getLogger("gnuradio.sbfcast.control").setLevel(logging.WARNING)
+    graph, board = build(args)
+    # Python runs these between two of the dashboard's redraws.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: QtCore.QTimer.singleShot(0, application.quit))
+    window = board.widget()
+    window.resize(window.sizeHint().boundedTo(window.screen().availableSize()))
+    window.show()
+    graph.start()
+    try:
+        application.exec_()
+    finally:
+        graph.stop()
+        graph.wait()
+    return 0

@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The dashboard as a block."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gnuradio import blocks, gr
+from PyQt5 import QtCore, QtWidgets
+
+from ..errors import InputError
+from ..schemes import SCHEMES
+from ..theory import inputs
+from .controls import PowerControl, SchemeSelector
+from .feed import Feed
+from .view import View
+
+logger = logging.getLogger(__name__)
+
+_SPECTRUM_SAMPLES = 4096
+
+
+class dashboard(gr.hier_block2):
+    """Shows each user's SNR and packet rate, a constellation, a spectrum, W* and the rate.
+
+    Inputs: a complex stream for the spectrum; a designer's `status`; and for each of `users` its
+    receiver's symbols, on `symbols0`, `symbols1` and so on, or on `symbols` if there is just one.
+    Make a QApplication first, and put `widget()` in a window.
+
+    Args:
+        sample_rate: of the stream.
+        users: the reporters' names for the receivers in this flowgraph. Users elsewhere need
+            no mention; they lack only a constellation.
+        scheme, on_scheme: with `on_scheme`, a selector starts at `scheme` and calls it.
+        power_db, on_power, power_range: likewise, for a power control.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        users: Sequence[str] = (),
+        *,
+        scheme: str = "auto",
+        on_scheme: Callable[[str], object] | None = None,
+        power_db: float = 0.0,
+        on_power: Callable[[float], object] | None = None,
+        power_range: tuple[float, float] = (-10.0, 20.0),
+    ) -> None:
+        if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):
+            raise InputError("the dashboard needs Qt; make a QApplication, or choose QT GUI in GRC")
+        if isinstance(users, str) or len(set(users)) < len(users):
+            raise InputError("the dashboard's users must be a list of different names")
+        inputs.number("the sample rate", sample_rate, 1, 1e12)
+        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "sbfcast_dashboard", stream, gr.io_signature(0, 0, 0))
+        self._selector = self._power = None
+        if on_scheme:
+            self._selector = SchemeSelector(_checked_scheme(scheme), _guarded(on_scheme))
+        if on_power:
+            inputs.number("the dashboard's power in dB", power_db, *power_range)
+            self._power = PowerControl(power_db, power_range, _guarded(on_power))
+
+        self._feed = Feed([str(user) for user in users])
+        for port in self._feed.ports:
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, self._feed, port)
+        probe = blocks.probe_signal_vc(_SPECTRUM_SAMPLES)
+        self.connect(self, blocks.stream_to_vector(gr.sizeof_gr_complex, _SPECTRUM_SAMPLES), probe)
+        controls = [control for control in (self._selector, self._power) if control]
+        self._view = View(self._feed, probe.level, sample_rate, controls)
+
+    def widget(self) -> View:
+        return self._view
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        """Relabel the spectrum. Like the other setters, it is safe from any thread."""
+        _show(self._view.spectrum, inputs.number("the sample rate", sample_rate, 1, 1e12))
+
+    def set_scheme(self, scheme: str) -> None:
+        """Move the selector, without calling `on_scheme`."""
+        _show(self._selector, _checked_scheme(scheme))
+
+    def set_power_db(self, power_db: float) -> None:
+        """Move the power control, without calling `on_power`."""
+        _show(self._power, inputs.decibels(power_db))
+
+
+def _checked_scheme(scheme: str) -> str:
+    inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
+    return scheme
+
+
+def _show(widget: QtWidgets.QWidget | None, value: str | float) -> None:
+    if widget:
+        QtCore.QMetaObject.invokeMethod(widget, "show_value", QtCore.Q_ARG(type(value), value))
+
+
+def _guarded(callback: Callable[[Any], object]) -> Callable[[Any], None]:
+    """PyQt aborts the process on an exception in a slot, and a refused gain is no reason to."""
+
+    def call(value: Any) -> None:
+        try:
+            callback(value)
+        except InputError as error:
+            logger.warning("%s", error)
+
+    return call

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The dashboard's scheme selector and power control."""
+
+from collections.abc import Callable
+
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from ..plots import style
+from ..schemes import SCHEMES
+
+_GROUPS = {
+    "auto": "",
+    "beamforming": "Fixed weights",
+    "sbf-gaussian": "Stochastic beamforming",
+    "sbf-alamouti-gaussian": "Stochastic, with Alamouti",
+    "open-loop": "No channel knowledge",
+}
+_STEPS_A_DB = 10
+
+
+def _swatch(scheme: str) -> QtGui.QIcon:
+    patch = QtGui.QPixmap(10, 10)
+    patch.fill(QtGui.QColor(style(scheme)["color"]))
+    return QtGui.QIcon(patch)
+
+
+class SchemeSelector(QtWidgets.QFrame):
+    def __init__(self, scheme: str, on_change: Callable[[str], object]) -> None:
+        super().__init__(objectName="card")
+        layout = QtWidgets.QVBoxLayout(self, spacing=1)
+        layout.addWidget(QtWidgets.QLabel("Scheme", objectName="title"))
+        layout.addSpacing(4)
+        self.buttons = {}
+        for name in ("auto", *SCHEMES):
+            if _GROUPS.get(name):
+                layout.addSpacing(8)
+                layout.addWidget(QtWidgets.QLabel(_GROUPS[name], objectName="note"))
+            button = QtWidgets.QPushButton(_swatch(name), f" {name}", checkable=True)
+            button.setAutoExclusive(True)
+            button.clicked.connect(lambda _, name=name: on_change(name))
+            layout.addWidget(button)
+            self.buttons[name] = button
+        layout.addStretch()
+        self.show_value(scheme)
+
+    @QtCore.pyqtSlot(str)
+    def show_value(self, scheme: str) -> None:
+        self.buttons[scheme].setChecked(True)
+
+
+class PowerControl(QtWidgets.QFrame):
+    """A slider and a number, in steps of 0.1 dB."""
+
+    def __init__(
+        self, power_db: float, limits: tuple[float, float], on_change: Callable[[float], object]
+    ) -> None:
+        super().__init__(objectName="card")
+        self._on_change = on_change
+        self.number = QtWidgets.QDoubleSpinBox(suffix=" dB", decimals=1, singleStep=1 / _STEPS_A_DB)
+        # Typing 25 must not send 2 on the way.
+        self.number.setKeyboardTracking(False)
+        self.number.setRange(*limits)
+        self.slider = QtWidgets.QSlider(QtCore.Qt.Horizontal, pageStep=_STEPS_A_DB)
+        self.slider.setRange(*(round(limit * _STEPS_A_DB) for limit in limits))
+        layout = QtWidgets.QGridLayout(self)
+        layout.addWidget(QtWidgets.QLabel("Power", objectName="title"), 0, 0)
+        layout.addWidget(self.number, 0, 1)
+        layout.addWidget(self.slider, 1, 0, 1, 2)
+        self.show_value(power_db)
+        self.number.valueChanged.connect(self._changed)
+        self.slider.valueChanged.connect(lambda steps: self._changed(steps / _STEPS_A_DB))
+
+    @QtCore.pyqtSlot(float)
+    def show_value(self, power_db: float) -> None:
+        with QtCore.QSignalBlocker(self.number), QtCore.QSignalBlocker(self.slider):
+            self.number.setValue(power_db)
+            self.slider.setValue(round(power_db * _STEPS_A_DB))
+
+    def _changed(self, power_db: float) -> None:
+        self.show_value(power_db)
+        self._on_change(power_db)

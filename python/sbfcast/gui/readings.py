@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the dashboard shows, worked out from a designer's statuses. No Qt, threads or clocks."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# Packet rates are averaged over this long, or over three reports if those take longer.
+WINDOW_SECONDS = 3.0
+HISTORY_SECONDS = 60.0
+# Reports are not simultaneous, so users that lose nothing still differ by a frame in a window.
+KEEPING_UP = 0.85
+
+
+class RatePoint(NamedTuple):
+    time: float
+    scheme: str
+    rate_bits: float
+    capacity_bits: float
+
+
+def _nothing() -> np.ndarray:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The group at one moment. Arrays follow `users`, with NaN for what is not known."""
+
+    users: tuple[str, ...] = ()
+    measured_snr_db: np.ndarray = field(default_factory=_nothing)
+    predicted_snr_db: np.ndarray = field(default_factory=_nothing)
+    packet_rate: np.ndarray = field(default_factory=_nothing)
+    left_out: tuple[str, ...] = ()
+    scheme: str | None = None
+    mode: str | None = None
+    rank: int = 0
+    eigenvalues: np.ndarray = field(default_factory=_nothing)
+    history: tuple[RatePoint, ...] = ()
+
+    @property
+    def snr_db(self) -> np.ndarray:
+        """As measured, or else as predicted."""
+        return np.where(np.isnan(self.measured_snr_db), self.predicted_snr_db, self.measured_snr_db)
+
+    @property
+    def weakest(self) -> int | None:
+        return None if np.isnan(self.snr_db).all() else int(np.nanargmin(self.snr_db))
+
+    @property
+    def best_rate(self) -> float:
+        return float(np.nan_to_num(self.packet_rate).max(initial=0))
+
+    @property
+    def behind(self) -> np.ndarray:
+        """Who gets clearly fewer packets than the best user."""
+        return self.packet_rate < KEEPING_UP * self.best_rate
+
+    def verdict(self) -> tuple[str, bool | None]:
+        """A headline, and whether it is good news; None if it is neither."""
+        count, behind = len(self.users), int(self.behind.sum())
+        if not count:
+            return "Waiting for channel reports", None
+        if unknown := 0 if behind else int(np.isnan(self.packet_rate).sum()):
+            return f"Waiting for packet counts from {unknown} of {count} users", None
+        if not self.best_rate:
+            return "No user receives packets", False
+        if behind:
+            return f"{behind} of {count} users {'is' if behind == 1 else 'are'} dropping out", False
+        return ("The one user is receiving" if count == 1 else f"All {count} users keep up"), True
+
+
+class _UserMeter:
+    """One user's recent reports."""
+
+    def __init__(self) -> None:
+        self._reports: deque[tuple[float, float, float]] = deque()
+
+    def add(self, now: float, packets: float, snr_db: float) -> None:
+        if math.isnan(packets + snr_db):
+            return
+        if self._reports:
+            # A status repeats a user's last report until the next one comes.
+            if self._reports[-1][1:] == (packets, snr_db):
+                return
+            if packets < self._reports[-1][1]:
+                self._reports.clear()
+        self._reports.append((now, packets, snr_db))
+        while len(self._reports) > 3 and self._reports[0][0] < now - WINDOW_SECONDS:
+            self._reports.popleft()
+
+    def read(self, now: float) -> tuple[float, float]:
+        """Packets a second, and the SNR. A user that has stopped hearing frames has no SNR."""
+        if not self._reports:
+            return math.nan, math.nan
+        times, packets, snr_db = np.array(self._reports).T
+        span = times[-1] - times[0]
+        if now - times[-1] > max(WINDOW_SECONDS, span):
+            return 0.0, math.nan
+        if len(times) < 3 or not span:
+            return math.nan, snr_db[-1]
+        # The least-squares slope, which one late report hardly moves.
+        times -= times.mean()
+        return times @ (packets - packets[0]) / (times @ times), snr_db[-1]
+
+
+class Monitor:
+    def __init__(self) -> None:
+        self._status: Mapping[str, Any] = {}
+        self._meters: dict[str, _UserMeter] = {}
+        self._history: deque[RatePoint] = deque()
+
+    def add(self, status: Mapping[str, Any], now: float) -> None:
+        """Take a designer's status. Anything else raises, and changes nothing."""
+        users = [str(user) for user in status["users"]]
+        columns = np.array([status[key] for key in ("packets", "measured_snr_db", "snr_db")], float)
+        reports = dict(zip(users, columns[:2].T.tolist(), strict=True))
+        scheme, rate, capacity = status["scheme"], status["rate_bits"], status["capacity_bits"]
+        fields = {
+            "users": tuple(reports),
+            "predicted_snr_db": columns[2],
+            "left_out": tuple(status["left_out"]),
+            "scheme": scheme,
+            "mode": status["modulation"] and f"{status['modulation']} {status['fec']}",
+            "rank": int(status["rank"] or 0),
+            "eigenvalues": np.array(status["eigenvalues"], float),
+        }
+        if rate is not None:
+            self._history.append(RatePoint(now, scheme, float(rate), float(capacity)))
+        while self._history and self._history[0].time < now - HISTORY_SECONDS:
+            self._history.popleft()
+        self._status = fields
+        self._meters = {user: self._meters.get(user) or _UserMeter() for user in users}
+        for user, report in reports.items():
+            self._meters[user].add(now, *report)
+
+    def read(self, now: float) -> Reading:
+        rates, snr_db = np.reshape([meter.read(now) for meter in self._meters.values()], (-1, 2)).T
+        return Reading(
+            measured_snr_db=snr_db,
+            packet_rate=rates,
+            history=tuple(point._replace(time=point.time - now) for point in self._history),
+            **self._status,
+        )

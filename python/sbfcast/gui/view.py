@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The dashboard's widget: a headline, the plots and any controls, redrawn on a timer."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from PyQt5 import QtCore, QtWidgets
+
+from . import panels
+from .feed import Feed
+from .panels import BAD, FAINT, GOOD, INK, RULE
+from .readings import WINDOW_SECONDS, Reading
+
+REFRESH_MS = 250
+_STYLE = f"""
+    #dashboard {{ background: #eef1f4; }}
+    #card {{ background: white; border: 1px solid {RULE}; border-radius: 6px; }}
+    #card QGraphicsView {{ border: none; }}
+    QLabel {{ color: {INK}; background: none; }}
+    #headline {{ font-size: 17pt; font-weight: bold; }}
+    #title {{ font-weight: bold; }}
+    #note {{ color: {FAINT}; }}
+    QPushButton {{
+        color: {INK}; background: none; border: 1px solid transparent; border-radius: 4px;
+        padding: 5px 8px; text-align: left; outline: none;
+    }}
+    QPushButton:hover {{ background: #eef1f4; }}
+    QPushButton:checked {{ background: #d6e9f5; border-color: {GOOD}; }}
+"""
+
+
+class View(QtWidgets.QFrame):
+    """`reading` is what it shows now. `followed` is the user whose constellation was asked for."""
+
+    def __init__(
+        self,
+        feed: Feed,
+        samples: Callable[[], Sequence[complex]],
+        sample_rate: float,
+        controls: Sequence[QtWidgets.QWidget],
+    ) -> None:
+        super().__init__(objectName="dashboard")
+        self.setStyleSheet(_STYLE)
+        self._feed, self._samples = feed, samples
+        self.reading = Reading()
+        self.followed: str | None = None
+        self.headline = QtWidgets.QLabel(objectName="headline")
+        self.summary = QtWidgets.QLabel(objectName="note", textFormat=QtCore.Qt.PlainText)
+        self.summary.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
+        self.summary.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+        self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel()
+        self.constellation = panels.ConstellationPanel()
+        self.spectrum = panels.SpectrumPanel(sample_rate)
+        self.eigenvalues, self.rate = panels.EigenvaluePanel(), panels.RatePanel()
+        self._arrange(controls)
+        for bars in (self.snr, self.packets):
+            bars.clicked.connect(self._follow)
+            if len(feed.users) > 1:
+                bars.setToolTip("Click a user to see its constellation, and again for the weakest")
+        self._timer = QtCore.QTimer(self, interval=REFRESH_MS, timeout=self.refresh)
+        self._timer.start()
+        self.refresh()
+
+    def sizeHint(self) -> QtCore.QSize:
+        return QtCore.QSize(1280, 720)
+
+    def _arrange(self, controls: Sequence[QtWidgets.QWidget]) -> None:
+        top, side = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout()
+        top.setContentsMargins(4, 0, 4, 0)
+        top.addWidget(self.headline)
+        top.addWidget(self.summary, 1)
+        for control in controls:
+            side.addWidget(control, int(control is controls[0]))
+        bottom, plots = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout()
+        for panel in (self.constellation, self.spectrum, self.eigenvalues, self.rate):
+            bottom.addWidget(panel, 1)
+        self.constellation.setVisible(bool(self._feed.users))
+        plots.addWidget(self.snr, 5)
+        plots.addWidget(self.packets, 4)
+        plots.addLayout(bottom, 6)
+        grid = QtWidgets.QGridLayout(self, spacing=10)
+        grid.addLayout(top, 0, 0, 1, 2)
+        grid.addLayout(side, 1, 0)
+        grid.addLayout(plots, 1, 1)
+        grid.setColumnStretch(1, 1)
+        grid.setRowStretch(1, 1)
+
+    def refresh(self) -> None:
+        self.reading = reading = self._feed.reading()
+        text, good = reading.verdict()
+        colour = {True: GOOD, False: BAD, None: FAINT}[good]
+        self.headline.setText(f'<font color="{colour}">{text}</font>')
+        self.summary.setText(_summary(reading))
+        for panel in (self.snr, self.packets, self.eigenvalues, self.rate):
+            panel.draw(reading)
+        if len(samples := self._samples()):
+            self.spectrum.draw(np.array(samples))
+        if self._feed.users:
+            self._draw_constellation(reading)
+
+    def _draw_constellation(self, reading: Reading) -> None:
+        snr_db = dict(zip(reading.users, np.nan_to_num(reading.snr_db, nan=np.inf), strict=True))
+        user = self.followed or min(self._feed.users, key=lambda name: snr_db.get(name, np.inf))
+        symbols = self._feed.symbols(user, WINDOW_SECONDS)
+        weakest = not self.followed and user in snr_db and len(self._feed.users) > 1
+        remark = ", no data" if not symbols.size else ", the weakest" if weakest else ""
+        self.constellation.draw(user + remark, symbols)
+
+    def _follow(self, user: str) -> None:
+        self.followed = user if user != self.followed and user in self._feed.users else None
+        self.refresh()
+
+
+def _summary(reading: Reading) -> str:
+    parts = [reading.scheme, reading.mode]
+    if (weakest := reading.weakest) is not None:
+        snr_db = round(reading.snr_db[weakest], 1) + 0
+        parts.append(f"weakest: {reading.users[weakest]} at {snr_db:.1f} dB")
+    if reading.left_out:
+        parts.append(f"{len(reading.left_out)} left out of the design")
+    return "   |   ".join(filter(None, parts))

@@ -1,0 +1,115 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import sbfcast
+from gnuradio.sbfcast.gui.readings import HISTORY_SECONDS, Monitor
+from grc_tools import TESTS, _environment  # noqa: F401
+
+
+def status(packets, snr_db, **changes):
+    return {
+        "users": [f"u{index}" for index in range(len(packets))],
+        "packets": packets,
+        "measured_snr_db": snr_db,
+        "snr_db": [3.0] * len(packets),
+        "left_out": [],
+        "scheme": "alamouti",
+        "modulation": None,
+        "fec": None,
+        "rank": 2,
+        "eigenvalues": [0.5, 0.5],
+        "rate_bits": 1.0,
+        "capacity_bits": 1.2,
+        **changes,
+    }
+
+
+def after(seconds, packets_at, step=0.4):
+    """The reading after reports every `step` seconds, each with a slightly new SNR."""
+    monitor = Monitor()
+    for now in np.arange(0, seconds, step):
+        packets = packets_at(now)
+        monitor.add(status(packets, list(now * 1e-3 + np.arange(len(packets)))), now)
+    return monitor, now
+
+
+@pytest.mark.parametrize(
+    ("rates", "verdict"),
+    [
+        ([30, 30, 29], ("All 3 users keep up", True)),
+        ([30, 12, 30], ("1 of 3 users is dropping out", False)),
+        ([0, 12, 30], ("2 of 3 users are dropping out", False)),
+        ([0, 0, 0], ("No user receives packets", False)),
+    ],
+)
+@pytest.mark.parametrize("step", [0.1, 0.4, 4])
+def test_rates_and_verdict(rates, verdict, step):
+    monitor, now = after(20, lambda now: [100 + rate * now for rate in rates], step)
+    reading = monitor.read(now + 0.9 * step)
+    assert reading.packet_rate == pytest.approx(rates)
+    assert reading.verdict() == verdict and reading.weakest == 0
+
+
+def test_a_report_that_is_a_frame_behind_is_no_drop_out():
+    monitor, now = after(8, lambda now: [30 * now, 30 * now - 6 * (now > 7.5)])
+    assert monitor.read(now).verdict()[1] is True
+
+
+def test_a_user_whose_report_stops_changing_has_dropped_out():
+    monitor = Monitor()
+    for now in np.arange(0, 12, 0.4):
+        heard = min(now, 4)
+        monitor.add(status([30 * now, 30 * heard], [now, heard]), now)
+    reading = monitor.read(now)
+    assert reading.packet_rate == pytest.approx([30, 0])
+    assert math.isnan(reading.measured_snr_db[1]) and reading.snr_db[1] == 3
+
+
+def test_a_restarted_receiver_has_no_negative_rate():
+    monitor, now = after(10, lambda now: [30 * (now % 8)])
+    assert monitor.read(now).packet_rate == pytest.approx([30])
+
+
+def test_nothing_is_claimed_without_packet_counts():
+    monitor = Monitor()
+    assert monitor.read(0).verdict() == ("Waiting for channel reports", None)
+    monitor.add(status([math.nan] * 2, [math.nan] * 2), 0)
+    assert monitor.read(10).verdict() == ("Waiting for packet counts from 2 of 2 users", None)
+
+
+def test_history_is_bounded_and_users_can_leave():
+    monitor, now = after(300, lambda now: [now] * (3 if now < 100 else 2), step=1)
+    reading = monitor.read(now)
+    assert reading.users == ("u0", "u1") and reading.history[0].time == -HISTORY_SECONDS
+
+
+def run(environment, *words):
+    command = [sys.executable, TESTS / "dashboard_runs.py", *map(str, words)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=170)
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr and "Warning" not in done.stderr, done.stderr
+
+
+def test_users_drop_out_under_beamforming_and_come_back(environment, tmp_path):
+    turn = np.exp(2j * np.pi / 3 * np.arange(3))
+    np.save(tmp_path / "h.npy", [[1, 0], *([3**-0.5, (2 / 3) ** 0.5 * each] for each in turn)])
+    run(environment, "story", "--channels", tmp_path / "h.npy", "--power-db", 3)
+
+
+def test_wrong_input_is_survived_and_a_signal_ends_it(environment):
+    run(environment, "abuse", "--users", 1, "--antennas", 1, "--power-db", 20)
+
+
+def test_no_display_gets_one_line(cli, environment):
+    environment = environment | {"QT_QPA_PLATFORM": "xcb"}
+    error = cli("demo", "--gui", "--users", 2, status=2, env=environment).stderr
+    assert "needs a display" in error and error.count("\n") == 1
+
+
+def test_block_needs_an_application():
+    with pytest.raises(sbfcast.InputError, match="QApplication"):
+        sbfcast.dashboard(1e6)
