@@ -7,8 +7,10 @@ Every figure is items per CPU-second of the whole process, sources and sinks inc
 """
 
 import argparse
+import os
 import statistics
 import time
+import timeit
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +20,7 @@ from gnuradio import blocks, digital, gr, pdu, sbfcast
 from gnuradio import filter as filters
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.native import native
+from threadpoolctl import threadpool_limits
 
 COMPLEX = gr.sizeof_gr_complex
 SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf")]
@@ -216,6 +219,36 @@ def scaling_cases() -> list[Any]:
     ]
 
 
+def packet_latency() -> float:
+    """The median time for one 1316-byte PDU to cross an idle link with no air in it, in ms."""
+    top, sender, listener = gr.top_block(), sbfcast.transmitter(1), sbfcast.receiver()
+    arrived, written = os.pipe()
+    top.connect(sender, listener, blocks.file_descriptor_sink(1, written))
+    top.start()
+    packet = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(1316, list(RNG.bytes(1316))))
+    times = []
+    with open(arrived, "rb") as pipe:
+        for _ in range(200):
+            start = time.perf_counter()
+            sender._post(pmt.intern("packets"), packet)
+            pipe.read(1316)
+            times.append(time.perf_counter() - start)
+        sender.finish()
+        top.wait()
+    return 1e3 * statistics.median(times)
+
+
+def machine_limits() -> str:
+    """What one core does at best: fill memory the size of 8 stream buffers, and multiply."""
+
+    def best(work: Callable[[], Any], amount: float) -> float:
+        return amount / min(timeit.repeat(work, number=20, repeat=10)) * 20 / 1e9
+
+    buffers, matrix = np.empty(8 * 32768 * COMPLEX, np.uint8), np.ones((512, 512), np.float32)
+    writes = best(lambda: buffers.fill(1), buffers.nbytes)
+    return f"{writes:.0f} GB/s of writes, {best(lambda: matrix @ matrix, 2 * 512**3):.0f} GFLOP/s"
+
+
 def main() -> None:
     groups = {
         "precoder": precoder_cases,
@@ -227,10 +260,13 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=groups)
     args = parser.parse_args()
+    # Spinning BLAS threads would count against the NumPy peer.
+    threadpool_limits(1)
     rows = []
     for name in [args.only] if args.only else groups:
         rows += measure(groups[name](), args.repeats)
-    print(f"SIMD level: {native.simd_level()}")
+    print(f"SIMD level: {native.simd_level()}; one core: {machine_limits()}")
+    print(f"packet latency, less air time: {packet_latency():.2f} ms")
     print(table(["work", "median", "range", "ratio", "target"], rows))
 
 

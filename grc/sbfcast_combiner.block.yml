@@ -57,7 +57,7 @@ documentation: |-
 
   The input is one sample a symbol, already synchronised. For raw samples, use the SBF Receiver.
 
-  Channel: g = h F, one entry for each column of the design's factor, such as list(h @ design.factor). The channel port takes the same as a complex vector or PDU.
+  Channel: g = h F, one entry for each column of the design's factor, such as list(h @ (design).factor); GRC needs the brackets to see the variable. The channel port takes the same as a complex vector or PDU.
 
   Changes take effect at the next frame. A stream tag "frame" starts the frame whose number it holds.
 
