@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -126,7 +127,11 @@ def test_any_number_of_workers_gives_the_same_numbers(ber, cli):
 def test_a_dask_cluster_gives_the_same_numbers(ber):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         assert ber(SMALL, "--scheduler", cluster.scheduler_address) == ber(SMALL)
 
@@ -158,6 +163,40 @@ def test_workers_end_with_a_killed_sweep(tmp_path):
         process.kill()
         # They share its standard output, which closes when the last has gone.
         process.communicate(timeout=30)
+
+
+@pytest.mark.parametrize("options", ["--workers 2", "--workers 1 --receiver full"])
+def test_ctrl_c_ends_a_sweep_quietly(tmp_path, options):
+    os.mkfifo(tmp_path / "progress")
+    command = [sys.executable, "-m", "gnuradio.sbfcast", "ber", "--frames", "100000"]
+    command += ["--schemes", "auto", "--power-db", "0:3", "--checkpoint", tmp_path / "progress"]
+    with subprocess.Popen(
+        command + options.split(), stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        try:
+            (tmp_path / "progress").read_text()
+            reader = os.open(tmp_path / "progress", os.O_RDONLY | os.O_NONBLOCK)
+            os.killpg(process.pid, signal.SIGINT)
+            said = process.communicate(timeout=60)[1]
+            os.close(reader)
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert "same command to resume" in said and "Traceback" not in said and "Warning" not in said
+
+
+def test_ctrl_c_in_a_flowgraph_counts_no_lost_frames(ber, cache, monkeypatch):
+    class Interrupted(threading.Event):
+        def wait(self, timeout=None):
+            if timeout and not raised and threading.current_thread() is threading.main_thread():
+                raised.append(True)
+                raise KeyboardInterrupt
+            return super().wait(timeout)
+
+    raised = []
+    monkeypatch.setattr(threading, "Event", Interrupted)
+    ber("--receiver full --schemes auto --frames 12 --power-db 3 --quiet", status=130)
+    assert not cache.exists()
 
 
 def test_golden_checkpoint_resumes(ber, tmp_path):

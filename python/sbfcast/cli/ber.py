@@ -169,6 +169,7 @@ def _text(sweep: Sweep, found: report.Curves) -> str:
             f"Worst user's error rates: {report.title(sweep)}",
             table(["scheme", "P (dB)", "BER", interval, "FER", interval], rows),
             table(["P (dB) for a BER of", *report.TARGETS], needed),
+            "A range ends at a power that showed no error; more frames would resolve it.",
         ]
     )
 

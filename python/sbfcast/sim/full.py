@@ -71,9 +71,10 @@ class FullLink:
             bits = coded[first : first + step].ravel()
             tx._post(pmt.intern("coded"), pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(bits), bits)))
         tx._post(pmt.intern("coded"), pmt.PMT_EOF)
-        top.start()
+        # By default Ctrl-C would only cut the run short, and its lost frames would be counted.
+        top.handle_sigint = False
         try:
-            top.wait()
+            top.run()
         finally:
             top.stop()
             top.wait()
@@ -83,5 +84,5 @@ class FullLink:
             number = pmt.to_long(pmt.dict_ref(pmt.car(pdu), pmt.intern("frame"), pmt.PMT_NIL))
             place = llrs[number * step : (number + 1) * step]
             if pmt.length(pmt.cdr(pdu)) == place.size:
-                place.flat = pmt.f32vector_elements(pmt.cdr(pdu))
+                place[:] = np.reshape(pmt.f32vector_elements(pmt.cdr(pdu)), place.shape)
         return llrs

@@ -11,7 +11,7 @@ from ..files.atomic import replacing
 from .sweep import SISO_BOUND, UNREFINED, Sweep
 from .tally import Tally, crossing
 
-TARGETS = ("1e-3", "1e-4", "1e-5")
+TARGETS = ("1e-2", "1e-3", "1e-4", "1e-5")
 BROWN = "#6B2F00"
 Curves = dict[str, dict[str, Any]]
 
@@ -83,8 +83,10 @@ def plot(sweep: Sweep, found: Curves, path: str) -> None:
     )
     frame_axes.grid(color="0.9")
     frame_axes.spines[["top", "right"]].set_visible(False)
-    margin = 0.02 * (sweep.powers_db[-1] - sweep.powers_db[0]) or 0.5
-    bit_axes.set_xlim(sweep.powers_db[0] - margin, sweep.powers_db[-1] + margin)
+    erring = [p["power_db"] for curve in found.values() for p in curve["points"] if p["bit_errors"]]
+    first, last = sweep.powers_db[0], max(erring, default=sweep.powers_db[-1])
+    margin = 0.03 * (last - first) or 0.5
+    bit_axes.set_xlim(first - margin, last + margin)
     for axes, rate, floor in ((bit_axes, "ber", 0.003), (frame_axes, "fer", 0.5)):
         axes.set(yscale="log", ylim=(floor / sweep.frames, 1.2))
         for curve, content in found.items():
