@@ -74,8 +74,6 @@ def run(args: argparse.Namespace) -> int:
         if args.output_dir.exists() and not args.output_dir.is_dir():
             raise InputError(f"{args.output_dir} is a file; give --output-dir a folder")
         args.output_dir.mkdir(parents=True, exist_ok=True)
-    # The table names the users, so the designer need not.
-    logging.getLogger("gnuradio.sbfcast.control").setLevel(logging.WARNING)
     setting = {
         "antennas": args.antennas,
         "power_db": args.power_db,
@@ -151,6 +149,11 @@ def _deliver(
             logger.warning("%s also holds %d user-* files from another run", folder, len(older))
         outputs = [stack.enter_context(replacing(folder / name)) for name in names]
         stack.enter_context(private_stdout())
+        # The table names the users, and a designer in this process is never out of reach.
+        for name, level in (("service", logging.WARNING), ("clients", logging.ERROR)):
+            chatty = logging.getLogger(f"gnuradio.sbfcast.control.{name}")
+            stack.callback(chatty.setLevel, chatty.level)
+            chatty.setLevel(level)
         graph = DemoGraph(
             args.H,
             args.power_db,

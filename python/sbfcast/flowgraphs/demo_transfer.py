@@ -14,8 +14,10 @@ logger = logging.getLogger(__name__)
 
 # Soundings in each user's average before the data goes.
 SOUNDINGS = 8
+# Beyond this many entries in H, each redesign takes long enough to make do with fewer.
+_LARGE_MATRIX, _FEWER_SOUNDINGS = 1024, 2
 # Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
-_PATIENCE_SECONDS = 20.0
+_PATIENCE_SECONDS = 60.0
 # The channel's delay keeps back a few samples of the silence after a frame.
 _HELD_SAMPLES = 32
 _QUEUED_PACKETS = 512
@@ -91,9 +93,10 @@ def _steps(graph: DemoGraph, data: bytes, result: Transfer, level: int) -> Itera
     sender = graph.transmitter
     open_loop_db = graph.true_snr_db().min()
     logger.log(level, "no channel knowledge: open loop, worst user at %.1f dB", open_loop_db)
-    for count in range(1, SOUNDINGS + 1):
+    soundings = SOUNDINGS if graph.channel.matrix().size <= _LARGE_MATRIX else _FEWER_SOUNDINGS
+    for count in range(1, soundings + 1):
         yield from sound(graph)
-        if count not in (1, 2, 4, SOUNDINGS):
+        if count not in (1, 2, 4, soundings):
             continue
         design, worst_db = graph.subscriber.design(), graph.true_snr_db().min()
         scheme = design.scheme if design else "heard by nobody"
