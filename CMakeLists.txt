@@ -17,8 +17,14 @@ if(Python_EXECUTABLE)
     set(chosen_python "${Python_EXECUTABLE}")
 endif()
 set(GR_PYTHON_DIR unused)
+# They also use FindPythonInterp and FindBoost, which later versions of CMake warn about.
+set(CMAKE_POLICY_DEFAULT_CMP0148 OLD)
+set(CMAKE_POLICY_DEFAULT_CMP0167 OLD)
 
 find_package(Gnuradio 3.10 QUIET COMPONENTS blocks fec fft)
+if(chosen_python)
+    set(PYTHON_EXECUTABLE "${chosen_python}" CACHE FILEPATH "The Python to build for" FORCE)
+endif()
 if(NOT Gnuradio_FOUND)
     message(FATAL_ERROR "GNU Radio 3.10 was not found; install gnuradio-dev, or give its prefix "
         "with -DCMAKE_PREFIX_PATH. ${Gnuradio_NOT_FOUND_MESSAGE}")
