@@ -17,6 +17,11 @@ dsp::CtcRate parse_rate(const std::string& rate)
                                 "'; choose from 1/3, 1/2, 2/3 and 3/4");
 }
 
+// The input of generic_work is void* in GNU Radio 3.10.5, and const void* by 3.10.12.
+template <class In>
+In input_of(void (fec::generic_encoder::*)(In, void*));
+using Input = decltype(input_of(&fec::generic_encoder::generic_work));
+
 class Encoder : public fec::generic_encoder {
 public:
     Encoder(int info_bits, dsp::CtcRate rate)
@@ -35,7 +40,7 @@ public:
         return true;
     }
 
-    void generic_work(void* in, void* out) override
+    void generic_work(Input in, void* out) override
     {
         if (d_frame_bits % d_rate.info && !d_warned) {
             d_warned = true;
@@ -72,7 +77,7 @@ public:
         return true;
     }
 
-    void generic_work(void* in, void* out) override
+    void generic_work(Input in, void* out) override
     {
         d_iterations_used = d_decoder.decode(static_cast<const float*>(in), d_frame_bits,
                                              static_cast<uint8_t*>(out));
