@@ -106,8 +106,8 @@ def fading(*run):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=20, help="channels for the first table")
-    parser.add_argument("--samples", type=float, default=1e7, help="for each row of the second")
-    parser.add_argument("--sample-rate", type=float, default=5e5, help="for the second table")
+    parser.add_argument("--samples", type=float, default=6e6, help="for each row of the second")
+    parser.add_argument("--sample-rate", type=float, default=2.5e5, help="for the second table")
     args = parser.parse_args()
     if args.draws:
         accuracy(args.draws)

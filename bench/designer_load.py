@@ -58,11 +58,11 @@ def measure(antennas, users, keys, rounds, period):
         socket.connect(endpoint)
         return socket
 
-    def play(index, patience):
+    def play(index):
         for socket, report in zip(senders, reports[index % 16], strict=True):
             socket.send(report)
         sent = time.monotonic()
-        while designs.poll(max(1000 * (sent + patience - time.monotonic()), 0)):
+        while designs.poll(max(1000 * (sent + 30 - time.monotonic()), 0)):
             if is_optimal_for(decode_announcement(designs.recv()).design, matrices[index % 16]):
                 return time.monotonic() - sent
         return np.inf
@@ -72,11 +72,12 @@ def measure(antennas, users, keys, rounds, period):
         designs = connect(zmq.SUB, endpoints[0])
         designs.subscribe(b"")
         senders = [connect(zmq.PUSH, endpoints[1]) for _ in range(users)]
-        play(-1, 30)
-        delays, start, cpu = [], time.monotonic() + period, cpu_seconds(designer.pid)
+        play(-1)
+        delays, due, cpu = [], time.monotonic() + period, cpu_seconds(designer.pid)
         for index in range(rounds):
-            time.sleep(max(start + index * period - time.monotonic(), 0))
-            delays.append(play(index, period))
+            time.sleep(max(due - time.monotonic(), 0))
+            due = time.monotonic() + period
+            delays.append(play(index))
         cpu = cpu_seconds(designer.pid) - cpu
         time.sleep(1)
     finally:
@@ -88,7 +89,7 @@ def measure(antennas, users, keys, rounds, period):
         f"{antennas} x {users}",
         "on" if keys else "off",
         f"{json.loads(output)['counts']['reports'] - users}/{rounds * users}",
-        f"{np.isfinite(delays).sum()}/{rounds}",
+        f"{sum(delay < period for delay in delays)}/{rounds}",
         f"{median:.1f}",
         f"{high:.1f}",
         f"{1000 * np.median(direct):.1f}",
@@ -107,7 +108,7 @@ def main():
         generate_keys(keys)
         cases = [(4, 8, None), (8, 32, None), (8, 1000, None), (8, 1000, keys)]
         rows = [measure(*case, args.rounds, args.period) for case in cases]
-    header = ("N x M", "CURVE", "reports taken", "rounds answered", "median ms", "90% ms")
+    header = ("N x M", "CURVE", "reports taken", "rounds in time", "median ms", "90% ms")
     print(table((*header, "direct ms", "CPU"), rows))
 
 

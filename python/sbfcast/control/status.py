@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..theory import user_rates
 from .messages import Report
 from .planner import Group, Planner
-from .prediction import mean_snr_db
+from .prediction import effective_snr_db, mean_snr_db
 from .settings import Settings
 
 
@@ -44,7 +43,8 @@ def describe(
         served = np.array([user not in planner.left_out for user in users])
         if served.any():
             status["worst_snr_db"] = float(snr_db[served].min())
-            status["rate_bits"] = float(user_rates(design, group.channels[served], power_db).min())
+            effective_db = effective_snr_db(design, group.channels[served], power_db)
+            status["rate_bits"] = float(np.log2(1 + 10 ** (effective_db.min() / 10)))
     return status
 
 
