@@ -28,13 +28,13 @@ def play(options, application):
     for step, scheme in enumerate(options.story):
         view.findChild(SchemeSelector).buttons[scheme].click()
         start, cpu, drawing = time.monotonic(), time.process_time(), time.thread_time()
-        ticks, shares, verdicts = [start], [], []
+        ticks, losses, verdicts = [start], [], []
         while ticks[-1] < start + options.seconds:
             yield
             ticks.append(time.monotonic())
             reading = view.reading
             if ticks[-1] > start + options.seconds / 2 and reading.best_rate:
-                shares.append(np.nanmin(reading.packet_rate) / reading.best_rate)
+                losses.append(np.nan_to_num(reading.loss, nan=1).max())
                 verdicts.append(reading.verdict()[1] is True)
         span = ticks[-1] - start
         delays = np.maximum(1e3 * np.diff(ticks) - TICK_MS, 0)
@@ -42,7 +42,7 @@ def play(options, application):
             (
                 scheme,
                 f"{np.min(view.reading.snr_db, initial=np.inf):.1f}",
-                f"{np.median(shares or np.nan):.0%}",
+                f"{np.median(losses or np.nan):.0%}",
                 f"{np.mean(verdicts or np.nan):.0%}",
                 f"{view.reading.best_rate:.0f}",
                 f"{(time.process_time() - cpu) / span:.2f}",
@@ -52,7 +52,7 @@ def play(options, application):
         )
         if options.picture:
             view.grab().save(options.picture.format(step))
-    header = ("scheme", "worst dB", "worst/best packets", "time all keep up", "packets/s")
+    header = ("scheme", "worst dB", "worst loss", "time all keep up", "packets/s")
     print(table((*header, "cores", "drawing", "delay ms", "99%", "most"), rows))
     view.close()
 

@@ -39,7 +39,7 @@ def story(graph, board):
 
     yield from shows("sbf-alamouti-orthogonal", "All 4 users keep up")
     yield from rates_are(lambda share: share > 0.95)
-    yield from shows("beamforming", "dropping out")
+    yield from shows("beamforming", "losing packets")
     yield from rates_are(lambda share: share < 0.8)
     yield from shows("sbf-alamouti-orthogonal", "All 4 users keep up")
 

@@ -41,8 +41,8 @@ def after(seconds, packets_at, step=0.4):
     ("rates", "verdict"),
     [
         ([30, 30, 29], ("All 3 users keep up", True)),
-        ([30, 12, 30], ("1 of 3 users is dropping out", False)),
-        ([0, 12, 30], ("2 of 3 users are dropping out", False)),
+        ([30, 12, 30], ("1 of 3 users is losing packets", False)),
+        ([0, 12, 30], ("2 of 3 users are losing packets", False)),
         ([0, 0, 0], ("No user receives packets", False)),
     ],
 )
@@ -57,6 +57,16 @@ def test_rates_and_verdict(rates, verdict, step):
 def test_a_report_that_is_a_frame_behind_is_no_drop_out():
     monitor, now = after(8, lambda now: [30 * now, 30 * now - 6 * (now > 7.5)])
     assert monitor.read(now).verdict()[1] is True
+
+
+@pytest.mark.parametrize(("lost", "good"), [(0, True), (1, False)])
+def test_local_users_are_judged_by_their_losses_and_not_by_the_clock(lost, good):
+    monitor, now = after(8, lambda now: [30 * now, 30 * now])
+    for frame in range(10):
+        monitor.add_frame("u0", 6 * frame, 0, frame, now + 0.1 * frame)
+        monitor.add_frame("u1", (6 - lost) * frame, lost * frame, frame, now + 0.2 * frame)
+    reading = monitor.read(now + 2)
+    assert reading.loss == pytest.approx([0, lost / 6]) and reading.verdict()[1] is good
 
 
 def test_a_user_whose_report_stops_changing_has_dropped_out():
@@ -85,6 +95,8 @@ def test_history_is_bounded_and_users_can_leave():
     monitor, now = after(300, lambda now: [now] * (3 if now < 100 else 2), step=1)
     reading = monitor.read(now)
     assert reading.users == ("u0", "u1") and reading.history[0].time == -HISTORY_SECONDS
+    monitor.add(status([], [], rate_bits=None), now)
+    assert monitor.read(now).history[-1].rate_bits == 0
 
 
 def run(environment, *words):

@@ -7,6 +7,7 @@ Nothing queues behind a slow window, and no Qt call is made on a flowgraph's thr
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,8 @@ from gnuradio import gr
 from ..control.counters import Counters
 from ..control.messages import MessageError
 from .readings import Monitor, Reading
+
+_FIGURES = [pmt.intern(key) for key in ("total_packets", "total_lost", "snr_db")]
 
 
 def symbol_ports(count: int) -> list[str]:
@@ -62,7 +65,15 @@ class Feed(gr.basic_block):
             self.counts.drop("status", MessageError("it is not from a designer's status port"))
 
     def _take_symbols(self, user: str, message: Any) -> None:
-        if pmt.is_pair(message) and pmt.is_c32vector(pmt.cdr(message)):
-            self._symbols[user] = time.monotonic(), pmt.cdr(message)
-        else:
+        if not (pmt.is_pair(message) and pmt.is_c32vector(pmt.cdr(message))):
             self.counts.drop("symbols message", MessageError("it is not a PDU of complex numbers"))
+            return
+        now, frame = time.monotonic(), pmt.car(message)
+        self._symbols[user] = now, pmt.cdr(message)
+        # Symbols from a modem of the user's own come without a receiver's figures.
+        with suppress(ValueError, TypeError):
+            packets, lost, snr_db = (
+                pmt.to_double(pmt.dict_ref(frame, key, pmt.PMT_NIL)) for key in _FIGURES
+            )
+            with self._lock:
+                self._monitor.add_frame(user, int(packets), int(lost), snr_db, now)

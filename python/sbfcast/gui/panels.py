@@ -12,7 +12,7 @@ from PyQt5 import QtCore, QtWidgets
 
 from ..plots import style
 from ..schemes import SCHEMES
-from .readings import HISTORY_SECONDS, Reading
+from .readings import HISTORY_SECONDS, WINDOW_SECONDS, Reading
 
 # isort: split
 # After PyQt5, since pyqtgraph takes whichever Qt binding is loaded, and GNU Radio uses that one.
@@ -44,6 +44,8 @@ class Panel(QtWidgets.QFrame):
             axis.setTextPen(FAINT)
             axis.setStyle(maxTickLevel=0, tickLength=3)
         self.plot.getAxis("left").setWidth(36)
+        # Or a low plot loses its end labels. setStyle knows this key only in newer versions.
+        self.plot.getAxis("left").style["hideOverlappingLabels"] = False
         if x_label:
             self.plot.setLabel("bottom", x_label, color=FAINT)
             self.plot.getAxis("bottom").enableAutoSIPrefix(False)
@@ -63,9 +65,13 @@ class Panel(QtWidgets.QFrame):
     def cover(self, low: float, high: float) -> float:
         """Keep low..high in view, on an axis that seldom moves. Returns the axis's foot."""
         foot, top = self._limits
-        if low < foot or high > top or high - low < 0.4 * (top - foot):
-            step = _round_step((high - low) / 4)
-            foot, top = step * math.floor(low / step), step * math.ceil(high / step)
+        # The padding has room for a little overshoot.
+        span = top - foot
+        if low < foot or high > top + 0.07 * span or high - low < 0.65 * span:
+            step = _round_step((high - low) / 5)
+            foot, top = step * math.floor(low / step), step * math.ceil(high / step - 0.1)
+            if (foot, top) == self._limits:
+                return foot
             self._limits = foot, top
             self.plot.setYRange(foot, top, padding=0.09)
             self.plot.getAxis("left").setTickSpacing(step, step)
@@ -149,7 +155,7 @@ class SnrPanel(UserBars):
 class PacketPanel(UserBars):
     def __init__(self) -> None:
         super().__init__("Good packets a second")
-        self.note.setText("orange: well behind the best user")
+        self.note.setText(f"over the last {WINDOW_SECONDS:g} s    orange: losing packets")
         self.lost = self.add(pg.ScatterPlotItem(symbol="x", size=12, brush=BAD, pen=None))
         self.cover(0, 10)
 

@@ -2,18 +2,23 @@
 """What the dashboard shows, worked out from a designer's statuses. No Qt, threads or clocks."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..schemes import SCHEMES
+
 # Packet rates are averaged over this long, or over three reports if those take longer.
 WINDOW_SECONDS = 3.0
 HISTORY_SECONDS = 60.0
-# Reports are not simultaneous, so users that lose nothing still differ by a frame in a window.
-KEEPING_UP = 0.85
+# A receiver in this flowgraph counts its losses exactly.
+TOLERABLE_LOSS = 0.05
+# Any other is compared with the best user. Reports are not simultaneous, so users that lose
+# nothing still differ by a frame or two in a window.
+KEEPING_UP = 0.75
 
 
 class RatePoint(NamedTuple):
@@ -35,6 +40,7 @@ class Reading:
     measured_snr_db: np.ndarray = field(default_factory=_nothing)
     predicted_snr_db: np.ndarray = field(default_factory=_nothing)
     packet_rate: np.ndarray = field(default_factory=_nothing)
+    loss: np.ndarray = field(default_factory=_nothing)
     left_out: tuple[str, ...] = ()
     scheme: str | None = None
     mode: str | None = None
@@ -57,8 +63,9 @@ class Reading:
 
     @property
     def behind(self) -> np.ndarray:
-        """Who gets clearly fewer packets than the best user."""
-        return self.packet_rate < KEEPING_UP * self.best_rate
+        """Who is losing packets."""
+        slow = self.packet_rate < KEEPING_UP * self.best_rate
+        return np.where(np.isnan(self.loss), slow, self.loss > TOLERABLE_LOSS)
 
     def verdict(self) -> tuple[str, bool | None]:
         """A headline, and whether it is good news; None if it is neither."""
@@ -70,49 +77,63 @@ class Reading:
         if not self.best_rate:
             return "No user receives packets", False
         if behind:
-            return f"{behind} of {count} users {'is' if behind == 1 else 'are'} dropping out", False
+            return (
+                f"{behind} of {count} users {'is' if behind == 1 else 'are'} losing packets",
+                False,
+            )
         return ("The one user is receiving" if count == 1 else f"All {count} users keep up"), True
 
 
 class _UserMeter:
-    """One user's recent reports."""
+    """One user's recent totals of good and lost packets, and its SNR."""
 
     def __init__(self) -> None:
-        self._reports: deque[tuple[float, float, float]] = deque()
+        self._reports: deque[tuple[float, float, float, float]] = deque()
 
-    def add(self, now: float, packets: float, snr_db: float) -> None:
+    def add(self, now: float, packets: float, snr_db: float, lost: float = math.nan) -> None:
         if math.isnan(packets + snr_db):
             return
         if self._reports:
             # A status repeats a user's last report until the next one comes.
-            if self._reports[-1][1:] == (packets, snr_db):
+            if self._reports[-1][1:3] == (packets, snr_db):
                 return
             if packets < self._reports[-1][1]:
                 self._reports.clear()
-        self._reports.append((now, packets, snr_db))
+        self._reports.append((now, packets, snr_db, lost))
         while len(self._reports) > 3 and self._reports[0][0] < now - WINDOW_SECONDS:
             self._reports.popleft()
 
-    def read(self, now: float) -> tuple[float, float]:
-        """Packets a second, and the SNR. A user that has stopped hearing frames has no SNR."""
+    def is_live(self, now: float) -> bool:
         if not self._reports:
-            return math.nan, math.nan
-        times, packets, snr_db = np.array(self._reports).T
-        span = times[-1] - times[0]
-        if now - times[-1] > max(WINDOW_SECONDS, span):
-            return 0.0, math.nan
-        if len(times) < 3 or not span:
-            return math.nan, snr_db[-1]
+            return False
+        first, last = self._reports[0][0], self._reports[-1][0]
+        return now - last <= max(WINDOW_SECONDS, last - first)
+
+    def read(self, now: float) -> tuple[float, float, float]:
+        """Packets a second, the SNR and the share lost. One who hears no frames has no SNR."""
+        if not self.is_live(now):
+            return 0.0 if self._reports else math.nan, math.nan, math.nan
+        times, packets, snr_db, lost = np.array(self._reports).T
+        if len(times) < 3 or times[0] == times[-1]:
+            return math.nan, snr_db[-1], math.nan
+        good, bad = packets[-1] - packets[0], lost[-1] - lost[0]
+        # A loss is counted only when a later packet arrives.
+        loss = bad / (good + bad) if good else math.nan
         # The least-squares slope, which one late report hardly moves.
         times -= times.mean()
-        return times @ (packets - packets[0]) / (times @ times), snr_db[-1]
+        return times @ (packets - packets[0]) / (times @ times), snr_db[-1], loss
 
 
 class Monitor:
     def __init__(self) -> None:
         self._status: Mapping[str, Any] = {}
         self._meters: dict[str, _UserMeter] = {}
+        self._local: defaultdict[str, _UserMeter] = defaultdict(_UserMeter)
         self._history: deque[RatePoint] = deque()
+
+    def add_frame(self, user: str, packets: int, lost: int, snr_db: float, now: float) -> None:
+        """Take a receiver's own totals, which count for more than its reports while they come."""
+        self._local[user].add(now, packets, snr_db, lost)
 
     def add(self, status: Mapping[str, Any], now: float) -> None:
         """Take a designer's status. Anything else raises, and changes nothing."""
@@ -129,8 +150,10 @@ class Monitor:
             "rank": int(status["rank"] or 0),
             "eigenvalues": np.array(status["eigenvalues"], float),
         }
-        if rate is not None:
-            self._history.append(RatePoint(now, scheme, float(rate), float(capacity)))
+        if scheme in SCHEMES:
+            # A design outlives its users, and has no rate once they are gone.
+            bits = (0.0, 0.0) if rate is None else (float(rate), float(capacity))
+            self._history.append(RatePoint(now, scheme, *bits))
         while self._history and self._history[0].time < now - HISTORY_SECONDS:
             self._history.popleft()
         self._status = fields
@@ -139,10 +162,15 @@ class Monitor:
             self._meters[user].add(now, *report)
 
     def read(self, now: float) -> Reading:
-        rates, snr_db = np.reshape([meter.read(now) for meter in self._meters.values()], (-1, 2)).T
+        meters = [
+            local if (local := self._local.get(user)) and local.is_live(now) else reported
+            for user, reported in self._meters.items()
+        ]
+        rates, snr_db, loss = np.reshape([meter.read(now) for meter in meters], (-1, 3)).T
         return Reading(
             measured_snr_db=snr_db,
             packet_rate=rates,
+            loss=loss,
             history=tuple(point._replace(time=point.time - now) for point in self._history),
             **self._status,
         )
