@@ -75,7 +75,7 @@ documentation: |-
 
   spectrum: any complex stream, such as one antenna's.
   status: from the SBF Designer. Users' SNRs and packet counts come with it, from any host, if each SBF Reporter has its receiver's frames port connected.
-  symbols: one port for each of Local Users, from that user's SBF Receiver.
+  symbols: one port for each of Local Users, from that user's SBF Receiver. It gives the constellation and exact losses.
 
   Local Users: the reporters' names for the receivers in this flowgraph, such as ['a', 'b']. The constellation is the weakest one's, or that of the user whose bar you click.
 

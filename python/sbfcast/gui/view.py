@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+# PyQt5's stubs lack properties as keywords and unscoped enums, and mistype pyqtSlot.
+# mypy: disable-error-code="call-arg, call-overload, attr-defined, operator, misc"
 """The dashboard's widget: a headline, the plots and any controls, redrawn on a timer."""
 
 from collections.abc import Callable, Sequence
