@@ -11,7 +11,8 @@ if(SBFCAST_SANITIZE)
         string(APPEND preload "${path} ")
     endforeach()
 endif()
-configure_file(cmake/with-build.in with-build @ONLY)
+configure_file(cmake/with-build.in with-build @ONLY FILE_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
 set(python "${PROJECT_BINARY_DIR}/with-build" "${PYTHON_EXECUTABLE}")
 
 add_test(NAME doctor COMMAND ${python} -m gnuradio.sbfcast doctor)
