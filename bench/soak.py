@@ -6,6 +6,7 @@ and expire, subscribers come and go, and malformed reports arrive.
 """
 
 import argparse
+import ctypes
 import logging
 import os
 import sys
@@ -26,6 +27,18 @@ GROWTH_LIMIT_MB = 2.0
 def resident_mb():
     with open("/proc/self/statm") as file:
         return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def heap_mb():
+    """What malloc has handed out. Unlike resident memory, it falls when a backlog is freed."""
+
+    class Info(ctypes.Structure):
+        _fields_ = (("sizes", ctypes.c_size_t * 10),)
+
+    mallinfo2 = ctypes.CDLL(None).mallinfo2
+    mallinfo2.restype = Info
+    sizes = mallinfo2().sizes
+    return (sizes[4] + sizes[7]) / 1e6  # hblkhd and uordblks
 
 
 def disturb(graph, reports, step):
@@ -68,6 +81,8 @@ def main():
             (
                 f"{args.minutes * tenth / 10:g}",
                 f"{resident_mb():.1f}",
+                f"{heap_mb():.2f}",
+                sys.getallocatedblocks(),
                 len(os.listdir("/proc/self/fd")),
                 *(counts[name] for name in ("reports", "malformed", "expired", "designs")),
                 min(receiver.counts()["packets"] for receiver in graph.receivers),
@@ -75,7 +90,8 @@ def main():
         )
     graph.transmitter.finish()
     graph.wait()
-    header = ("minute", "MB", "files", "reports", "malformed", "expired", "designs", "packets")
+    header = ("minute", "resident MB", "heap MB", "Python blocks", "files")
+    header += ("reports", "malformed", "expired", "designs", "packets")
     growth = float(rows[-1][1]) - float(rows[1][1])
     print(table(header, rows), f"\n\ngrowth after warm-up: {growth:.1f} MB")
     print(f"packets sent: {graph.transmitter.counts()['packets']}; delivered:", end=" ")

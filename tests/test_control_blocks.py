@@ -164,3 +164,28 @@ def test_the_command_serves_a_channel_file(cli, tmp_path):
     done = cli("designer", "--channels", tmp_path / "H.npy", "--power-db", 9, *sockets)
     assert f"design {make_design(H, power_db=9).id:08x}" in done.stdout
     assert "only with --channels" in cli("designer", "--power-db", 9, *sockets, status=2).stderr
+
+
+@pytest.mark.parametrize("stop", ["designer.stop()", "pass"])
+def test_a_program_exits_cleanly_in_the_middle_of_solving(stop):
+    program = f"""if True:
+        import threading
+        import numpy as np
+        from gnuradio import sbfcast
+        from gnuradio.sbfcast.control import planner, service
+        service._JOIN_SECONDS = 0
+        designer, begun = sbfcast.designer(**{FREE}), threading.Event()
+
+        def slow(*args, **options):
+            begun.set()
+            designs = [sbfcast.make_design(*args, **options) for _ in range(20)]
+            print("solved")
+            return designs[0]
+
+        planner.make_design = slow
+        designer.set_channels(np.random.default_rng(0).normal(size=(32, 16)).view(complex))
+        begun.wait()
+        {stop}
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=TIMEOUT)
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"solved\n", b"")

@@ -4,6 +4,7 @@
 import argparse
 import logging
 import math
+import os
 import signal
 import time
 from dataclasses import fields
@@ -98,6 +99,9 @@ def run(args: argparse.Namespace) -> int:
         service.stop()
     status = service.status()
     show(args.json, status, _summary(status))
+    if service.is_solving():
+        # Ctrl-C must not wait for a large solve, and nothing is left to save.
+        os._exit(0)
     return 0
 
 

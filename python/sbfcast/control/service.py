@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The running designer: one thread serves the sockets, and another solves."""
 
+import atexit
 import logging
 import threading
 import time
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from ..errors import InputError
 from ..theory import inputs
@@ -32,6 +34,17 @@ GATHER_SECONDS = 0.25
 TICK_SECONDS = 0.5
 # A solve cannot be interrupted, so `stop` abandons one that takes longer than this.
 _JOIN_SECONDS = 0.5
+
+_services: "WeakSet[DesignService]" = WeakSet()
+
+
+@atexit.register
+def _finish_solves() -> None:
+    """Python aborts if it shuts down while a thread is inside the C++ solver."""
+    for service in list(_services):
+        service.stop()
+        with service._planning:
+            pass
 
 
 class DesignService:
@@ -92,6 +105,7 @@ class DesignService:
         self._worker = threading.Thread(
             target=self._work, args=[server], name="sbfcast-designer", daemon=True
         )
+        _services.add(self)
         self._worker.start()
 
     def stop(self) -> None:
@@ -103,6 +117,10 @@ class DesignService:
             server.close()
         if worker:
             worker.join(_JOIN_SECONDS)
+
+    def is_solving(self) -> bool:
+        """If so, even after `stop`, a normal exit of the program waits for the solve to end."""
+        return self._planning.locked()
 
     def announce_again(self) -> None:
         """Repeat the current design and status, for a listener that has only now arrived."""
@@ -198,6 +216,8 @@ class DesignService:
             if reports:
                 group = Group.from_reports(reports)
             with self._planning:
+                if self._server is not server:
+                    return
                 if (review or expired) and not (group and group.given):
                     self._log_users({report.user for report in reports})
                 if review and group:
