@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Asks a Python about its GNU Radio, for CMake and for the wheel's metadata.
 
-    probe.py describe PREFIX   as JSON, or a remedy on the last line of standard error
-    probe.py search PREFIX     the same, looking past the isolation of a pip build
+probe.py describe PREFIX   as JSON, or a remedy on the last line of standard error
+probe.py search PREFIX     the same, looking past the isolation of a pip build
 """
 
 import json

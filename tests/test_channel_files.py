@@ -233,7 +233,7 @@ REFUSED = [
     ('{"H": [[1, 2], [3]]}', r"H\[1\] has 1 entries"),
     ("[[1, null]]", r"\[0\]\[1\] is null"),
     ("[[1, true]]", "is true"),
-    ('{"H": [[1, 2],]}', "line 1, column 15"),
+    ('{"H": [[1, 2],]}', "line 1, column 1[45] is not JSON"),
     ("[[[1j]]]", "more than two axes"),
     ("1+2k,3\n" + CSV, "line 1, column 1: '1.2k'"),
     ("ann,oops,3\n" + NAMED, "line 1, column 2: 'oops'"),
