@@ -45,11 +45,14 @@ def design_for(scheme: str, antennas: int = 8) -> Any:
     return design
 
 
-def repeat(top: gr.top_block, items: np.ndarray, count: int) -> Any:
-    source = (blocks.vector_source_b if items.dtype == np.uint8 else blocks.vector_source_c)(
-        items.tolist(), True
-    )
+def repeat(top: gr.top_block, items: np.ndarray, count: int, long_buffer: bool = True) -> Any:
+    """With the default buffer, the source and the head cost as much as a precoder does."""
+    make = blocks.vector_source_b if items.dtype == np.uint8 else blocks.vector_source_c
+    source = make(items.tolist(), True)
     head = blocks.head(1 if items.dtype == np.uint8 else COMPLEX, count)
+    if long_buffer:
+        for block in (source, head):
+            block.set_min_output_buffer(0, 32768)
     top.connect(source, head)
     return head
 
@@ -76,10 +79,10 @@ class NumpyPrecoder(gr.sync_block):
         return len(symbols)
 
 
-def fan_out(make: Callable[[], Any], antennas: int = 8) -> Build:
+def fan_out(make: Callable[[], Any], antennas: int = 8, long_buffer: bool = True) -> Build:
     def build(top: gr.top_block, count: int) -> None:
         block = top.kept = make()
-        top.connect(repeat(top, gaussian(4096), count), block)
+        top.connect(repeat(top, gaussian(4096), count, long_buffer), block)
         drain(top, [(block, n) for n in range(antennas)])
 
     return build
@@ -189,6 +192,18 @@ def precoder_cases() -> list[Any]:
     return [
         ("NumPy elliptic precoder, Msym/s", fan_out(lambda: NumpyPrecoder(factor)), 2e6, None),
         *[(f"  {n}", fan_out(lambda d=d: sbfcast.precoder(d)), 4e7, 15) for n, d in ours],
+        (
+            "  sbf-elliptic, source with default buffers",
+            fan_out(lambda: sbfcast.precoder(ours[1][1]), 8, False),
+            4e7,
+            None,
+        ),
+        (
+            "  stock copy, source with default buffers",
+            fan_out(lambda: blocks.copy(COMPLEX), 1, False),
+            4e7,
+            None,
+        ),
     ]
 
 

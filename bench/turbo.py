@@ -51,7 +51,9 @@ def build_peer(folder):
 
 def peer_speed(program):
     command = [program, *map(str, (BITS, ITERATIONS, EBN0_DB, 50))]
-    return float(subprocess.run(command, capture_output=True, check=True).stdout)
+    # IT++ links BLAS, whose idle threads would spin on its CPU time.
+    quiet = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return float(subprocess.run(command, capture_output=True, check=True, env=quiet).stdout)
 
 
 def pointer(array):

@@ -19,9 +19,9 @@ inline bool input_ended(const block& reader, int held)
 /// With the default 8191 items, waking the neighbouring threads costs more than the arithmetic.
 constexpr int kLongBuffer = 32768;
 
-/// The scheduler sizes the buffers on both sides of a block by its output multiple, and has no
+/// The scheduler makes the buffers on both sides of a block twice its output multiple, and has no
 /// other way to lengthen an input. So a block claims this one in check_topology(), which comes
 /// before the buffers are made, and its real one in start(), which comes after.
-constexpr int kLongBufferMultiple = kLongBuffer / 2;
+constexpr int kLongBufferMultiple = kLongBuffer;
 
 } // namespace gr::sbfcast

@@ -165,9 +165,9 @@ def test_llrs_feed_a_stock_ldpc_decoder(rng):
     ((meta, llrs),) = receive(lab(rng, run_transmitter(block, h=h)[0], 7), ["llrs"]).pdus("llrs")
     assert meta["fec"] == "external"
     assert 0.005 < np.mean((llrs > 0) != coded) < 0.1
-    # The stock decoder scales its input by 2 / sigma^2; LLRs need no scaling.
-    decoder = fec.extended_decoder(fec.ldpc_decoder.make(alist, 2**0.5), None, None, "11")
-    assert through(blocks.vector_source_f(llrs), decoder, blocks.vector_sink_b()) == bits
+    decoder = fec.extended_decoder(fec.ldpc_decoder.make(alist), None, None, "11")
+    # The stock decoder of GNU Radio 3.10.5 doubles its input.
+    assert through(blocks.vector_source_f(llrs / 2), decoder, blocks.vector_sink_b()) == bits
 
 
 class Redesigner(gr.sync_block):

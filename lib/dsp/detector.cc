@@ -93,14 +93,20 @@ void correlate(const float* HWY_RESTRICT re, const float* HWY_RESTRICT im,
 void keep_best(const float* HWY_RESTRICT first, const float* HWY_RESTRICT second, int count,
                float bin, float* HWY_RESTRICT best, float* HWY_RESTRICT best_bin)
 {
-    for (int i = 0; i < count; i++) {
-        float sum = 0;
+    // The rows have room for a last vector that passes `count`.
+    namespace hn = hwy::HWY_NAMESPACE;
+    const hn::CappedTag<float, 16> d;
+    for (int i = 0; i < count; i += hn::Lanes(d)) {
+        auto sum = hn::Zero(d);
 #pragma GCC unroll 16
-        for (int s = 0; s < kSegments; s++)
-            sum += (second_sync_word(s) ? second : first)[i + 2 * s * kSegmentLength];
-        const float old = best[i], old_bin = best_bin[i];
-        best_bin[i] = old_bin + (sum > old) * (bin - old_bin);
-        best[i] = sum > old ? sum : old;
+        for (int s = 0; s < kSegments; s++) {
+            const float* scores = second_sync_word(s) ? second : first;
+            sum = hn::Add(sum, hn::LoadU(d, scores + i + 2 * s * kSegmentLength));
+        }
+        const auto old = hn::LoadU(d, best + i), old_bin = hn::LoadU(d, best_bin + i);
+        const auto better = hn::Gt(sum, old);
+        hn::StoreU(hn::IfThenElse(better, hn::Set(d, bin), old_bin), d, best_bin + i);
+        hn::StoreU(hn::IfThenElse(better, sum, old), d, best + i);
     }
 }
 

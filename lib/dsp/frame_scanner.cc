@@ -18,7 +18,11 @@ constexpr int kLeastPeriods = 4;
 /// Frames in a row that may be guessed without their pilots showing.
 constexpr int kGuesses = 3;
 
-FrameScanner::FrameScanner(double max_offset) : d_detector(max_offset), d_first(-kMargin)
+/// Room for an ordinary frame and a long push, so that only a longer frame makes the store grow.
+constexpr int kStore = 3 << 16;
+
+FrameScanner::FrameScanner(double max_offset)
+    : d_detector(max_offset), d_samples(kStore), d_first(-kMargin)
 {
     std::fill_n(make_room(kMargin), kMargin, 0);
 }
@@ -32,7 +36,8 @@ cf* FrameScanner::make_room(int count)
         const int stale = std::clamp<int64_t>(needed - d_first, 0, d_size);
         d_size -= stale, d_first += stale;
         std::copy_n(d_samples.begin() + stale, stale ? d_size : 0, d_samples.begin());
-        d_samples.resize(std::max<size_t>(d_samples.size(), 2 * (d_size + count)));
+        if (d_size + count > int(d_samples.size()))
+            d_samples.resize(2 * (d_size + count));
     }
     d_size += count;
     return d_samples.data() + d_size - count;

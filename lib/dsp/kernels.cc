@@ -16,17 +16,21 @@ namespace hn = hwy::HWY_NAMESPACE;
 HWY_INLINE const float* floats(const cf* p) { return reinterpret_cast<const float*>(p); }
 HWY_INLINE float* floats(cf* p) { return reinterpret_cast<float*>(p); }
 
-void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, cf* out)
-{
-    int i = 0;
 #if HWY_TARGET != HWY_SCALAR
+/// Mixes whole vectors, and returns how many samples that was. With kTerms other than 0 the
+/// loop over the terms unrolls, and their weights stay in registers.
+template <int kTerms>
+int mix_vectors(const cf* HWY_RESTRICT weights, int terms, const cf* HWY_RESTRICT in, size_t stride,
+                int count, cf* HWY_RESTRICT out)
+{
     const hn::ScalableTag<float> d;
     const int step = hn::Lanes(d) / 2;
     const auto signs = hn::OddEven(hn::Set(d, 1), hn::Set(d, -1));
+    int i = 0;
     for (; i + 2 * step <= count; i += 2 * step) {
         // Sum the products with the real and the imaginary parts apart, and swap once.
         auto re0 = hn::Zero(d), im0 = re0, re1 = re0, im1 = re0;
-        for (int k = 0; k < terms; k++) {
+        for (int k = 0; k < (kTerms ? kTerms : terms); k++) {
             const auto re = hn::Set(d, weights[k].real()), im = hn::Set(d, weights[k].imag());
             const auto v0 = hn::LoadU(d, floats(in + k * stride + i));
             const auto v1 = hn::LoadU(d, floats(in + k * stride + i + step));
@@ -36,6 +40,17 @@ void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, c
         hn::StoreU(hn::MulAdd(signs, hn::Reverse2(d, im0), re0), d, floats(out + i));
         hn::StoreU(hn::MulAdd(signs, hn::Reverse2(d, im1), re1), d, floats(out + i + step));
     }
+    return i;
+}
+#endif
+
+void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, cf* out)
+{
+    int i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    static constexpr decltype(&mix_vectors<0>) kByTerms[] = {
+        mix_vectors<0>, mix_vectors<1>, mix_vectors<2>, mix_vectors<3>, mix_vectors<4>};
+    i = kByTerms[terms < 5 ? terms : 0](weights, terms, in, stride, count, out);
 #endif
     for (; i < count; i++) {
         cf sum = 0;

@@ -33,8 +33,8 @@ private:
 
     int d_antennas, d_phases, d_rank = 0;
     std::vector<float> d_taps;
-    std::vector<cf> d_weights, d_history, d_tails;
     volk::vector<cf> d_line, d_filtered, d_shaped;
+    std::vector<cf> d_weights, d_history, d_tails;
     int d_tail_used;
 };
 

@@ -187,12 +187,12 @@ void draw(const Law& law, uint32_t frame, uint32_t first, Row* a)
 /// A tile's symbols, zero-padded: one row, or under Alamouti a row for each time slot.
 HWY_INLINE void load(const cf* in, int count, bool pairs, Row& s, Row& t)
 {
-    cf padded[2 * kTile];
-    if (count < (kTile << pairs)) {
-        std::copy_n(in, count, padded);
-        in = padded;
-    }
     const float* v = reinterpret_cast<const float*>(in);
+    float padded[4 * kTile];
+    if (count < (kTile << pairs)) {
+        std::fill(std::copy_n(v, 2 * count, padded), std::end(padded), 0);
+        v = padded;
+    }
     if (pairs)
         for (int i = 0; i < kTile; i++)
             s.re[i] = v[4 * i], s.im[i] = v[4 * i + 1], t.re[i] = v[4 * i + 2],
@@ -310,7 +310,7 @@ void spread(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, i
 void precode(const Design& design, uint32_t frame, uint32_t first, const cf* symbols, int count,
              cf* const* antennas)
 {
-    constexpr int kChunk = 128;
+    constexpr int kChunk = 256;
     alignas(64) float storage[2 * kChunk * kMaxRank];
     cf* beams = reinterpret_cast<cf*>(storage);
     const int r = design.law.rank;

@@ -6,6 +6,7 @@ A subcommand's module has `add_arguments(parser)` and `run(args)`, which returns
 
 import argparse
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -30,6 +31,7 @@ COMMANDS = {
 }
 BAD_INPUT = 2
 INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +64,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(args.run(args))
     except (InputError, InstallError) as error:
         cause = str(error)
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python must not try to flush to it again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except KeyboardInterrupt:
