@@ -25,14 +25,17 @@ public:
     template <class Begin, class Run>
     int walk(std::vector<tag_t>& tags, uint64_t start, int count, Begin begin, Run run)
     {
+        const auto unusable = [](const tag_t& tag) {
+            return !pmt::is_integer(tag.value) && !pmt::is_uint64(tag.value);
+        };
+        tags.erase(std::remove_if(tags.begin(), tags.end(), unusable), tags.end());
         std::stable_sort(tags.begin(), tags.end(), tag_t::offset_compare);
         auto tag = tags.begin();
         int done = 0;
         while (done < count) {
             for (; tag != tags.end() && tag->offset == start + done; ++tag)
-                if (pmt::is_integer(tag->value) || pmt::is_uint64(tag->value))
-                    d_index = 0, d_frame = pmt::is_uint64(tag->value) ? pmt::to_uint64(tag->value)
-                                                                      : pmt::to_long(tag->value);
+                d_index = 0, d_frame = pmt::is_uint64(tag->value) ? pmt::to_uint64(tag->value)
+                                                                  : pmt::to_long(tag->value);
             if (d_index == 0)
                 d_pairs = begin();
             const bool tagged = tag != tags.end();

@@ -80,9 +80,9 @@ public:
                            {"scheme", d_frames ? pmt::mp(scheme_of(d_latest)) : pmt::PMT_NIL}});
     }
 
-    bool check_topology(int, int) override
+    bool check_topology(int, int outputs) override
     {
-        set_output_multiple(kLongBufferMultiple);
+        claim_long_buffers(*this, outputs);
         return true;
     }
 
@@ -209,7 +209,11 @@ private:
         if (!heard(d_frames_port) && !heard(d_llrs) && !heard(d_symbols))
             return;
 
-        const char* status = refused ? "unknown design" : bad ? "damaged" : carries ? "ok" : "idle";
+        const bool damaged = bad || (carries && frame.symbols.empty());
+        const char* status = refused   ? "unknown design"
+                             : damaged ? "damaged"
+                             : carries ? "ok"
+                                       : "idle";
         const auto report =
             dictionary({{"frame", pmt::from_long(header.frame)},
                         {"status", pmt::mp(status)},
@@ -221,6 +225,7 @@ private:
                         {"channel", complex_vector(frame.channel)},
                         {"design_id", pmt::from_long(header.design_id)},
                         {"known", pmt::from_bool(known)},
+                        {"guessed", pmt::from_bool(frame.guessed)},
                         {"scheme", pmt::mp(scheme_of(header))},
                         {"seed", pmt::from_long(header.law.seed)},
                         {"modulation", pmt::mp(dsp::kModulations[header.modulation].name)},

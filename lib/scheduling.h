@@ -20,8 +20,20 @@ inline bool input_ended(const block& reader, int held)
 constexpr int kLongBuffer = 32768;
 
 /// The scheduler makes the buffers on both sides of a block twice its output multiple, and has no
-/// other way to lengthen an input. So a block claims this one in check_topology(), which comes
+/// other way to lengthen an input. So a block claims a large one in check_topology(), which comes
 /// before the buffers are made, and its real one in start(), which comes after.
-constexpr int kLongBufferMultiple = kLongBuffer;
+inline void claim_long_buffers(block& reader, int outputs)
+{
+    long multiple = kLongBuffer;
+    // A user's limit on an output comes first.
+    for (int port = 0; port < outputs; port++)
+        try {
+            if (reader.max_output_buffer(port) > 0)
+                multiple = 1;
+        } catch (const std::invalid_argument&) {
+            // No limit was ever set on a port this high.
+        }
+    reader.set_output_multiple(multiple);
+}
 
 } // namespace gr::sbfcast

@@ -106,7 +106,8 @@ int SendQueue::fill_from_stream(Header& header, std::vector<uint8_t>& bits)
         done += size, packets++;
     } while (done < end);
     d_stream.erase(d_stream.begin(), d_stream.begin() + end);
-    d_stream_ended &= !d_stream.empty();
+    if (d_stream.empty())
+        d_stream_ended = d_stream_complete = false;
     return packets;
 }
 

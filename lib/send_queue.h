@@ -28,6 +28,9 @@ public:
     /// Sets the header's length and, for coded bits, its code. Returns the packets taken.
     int fill(dsp::Header& header, std::vector<uint8_t>& bits);
 
+    /// Whether the start of a stream's next frame is here, waiting for the rest.
+    bool mid_stream() const { return !d_stream.empty(); }
+
     size_t size() const { return d_items.size(); }
 
 private:

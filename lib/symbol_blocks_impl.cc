@@ -28,9 +28,9 @@ public:
         d_next = std::move(design);
     }
 
-    bool check_topology(int, int) override
+    bool check_topology(int, int outputs) override
     {
-        this->set_output_multiple(kLongBufferMultiple);
+        claim_long_buffers(*this, outputs);
         return true;
     }
 

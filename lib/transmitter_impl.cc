@@ -104,7 +104,7 @@ public:
         d_sounding_interval = symbols;
     }
 
-    // As messages, these wake the block and keep their order with the packets.
+    // As messages, these wake the block, and follow what was posted before them.
     void sound() override { _post(pmt::mp("sound"), pmt::PMT_T); }
     void finish() override { _post(pmt::mp("packets"), pmt::PMT_EOF); }
 
@@ -129,7 +129,7 @@ public:
             return;
         std::lock_guard lock(d_mutex);
         const bool busy = d_left || d_finishing || d_sounding_asked || d_queue.ready(d_next) ||
-                          d_mode == kContinuous || (d_mode == kBurst && d_on_air);
+                          d_mode == kContinuous || tail_is_due();
         required[0] = !(busy || input_ended(*this, 0));
     }
 
@@ -146,7 +146,7 @@ public:
                 if (read == available[0] && input_ended(*this, read))
                     d_queue.end_stream(true), d_finishing = true;
             }
-            if (!d_left && !start_next(nitems_written(0) + made, streaming))
+            if (!d_left && !start_next(nitems_written(0) + made))
                 break;
             const int count = std::min(d_left, (room - made) / d_sps);
             const cf* beams = d_on_air ? d_builder.beams() + d_builder.symbols() - d_left : nullptr;
@@ -158,7 +158,11 @@ public:
         }
         consume_each(read);
         d_samples += made;
-        return made || !d_finishing ? made : WORK_DONE;
+        if (made || !d_finishing || nmsgs(pmt::mp("coded")) || nmsgs(pmt::mp("sound")))
+            return made;
+        // The flowgraph may be run again.
+        d_finishing = false;
+        return WORK_DONE;
     }
 
 private:
@@ -201,8 +205,10 @@ private:
         return std::min(d_amplitude, dsp::highest_level(d_design, peak));
     }
 
+    bool tail_is_due() const { return d_on_air && !d_queue.mid_stream(); }
+
     /// Starts a frame or the tail at sample `offset`. False if there is nothing to send.
-    bool start_next(uint64_t offset, bool streaming)
+    bool start_next(uint64_t offset)
     {
         const bool sending = d_queue.ready(d_next) || (d_mode == kContinuous && !d_finishing);
         const bool due = d_sounding_interval && d_since_sounding >= d_sounding_interval;
@@ -216,7 +222,7 @@ private:
             start_frame(header, d_design, offset);
             d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
             d_since_sounding += d_left, d_frames++;
-        } else if (d_on_air && (d_finishing || !streaming || d_mode == kBurst)) {
+        } else if (tail_is_due()) {
             d_on_air = false, d_left = kTail;
         }
         return d_left;

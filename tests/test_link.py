@@ -204,3 +204,30 @@ def test_a_thousand_design_changes_lose_no_packet(rng):
     ids = [pmt.to_python(message)["design_id"] for message in stored(reports)]
     assert np.count_nonzero(np.diff(ids)) >= 1000
     assert bytes(sink.data()) == data
+
+
+@pytest.mark.parametrize("limit", [None, 4096])
+def test_a_flowgraph_can_run_again_and_take_a_buffer_limit(limit):
+    data = payload(20_000)
+    top, source, sink = gr.top_block(), blocks.vector_source_b(list(data)), blocks.vector_sink_b()
+    sender, receiver = sbfcast.transmitter(1), sbfcast.receiver()
+    if limit:
+        sender.set_max_output_buffer(limit)
+        receiver.set_max_output_buffer(limit)
+    top.connect(source, sender, receiver, sink)
+    for _ in range(3):
+        source.rewind()
+        top.run()
+    assert bytes(sink.data()) == 3 * data
+
+
+def test_a_frame_without_its_eigenvalues_is_damaged(rng):
+    design, h = worst_user("sbf-bingham")
+    block = sbfcast.transmitter(8, design)
+    block._post(pmt.intern("coded"), pdu([1] * 8000))
+    block.finish()
+    samples = run_transmitter(block, h=h)[0]
+    samples[2600:4200] = 0
+    assert [report["status"] for report in receive(noisy(rng, samples, 15)).reports()] == [
+        "damaged"
+    ]

@@ -158,6 +158,7 @@ def test_a_frame_whose_preamble_is_lost_is_still_read(scheme, rng):
     got = receive(lab(rng, np.pad(sent, (0, 5 * frame)), 12))
     assert got.data == data[: 3 * FRAME_BYTES] + data[4 * FRAME_BYTES :]
     assert [report["frame"] for report in got.reports()] == [0, 1, 2, 4, 5]
+    assert [report["frame"] for report in got.reports() if report["guessed"]] == [1, 4]
 
 
 def test_strong_dc_does_not_deafen(rng):
@@ -189,3 +190,15 @@ def test_no_signal_gives_nothing(source):
     top.run()
     assert receiver.nitems_read(0) == 10**8
     assert [receiver.counts()[key] for key in ("frames", "soundings", "packets")] == [0, 0, 0]
+
+
+@pytest.mark.parametrize("level", [1e-8, 1e-12])
+def test_garbage_far_above_a_weak_signal(level, rng):
+    design, h = worst_user("sbf-alamouti-elliptic")
+    data = payload(5 * FRAME_BYTES)
+    samples = np.pad(lab(rng, send(data, design, h), 10, level=level), (300_000, 0))
+    start = 300_000 + FRAME_SAMPLES + 9000
+    samples[start : start + 3000] = 9e11 * np.exp(2j * np.pi * rng.random(3000))
+    got = receive(samples)
+    assert got.data.endswith(data[3 * FRAME_BYTES :])
+    assert np.isfinite(got.counts["snr_db"])

@@ -113,3 +113,13 @@ def test_bad_arguments_name_their_cause():
     ]:
         with pytest.raises(sbfcast.InputError, match=cause):
             make()
+
+
+def test_a_tag_that_is_no_number_is_ignored_and_a_buffer_limit_is_kept():
+    design, _ = worst_user("sbf-alamouti-elliptic")
+    tag, block = frame_tag(101, 0), sbfcast.precoder(design)
+    tag.value = pmt.PMT_T
+    block.set_max_output_buffer(4096)
+    symbols = np.ones((2, 1440))
+    sent = run(block, symbols.ravel(), 8, [tag])
+    np.testing.assert_allclose(sent, expected(design, enumerate(symbols)), atol=2e-5)

@@ -72,10 +72,14 @@ def test_pdus_of_every_size_arrive_and_bad_ones_are_counted():
     assert block.counts()["dropped"] == 2
 
 
-def test_continuous_mode_sends_a_stalled_stream_and_then_idles():
+@pytest.mark.parametrize("mode", ["continuous", "burst", "packed"])
+def test_a_stalled_stream_holds_nothing_back(mode):
     reader, writer = os.pipe()
-    os.write(writer, b"short")
-    top, block = gr.top_block(), sbfcast.transmitter(1, mode="continuous")
+    top, block = gr.top_block(), sbfcast.transmitter(1, mode=mode)
+    if mode == "packed":
+        block._post(PACKETS, pdu(b"short"))
+    else:
+        os.write(writer, b"short")
     receiver, sink = sbfcast.receiver(), blocks.vector_sink_b()
     output, taken = os.pipe()
     top.connect(blocks.file_descriptor_source(1, reader), block, receiver, sink)

@@ -43,6 +43,9 @@ bool Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
     const int symbols = d_plan.symbols();
     d_front_end.load(samples, symbols, correction_for(samples, symbols, acquisition));
     const Timing timing = d_timing.estimate(d_front_end.samples(), symbols, acquisition);
+    // Samples far above the preamble's level overflow when squared.
+    if (!std::isfinite(timing.offset + timing.drift))
+        return false;
     d_received.resize(symbols + 2 * Equaliser::kReach);
     std::fill_n(received() + symbols, Equaliser::kReach, 0);
     d_front_end.sample(timing, received());
@@ -50,6 +53,8 @@ bool Demodulator::demodulate(const cf* samples, const Acquisition& acquisition, 
     const double offset = d_estimator.estimate(d_plan, received(), acquisition.noise,
                                                frequency_doubt(acquisition.snr));
     auto fit = d_estimator.assess(d_plan, received());
+    if (!std::isfinite(fit.noise + offset))
+        return false;
     // A sounding header has no CRC, and a preamble seen at the wrong offset can resemble one.
     if ((header.sounding || acquisition.guessed) && !fit.confirmed)
         return false;

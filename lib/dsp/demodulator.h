@@ -32,7 +32,7 @@ struct Frame {
 class Demodulator {
 public:
     /// `samples` points at the frame's position. Only its first `periods` periods are read.
-    /// False if the frame was a false alarm.
+    /// False if the frame was a false alarm, or cannot be measured.
     bool demodulate(const cf* samples, const Acquisition& acquisition, int periods, Frame& frame);
 
 private:

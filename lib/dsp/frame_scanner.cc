@@ -45,11 +45,19 @@ cf* FrameScanner::make_room(int count)
 
 void FrameScanner::push(const cf* samples, int count)
 {
+    if (count && d_end) {
+        // The stream goes on after all, so the padding goes.
+        d_size = *d_end - d_first;
+        d_end.reset();
+        d_guesses = 0;
+    }
     copy_finite(samples, count, make_room(count));
 }
 
 void FrameScanner::finish()
 {
+    if (d_end)
+        return;
     d_end = stored();
     std::fill_n(make_room(kMinScan + kMargin), kMinScan + kMargin, 0);
 }
