@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import inputs
 from ..errors import InputError
 from ..native import native
 from ..schemes import MAX_SEED
-from ..theory import inputs
 from .impairments import OFF, Impairments, random_stream, resolve
 
 

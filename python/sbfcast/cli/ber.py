@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .. import plots
+from .. import inputs, plots
 from ..errors import InputError
 from ..sim import checkpoint, report, workers
 from ..sim.sweep import Sweep
 from ..sim.tally import CONFIDENCE, Tally
-from ..theory import inputs
 from . import ber_options
 from .design_options import check_writable
 from .output import show, table

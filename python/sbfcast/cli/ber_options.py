@@ -4,13 +4,13 @@
 import argparse
 from typing import Any
 
+from .. import inputs
 from ..design.make import MAX_DRAWS
 from ..design.problem import checked_limit
 from ..errors import InputError
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS, MAX_SEED
 from ..sim.sweep import CURVES, SISO_BOUND, Sweep
-from ..theory import inputs
 from . import channel_options, design_options, ranges
 
 MAX_FRAMES = 10**9

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import inputs
 from ..control.settings import Settings
 from ..errors import InputError
 from ..files.atomic import replacing
@@ -21,7 +22,6 @@ from ..flowgraphs.demo import LAB, DemoGraph, user_names
 from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, safe_power_db
 from ..flowgraphs.demo_transfer import transfer
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
-from ..theory import inputs
 from . import channel_options
 from .output import show, table
 

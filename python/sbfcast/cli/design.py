@@ -6,13 +6,14 @@ import logging
 import math
 from pathlib import Path
 
+from .. import inputs
 from ..design import Design
 from ..design.kernels import single_threaded
 from ..design.make import Candidates
 from ..errors import InputError
 from ..files.design_file import design_to_dict, save_design
 from ..schemes import SCHEMES
-from ..theory import inputs, open_loop_bound, user_rates
+from ..theory import open_loop_bound, user_rates
 from ..theory.rates import squared
 from . import channel_options, design_options
 from .design_options import check_writable

@@ -10,12 +10,12 @@ import time
 from dataclasses import fields
 from typing import Any
 
+from .. import inputs
 from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..control.service import DesignService
 from ..control.settings import Settings
 from ..errors import InputError
 from ..schemes import SCHEMES
-from ..theory import inputs
 from . import channel_options
 from .output import show, table
 

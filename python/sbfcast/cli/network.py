@@ -6,13 +6,13 @@ from typing import Any
 
 import pmt
 
+from .. import inputs
 from ..blocks.messages import design_to_pmt
 from ..blocks.reporter import reporter
 from ..control.clients import DesignClient
 from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.messages import Announcement
 from ..errors import InputError
-from ..theory import inputs
 
 # After about every fifth frame, which costs 3% of the air time.
 SOUNDING_INTERVAL = 100_000

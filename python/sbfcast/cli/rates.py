@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .. import plots
+from .. import inputs, plots
 from ..design.problem import checked_limit
 from ..design.sweep import CURVES, MeanRates, mean_rates, rayleigh_channels
 from ..errors import InputError
 from ..files.atomic import replacing
 from ..schemes import MAX_ANTENNAS, MAX_SEED
-from ..theory import inputs
 from . import channel_options, design_options, ranges
 from .design_options import check_writable
 from .output import show, table

@@ -10,6 +10,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from .. import inputs
 from ..blocks.arrays import check_blocks
 from ..blocks.data import byte_sink, is_udp, udp_socket
 from ..blocks.link import receiver
@@ -21,7 +22,6 @@ from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
 from ..radio.sample_socket import is_endpoint, subscribe_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from ..theory import inputs
 from . import link, network, radio_options
 from .losses import name_losses
 

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from .. import inputs
 from ..blocks.arrays import check_blocks
 from ..blocks.data import byte_source, is_udp, udp_socket
 from ..blocks.link import transmitter
@@ -20,7 +21,6 @@ from ..flowgraphs.transmit import transmit_graph
 from ..radio.sample_socket import is_endpoint, publish_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from ..schemes import BITS_PER_SYMBOL, CODES
-from ..theory import inputs
 from . import link, network, radio_options
 
 _FILE_BUFFER = 1 << 15  # samples

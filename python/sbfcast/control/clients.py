@@ -10,9 +10,9 @@ from pathlib import Path
 
 import zmq
 
+from .. import inputs
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS
-from ..theory import inputs
 from .counters import Counters
 from .endpoints import check_endpoint, open_socket
 from .keys import ClientKeys

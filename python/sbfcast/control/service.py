@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
+from .. import inputs
 from ..errors import InputError
-from ..theory import inputs
 from .counters import Counters
 from .messages import Announcement, Report, encode_announcement, new_session
 from .planner import Group, Planner

@@ -3,9 +3,9 @@
 
 from dataclasses import dataclass
 
+from .. import inputs
 from ..design.problem import checked_limit
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
-from ..theory import inputs
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..theory import inputs
+from .. import inputs
 from ..theory.rates import squared
 from . import cvxpy_solver
 from .kernels import kernels, single_threaded

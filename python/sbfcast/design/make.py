@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import inputs
 from ..schemes import MAX_SEED, SCHEMES
-from ..theory import inputs
 from ..theory.rates import capacity, column_powers, squared, worst_rate
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights

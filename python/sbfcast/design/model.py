@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import theory
+from .. import inputs, theory
 from ..schemes import MAX_ANTENNAS, MAX_SEED
-from ..theory import inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..theory import inputs
+from .. import inputs
 from ..theory.rates import squared
 
 # A user more than 100 dB above the weakest is served as if it were 100 dB above. That costs the

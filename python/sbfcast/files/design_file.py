@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import inputs
 from ..design.model import Design, open_loop_factor
 from ..design.problem import checked_limit
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
-from ..theory import inputs
 from .atomic import replacing
 
 VERSION = 1

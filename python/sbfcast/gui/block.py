@@ -8,9 +8,9 @@ from typing import Any
 from gnuradio import blocks, gr
 from PyQt5 import QtCore, QtWidgets
 
+from .. import inputs
 from ..errors import InputError
 from ..schemes import SCHEMES
-from ..theory import inputs
 from .controls import PowerControl, SchemeSelector
 from .feed import Feed
 from .view import View

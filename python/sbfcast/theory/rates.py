@@ -15,9 +15,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .. import inputs
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS, SCHEMES
-from . import inputs
 
 # In log s the integrand is analytic within pi / 2 of the real axis, so the trapezoid rule's
 # error is near exp(-pi^2 / STEP) = 2e-11. Each tail left out is of the order of TAIL.

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks on what callers pass to the maths. Each returns the value in its plain form."""
+"""Checks on the values that callers pass. Each returns the value in its plain form."""
 
 from collections.abc import Sequence
 from numbers import Integral, Real
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..schemes import MAX_ANTENNAS
+from .errors import InputError
+from .schemes import MAX_ANTENNAS
 
 MAX_USERS = 100_000
 MAX_POWER_DB = 300.0
