@@ -4,7 +4,6 @@
 import argparse
 import logging
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -13,15 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from .. import inputs, plots
+from .. import inputs
 from ..errors import InputError
 from ..sim import checkpoint, report, workers
 from ..sim.sweep import Sweep
 from ..sim.tally import CONFIDENCE, Tally
-from . import ber_options
-from .design_options import check_writable
+from . import ber_options, sweeps
 from .output import show, table
 
 log = logging.getLogger(__name__)
@@ -50,14 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _check_running(args: argparse.Namespace) -> None:
     if args.workers is not None:
         inputs.whole_number("--workers", args.workers, 1, MAX_WORKERS)
-    if args.plot:
-        plots.check_path(args.plot)
-    outputs = [path for path in (args.csv, args.plot, args.checkpoint) if path]
-    for path in outputs:
-        check_writable(path)
-    files = [Path(path).resolve() for path in (*outputs, args.channels) if path]
-    if len(set(files)) < len(files):
-        raise InputError("two of --channels, --csv, --plot and --checkpoint agree; rename one")
+    sweeps.check_outputs(args, "csv", "plot", "checkpoint")
 
 
 def _saver(path: Path, required: bool) -> Callable[[Tally], None]:
@@ -107,17 +97,7 @@ def _finish(tally: Tally, args: argparse.Namespace, save: Callable[[Tally], None
         results = workers.on_cluster(sweep, tasks, args.scheduler)
     else:
         results = workers.on_this_machine(sweep, tasks, args.workers or workers.usable_cores())
-    # In a log file each redraw stays, so there the bar starts late and moves seldom.
-    pause = 0.1 if sys.stderr.isatty() else 10.0
-    bar = tqdm(
-        total=sweep.frames,
-        initial=sweep.frames_before(tally.tasks_done),
-        unit="frame",
-        leave=False,
-        disable=args.quiet,
-        delay=pause,
-        mininterval=pause,
-    )
+    bar = sweeps.progress_bar(args, sweep.frames, "frame", sweep.frames_before(tally.tasks_done))
     due = 0.0
     try:
         with bar, closing(results), _on_stop_signals(signal.default_int_handler):

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS, MAX_SEED
 from ..sim.sweep import CURVES, SISO_BOUND, Sweep
-from . import channel_options, design_options, ranges
+from . import channel_options, design_options, ranges, sweeps
 
 MAX_FRAMES = 10**9
 # The sums of squared error counts then fit in 64 bits.
@@ -93,21 +93,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     design_options.add_arguments(parser)
 
 
-def _curves(text: str | None) -> tuple[str, ...]:
-    names = CURVES if text is None else [name.strip() for name in text.split(",")]
-    wanted = {inputs.one_of("a scheme", name, CURVES) for name in names}
-    return tuple(curve for curve in CURVES if curve in wanted or curve == SISO_BOUND)
-
-
 def settle(args: argparse.Namespace) -> Sweep:
     """Fill in the preset or the defaults, and check everything that a worker would trip over."""
     if args.impairments != "none" and args.receiver != "full":
         raise InputError("the ideal receiver meets no impairments; add --receiver full")
-    matrix = None
-    if args.channels:
-        if (args.antennas, args.users, args.trials) != (None, None, None):
-            raise InputError("--channels fixes --antennas, --users and --trials; leave them out")
-        matrix = inputs.channel_matrix(channel_options.load(args))
+    matrix = sweeps.given_matrix(args)
+    if matrix is not None:
         (args.users, args.antennas), args.trials = matrix.shape, 1
     for name, value in PRESETS.get(args.preset, DEFAULTS).items():
         if getattr(args, name) is None:
@@ -123,7 +114,7 @@ def settle(args: argparse.Namespace) -> Sweep:
     if args.draws is not None:
         inputs.whole_number("--draws", args.draws, 1, MAX_DRAWS)
     sweep = Sweep(
-        curves=_curves(args.schemes),
+        curves=tuple(sweeps.chosen_curves(args.schemes, CURVES)),
         powers_db=tuple(inputs.decibels(power) for power in args.power_db),
         antennas=inputs.whole_number("--antennas", args.antennas, 1, MAX_ANTENNAS),
         users=inputs.whole_number("--users", args.users, 1, inputs.MAX_USERS),

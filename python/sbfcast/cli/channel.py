@@ -20,7 +20,7 @@ from ..errors import InputError
 from ..files.recording import DATA, META, Recording, open_recording
 from ..files.recording_writer import create_recording
 from ..flowgraphs.running import run_to_end
-from . import channel_options, link, ranges
+from . import channel_options, link, paths, ranges
 from .output import show, table
 
 _EACH_USER = "{user}"
@@ -87,7 +87,7 @@ def _outputs(args: argparse.Namespace, users: int) -> dict[int, str]:
     names = {user: args.output.replace(_EACH_USER, str(user)) for user in chosen}
     for name in names.values():
         for output in _spellings(name):
-            link.refuse_overwriting(output, args.channels, *_spellings(args.input))
+            paths.refuse_overwriting(output, args.channels, *_spellings(args.input))
     return names
 
 

@@ -22,8 +22,9 @@ from ..flowgraphs.demo import LAB, DemoGraph, user_names
 from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, safe_power_db
 from ..flowgraphs.demo_transfer import transfer
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
-from . import channel_options
+from . import channel_options, paths
 from .output import show, table
+from .status import DATA_MISSING
 
 logger = logging.getLogger(__name__)
 
@@ -71,9 +72,7 @@ def run(args: argparse.Namespace) -> int:
         return int(import_module("..gui.app", __package__).run_dashboard(args))
     data = _read_input(args.input)
     if args.output_dir:
-        if args.output_dir.exists() and not args.output_dir.is_dir():
-            raise InputError(f"{args.output_dir} is a file; give --output-dir a folder")
-        args.output_dir.mkdir(parents=True, exist_ok=True)
+        paths.make_folder(args.output_dir, "--output-dir")
     setting = {
         "antennas": args.antennas,
         "power_db": args.power_db,
@@ -85,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
     if args.compare is None:
         result = _deliver(args, data, args.scheme, args.output_dir)
         show(args.json, setting | result, f"{_user_table(result)}\n\n{_verdict(title, result)}")
-        return int(result["complete"] < args.users)
+        return DATA_MISSING if result["complete"] < args.users else 0
     results: list[dict[str, Any]] = []
     for scheme in args.compare:
         logger.info("%s, %d of %d", scheme, len(results) + 1, len(args.compare))

@@ -15,8 +15,7 @@ from ..files.design_file import design_to_dict, save_design
 from ..schemes import SCHEMES
 from ..theory import open_loop_bound, user_rates
 from ..theory.rates import squared
-from . import channel_options, design_options
-from .design_options import check_writable
+from . import channel_options, design_options, paths
 from .output import show, table
 
 log = logging.getLogger(__name__)
@@ -73,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     power_db = inputs.decibels(args.power_db)
     channels = channel_options.read(args)
     if args.output:
-        check_writable(args.output)
+        paths.check_writable(args.output)
         if Path(args.output).exists() and Path(args.output).samefile(args.channels):
             raise InputError(f"{args.output} is the channel file; name another file with -o")
 

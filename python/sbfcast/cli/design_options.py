@@ -2,12 +2,9 @@
 """The arguments that say how designs are searched for, shared by `design` and `rates`."""
 
 import argparse
-import os
-from pathlib import Path
 from typing import Any
 
 from ..design.covariance import DEFAULT_SOLVER, SOLVERS
-from ..errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +34,3 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {"antenna_limit": args.antenna_limit, "draws": args.draws, "solver": args.solver}
-
-
-def check_writable(name: str) -> None:
-    """Refuse an output file before a search that may take minutes."""
-    path = Path(name)
-    if path.is_dir():
-        raise InputError(f"{path} is a directory; name a file")
-    if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise InputError(f"cannot write {path}: {path.parent} is no writable folder; name another")

@@ -19,8 +19,8 @@ from pathlib import Path
 
 from .. import __version__, diagnosis, locations
 from ..files.streams import private_stdout
+from .status import FAULT_FOUND
 
-FAULT_FOUND = 1
 _WIDTH = 100
 
 

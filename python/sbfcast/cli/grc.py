@@ -20,6 +20,7 @@ from .. import locations
 from ..errors import InputError
 from ..gui.display import no_display
 from .output import show
+from .paths import make_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -110,9 +111,7 @@ def _require_gtk() -> None:
 def _compile(files: list[Path], folder: Path, environment: dict[str, str], as_json: bool) -> int:
     if not files:
         raise InputError("--compile has nothing to compile; name a .grc file or an example")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give --compile a folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder, "--compile")
     command = _command("grcc", "--output", folder.absolute(), *files)
     done = subprocess.run(
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True

@@ -3,7 +3,6 @@
 
 import argparse
 import logging
-import os
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -16,8 +15,6 @@ from ..files.design_file import load_design
 from ..files.streams import private_stdout
 from ..radio.sample_socket import is_endpoint
 from .output import show, table
-
-DATA_MISSING = 1
 
 _PROGRESS_SECONDS = 5.0
 # What a person is shown, in order. --json has every count.
@@ -41,12 +38,6 @@ def chosen_design(args: argparse.Namespace) -> Design | None:
             raise InputError("there are two design endpoints; give one")
         args.design, args.design_endpoint = None, args.design
     return None if args.design is None else load_design(args.design)
-
-
-def refuse_overwriting(output: str | None, *inputs: str | None) -> None:
-    files = [name for name in inputs if name and os.path.isfile(name)]
-    if output and os.path.isfile(output) and any(os.path.samefile(output, name) for name in files):
-        raise InputError(f"{output} is also an input; name another output")
 
 
 def quiet_stdout(args: argparse.Namespace) -> AbstractContextManager[Any]:

@@ -15,6 +15,7 @@ from typing import NoReturn
 from .. import __version__
 from ..diagnosis import InstallError, explaining_imports
 from ..errors import InputError
+from .status import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
 
 COMMANDS = {
     "demo": "run the whole system over a simulated channel",
@@ -29,9 +30,6 @@ COMMANDS = {
     "grc": "open GNU Radio Companion with these blocks",
     "doctor": "check the installation",
 }
-BAD_INPUT = 2
-INTERRUPTED = 130
-BROKEN_PIPE = 141
 
 
 class _Parser(argparse.ArgumentParser):

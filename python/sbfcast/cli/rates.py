@@ -4,13 +4,11 @@
 import argparse
 import csv
 import math
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import inputs, plots
 from ..design.problem import checked_limit
@@ -18,8 +16,7 @@ from ..design.sweep import CURVES, MeanRates, mean_rates, rayleigh_channels
 from ..errors import InputError
 from ..files.atomic import replacing
 from ..schemes import MAX_ANTENNAS, MAX_SEED
-from . import channel_options, design_options, ranges
-from .design_options import check_writable
+from . import channel_options, design_options, ranges, sweeps
 from .output import show, table
 
 VERSION = 1
@@ -56,32 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     design_options.add_arguments(parser)
 
 
-def _curves(text: str | None) -> list[str]:
-    names = CURVES if text is None else [name.strip() for name in text.split(",")]
-    wanted = {inputs.one_of("a scheme", name, CURVES) for name in names}
-    return [curve for curve in CURVES if curve in wanted or curve == "capacity"]
-
-
-def _check_outputs(args: argparse.Namespace) -> None:
-    if args.plot:
-        plots.check_path(args.plot)
-        if len(args.users) > 1 and len(args.power_db) > 1:
-            raise InputError("a plot has one x axis; give a list for --users or for --power-db")
-    outputs = [path for path in (args.csv, args.plot) if path]
-    for path in outputs:
-        check_writable(path)
-    files = [Path(path).resolve() for path in (*outputs, args.channels) if path]
-    if len(set(files)) < len(files):
-        raise InputError("--channels, --csv and --plot name the same file; give each its own")
-
-
 def _settle(args: argparse.Namespace) -> np.ndarray | None:
     """Fill in the defaults and check everything before the sweep. Returns the file's matrix."""
-    matrix = None
-    if args.channels:
-        if (args.antennas, args.users, args.trials) != (None, None, None):
-            raise InputError("--channels fixes --antennas, --users and --trials; leave them out")
-        matrix = channel_options.load(args)
+    matrix = sweeps.given_matrix(args)
+    if matrix is not None:
         args.users, args.antennas, args.trials = [len(matrix)], matrix.shape[1], 1
     antennas = ANTENNAS if args.antennas is None else args.antennas
     trials = TRIALS if args.trials is None else args.trials
@@ -93,19 +68,16 @@ def _settle(args: argparse.Namespace) -> np.ndarray | None:
     checked_limit(args.antenna_limit, args.antennas)
     powers = args.power_db or ([POWER_DB] if len(args.users) > 1 else POWER_SWEEP_DB)
     args.power_db = [inputs.decibels(power) for power in powers]
-    _check_outputs(args)
+    sweeps.check_outputs(args, "csv", "plot")
+    if args.plot and len(args.users) > 1 and len(args.power_db) > 1:
+        raise InputError("a plot has one x axis; give a list for --users or for --power-db")
     return matrix
 
 
 def _sweep(
     args: argparse.Namespace, curves: list[str], matrix: np.ndarray | None
 ) -> list[MeanRates]:
-    # In a log file each redraw stays, so there the bar starts late and moves seldom.
-    pause = 0.1 if sys.stderr.isatty() else 2.0
-    total = len(args.users) * args.trials
-    with tqdm(
-        total=total, unit="channel", leave=False, disable=args.quiet, delay=pause, mininterval=pause
-    ) as bar:
+    with sweeps.progress_bar(args, len(args.users) * args.trials, "channel") as bar:
 
         def counted(draws: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
             for channels in draws:
@@ -215,7 +187,7 @@ def _plot(args: argparse.Namespace, curves: list[str], points: list[dict[str, An
 
 
 def run(args: argparse.Namespace) -> int:
-    curves = _curves(args.schemes)
+    curves = sweeps.chosen_curves(args.schemes, CURVES)
     sweep = _sweep(args, curves, _settle(args))
     points = _points(sweep, curves, args.power_db)
     settings = ("antennas", "trials", "seed", "refine", "draws", "antenna_limit", "channels")

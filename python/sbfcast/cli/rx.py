@@ -22,8 +22,9 @@ from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
 from ..radio.sample_socket import is_endpoint, subscribe_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from . import link, network, radio_options
+from . import link, network, paths, radio_options
 from .losses import name_losses
+from .status import DATA_MISSING
 
 _FROM_FRAMES = ("scheme", "seed", "design_id", "snr_db")
 
@@ -92,7 +93,7 @@ def _check(args: argparse.Namespace) -> None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
     if args.output.endswith((META, DATA, *ARCHIVES)):
         raise InputError(f"{args.output} names a recording; --output is the file that was sent")
-    link.refuse_overwriting(args.output, args.input, args.design)
+    paths.refuse_overwriting(args.output, args.input, args.design)
 
 
 def _samples_per_symbol(
@@ -204,4 +205,4 @@ def run(args: argparse.Namespace) -> int:
     link.show_summary(args, result)
     for loss in losses:
         log.error(loss)
-    return link.DATA_MISSING if losses else 0
+    return DATA_MISSING if losses else 0

@@ -21,7 +21,8 @@ from ..flowgraphs.transmit import transmit_graph
 from ..radio.sample_socket import is_endpoint, publish_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from ..schemes import BITS_PER_SYMBOL, CODES
-from . import link, network, radio_options
+from . import link, network, paths, radio_options
+from .status import DATA_MISSING
 
 _FILE_BUFFER = 1 << 15  # samples
 
@@ -88,7 +89,7 @@ def _check(args: argparse.Namespace) -> None:
     delay = inputs.number("--delay", args.delay, 0, 1e6)
     if delay and (args.burst or not _is_live(args) or is_udp(args.input)):
         raise InputError("--delay holds back a file or pipe while idle frames go to a radio or ZMQ")
-    link.refuse_overwriting(args.output, args.input, args.design)
+    paths.refuse_overwriting(args.output, args.input, args.design)
 
 
 def _make_transmitter(args: argparse.Namespace, design: Design | None) -> Any:
@@ -183,4 +184,4 @@ def run(args: argparse.Namespace) -> int:
     result["seconds"] = result["samples"] / args.rate
     link.show_summary(args, result)
     _warn(result)
-    return link.DATA_MISSING if result["dropped"] else 0
+    return DATA_MISSING if result["dropped"] else 0

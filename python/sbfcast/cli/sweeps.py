@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `rates` and `ber` share: their curves, their files and their progress bar."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .. import inputs, plots
+from ..errors import InputError
+from . import channel_options
+from .paths import check_writable
+
+
+def chosen_curves(text: str | None, curves: Sequence[str]) -> list[str]:
+    """Those that --schemes names, or else all. The first is a bound, and is always given."""
+    names = curves if text is None else [name.strip() for name in text.split(",")]
+    wanted = {curves[0], *(inputs.one_of("a scheme", name, curves) for name in names)}
+    return [curve for curve in curves if curve in wanted]
+
+
+def given_matrix(args: argparse.Namespace) -> np.ndarray | None:
+    """H from --channels, or None if the sweep draws its own."""
+    if not args.channels:
+        return None
+    if (args.antennas, args.users, args.trials) != (None, None, None):
+        raise InputError("--channels fixes --antennas, --users and --trials; leave them out")
+    return inputs.channel_matrix(channel_options.load(args))
+
+
+def check_outputs(args: argparse.Namespace, *options: str) -> None:
+    """Each file that these options name must be writable, and no other option's file."""
+    if args.plot:
+        plots.check_path(args.plot)
+    owners = {Path(args.channels).resolve(): "channels"} if args.channels else {}
+    for option in options:
+        if name := getattr(args, option):
+            check_writable(name)
+            owner = owners.setdefault(Path(name).resolve(), option)
+            if owner != option:
+                raise InputError(f"--{owner} and --{option} name the same file; rename one")
+
+
+def progress_bar(args: argparse.Namespace, total: int, unit: str, initial: int = 0) -> Any:
+    # In a log file each redraw stays, so there the bar starts late and moves seldom.
+    pause = 0.1 if sys.stderr.isatty() else 10.0
+    return tqdm(
+        total=total,
+        initial=initial,
+        unit=unit,
+        leave=False,
+        disable=args.quiet,
+        delay=pause,
+        mininterval=pause,
+    )
