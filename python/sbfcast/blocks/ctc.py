@@ -6,25 +6,15 @@
 """
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
-from ..errors import InputError
 from ..native import native
-
-
-def _whole(name: str, value: object) -> int:
-    if isinstance(value, Real) and 0 <= float(value) < 2**31 and float(value).is_integer():
-        return int(float(value))
-    raise InputError(f"{name} is {value!r}; give a positive whole number")
+from .arguments import as_int, input_errors
 
 
 def _make(factory: Callable[..., Any], info_bits: int, rate: str, *more: object) -> Any:
-    size = _whole("info_bits", info_bits)
-    try:
-        return factory(size, str(rate), *more)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    with input_errors():
+        return factory(as_int("info_bits", info_bits, 0), str(rate), *more)
 
 
 class ctc_encoder:
@@ -43,5 +33,5 @@ class ctc_decoder:
 
         With `early_stop`, a codeword is finished once a whole iteration changes no decision.
         """
-        count = _whole("iterations", iterations)
+        count = as_int("iterations", iterations, 0)
         return _make(native.make_ctc_decoder, info_bits, rate, count, bool(early_stop))

@@ -6,7 +6,8 @@ from typing import Any
 import pmt
 
 from ..native import native
-from .messages import DesignLike, design_message, input_errors
+from .arguments import as_int, input_errors
+from .messages import DesignLike, design_message
 
 
 class transmitter(native.transmitter):
@@ -32,11 +33,11 @@ class transmitter(native.transmitter):
     ) -> None:
         with input_errors():
             super().__init__(
-                antennas,
+                as_int("antennas", antennas),
                 design_message(design),
                 modulation,
                 fec,
-                samples_per_symbol,
+                as_int("samples_per_symbol", samples_per_symbol),
                 amplitude,
                 mode,
                 int(sounding_interval),
@@ -46,6 +47,22 @@ class transmitter(native.transmitter):
         """Switch at the next frame; None is open loop."""
         with input_errors():
             super().set_design(design_message(design))
+
+    def set_modulation(self, modulation: str) -> None:
+        with input_errors():
+            super().set_modulation(modulation)
+
+    def set_fec(self, fec: str) -> None:
+        with input_errors():
+            super().set_fec(fec)
+
+    def set_amplitude(self, amplitude: float) -> None:
+        with input_errors():
+            super().set_amplitude(amplitude)
+
+    def set_sounding_interval(self, symbols: int) -> None:
+        with input_errors():
+            super().set_sounding_interval(int(symbols))
 
     def counts(self) -> dict[str, Any]:
         """Totals since the block was made."""

@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Designs as the PMT messages that the blocks exchange."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from os import PathLike
 from typing import Any
 
@@ -58,12 +56,3 @@ def design_message(design: DesignLike | None) -> Any:
     if design is None or (isinstance(design, str) and not design):
         return pmt.PMT_NIL
     return design_to_pmt(as_design(design))
-
-
-@contextmanager
-def input_errors() -> Iterator[None]:
-    """Turn a C++ block's refusal of an argument into an InputError."""
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(str(error)) from None

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..native import native
-from .messages import DesignLike, design_message, input_errors
+from .arguments import as_int, input_errors
+from .messages import DesignLike, design_message
 
 
 def _entries(channel: ArrayLike) -> list[complex]:
@@ -21,7 +22,7 @@ class precoder(native.precoder):
 
     def __init__(self, design: DesignLike, frame_length: int = 1440) -> None:
         with input_errors():
-            super().__init__(design_message(design), frame_length)
+            super().__init__(design_message(design), as_int("frame_length", frame_length))
 
     def set_design(self, design: DesignLike) -> None:
         with input_errors():
@@ -38,7 +39,12 @@ class combiner(native.combiner):
         self, design: DesignLike, channel: ArrayLike, noise: float = 1.0, frame_length: int = 1440
     ) -> None:
         with input_errors():
-            super().__init__(design_message(design), _entries(channel), noise, frame_length)
+            super().__init__(
+                design_message(design),
+                _entries(channel),
+                noise,
+                as_int("frame_length", frame_length),
+            )
 
     def set_design(self, design: DesignLike) -> None:
         with input_errors():
@@ -47,6 +53,10 @@ class combiner(native.combiner):
     def set_channel(self, channel: ArrayLike) -> None:
         with input_errors():
             super().set_channel(_entries(channel))
+
+    def set_noise(self, noise: float) -> None:
+        with input_errors():
+            super().set_noise(noise)
 
 
 class demapper(native.demapper):
