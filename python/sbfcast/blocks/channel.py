@@ -86,8 +86,12 @@ class channel(native.channel):
         return {name: values.copy() for name, values in self._settings.items()}
 
 
+def check_reference(reference: float) -> float:
+    return inputs.number("the reference", reference, 1e-12, 1e12)
+
+
 def _amplitude(power_db: float, reference: float) -> float:
-    rms = inputs.number("the reference", reference, 1e-12, 1e12)
+    rms = check_reference(reference)
     return 10 ** (inputs.decibels(power_db) / 20) / rms
 
 

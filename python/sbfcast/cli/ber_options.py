@@ -38,7 +38,6 @@ DEFAULTS = _FIG2 | {"power_db": "-3:8", "frames": 240}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    ranges.allow_negative(parser)
     parser.epilog = f"A LIST is {ranges.SYNTAX}. A frame is one codeword."
     parser.add_argument(
         "--preset",

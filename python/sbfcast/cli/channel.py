@@ -13,14 +13,14 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..blocks.arrays import check_blocks
-from ..blocks.channel import channel, mean_gains
+from ..blocks.channel import channel, check_reference, mean_gains
 from ..blocks.impairments import PRESETS, SETTINGS
 from ..blocks.recording import recording_sink, recording_source
 from ..errors import InputError
-from ..files.recording import DATA, META, Recording, open_recording
+from ..files.recording import Recording, files_named, open_recording
 from ..files.recording_writer import create_recording
 from ..flowgraphs.running import run_to_end
-from . import channel_options, link, paths, ranges
+from . import channel_options, link, paths
 from .output import show, table
 
 _EACH_USER = "{user}"
@@ -35,7 +35,6 @@ class _Transmission:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     channel_options.add_arguments(parser)
-    ranges.allow_negative(parser)
     add = parser.add_argument
     add("--input", required=True, metavar="RECORDING", help="one channel for each antenna, or -")
     add(
@@ -86,14 +85,9 @@ def _outputs(args: argparse.Namespace, users: int) -> dict[int, str]:
         raise InputError(f"each user needs a recording; put {_EACH_USER} in the output's name")
     names = {user: args.output.replace(_EACH_USER, str(user)) for user in chosen}
     for name in names.values():
-        for output in _spellings(name):
-            paths.refuse_overwriting(output, args.channels, *_spellings(args.input))
+        for output in files_named(name):
+            paths.refuse_overwriting(output, args.channels, *files_named(args.input))
     return names
-
-
-def _spellings(name: str) -> list[str]:
-    """The files that a recording's name may stand for."""
-    return [name, name.removesuffix(META).removesuffix(DATA) + DATA]
 
 
 def _open(args: argparse.Namespace, antennas: int, opened: ExitStack) -> Recording:
@@ -110,6 +104,8 @@ def _open(args: argparse.Namespace, antennas: int, opened: ExitStack) -> Recordi
 def _measure(args: argparse.Namespace, recording: Recording) -> _Transmission:
     """A file is read once more for its covariance, which a pipe cannot be."""
     reference = recording.level if args.reference is None else args.reference
+    if reference is not None:
+        check_reference(reference)
     if recording.samples is None:
         if reference is None:
             raise InputError("a pipe cannot be measured first; give its total RMS with --reference")
@@ -127,7 +123,7 @@ def _measure(args: argparse.Namespace, recording: Recording) -> _Transmission:
     covariance = total / max(count, 1)
     if reference is None:
         reference = math.sqrt(covariance.trace().real) or 1.0
-    return _Transmission(reference, covariance / (reference**2 or 1))
+    return _Transmission(reference, covariance / reference**2)
 
 
 def _rows(

@@ -72,6 +72,9 @@ def run(args: argparse.Namespace) -> int:
         return int(import_module("..gui.app", __package__).run_dashboard(args))
     data = _read_input(args.input)
     if args.output_dir:
+        for scheme in args.compare or [""]:
+            for name in user_names(args.users):
+                paths.refuse_overwriting(str(args.output_dir / scheme / name), args.input)
         paths.make_folder(args.output_dir, "--output-dir")
     setting = {
         "antennas": args.antennas,

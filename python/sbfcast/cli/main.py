@@ -7,10 +7,11 @@ A subcommand's module has `add_arguments(parser)` and `run(args)`, which returns
 import argparse
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..diagnosis import InstallError, explaining_imports
@@ -33,6 +34,11 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        # Before Python 3.14, argparse takes values such as -1e5 and -2:9 for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"{self.prog}: {message}; see '{self.prog} --help'\n")
 
@@ -67,7 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        cause = str(error)
+        if error.filename:
+            cause = f"{error.filename}: {error.strerror}; check the path"
     except KeyboardInterrupt:
         return INTERRUPTED
     print(f"sbfcast: {' '.join(cause.split())}", file=sys.stderr)

@@ -5,13 +5,12 @@ import os
 from pathlib import Path
 
 from ..errors import InputError
+from ..files.atomic import file_path
 
 
 def check_writable(name: str) -> None:
     """Refuse an output file before a search that may take minutes."""
-    path = Path(name)
-    if path.is_dir():
-        raise InputError(f"{path} is a directory; name a file")
+    path = file_path(name)
     if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
         raise InputError(f"cannot write {path}: {path.parent} is no writable folder; name another")
 

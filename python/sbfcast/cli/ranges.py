@@ -3,15 +3,9 @@
 
 import argparse
 import math
-import re
 
 MAX_POINTS = 1000
 SYNTAX = "a number, a list such as 1,2,4, or FIRST:LAST[:STEP]"
-
-
-def allow_negative(parser: argparse.ArgumentParser) -> None:
-    """Let `--power-db -2:9` parse. Before Python 3.14, argparse takes `-2:9` for an option."""
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def _expand(part: str) -> list[float]:

@@ -27,7 +27,6 @@ POWER_DB, POWER_SWEEP_DB = 3.0, ranges.numbers("-2:9")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    ranges.allow_negative(parser)
     parser.epilog = f"A LIST is {ranges.SYNTAX}."
     parser.add_argument("--antennas", type=int, metavar="N", help=f"(default: {ANTENNAS})")
     parser.add_argument("--users", type=ranges.counts, metavar="LIST", help=f"(default: {USERS})")

@@ -16,7 +16,7 @@ from ..blocks.data import byte_sink, is_udp, udp_socket
 from ..blocks.link import receiver
 from ..blocks.recording import recording_source
 from ..errors import InputError
-from ..files.recording import ARCHIVES, DATA, META, Recording, open_recording
+from ..files.recording import ENDINGS, Recording, open_recording
 from ..files.streams import open_output
 from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
@@ -91,7 +91,7 @@ def _check(args: argparse.Namespace) -> None:
     for name in ("rate", "symbol_rate", "timeout"):
         if getattr(args, name) is not None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
-    if args.output.endswith((META, DATA, *ARCHIVES)):
+    if args.output.endswith(ENDINGS):
         raise InputError(f"{args.output} names a recording; --output is the file that was sent")
     paths.refuse_overwriting(args.output, args.input, args.design)
 

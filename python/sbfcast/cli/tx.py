@@ -15,6 +15,7 @@ from ..blocks.link import transmitter
 from ..blocks.recording import recording_sink
 from ..design import Design
 from ..errors import InputError
+from ..files.recording import ENDINGS, files_named
 from ..files.recording_writer import RecordingWriter, create_recording
 from ..flowgraphs.running import run_to_end
 from ..flowgraphs.transmit import transmit_graph
@@ -89,7 +90,19 @@ def _check(args: argparse.Namespace) -> None:
     delay = inputs.number("--delay", args.delay, 0, 1e6)
     if delay and (args.burst or not _is_live(args) or is_udp(args.input)):
         raise InputError("--delay holds back a file or pipe while idle frames go to a radio or ZMQ")
-    paths.refuse_overwriting(args.output, args.input, args.design)
+    if args.output is None:
+        return
+    for output in files_named(args.output):
+        paths.refuse_overwriting(output, args.input, args.design)
+    if (
+        args.input.endswith(ENDINGS)
+        and not args.output.endswith(ENDINGS)
+        and Path(args.output).is_file()
+    ):
+        raise InputError(
+            f"--input names a recording and {args.output} exists, so they look swapped; "
+            "swap them, or name a new output"
+        )
 
 
 def _make_transmitter(args: argparse.Namespace, design: Design | None) -> Any:

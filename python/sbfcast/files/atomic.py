@@ -10,15 +10,20 @@ from pathlib import Path
 from ..errors import InputError
 
 
+def file_path(name: str | Path) -> Path:
+    """Refuses a folder's name. Path alone would drop a final slash, and so make it a file's."""
+    if Path(name).is_dir() or str(name).endswith(os.sep):
+        raise InputError(f"{name or Path()} is a directory; name a file")
+    return Path(name)
+
+
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield an empty scratch file that becomes `path` when the block ends without an error.
 
     A device or pipe cannot be replaced, so it is yielded as it is.
     """
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a directory; name a file")
+    path = file_path(path)
     if path.exists() and not path.is_file():
         yield path
         return

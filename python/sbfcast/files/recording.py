@@ -10,6 +10,7 @@ import json
 import logging
 import lzma
 import math
+import re
 import sys
 import tarfile
 import zipfile
@@ -28,9 +29,12 @@ from .streams import BLOCK_BYTES, read_blocks
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 ARCHIVES = (ARCHIVE, ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+ENDINGS = (META, DATA, *ARCHIVES)
 EXTENSION: dict[str, Any] = {"name": "sbfcast", "version": "1.0.0", "optional": True}
 MAX_CHANNELS = 4096
 
+# Samples of any type take both signs, so they soon leave these bytes.
+_TEXT = re.compile(rb"[\t\n\r -~]{8,}")
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
 
 log = logging.getLogger(__name__)
@@ -82,6 +86,12 @@ class _Dataset:
 def stem_of(path: Path) -> Path:
     """The name that the two files of a pair share."""
     return path.with_suffix("") if path.suffix in (META, DATA) else path
+
+
+def files_named(name: str) -> list[str]:
+    """The files that a recording's name may stand for."""
+    stem = name.removesuffix(META).removesuffix(DATA)
+    return [name, stem + META, stem + DATA]
 
 
 def check_channels(name: str, channels: int) -> int:
@@ -223,6 +233,10 @@ def _choose_format(dataset: _Dataset, stated: object, name: str) -> SampleFormat
             block = dataset.file.read(BLOCK_BYTES // 8)
         except _DAMAGE:
             break
+        if start == 0 and _TEXT.fullmatch(block):
+            raise InputError(
+                f"{name} holds text; name a SigMF or raw sample file, or give --format"
+            )
         probe += block[: len(block) // 16 * 16]
     guess = guess_format(probe)
     log.info("%s looks like %s samples; if it is not, give --format", name, guess.name)

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError
+from .atomic import file_path
 from .recording import ARCHIVE, ARCHIVES, DATA, EXTENSION, META, stem_of
 from .sample_format import find_format
 from .streams import open_output, write_all
@@ -90,7 +91,7 @@ def create_recording(path: str | Path, channels: int, **fields: Any) -> Iterator
 
     `fields` are the optional fields of RecordingWriter.
     """
-    path = Path(path)
+    path = file_path(path)
     with ExitStack() as files:
         if _is_raw(path):
             data = files.enter_context(open_output(path))

@@ -11,6 +11,12 @@ from .columns import Column, to_array
 from .numbers import parse_number, tidy
 from .parts import child, join_parts, pair_parts
 
+# These hold arrays of numbers too, and lie in the same folder as the channel file.
+_OTHER_FILES = (
+    ({"global", "captures"}, "a recording's metadata"),
+    ({"version", "scheme", "covariance", "factor"}, "a design"),
+)
+
 
 class NotJsonError(InputError):
     """The text does not parse, so it may be something else."""
@@ -19,7 +25,11 @@ class NotJsonError(InputError):
 def read_json(text: str, transposed: bool) -> dict[str, np.ndarray]:
     try:
         # Integers stay text, like the cells of a table: those of any length then become floats.
-        return _flatten("", json.loads(text, object_pairs_hook=_object, parse_int=str), transposed)
+        content = json.loads(text, object_pairs_hook=_object, parse_int=str)
+        for keys, kind in _OTHER_FILES:
+            if isinstance(content, dict) and keys <= content.keys():
+                raise InputError(f"it is {kind}; give the channel matrix H, users by antennas")
+        return _flatten("", content, transposed)
     except json.JSONDecodeError as error:
         raise NotJsonError(
             f"line {error.lineno}, column {error.colno} is not JSON ({error.msg}); correct it "
