@@ -17,10 +17,10 @@ import numpy as np
 from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast import plots
 from gnuradio.sbfcast.cli.output import table
+from gnuradio.sbfcast.flowgraphs.demo import PACKET_BYTES
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL
 
-PACKET_BYTES = 230
 CODED_BITS = {"ctc-1/3": 2880, "ctc-1/2": 1920}
 TARGET = 0.02
 STEP_DB = 0.2
