@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The designer, subscriber and reporter blocks, and the designer command."""
 
+import gc
 import json
 import re
 import signal
@@ -13,6 +14,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast import InputError, make_design
+from gnuradio.sbfcast.blocks import lifetime
 from gnuradio.sbfcast.blocks.messages import complex_vector
 from loop_tools import ANY_PORT, TIMEOUT, Tap, channels, decibels
 
@@ -189,3 +191,24 @@ def test_a_program_exits_cleanly_in_the_middle_of_solving(stop):
     """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=TIMEOUT)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"solved\n", b"")
+
+
+def test_a_block_lives_as_long_as_its_flowgraph_and_no_longer():
+    def alive():
+        gc.collect()
+        return [b for b in gc.get_objects() if type(b) is sbfcast.designer and name in vars(b)]
+
+    name, top = "dropped", gr.top_block()
+    designer = sbfcast.designer(H, **FREE)
+    setattr(designer, name, True)
+    tap = Tap(top, designer, "design")
+    del designer, vars(top)["tapped"]
+    assert len(alive()) == 1
+    top.start()
+    assert tap.until()["antennas"] == 4
+    top.stop()
+    top.wait()
+    del top, tap
+    gc.collect()
+    lifetime.release_orphans()
+    assert not alive()

@@ -4,18 +4,18 @@
 from pathlib import Path
 
 import pmt
-from gnuradio import gr
 
 from ..control.clients import DesignClient
 from ..control.endpoints import DESIGN_ENDPOINT
 from ..control.messages import Announcement
 from ..design import Design
+from .lifetime import kept_block
 from .messages import design_to_pmt
 
 _DESIGN = pmt.intern("design")
 
 
-class design_subscriber(gr.basic_block):
+class design_subscriber(kept_block):
     """Puts a designer's current design, and each later one, on the `design` port.
 
     Either may start first, or restart. Like any message source, it runs until the flowgraph is
@@ -30,7 +30,7 @@ class design_subscriber(gr.basic_block):
     def __init__(
         self, endpoint: str = DESIGN_ENDPOINT, *, antennas: int = 0, keys: str | Path | None = None
     ) -> None:
-        gr.basic_block.__init__(self, name="sbfcast_design_subscriber", in_sig=None, out_sig=None)
+        super().__init__("sbfcast_design_subscriber")
         self._client = DesignClient(endpoint, self._publish, antennas, keys)
         self.message_port_register_out(_DESIGN)
 

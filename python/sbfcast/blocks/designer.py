@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.messages import Announcement, MessageError
@@ -15,6 +14,7 @@ from ..control.service import DesignService
 from ..control.settings import Settings
 from ..design import Design
 from ..errors import InputError
+from .lifetime import kept_block
 from .messages import design_to_pmt
 
 logger = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 _CHANNEL, _DESIGN, _STATUS = map(pmt.intern, ("channel", "design", "status"))
 
 
-class designer(gr.basic_block):
+class designer(kept_block):
     """Designs transmit weights on its own thread, and publishes them on a port and over ZMQ.
 
     Ports: `channel` in (a matrix); `design` and `status` out. docs/closed-loop.md lists their
@@ -63,7 +63,7 @@ class designer(gr.basic_block):
         expiry: float = Settings.expiry,
         max_users: int = Settings.max_users,
     ) -> None:
-        gr.basic_block.__init__(self, name="sbfcast_designer", in_sig=None, out_sig=None)
+        super().__init__("sbfcast_designer")
         settings = Settings(
             antennas=antennas,
             scheme=scheme,

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from ..control.averaging import ChannelAverage
 from ..control.clients import ReportClient
 from ..control.counters import Counters
 from ..control.endpoints import REPORT_ENDPOINT
 from ..control.messages import MessageError, Report, check_user
+from .lifetime import kept_block
 
 _SOUNDING, _FRAMES = pmt.intern("sounding"), pmt.intern("frames")
 _unnamed = count()
@@ -35,7 +35,7 @@ def _field(message: Any, key: str) -> Any:
         return None
 
 
-class reporter(gr.basic_block):
+class reporter(kept_block):
     """Averages a receiver's soundings, and reports the channel to a designer after each.
 
     Connect the receiver's `sounding` port. Its `frames` port is optional, and adds the measured
@@ -50,7 +50,7 @@ class reporter(gr.basic_block):
     def __init__(
         self, endpoint: str = REPORT_ENDPOINT, *, user: str = "", keys: str | Path | None = None
     ) -> None:
-        gr.basic_block.__init__(self, name="sbfcast_reporter", in_sig=None, out_sig=None)
+        super().__init__("sbfcast_reporter")
         self._user = check_user(user or _default_user())
         self._client = ReportClient(endpoint, keys)
         self._average = ChannelAverage()

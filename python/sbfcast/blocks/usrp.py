@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..native import native
 from ..radio.device import Device
 from ..radio.settings import DEFAULT_LEAD_TIME, DEFAULT_SAMPLE_RATE, Settings
+from .lifetime import kept_block, release_orphans
 
 _FAULTS = {
     "underflow": "underflows",
@@ -30,11 +31,11 @@ def _streams(count: int) -> Any:
     return gr.io_signature(count, count, gr.sizeof_gr_complex)
 
 
-class _supervisor(gr.basic_block):
+class _supervisor(kept_block):
     """Reads the sink's reports, and has the burst restarted after a fault."""
 
     def __init__(self, device: Device, timer: Any) -> None:
-        gr.basic_block.__init__(self, "usrp_supervisor", None, None)
+        super().__init__("usrp_supervisor")
         self._device, self._timer = device, timer
         self.counts = dict.fromkeys([*_FAULTS.values(), "restarts"], 0)
         self.message_port_register_in(pmt.intern("reports"))
@@ -98,6 +99,7 @@ class usrp_sink(gr.hier_block2):
             raise InputError(f"the lead time is {lead_time} s; make it more than 0, up to 1")
         options = (antenna, subdevice, clock_source, time_source, lo_offset)
         settings = Settings(device, frequency, sample_rate, gain, chosen, *options)
+        release_orphans()
         self._device = Device(settings, transmit=True)
         gr.hier_block2.__init__(self, "usrp_sink", _streams(antennas), _streams(0))
         self.message_port_register_hier_out("sound")

@@ -18,6 +18,7 @@ from ..blocks.channel import channel
 from ..blocks.design_subscriber import design_subscriber
 from ..blocks.designer import designer
 from ..blocks.impairments import Impairments
+from ..blocks.lifetime import kept_block
 from ..blocks.link import receiver, transmitter
 from ..blocks.reporter import reporter
 from ..control.endpoints import allow_open_files
@@ -36,11 +37,11 @@ _EXPIRY_SECONDS = 3600
 _FRAMES, _SOUNDING = pmt.intern("frames"), pmt.intern("sounding")
 
 
-class Meter(gr.basic_block):
+class Meter(kept_block):
     """The SNRs that one receiver measures. Each is NaN until something has been heard."""
 
     def __init__(self, on_end: Callable[[], None]) -> None:
-        gr.basic_block.__init__(self, name="sbfcast_meter", in_sig=None, out_sig=None)
+        super().__init__("sbfcast_meter")
         self.open_loop_snr_db = math.nan
         """That of the first sounding, which is sent open loop."""
         self._on_end = on_end

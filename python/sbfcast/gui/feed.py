@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
+from ..blocks.lifetime import kept_block
 from ..control.counters import Counters
 from ..control.messages import MessageError
 from .readings import Monitor, Reading
@@ -27,9 +27,9 @@ def symbol_ports(count: int) -> list[str]:
     return ["symbols"] if count == 1 else [f"symbols{index}" for index in range(count)]
 
 
-class Feed(gr.basic_block):
+class Feed(kept_block):
     def __init__(self, users: Sequence[str]) -> None:
-        gr.basic_block.__init__(self, "sbfcast_dashboard_feed", None, None)
+        super().__init__("sbfcast_dashboard_feed")
         self.users = tuple(users)
         self.counts = Counters("malformed")
         self._lock = threading.Lock()

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Keeps a Python block alive while a flowgraph holds it.
+
+GNU Radio owns only the C++ half of such a block. If the caller drops the Python half, as in
+`top.msg_connect(rx, "sounding", sbfcast.reporter(), "sounding")`, the flowgraph calls freed memory.
+"""
+
+import gc
+import sys
+
+from gnuradio import gr
+
+from ..native import native
+
+_orphans: list["kept_block"] = []
+
+
+def release_orphans() -> None:
+    """Free those whose flowgraphs have gone since, and so any radio that they hold open."""
+    unused = [block for block in _orphans if not block._is_held()]
+    if unused:
+        _orphans[:] = [block for block in _orphans if block not in unused]
+        del unused
+        gc.collect()
+
+
+class kept_block(gr.basic_block):
+    """A block with message ports alone."""
+
+    def __init__(self, name: str) -> None:
+        release_orphans()
+        gr.basic_block.__init__(self, name, None, None)
+        self._own_owners = native.owners(self.gateway)
+
+    def _is_held(self) -> bool:
+        return bool(native.owners(self.gateway) > self._own_owners)
+
+    def __del__(self) -> None:
+        if not sys.is_finalizing() and "_own_owners" in vars(self) and self._is_held():
+            _orphans.append(self)
