@@ -13,9 +13,13 @@ from gnuradio import gr
 
 # isort: off
 # GRC's modules import each other, and load only in this order.
-from gnuradio.grc.main import Gtk
-from gnuradio.grc.gui.Platform import Platform
-from gnuradio.grc.gui import Actions, Utils, canvas
+import gi
+
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+from gi.repository import Gtk  # noqa: E402
+from gnuradio.grc.gui.Platform import Platform  # noqa: E402
+from gnuradio.grc.gui import Actions, Utils, canvas  # noqa: E402
 
 
 def editor():

@@ -24,7 +24,9 @@ def programs(environment, tmp_path_factory):
     command = [sys.executable, "-m", "gnuradio.sbfcast", "grc", "--json", "--compile", folder]
     names = [path.stem for path in EXAMPLES]
     done = subprocess.run([*command, *names], env=environment, capture_output=True, timeout=150)
-    assert done.returncode == 0 and not done.stderr, done.stderr.decode()
+    # Later releases deprecate Throttle for a block that 3.10.5 lacks.
+    complaints = [line for line in done.stderr.splitlines() if not line.endswith(b"deprecated.")]
+    assert done.returncode == 0 and not complaints, done.stderr.decode()
     return dict(zip(names, json.loads(done.stdout)["programs"], strict=True))
 
 
