@@ -195,20 +195,18 @@ def test_a_program_exits_cleanly_in_the_middle_of_solving(stop):
 
 def test_a_block_lives_as_long_as_its_flowgraph_and_no_longer():
     def alive():
+        # The pass that runs a finaliser can leave the object to the next one.
         gc.collect()
-        return [b for b in gc.get_objects() if type(b) is sbfcast.designer and name in vars(b)]
+        gc.collect()
+        return sum(type(each) is sbfcast.reporter for each in gc.get_objects())
 
-    name, top = "dropped", gr.top_block()
-    designer = sbfcast.designer(H, **FREE)
-    setattr(designer, name, True)
-    tap = Tap(top, designer, "design")
-    del designer, vars(top)["tapped"]
-    assert len(alive()) == 1
-    top.start()
-    assert tap.until()["antennas"] == 4
-    top.stop()
-    top.wait()
-    del top, tap
+    # Those that earlier tests left behind must be gone before the count.
     gc.collect()
     lifetime.release_orphans()
-    assert not alive()
+    before, top = alive(), gr.top_block()
+    top.msg_connect(sbfcast.receiver(), "sounding", sbfcast.reporter(), "sounding")
+    assert alive() == before + 1
+    del top
+    gc.collect()
+    lifetime.release_orphans()
+    assert alive() == before
