@@ -2,44 +2,111 @@
 """HDF5, as written by MATLAB (v7.3), Octave (save -hdf5) and h5py."""
 
 import io
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from .parts import child, split_fields
+from .sparse import from_columns
+
+Arrays = dict[str, np.ndarray]
+_OCTAVE_TYPE = re.compile(r"[\w ]*(matrix|scalar|string|range|bool|cell|struct|handle)")
 
 
-def read_hdf5(data: bytes) -> dict[str, np.ndarray]:
+def read_hdf5(data: bytes) -> Arrays:
     import h5py  # slow to import, and needed only here
 
-    # MATLAB and Octave store by columns, so their axes appear in reverse.
-    from_matlab = data.startswith(b"MATLAB")
-
-    def flatten(name: str, node: Any, reverse: bool) -> dict[str, np.ndarray]:
-        arrays: dict[str, np.ndarray] = {}
-        if _holds_no_matrix(node):
-            return arrays
-        if "OCTAVE_NEW_FORMAT" in node.attrs:
-            return flatten(name, node["value"], True)
-        if isinstance(node, h5py.Group):
-            for key in node:
-                if not key.startswith("#") and isinstance(
-                    node.get(key, getlink=True), h5py.HardLink
-                ):
-                    arrays |= flatten(child(name, key), node[key], reverse)
-        elif isinstance(node, h5py.Dataset) and node.attrs.get("MATLAB_class") == b"cell":
-            for index, reference in enumerate(node[()].ravel(), 1):
-                arrays |= flatten(f"{name}{{{index}}}", node.file[reference], reverse)
-        elif isinstance(node, h5py.Dataset):
-            array = np.asarray(node[()])
-            arrays = split_fields(name, array.T if reverse else array)
-        return arrays
-
     with h5py.File(io.BytesIO(data), "r") as file:
-        return flatten("", file, from_matlab)
+        return (_matlab if data.startswith(b"MATLAB") else _plain)("", file)
 
 
-def _holds_no_matrix(node: Any) -> bool:
-    """MATLAB stores text, objects, sparse indices and an empty array's size as plain integers."""
-    marks = ("MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode")
-    return node.attrs.get("MATLAB_class") == b"char" or any(mark in node.attrs for mark in marks)
+def _is_group(node: Any) -> bool:
+    return hasattr(node, "keys")
+
+
+def _members(group: Any) -> Iterator[tuple[str, Any]]:
+    """Leaves out the writer's own bookkeeping, and links, which may lead to other files."""
+    import h5py
+
+    for key in group:
+        if not key.startswith("#") and isinstance(group.get(key, getlink=True), h5py.HardLink):
+            yield key, group[key]
+
+
+def _by_columns(name: str, dataset: Any) -> Arrays:
+    """MATLAB and Octave store by columns, so their axes appear in reverse."""
+    return split_fields(name, np.asarray(dataset[()]).T)
+
+
+def _plain(name: str, node: Any) -> Arrays:
+    if not _is_group(node):
+        return split_fields(name, np.asarray(node[()])) if hasattr(node, "shape") else {}
+    members = dict(_members(node))
+    if kind := _octave_type(members):
+        if "OCTAVE_NEW_FORMAT" not in node.attrs:
+            raise InputError(f"Octave failed while saving {name}; write it with save -v7")
+        # An empty matrix is stored as its size.
+        return {} if "OCTAVE_EMPTY_MATRIX" in node.attrs else _octave(name, kind, members["value"])
+    arrays: Arrays = {}
+    for key, member in members.items():
+        arrays |= _plain(child(name, key), member)
+    return arrays
+
+
+def _octave_type(members: dict[str, Any]) -> str | None:
+    """Told by the layout, since Octave sets its attribute only once a variable is whole."""
+    if members.keys() != {"type", "value"} or getattr(members["type"], "shape", None) != ():
+        return None
+    kind = members["type"][()]
+    text = kind.decode("latin-1") if isinstance(kind, bytes) else ""
+    return text if _OCTAVE_TYPE.fullmatch(text) else None
+
+
+def _octave(name: str, kind: str, value: Any) -> Arrays:
+    if kind.endswith("struct"):
+        return _plain(name, value)
+    if kind == "cell":
+        arrays: Arrays = {}
+        for key, member in _members(value):
+            if key != "dims":
+                arrays |= _plain(f"{name}{{{int(key.lstrip('_')) + 1}}}", member)
+        return arrays
+    if not kind.endswith(("matrix", "scalar")) or "bool" in kind:
+        return {}
+    if kind.startswith("sparse"):
+        parts = (value[key][()] for key in ("cidx", "ridx", "data"))
+        return from_columns(name, int(value["nr"][()]), *parts)
+    return _by_columns(name, value)
+
+
+def _matlab(name: str, node: Any) -> Arrays:
+    kind = node.attrs.get("MATLAB_class")
+    # Text, objects and an empty array's size are stored as plain integers.
+    if kind in (b"char", b"logical") or {"MATLAB_empty", "MATLAB_object_decode"} & {*node.attrs}:
+        return {}
+    if "MATLAB_sparse" in node.attrs:
+        if "data" not in node:  # all zero
+            return {}
+        parts = (node[key][()] for key in ("jc", "ir", "data"))
+        return from_columns(name, int(node.attrs["MATLAB_sparse"]), *parts)
+    if kind == b"cell":
+        items = [(f"{name}{{{index}}}", item) for index, item in _referenced(node)]
+    elif _is_group(node):
+        items = [item for key, member in _members(node) for item in _field(name, key, member)]
+    else:
+        return _by_columns(name, node)
+    return {key: x for item in items for key, x in _matlab(*item).items()}
+
+
+def _referenced(dataset: Any) -> list[tuple[int, Any]]:
+    return [(index, dataset.file[each]) for index, each in enumerate(dataset[()].ravel(), 1)]
+
+
+def _field(owner: str, key: str, member: Any) -> list[tuple[str, Any]]:
+    """In an array of structs, a field holds one reference for each struct and has no class."""
+    if _is_group(member) or member.dtype != object or "MATLAB_class" in member.attrs:
+        return [(child(owner, key), member)]
+    return [(f"{owner}({index}).{key}", item) for index, item in _referenced(member)]

@@ -1,36 +1,67 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """MATLAB's .mat up to v7. Version 7.3 is HDF5."""
 
+import importlib
 import io
+import struct
+import subprocess
+import sys
 from typing import Any
 
 import numpy as np
 
 from .parts import child
+from .sparse import from_columns
 
 
 def is_mat(data: bytes) -> bool:
     if data.startswith(b"MATLAB ") and b"MAT-file" in data[:24]:
         return True
-    # Version 4 has no signature. It opens with a type code (here double or single), two sizes
-    # and a flag for complex numbers.
-    return data[:4] in (b"\0\0\0\0", b"\n\0\0\0") and data[12:16] in (b"\0\0\0\0", b"\1\0\0\0")
+    # Version 4 has no signature. It opens with a type code, two sizes, a flag for complex numbers
+    # and the length of a name. The code's digits are byte order, 0, precision and kind.
+    for order, thousands in (("<", 0), (">", 1000)):
+        code, _, _, imaginary, name = struct.unpack(order + "5I", data[:20].ljust(20, b"\0"))
+        if 0 <= code - thousands <= 52 and code % 10 <= 2 and imaginary <= 1 and 1 < name <= 64:
+            return True
+    return False
 
 
 def read_mat(data: bytes) -> dict[str, np.ndarray]:
-    from scipy.io import loadmat  # slow to import, and needed only here
+    """SciPy can crash or hang on a damaged file, so it reads in a process of its own."""
+    importlib.import_module("scipy")  # so that its absence is not taken for damage
+    script = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m._convert()"
+    try:
+        done = subprocess.run(
+            [sys.executable, "-c", script, *map(str, sys.path)],
+            input=data,
+            capture_output=True,
+            timeout=60 + len(data) / 1e6,
+        )
+    except subprocess.TimeoutExpired as error:
+        raise ValueError("reading it does not end") from error
+    if done.returncode:
+        last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(last if done.returncode > 0 else "its structure is broken")
+    with np.load(io.BytesIO(done.stdout), allow_pickle=False) as saved:
+        return {str(name): saved[f"arr_{k}"] for k, name in enumerate(saved["names"])}
+
+
+def _convert() -> None:
+    """A .mat on standard input becomes an .npz on standard output."""
+    from scipy.io import loadmat
 
     arrays: dict[str, np.ndarray] = {}
-    for name, value in loadmat(io.BytesIO(data)).items():
+    for name, value in loadmat(io.BytesIO(sys.stdin.buffer.read())).items():
         if not name.startswith("__"):
             arrays |= _flatten(name, value)
-    return arrays
+    np.savez(sys.stdout.buffer, *arrays.values(), names=list(arrays))
 
 
 def _flatten(name: str, value: Any) -> dict[str, np.ndarray]:
     """Fields and cells are named as in MATLAB: s.H, s(2).H and c{3}."""
-    if hasattr(value, "toarray"):
-        return {name: value.toarray()}
+    if hasattr(value, "tocsc"):
+        sparse = value.tocsc()
+        return from_columns(name, sparse.shape[0], sparse.indptr, sparse.indices, sparse.data)
     if not isinstance(value, np.ndarray):
         return {}
     if value.dtype.names is None and value.dtype != object:

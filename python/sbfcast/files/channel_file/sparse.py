@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sparse matrices, which MATLAB and Octave store by columns."""
+
+import numpy as np
+
+# Far above any channel matrix, so that a large system saved beside H is passed over.
+_MOST_ENTRIES = 2**24
+
+
+def from_columns(
+    name: str, height: int, starts: np.ndarray, rows: np.ndarray, values: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Column k holds the values from starts[k] up to starts[k + 1]. A bad index raises."""
+    counts = np.diff(starts.ravel().astype(np.int64))
+    if height * len(counts) > _MOST_ENTRIES:
+        return {}
+    total = counts.sum()
+    if total > values.size or (rows < 0).any():
+        raise ValueError("a sparse matrix has bad indices")
+    if values.dtype.names:
+        values = values["real"] + 1j * values["imag"]
+    matrix = np.zeros((height, len(counts)), values.dtype)
+    columns = np.repeat(np.arange(len(counts)), counts)
+    matrix[rows.ravel()[:total], columns] = values.ravel()[:total]
+    return {name: matrix}
