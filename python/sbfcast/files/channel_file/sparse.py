@@ -3,6 +3,8 @@
 
 import numpy as np
 
+from .parts import split_fields
+
 # Far above any channel matrix, so that a large system saved beside H is passed over.
 _MOST_ENTRIES = 2**24
 
@@ -17,9 +19,7 @@ def from_columns(
     total = counts.sum()
     if total > values.size or (rows < 0).any():
         raise ValueError("a sparse matrix has bad indices")
-    if values.dtype.names:
-        values = values["real"] + 1j * values["imag"]
     matrix = np.zeros((height, len(counts)), values.dtype)
     columns = np.repeat(np.arange(len(counts)), counts)
     matrix[rows.ravel()[:total], columns] = values.ravel()[:total]
-    return {name: matrix}
+    return split_fields(name, matrix)
