@@ -24,9 +24,9 @@ struct Frame {
     std::vector<cf> channel;
     float channel_variance;
     /// header.coded_bits() of them, descrambled; zero where nothing is known.
-    std::vector<float> llrs;
+    std::vector<float> llrs = with_room<float>(kMaxSymbols * kModulations.back().bits);
     /// The equalised symbols that carried them.
-    std::vector<cf> symbols;
+    std::vector<cf> symbols = with_room<cf>(kMaxSymbols);
 };
 
 class Demodulator {
@@ -48,8 +48,8 @@ private:
     ChannelEstimator d_estimator;
     Equaliser d_equaliser;
     ControlCode d_control;
-    std::vector<cf> d_received;
-    std::vector<float> d_gains;
+    std::vector<cf> d_received = with_room<cf>(kMaxSymbols + 2 * Equaliser::kReach);
+    std::vector<float> d_gains = with_room<float>(kMaxSymbols);
 };
 
 } // namespace gr::sbfcast::dsp

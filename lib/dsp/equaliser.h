@@ -20,7 +20,7 @@ public:
 
 private:
     Cholesky d_normal;
-    std::vector<cf> d_filtered;
+    std::vector<cf> d_filtered = with_room<cf>(kMaxSymbols);
 };
 
 } // namespace gr::sbfcast::dsp

@@ -14,6 +14,7 @@ void FrameBuilder::build(const Header& header, std::vector<uint8_t>& bits)
     d_control.encode(header, control);
     write_preamble(control, preamble);
     d_plan.set(header, header.periods(), preamble);
+    d_beams.reserve(size_t(kMaxSymbols) * header.law.rank);
     d_beams.resize(size_t(symbols()) * header.law.rank);
     if (!header.sounding)
         write_data(header, bits);

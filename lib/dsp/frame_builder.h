@@ -21,7 +21,7 @@ private:
 
     ControlCode d_control;
     FramePlan d_plan;
-    std::vector<cf> d_body, d_beams;
+    std::vector<cf> d_body = with_room<cf>(kMaxSymbols), d_beams;
 };
 
 } // namespace gr::sbfcast::dsp

@@ -30,6 +30,7 @@ constexpr int kPeriodData = 48;
 constexpr int kPeriodLength = 50;
 constexpr int kControlPeriods = kControlSymbols / kPeriodData;
 constexpr int kMaxPeriods = 1500;
+constexpr int kMaxSymbols = kPreambleLength + kMaxPeriods * kPeriodLength;
 constexpr uint32_t kFrameNumbers = 1 << 20;
 
 constexpr int kCodewordBytes = 120;

@@ -48,7 +48,7 @@ private:
     bool d_sounding = false;
     int d_rank = 0, d_periods = 0, d_period_length = 0;
     std::vector<Probe> d_probes;
-    std::vector<cf> d_beams, d_known;
+    std::vector<cf> d_beams, d_known = with_room<cf>(kMaxSymbols);
 };
 
 } // namespace gr::sbfcast::dsp

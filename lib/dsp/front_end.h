@@ -2,6 +2,7 @@
 // Raw samples of one frame, at two a symbol, to matched-filtered symbols.
 #pragma once
 
+#include "dsp/frame_format.h"
 #include "dsp/pulse.h"
 #include "dsp/types.h"
 
@@ -43,8 +44,11 @@ public:
     void sample(const Timing& timing, cf* symbols) const;
 
 private:
+    static constexpr int kMaxPairs = kMaxSymbols + kMargin;
+
     int d_symbols = 0;
-    std::vector<cf> d_samples, d_phases[2];
+    std::vector<cf> d_samples = with_room<cf>(2 * kMaxPairs);
+    std::vector<cf> d_phases[2] = {with_room<cf>(kMaxPairs), with_room<cf>(kMaxPairs)};
 };
 
 } // namespace gr::sbfcast::dsp

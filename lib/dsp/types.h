@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstdint>
+#include <vector>
 
 namespace gr::sbfcast::dsp {
 
@@ -12,6 +13,15 @@ using cd = std::complex<double>;
 constexpr double kPi = 3.14159265358979323846;
 constexpr int kMaxAntennas = 64;
 constexpr int kMaxRank = 64;
+
+/// An empty buffer that can grow to `most` items without moving. Unused pages cost no memory.
+template <typename T>
+std::vector<T> with_room(size_t most)
+{
+    std::vector<T> buffer;
+    buffer.reserve(most);
+    return buffer;
+}
 
 /// exp(2 pi i turns)
 inline cd phasor(double turns) { return std::polar(1.0, 2 * kPi * turns); }
