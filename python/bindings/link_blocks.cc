@@ -17,7 +17,6 @@ static auto bind_block(py::module_& m, const char* name)
 static const Binder binder([](py::module_& m) {
     // These wait for a lock that the block holds while it works.
     const py::call_guard<py::gil_scoped_release> unlocked;
-    m.def("owners", [](const gr::basic_block_sptr& block) { return block.use_count(); });
     bind_block<transmitter>(m, "transmitter")
         .def("set_design", &transmitter::set_design, unlocked)
         .def("set_modulation", &transmitter::set_modulation, unlocked)

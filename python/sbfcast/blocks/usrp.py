@@ -102,7 +102,6 @@ class usrp_sink(gr.hier_block2):
         release_orphans()
         self._device = Device(settings, transmit=True)
         gr.hier_block2.__init__(self, "usrp_sink", _streams(antennas), _streams(0))
-        self.message_port_register_hier_out("sound")
         usrp = self._device.block
         timer = native.burst_timer(self._device.sample_rate, lead_time, self._device.now)
         self._supervisor = _supervisor(self._device, timer)
@@ -110,7 +109,7 @@ class usrp_sink(gr.hier_block2):
         for port in range(1, antennas):
             self.connect((self, port), (usrp, port))
         self.msg_connect(usrp, "async_msgs", self._supervisor, "reports")
-        self.msg_connect(self._supervisor, "sound", self, "sound")
+        native.export_message_port(self._impl, self._supervisor.to_basic_block(), "sound")
 
     def set_frequency(self, frequency: float) -> None:
         self._device.tune(frequency)
