@@ -46,6 +46,24 @@ def test_version_4_can_be_big_endian(tmp_path):
     np.testing.assert_array_equal(load_channels(tmp_path / "h"), H)
 
 
+def octave_sparse(name, size, *entries):
+    head = f"# name: {name}\n# type: sparse complex matrix\n# nnz: {len(entries)}\n"
+    return "\n".join([f"{head}# rows: {size}\n# columns: {size}", *entries, "\n"])
+
+
+def test_a_large_sparse_matrix_in_octave_text_is_passed_over(tmp_path):
+    large = octave_sparse("A", 10**6, "1 1 (1,0)")
+    (tmp_path / "h").write_text(large + octave_sparse("H", 2, "2 1 (1,2)", "1 2 (3,0)"))
+    np.testing.assert_array_equal(load_channels(tmp_path / "h"), [[0, 3], [1 + 2j, 0]])
+
+
+@pytest.mark.parametrize("place", ["0 2", "2 0", "-1 2", "3 2", "2 3", "1.5 2", "2 1e30"])
+def test_a_bad_sparse_index_in_octave_text_is_refused(tmp_path, place):
+    (tmp_path / "h").write_text(octave_sparse("H", 2, "1 1 (1,0)", "2 1 (1,0)", f"{place} (2,0)"))
+    with pytest.raises(InputError, match="H is damaged"):
+        load_channels(tmp_path / "h")
+
+
 def test_a_large_sparse_matrix_beside_h_is_passed_over(tmp_path):
     scipy.io.savemat(tmp_path / "h.mat", {"A": scipy.sparse.identity(10**5, format="csc"), "H": H})
     np.testing.assert_array_equal(load_channels(tmp_path / "h.mat"), H)

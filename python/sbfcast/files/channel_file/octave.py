@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from .numbers import parse_number
+from .sparse import MOST_ENTRIES
 
 _VARIABLE = re.compile(r"^[#%] name: (.+)\n[#%] type: (.+)\n((?:[#%] (?!name:).*\n)*)", re.M)
 _NUMERIC = re.compile(
@@ -33,11 +34,13 @@ def read_octave(text: str) -> dict[str, np.ndarray]:
             raise InputError(
                 f"the Octave variable {name} is damaged or cut off; save or copy it again"
             ) from error
-        arrays[f"{name}-{len(arrays) + 1}" if name in arrays else name] = array
+        if array is not None:
+            arrays[f"{name}-{len(arrays) + 1}" if name in arrays else name] = array
     return arrays
 
 
-def _array(kind: str, sizes: str, body: str) -> np.ndarray:
+def _array(kind: str, sizes: str, body: str) -> np.ndarray | None:
+    """None is a sparse or diagonal matrix too large to be a channel."""
     size = {key: int(value) for key, value in re.findall(r"(\w+): (\d+)", sizes)}
     numbers = [parse_number(word) for word in re.sub(r"(?m)^[#%].*", "", body).split()]
     if None in numbers:
@@ -50,10 +53,18 @@ def _array(kind: str, sizes: str, body: str) -> np.ndarray:
         return entries.reshape(shape.real.astype(int), order="F")
     if "sparse" not in kind and "diagonal" not in kind:
         return values.reshape(size["rows"], size["columns"])
+    if size["rows"] * size["columns"] > MOST_ENTRIES:
+        return None
     matrix = np.zeros((size["rows"], size["columns"]), complex)
     if "diagonal" in kind:
         np.fill_diagonal(matrix, values.reshape(min(matrix.shape)))
     else:
         rows, columns, entries = values.reshape(size["nnz"], 3).T
-        matrix[rows.real.astype(int) - 1, columns.real.astype(int) - 1] = entries
+        matrix[_indices(rows, size["rows"]), _indices(columns, size["columns"])] = entries
     return matrix
+
+
+def _indices(from_one: np.ndarray, count: int) -> np.ndarray:
+    if not np.isin(from_one, np.arange(1, count + 1)).all():
+        raise ValueError("a sparse matrix has bad indices")
+    return from_one.real.astype(int) - 1

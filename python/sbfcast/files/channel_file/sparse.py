@@ -6,7 +6,7 @@ import numpy as np
 from .parts import split_fields
 
 # Far above any channel matrix, so that a large system saved beside H is passed over.
-_MOST_ENTRIES = 2**24
+MOST_ENTRIES = 2**24
 
 
 def from_columns(
@@ -14,7 +14,7 @@ def from_columns(
 ) -> dict[str, np.ndarray]:
     """Column k holds the values from starts[k] up to starts[k + 1]. A bad index raises."""
     counts = np.diff(starts.ravel().astype(np.int64))
-    if height * len(counts) > _MOST_ENTRIES:
+    if height * len(counts) > MOST_ENTRIES:
         return {}
     total = counts.sum()
     if total > values.size or (rows < 0).any():
