@@ -24,7 +24,7 @@ def play(steps, window):
         try:
             next(steps)
         except StopIteration:
-            timer.stop()
+            timer.timeout.disconnect()  # or Qt keeps this function, and so the window, for good
             QtCore.QTimer.singleShot(0, window.close)
         except Exception:
             traceback.print_exc()

@@ -104,6 +104,11 @@ class Device:
     def on_open(self, way, *channels):
         self.streams[int(way)] = list(map(int, channels))
 
+    def on_left_open(self):
+        # gr-uhd's sink keeps a thread until it is freed, which can crash a process as it exits.
+        if TX in self.streams:
+            self.air.violations.add("a transmitter was still open at exit")
+
     def on_activate(self, way, active):
         if int(way) == RX:
             self.listening = bool(int(active))

@@ -10,6 +10,7 @@
 
 #include <cstring>
 #include <mutex>
+#include <set>
 #include <sstream>
 #include <stdexcept>
 
@@ -79,7 +80,9 @@ public:
     explicit VirtualRadio(const string& air)
         : d_control(air), d_write(air), d_read(air), d_status(air)
     {
+        s_open.radios.insert(this);
     }
+    ~VirtualRadio() override { s_open.radios.erase(this); }
 
     string getDriverKey() const override { return "virtual"; }
     string getHardwareKey() const override { return "virtual"; }
@@ -208,6 +211,17 @@ public:
     }
 
 private:
+    /// Reports the devices that are still open when the process exits.
+    struct Open {
+        ~Open()
+        {
+            for (const auto* radio : radios)
+                radio->ask("left_open");
+        }
+        std::set<const VirtualRadio*> radios;
+    };
+    static inline Open s_open;
+
     static Channels& channels(Stream* stream) { return *reinterpret_cast<Channels*>(stream); }
 
     template <class... Words>

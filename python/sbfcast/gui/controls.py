@@ -29,6 +29,7 @@ def _swatch(scheme: str) -> QtGui.QIcon:
 class SchemeSelector(QtWidgets.QFrame):
     def __init__(self, scheme: str, on_change: Callable[[str], object]) -> None:
         super().__init__(objectName="card")
+        self._on_change = on_change
         layout = QtWidgets.QVBoxLayout(self, spacing=1)
         layout.addWidget(QtWidgets.QLabel("Scheme", objectName="title"))
         layout.addSpacing(4)
@@ -39,7 +40,8 @@ class SchemeSelector(QtWidgets.QFrame):
                 layout.addWidget(QtWidgets.QLabel(_GROUPS[name], objectName="note"))
             button = QtWidgets.QPushButton(_swatch(name), f" {name}", checkable=True)
             button.setAutoExclusive(True)
-            button.clicked.connect(lambda _, name=name: on_change(name))
+            # Qt would hold a lambda for good, and with it the flowgraph and its radio.
+            button.clicked.connect(self._clicked)
             layout.addWidget(button)
             self.buttons[name] = button
         layout.addStretch()
@@ -48,6 +50,9 @@ class SchemeSelector(QtWidgets.QFrame):
     @QtCore.pyqtSlot(str)
     def show_value(self, scheme: str) -> None:
         self.buttons[scheme].setChecked(True)
+
+    def _clicked(self) -> None:
+        self._on_change(next(name for name, button in self.buttons.items() if button.isChecked()))
 
 
 class PowerControl(QtWidgets.QFrame):
@@ -70,13 +75,16 @@ class PowerControl(QtWidgets.QFrame):
         layout.addWidget(self.slider, 1, 0, 1, 2)
         self.show_value(power_db)
         self.number.valueChanged.connect(self._changed)
-        self.slider.valueChanged.connect(lambda steps: self._changed(steps / _STEPS_A_DB))
+        self.slider.valueChanged.connect(self._slid)
 
     @QtCore.pyqtSlot(float)
     def show_value(self, power_db: float) -> None:
         with QtCore.QSignalBlocker(self.number), QtCore.QSignalBlocker(self.slider):
             self.number.setValue(power_db)
             self.slider.setValue(round(power_db * _STEPS_A_DB))
+
+    def _slid(self, steps: int) -> None:
+        self._changed(steps / _STEPS_A_DB)
 
     def _changed(self, power_db: float) -> None:
         self.show_value(power_db)
