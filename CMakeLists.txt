@@ -33,7 +33,12 @@ find_package(hwy 1.0 QUIET)
 if(NOT hwy_FOUND)
     message(FATAL_ERROR "Highway 1.0 or later was not found; install libhwy-dev.")
 endif()
+find_package(Eigen3 3.4 QUIET NO_MODULE)
+if(NOT Eigen3_FOUND)
+    message(FATAL_ERROR "Eigen 3.4 or later was not found; install libeigen3-dev.")
+endif()
 include(cmake/Bindings.cmake)
+include(cmake/Tables.cmake)
 
 if(SBFCAST_SANITIZE)
     # No vptr check: it needs the type information of classes that GNU Radio does not export.

@@ -1,5 +1,20 @@
-# What `ctest` runs, on the build and before any install: two commands, then each pytest file.
+# What `ctest` runs, on the build and before any install: the C++ unit tests, two commands, then
+# each pytest file.
 enable_testing()
+
+find_package(GTest QUIET)
+if(GTest_FOUND)
+    file(GLOB unit_sources CONFIGURE_DEPENDS tests/unit/*.cc)
+    add_executable(unit_tests ${unit_sources})
+    target_link_libraries(unit_tests PRIVATE gnuradio-sbfcast GTest::gtest_main)
+    # The arithmetic under test is in the library, and optimising the tests only slows the build.
+    target_compile_options(unit_tests PRIVATE -O1 -Wall -Wextra -fno-math-errno
+        $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+    add_test(NAME unit_tests COMMAND unit_tests)
+    set_tests_properties(unit_tests PROPERTIES TIMEOUT 600)
+else()
+    message(STATUS "ctest leaves out the C++ unit tests, which need libgtest-dev")
+endif()
 
 set(preload "")
 if(SBFCAST_SANITIZE)
@@ -24,6 +39,7 @@ if(probe_missing_for_tests)
     return()
 endif()
 file(GLOB suites tests/test_*.py)
+list(FILTER suites EXCLUDE REGEX "/test_unit.py$")
 foreach(suite ${suites})
     cmake_path(GET suite STEM name)
     add_test(NAME ${name} COMMAND ${python} -m pytest -q -p no:cacheprovider "${suite}")

@@ -3,10 +3,11 @@ add_library(gnuradio-sbfcast SHARED ${sources})
 target_include_directories(gnuradio-sbfcast PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
+    $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/generated>
     $<INSTALL_INTERFACE:include>)
 target_link_libraries(gnuradio-sbfcast
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fec
-    PRIVATE gnuradio::gnuradio-fft hwy::hwy)
+    PRIVATE gnuradio::gnuradio-fft hwy::hwy $<BUILD_INTERFACE:Eigen3::Eigen>)
 # Complex products need no NaN recovery and sqrt no errno; both would block vectorisation.
 target_compile_options(gnuradio-sbfcast PRIVATE
     -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)

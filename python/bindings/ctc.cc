@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/ctc.h"
+#include "fec/ctc.h"
 #include "bindings.h"
 
 #include <gnuradio/sbfcast/ctc_coders.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The header parser, so that tests can feed it what no transmitter would send.
-#include "dsp/frame_format.h"
+#include "single_carrier/frame_format.h"
 #include "bindings.h"
 
 namespace dsp = gr::sbfcast::dsp;
@@ -12,9 +12,10 @@ py::object parse_header(const dsp::ControlBlock& block)
 {
     using namespace py::literals;
     const auto header = dsp::Header::parse(block);
-    if (!header)
+    if (!header || !dsp::single_carrier::fits_a_frame(*header))
         return py::none();
-    return py::dict("packed"_a = header->pack(), "symbols"_a = header->symbols(),
+    return py::dict("packed"_a = header->pack(),
+                    "symbols"_a = dsp::single_carrier::symbols_of(*header),
                     "rank"_a = header->law.rank, "coded_bits"_a = header->coded_bits());
 }
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
-#include "dsp/simd.h"
+#include "simd/simd.h"
 
 static std::vector<void (*)(py::module_&)>& binders()
 {

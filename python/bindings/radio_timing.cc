@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "radio_timing.h"
+#include "radio/radio_timing.h"
 #include "bindings.h"
 
 #include <pybind11/functional.h>

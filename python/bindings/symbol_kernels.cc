@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The symbol-level kernels on NumPy arrays, for the error-rate simulator and the tests.
+#include "beam/constellation.h"
+#include "beam/weights.h"
 #include "bindings.h"
-#include "dsp/constellation.h"
-#include "dsp/weights.h"
 
 namespace dsp = gr::sbfcast::dsp;
 using dsp::cf;

@@ -1,19 +1,80 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The names of the transmit schemes, modulations and codes."""
+"""The one table of schemes, modulations, codes and the format's constants.
 
-SCHEMES = (
-    "beamforming",
-    "alamouti",
-    "sbf-gaussian",
-    "sbf-elliptic",
-    "sbf-bingham",
-    "sbf-alamouti-gaussian",
-    "sbf-alamouti-elliptic",
-    "sbf-alamouti-bingham",
-    "sbf-alamouti-orthogonal",
-    "open-loop",
+The build turns it into the C++ header `tables.h` (see cmake/tables.py), and the GRC definitions are
+tested against it. A row's place in its table is its number on the air, so new rows go last.
+"""
+
+import math
+from typing import NamedTuple
+
+
+class Scheme(NamedTuple):
+    """A law of a in w = F a. `draw` names its kernel in lib/beam/weights.cc."""
+
+    name: str
+    draw: str
+    alamouti: bool
+
+
+class Modulation(NamedTuple):
+    """`peak` is the magnitude of the largest symbol, at a mean power of 1."""
+
+    name: str
+    bits: int
+    peak: float
+
+
+class Code(NamedTuple):
+    """`coded_bits` is what one codeword becomes on the air."""
+
+    name: str
+    coded_bits: int
+
+
+SCHEME_TABLE = (
+    Scheme("beamforming", "fixed", False),
+    Scheme("alamouti", "fixed", True),
+    Scheme("sbf-gaussian", "gaussian", False),
+    Scheme("sbf-elliptic", "elliptic", False),
+    Scheme("sbf-bingham", "bingham", False),
+    Scheme("sbf-alamouti-gaussian", "gaussian", True),
+    Scheme("sbf-alamouti-elliptic", "elliptic", True),
+    Scheme("sbf-alamouti-bingham", "bingham", True),
+    Scheme("sbf-alamouti-orthogonal", "orthogonal", True),
+    Scheme("open-loop", "orthogonal", True),
 )
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
-CODES = ("ctc-1/3", "ctc-1/2", "ctc-2/3", "ctc-3/4", "cc")
+# A square constellation of L levels an axis has the peak power 3 (L - 1) / (L + 1).
+MODULATION_TABLE = (
+    Modulation("bpsk", 1, 1.0),
+    Modulation("qpsk", 2, 1.0),
+    Modulation("16qam", 4, math.ceil(1e4 * math.sqrt(9 / 5)) / 1e4),
+    Modulation("64qam", 6, math.ceil(1e4 * math.sqrt(21 / 9)) / 1e4),
+)
+CODE_TABLE = (
+    Code("ctc-1/3", 2880),
+    Code("ctc-1/2", 1920),
+    Code("ctc-2/3", 1440),
+    Code("ctc-3/4", 1280),
+    Code("cc", 1932),  # rate 1/2, with 6 bits that end the trellis
+    Code("external", 1),  # the user's own code, whose length counts in bits
+)
+
+# Each number from here on is in C++ too: MAX_ANTENNAS as kMaxAntennas, and so on.
 MAX_ANTENNAS = 64
+MAX_RANK = 64
 MAX_SEED = 2**32 - 1
+
+CODEWORD_BYTES = 120
+CODEWORD_BITS = 8 * CODEWORD_BYTES
+MAX_PAYLOAD = 2048  # bytes in a packet
+PACKET_OVERHEAD = 4 + 2 + 4  # bytes of sequence number, length and CRC
+# A stream's packets fill two codewords: 4% overhead, and a bad codeword costs little.
+STREAM_PAYLOAD = 2 * CODEWORD_BYTES - PACKET_OVERHEAD
+
+ROLL_OFF = 0.35  # of the single carrier's root-raised-cosine pulse
+
+SCHEMES = tuple(scheme.name for scheme in SCHEME_TABLE)
+LAWS = {scheme.name: scheme for scheme in SCHEME_TABLE}
+BITS_PER_SYMBOL = {modulation.name: modulation.bits for modulation in MODULATION_TABLE}
+CODES = tuple(code.name for code in CODE_TABLE if code.name != "external")

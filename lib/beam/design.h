@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the sample path knows of a design: F, and the law of a in w = F a.
+#pragma once
+
+#include "simd/names.h"
+#include "simd/types.h"
+
+#include <array>
+#include <string>
+#include <vector>
+
+namespace gr::sbfcast::dsp {
+
+constexpr int kElliptic = index_of(kSchemes, "sbf-elliptic", "scheme");
+constexpr int kOpenLoop = index_of(kSchemes, "open-loop", "scheme");
+
+/// Throws std::invalid_argument unless it is from 1 to kMaxAntennas.
+int checked_antennas(int antennas);
+
+/// All that a receiver needs to draw a.
+struct Law {
+    int scheme = 0;
+    uint32_t seed = 0;
+    int rank = 1;
+    /// The squared column norms of F, on any scale. Only the Bingham draw reads them.
+    std::array<float, kMaxRank> eigenvalues{};
+
+    Draw draw() const { return kSchemes[scheme].draw; }
+    bool alamouti() const { return kSchemes[scheme].alamouti; }
+    /// A fixed scheme has one column of F for each beam.
+    bool rank_fits() const { return draw() != Draw::fixed || rank == 1 + alamouti(); }
+};
+
+struct Design {
+    /// `factor` is F, row by row. Throws std::invalid_argument if the parts do not fit.
+    Design(const std::string& scheme, uint32_t seed, int antennas, std::vector<cf> factor,
+           uint32_t id = 0);
+    static Design open_loop(int antennas);
+
+    Law law;
+    int antennas;
+    std::vector<cf> factor;
+    /// 0 stands for no published design.
+    uint32_t id;
+};
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sim/downlink.h"
+#include "sim/fading.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+#include <gnuradio/sbfcast/channel.h>
+#include <volk/volk.h>
+#include <volk/volk_alloc.hh>
+
+#include <algorithm>
+#include <atomic>
+#include <mutex>
+
+namespace gr::sbfcast {
+namespace {
+namespace kernels = dsp::channel_kernels;
+
+// Eight antennas' worth of this many samples stays in the first-level cache for all the users.
+constexpr int chunk = 256;
+constexpr int stride = chunk + kernels::padding;
+
+class channel_impl : public channel {
+public:
+    channel_impl(const std::vector<gr_complex>& matrix, float amplitude,
+                 const std::vector<user_settings>& users, const std::vector<chain_settings>& chains)
+        : gr::block("sbfcast_channel",
+                    io_signature::make(chains.size(), chains.size(), sizeof(gr_complex)),
+                    io_signature::make(users.size(), users.size(), sizeof(gr_complex))),
+          d_antennas(chains.size()), d_amplitude(amplitude), d_fading(matrix, users, chains),
+          d_settings(users), d_users(users.begin(), users.end()), d_re(d_antennas * stride),
+          d_im(d_antennas * stride), d_produced(users.size())
+    {
+        set_tag_propagation_policy(TPP_DONT);
+    }
+
+    void set_amplitude(float amplitude) override { d_amplitude = amplitude; }
+
+    void set_matrix(const std::vector<gr_complex>& matrix) override
+    {
+        if (matrix.size() != d_users.size() * d_antennas)
+            throw std::invalid_argument("the channel matrix cannot change its size");
+        const std::lock_guard lock(d_fading_lock);
+        d_fading.restart(matrix);
+    }
+
+    std::vector<gr_complex> matrix() const override
+    {
+        const std::lock_guard lock(d_fading_lock);
+        return d_fading.now();
+    }
+
+    bool start() override
+    {
+        // A flowgraph that ran to its end may be rewound and run again.
+        if (std::exchange(d_flushed, false))
+            d_users = {d_settings.begin(), d_settings.end()};
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        // The scheduler drops a block whose input has ended, unless the block asks for none.
+        std::fill(required.begin(), required.end(), backlog() || input_ended() ? 0 : 1);
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        if (!d_flushed && input_ended()) {
+            for (auto& user : d_users)
+                user.finish();
+            d_flushed = true;
+        }
+        if (d_flushed && !backlog())
+            return WORK_DONE;
+
+        const int supply = *std::min_element(available.begin(), available.end());
+        int consumed = 0;
+        std::fill(d_produced.begin(), d_produced.end(), 0);
+        while (drain(out, room) && consumed < supply)
+            consumed += mix(in, consumed, std::min(chunk, supply - consumed));
+
+        consume_each(consumed);
+        for (size_t user = 0; user < d_users.size(); user++)
+            produce(user, d_produced[user]);
+        return WORK_CALLED_PRODUCE;
+    }
+
+private:
+    bool backlog() const
+    {
+        return std::any_of(d_users.begin(), d_users.end(), [](auto& u) { return u.available(); });
+    }
+
+    bool input_ended() const
+    {
+        for (int port = 0; port < d_antennas; port++) {
+            const auto reader = detail()->input(port);
+            const gr::thread::scoped_lock lock(*reader->mutex());
+            if (reader->done() && reader->items_available() == 0)
+                return true;
+        }
+        return false;
+    }
+
+    /// Writes what the users have ready, and says whether all of them have room for more.
+    bool drain(gr_vector_void_star& out, int room)
+    {
+        for (size_t user = 0; user < d_users.size(); user++) {
+            int& done = d_produced[user];
+            done += d_users[user].read(static_cast<gr_complex*>(out[user]) + done, room - done);
+        }
+        return *std::max_element(d_produced.begin(), d_produced.end()) < room;
+    }
+
+    /// Gives every user up to `count` samples of H x, and returns how many.
+    int mix(gr_vector_const_void_star& in, int offset, int count)
+    {
+        const std::lock_guard lock(d_fading_lock);
+        count = std::min(count, d_fading.until_knot());
+        const kernels::Planar x{d_re.data(), d_im.data()};
+        const float amplitude = d_amplitude;
+        for (int k = 0; k < d_antennas; k++) {
+            const kernels::Planar row = x + k * stride;
+            volk_32fc_deinterleave_32f_x2(row.re, row.im,
+                                          static_cast<const gr_complex*>(in[k]) + offset, count);
+            kernels::scale(amplitude, row, false, row, count);
+        }
+        for (size_t user = 0; user < d_users.size(); user++) {
+            const size_t row = user * d_antennas;
+            kernels::mix(
+                &d_fading.at_knot()[row], d_fading.varies() ? &d_fading.slope()[row] : nullptr,
+                d_fading.since_knot(), d_antennas, x, stride, d_users[user].append(count), count);
+        }
+        d_fading.advance(count);
+        return count;
+    }
+
+    const int d_antennas;
+    std::atomic<float> d_amplitude;
+    mutable std::mutex d_fading_lock;
+    dsp::Fading d_fading;
+    const std::vector<user_settings> d_settings;
+    std::vector<dsp::Downlink> d_users;
+    volk::vector<float> d_re, d_im;
+    std::vector<int> d_produced;
+    bool d_flushed = false;
+};
+
+} // namespace
+
+channel::sptr channel::make(const std::vector<gr_complex>& matrix, float amplitude,
+                            const std::vector<user_settings>& users,
+                            const std::vector<chain_settings>& chains)
+{
+    if (matrix.empty() || matrix.size() != users.size() * chains.size())
+        throw std::invalid_argument("the channel matrix must be users by chains, and not empty");
+    return gnuradio::make_block_sptr<channel_impl>(matrix, amplitude, users, chains);
+}
+
+} // namespace gr::sbfcast

@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+
+namespace gr::sbfcast {
+
+static pmt::pmt_t entry(const pmt::pmt_t& dictionary, const char* key)
+{
+    return pmt::is_dict(dictionary) ? pmt::dict_ref(dictionary, pmt::mp(key), pmt::PMT_NIL)
+                                    : pmt::PMT_NIL;
+}
+
+static uint32_t number_in(const pmt::pmt_t& dictionary, const char* key)
+{
+    const auto value = entry(dictionary, key);
+    if (!(pmt::is_integer(value) || pmt::is_uint64(value)) ||
+        (pmt::is_integer(value) && pmt::to_long(value) < 0) || pmt::to_uint64(value) > UINT32_MAX)
+        throw std::invalid_argument(std::string("a design needs '") + key +
+                                    "', a whole number from 0 to 2^32 - 1");
+    return pmt::to_uint64(value);
+}
+
+std::string name_in(const pmt::pmt_t& dictionary, const char* key)
+{
+    const auto value = entry(dictionary, key);
+    return pmt::is_symbol(value) ? pmt::symbol_to_string(value) : "";
+}
+
+bool flag_in(const pmt::pmt_t& dictionary, const char* key)
+{
+    return pmt::eq(entry(dictionary, key), pmt::PMT_T);
+}
+
+dsp::Design design_from(const pmt::pmt_t& message)
+{
+    const auto factor = entry(message, "factor");
+    if (!pmt::is_c32vector(factor))
+        throw std::invalid_argument("a design is a dictionary whose 'factor' is a c32 vector");
+    return {name_in(message, "scheme"), number_in(message, "seed"),
+            int(number_in(message, "antennas")), pmt::c32vector_elements(factor),
+            number_in(message, "id")};
+}
+
+pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)
+{
+    auto result = pmt::make_dict();
+    for (const auto& [key, value] : entries)
+        result = pmt::dict_add(result, pmt::mp(key), value);
+    return result;
+}
+
+std::function<void(pmt::pmt_t)> guarded(logger_ptr logger, std::string port,
+                                        std::function<void(const pmt::pmt_t&)> handle)
+{
+    return [=](pmt::pmt_t message) {
+        try {
+            handle(message);
+        } catch (const std::exception& error) {
+            logger->warn("dropped a message on '{}': {}", port, error.what());
+        }
+    };
+}
+
+} // namespace gr::sbfcast

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The PMT messages of the blocks.
+#pragma once
+
+#include "beam/design.h"
+
+#include <gnuradio/block.h>
+
+#include <functional>
+
+namespace gr::sbfcast {
+
+/// Reads a design message. Throws std::invalid_argument with the cause.
+dsp::Design design_from(const pmt::pmt_t& message);
+
+/// The symbol under `key` in a dictionary, or "".
+std::string name_in(const pmt::pmt_t& dictionary, const char* key);
+
+/// Whether a dictionary has true under `key`.
+bool flag_in(const pmt::pmt_t& dictionary, const char* key);
+
+pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries);
+
+/// A message handler that logs and drops what `handle` refuses. An exception would otherwise
+/// end the block's thread, and so the stream.
+std::function<void(pmt::pmt_t)> guarded(logger_ptr logger, std::string port,
+                                        std::function<void(const pmt::pmt_t&)> handle);
+
+} // namespace gr::sbfcast

@@ -1,0 +1,277 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Frames to packets and reports. Decoding runs in this block's thread: messages have no
+// back-pressure, so a separate decoder that fell behind would queue LLRs without limit.
+#include "blocks/messages.h"
+#include "blocks/scheduling.h"
+#include "blocks/shells.h"
+#include "link/packet_codec.h"
+#include "link/sequence_log.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/io_signature.h>
+
+#include <deque>
+#include <mutex>
+
+namespace gr::sbfcast {
+namespace {
+
+constexpr size_t kHeldDesigns = 64;
+
+double decibels(float power) { return 10 * std::log10(std::max(power, 1e-10f)); }
+
+pmt::pmt_t complex_vector(const std::vector<dsp::cf>& values)
+{
+    return pmt::init_c32vector(values.size(), values);
+}
+
+class receiver_impl : public receiver {
+public:
+    receiver_impl(const std::string& name, std::unique_ptr<dsp::Demodulator> demodulator,
+                  bool only_known)
+        : block(name, io_signature::make(1, 1, sizeof(gr_complex)), io_signature::make(0, 1, 1)),
+          d_only_known(only_known), d_demodulator(std::move(demodulator))
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        for (const auto& port : {d_packets_port, d_llrs, d_symbols, d_frames_port, d_sounding})
+            message_port_register_out(port);
+        message_port_register_in(pmt::mp("design"));
+        set_msg_handler(pmt::mp("design"), guarded(d_logger, "design", [this](const auto& design) {
+                            set_design(design);
+                        }));
+    }
+
+    void set_design(pmt::pmt_t message) override
+    {
+        if (pmt::is_null(message))
+            return;
+        const auto design = design_from(message);
+        std::lock_guard lock(d_mutex);
+        if (holds(design.id, design.law))
+            return;
+        if (d_held.size() == kHeldDesigns)
+            d_held.pop_front();
+        d_held.emplace_back(design.id, design.law);
+    }
+
+    pmt::pmt_t counts() override
+    {
+        std::lock_guard lock(d_mutex);
+        auto missing = pmt::make_vector(d_log.gaps.size(), pmt::PMT_NIL);
+        for (size_t i = 0; i < d_log.gaps.size(); i++)
+            pmt::vector_set(missing, i,
+                            pmt::make_tuple(pmt::from_long(d_log.gaps[i].first),
+                                            pmt::from_long(d_log.gaps[i].second)));
+        const double snr = d_frames ? decibels(d_snr_sum / d_frames) : std::nan("");
+        return dictionary({{"frames", pmt::from_long(d_frames)},
+                           {"soundings", pmt::from_long(d_soundings)},
+                           {"packets", pmt::from_long(d_log.packets)},
+                           {"bytes", pmt::from_long(d_bytes)},
+                           {"bad_codewords", pmt::from_long(d_bad_codewords)},
+                           {"unknown_design", pmt::from_long(d_unknown)},
+                           {"lost", pmt::from_long(d_log.lost)},
+                           {"missing", missing},
+                           {"restarts", pmt::from_long(d_log.restarts)},
+                           {"last_seen", pmt::from_bool(d_log.last_seen)},
+                           {"snr_db", pmt::from_double(snr)},
+                           {"design_id", pmt::from_long(d_latest.design_id)},
+                           {"seed", pmt::from_long(d_latest.law.seed)},
+                           {"scheme", d_frames ? pmt::mp(scheme_of(d_latest)) : pmt::PMT_NIL}});
+    }
+
+    bool check_topology(int, int outputs) override
+    {
+        claim_long_buffers(*this, outputs);
+        return true;
+    }
+
+    bool start() override
+    {
+        set_output_multiple(1);
+        return true;
+    }
+
+    // The scheduler does not call a block whose input is empty and has ended. So one sample,
+    // though already read, is left there until the end is seen and the last frame is out.
+    void forecast(int, gr_vector_int& required) override
+    {
+        const bool busy = !d_output.empty() || (d_seen && input_ended(*this, d_seen));
+        required[0] = busy ? d_seen : d_seen + 1;
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        if (d_output.empty()) {
+            d_demodulator->push(static_cast<const dsp::cf*>(inputs[0]) + d_seen,
+                                available[0] - d_seen);
+            const bool ended = input_ended(*this, available[0]);
+            if (ended)
+                d_demodulator->finish();
+            while (const dsp::Frame* frame = d_demodulator->next())
+                frame->header.sounding ? report_sounding(*frame) : deliver(*frame);
+            d_seen = !ended;
+            consume_each(available[0] - d_seen);
+        }
+        const int count = std::min<size_t>(room, d_output.size());
+        if (count) {
+            std::copy_n(d_output.begin(), count, static_cast<uint8_t*>(outputs[0]));
+            d_output.erase(d_output.begin(), d_output.begin() + count);
+        }
+        return count;
+    }
+
+private:
+    static const char* scheme_of(const dsp::Header& header)
+    {
+        return dsp::kSchemes[header.law.scheme].name;
+    }
+
+    bool heard(const pmt::pmt_t& port) { return !pmt::is_null(message_subscribers(port)); }
+
+    bool holds(uint32_t id, const dsp::Law& law) const
+    {
+        return std::any_of(d_held.begin(), d_held.end(), [&](const auto& held) {
+            return held.first == id && held.second.seed == law.seed &&
+                   held.second.scheme == law.scheme && held.second.rank == law.rank;
+        });
+    }
+
+    void report_sounding(const dsp::Frame& frame)
+    {
+        // g = h / sqrt(N), since F = I / sqrt(N).
+        const int antennas = frame.channel.size();
+        auto h = frame.channel;
+        for (auto& entry : h)
+            entry *= std::sqrt(float(antennas));
+        {
+            std::lock_guard lock(d_mutex);
+            d_soundings++;
+        }
+        message_port_pub(
+            d_sounding,
+            dictionary({{"channel", complex_vector(h)},
+                        {"variance", pmt::from_double(antennas * frame.channel_variance)},
+                        {"offset", pmt::from_long(frame.position)}}));
+    }
+
+    void tally(const dsp::Frame& frame, bool refused)
+    {
+        const dsp::Header& header = frame.header;
+        std::lock_guard lock(d_mutex);
+        if (refused && !d_unknown++)
+            d_logger->warn("refusing frames of design {:08x} ({}, seed {}), which is not held here",
+                           header.design_id, scheme_of(header), header.law.seed);
+        d_frames++;
+        d_snr_sum += frame.snr;
+        d_latest = header;
+    }
+
+    /// Returns the number of good packets and of codewords outside them.
+    std::pair<int, int> decode(const dsp::Frame& frame)
+    {
+        const auto& packets = d_decoder.decode(frame.header, frame.llrs.data());
+        if (frame.guessed && packets.empty())
+            return {0, 0};
+        int bad = frame.header.length;
+        {
+            std::lock_guard lock(d_mutex);
+            for (const Packet& packet : packets) {
+                d_log.add(packet.sequence, packet.last);
+                d_bytes += packet.size;
+                bad -= codewords_for(packet.size);
+            }
+            d_bad_codewords += bad;
+        }
+        for (const Packet& packet : packets) {
+            if (detail()->noutputs())
+                d_output.insert(d_output.end(), packet.payload, packet.payload + packet.size);
+            if (heard(d_packets_port))
+                message_port_pub(
+                    d_packets_port,
+                    pmt::cons(dictionary({{"seq", pmt::from_long(packet.sequence)},
+                                          {"last", pmt::from_bool(packet.last)},
+                                          {"frame", pmt::from_long(frame.header.frame)}}),
+                              pmt::init_u8vector(packet.size, packet.payload)));
+        }
+        return {packets.size(), bad};
+    }
+
+    void deliver(const dsp::Frame& frame)
+    {
+        const dsp::Header& header = frame.header;
+        std::unique_lock lock(d_mutex);
+        const bool known = holds(header.design_id, header.law), refused = d_only_known && !known;
+        lock.unlock();
+        const bool carries = header.length && !refused;
+        const auto [packets, bad] =
+            carries && header.code != dsp::kExternal ? decode(frame) : std::pair(0, 0);
+        if (frame.guessed && !packets)
+            return;
+        tally(frame, refused);
+        if (!heard(d_frames_port) && !heard(d_llrs) && !heard(d_symbols))
+            return;
+
+        const bool damaged = bad || (carries && frame.symbols.empty());
+        const char* status = refused   ? "unknown design"
+                             : damaged ? "damaged"
+                             : carries ? "ok"
+                                       : "idle";
+        const auto report =
+            dictionary({{"frame", pmt::from_long(header.frame)},
+                        {"status", pmt::mp(status)},
+                        {"offset", pmt::from_long(frame.position)},
+                        {"snr_db", pmt::from_double(decibels(frame.snr))},
+                        {"frequency_offset", pmt::from_double(frame.frequency)},
+                        {"clock_offset_ppm", pmt::from_double(frame.drift * 1e6)},
+                        {"evm", pmt::from_double(frame.evm)},
+                        {"channel", complex_vector(frame.channel)},
+                        {"design_id", pmt::from_long(header.design_id)},
+                        {"known", pmt::from_bool(known)},
+                        {"guessed", pmt::from_bool(frame.guessed)},
+                        {"scheme", pmt::mp(scheme_of(header))},
+                        {"seed", pmt::from_long(header.law.seed)},
+                        {"modulation", pmt::mp(dsp::kModulations[header.modulation].name)},
+                        {"fec", pmt::mp(dsp::kCodes[header.code].name)},
+                        {"packets", pmt::from_long(packets)},
+                        {"bad_codewords", pmt::from_long(bad)},
+                        {"total_packets", pmt::from_long(d_log.packets)},
+                        {"total_lost", pmt::from_long(d_log.lost)}});
+        if (carries && heard(d_llrs))
+            message_port_pub(d_llrs,
+                             pmt::cons(report, pmt::init_f32vector(frame.llrs.size(), frame.llrs)));
+        if (carries && !frame.symbols.empty() && heard(d_symbols))
+            message_port_pub(d_symbols, pmt::cons(report, complex_vector(frame.symbols)));
+        message_port_pub(d_frames_port, report);
+    }
+
+    const pmt::pmt_t d_packets_port = pmt::mp("packets"), d_llrs = pmt::mp("llrs"),
+                     d_symbols = pmt::mp("symbols"), d_frames_port = pmt::mp("frames"),
+                     d_sounding = pmt::mp("sounding");
+    const bool d_only_known;
+    const std::unique_ptr<dsp::Demodulator> d_demodulator;
+    PacketDecoder d_decoder;
+    std::vector<uint8_t> d_output;
+    /// Samples at the head of the input that the demodulator has already: 0 or 1.
+    int d_seen = 0;
+
+    /// Guards what other threads read or set: everything below.
+    std::mutex d_mutex;
+    std::deque<std::pair<uint32_t, dsp::Law>> d_held;
+    SequenceLog d_log;
+    dsp::Header d_latest;
+    long d_frames = 0, d_soundings = 0, d_bytes = 0, d_bad_codewords = 0, d_unknown = 0;
+    double d_snr_sum = 0;
+};
+
+} // namespace
+
+receiver::sptr make_receiver(const std::string& name, std::unique_ptr<dsp::Demodulator> demodulator,
+                             pmt::pmt_t design, bool only_known)
+{
+    auto block = gnuradio::make_block_sptr<receiver_impl>(name, std::move(demodulator), only_known);
+    block->set_design(design);
+    return block;
+}
+
+} // namespace gr::sbfcast

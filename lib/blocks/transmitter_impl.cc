@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Decides what the next frame is, and renders it into whatever room the scheduler gives.
+#include "blocks/messages.h"
+#include "blocks/scheduling.h"
+#include "blocks/shells.h"
+#include "link/send_queue.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/io_signature.h>
+
+#include <mutex>
+
+namespace gr::sbfcast {
+namespace {
+
+struct Named {
+    const char* name;
+};
+constexpr std::array<Named, 3> kModes = {{{"packed"}, {"continuous"}, {"burst"}}};
+enum Mode { kPacked, kContinuous, kBurst };
+
+/// A source that is too fast would flood the log. So after this many drops, only one in
+/// kDropsBetweenWarnings is told.
+constexpr long kDropsTold = 10;
+constexpr long kDropsBetweenWarnings = 10000;
+
+/// The row of kCodes for a code that the link layer applies itself.
+int packet_code(const std::string& name)
+{
+    const std::vector<dsp::Code> ours(dsp::kCodes.begin(), dsp::kCodes.begin() + dsp::kExternal);
+    return dsp::index_of(ours, name, "code");
+}
+
+class transmitter_impl : public transmitter {
+public:
+    transmitter_impl(const std::string& name, std::unique_ptr<dsp::Modulator> modulator,
+                     int antennas, const std::string& mode)
+        : block(name, io_signature::make(0, 1, 1),
+                io_signature::make(antennas, antennas, sizeof(gr_complex))),
+          d_open_loop(dsp::Design::open_loop(antennas)), d_design(d_open_loop),
+          d_modulator(std::move(modulator)), d_mode(Mode(dsp::index_of(kModes, mode, "mode"))),
+          d_queue(d_mode != kPacked)
+    {
+        set_output_multiple(d_modulator->samples_per_symbol());
+        for (int port = 0; port < antennas; port++)
+            set_min_output_buffer(port, kLongBuffer);
+        set_tag_propagation_policy(TPP_DONT);
+        listen("packets", [this](const pmt::pmt_t& pdu) { enqueue(pdu, false); });
+        listen("coded", [this](const pmt::pmt_t& pdu) { enqueue(pdu, true); });
+        listen("design", [this](const pmt::pmt_t& design) { set_design(design); });
+        listen("sound", [this](const pmt::pmt_t&) { d_sounding_asked = true; });
+    }
+
+    void set_design(pmt::pmt_t message) override
+    {
+        auto design = pmt::is_null(message) ? d_open_loop : design_from(message);
+        if (design.antennas != d_open_loop.antennas)
+            throw std::invalid_argument("the design is for " + std::to_string(design.antennas) +
+                                        " antennas, and the transmitter has " +
+                                        std::to_string(d_open_loop.antennas));
+        const auto modulation = name_in(message, "modulation"), fec = name_in(message, "fec");
+        std::lock_guard lock(d_mutex);
+        dsp::Header next = d_next;
+        if (!modulation.empty())
+            next.modulation = dsp::index_of(dsp::kModulations, modulation, "modulation");
+        if (!fec.empty())
+            next.code = packet_code(fec);
+        next.law = design.law;
+        next.design_id = design.id;
+        d_next = next;
+        d_design = std::move(design);
+    }
+
+    void set_modulation(const std::string& modulation) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_next.modulation = dsp::index_of(dsp::kModulations, modulation, "modulation");
+    }
+
+    void set_fec(const std::string& fec) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_next.code = packet_code(fec);
+    }
+
+    void set_amplitude(float amplitude) override
+    {
+        if (!(amplitude >= 0 && std::isfinite(amplitude)))
+            throw std::invalid_argument("amplitude must be a finite number, 0 or more");
+        std::lock_guard lock(d_mutex);
+        d_amplitude = amplitude;
+    }
+
+    void set_sounding_interval(int64_t symbols) override
+    {
+        if (symbols < 0)
+            throw std::invalid_argument("sounding_interval must be 0, for never, or more");
+        std::lock_guard lock(d_mutex);
+        d_sounding_interval = symbols;
+    }
+
+    // As messages, these wake the block, and follow what was posted before them.
+    void sound() override { _post(pmt::mp("sound"), pmt::PMT_T); }
+    void finish() override { _post(pmt::mp("packets"), pmt::PMT_EOF); }
+
+    pmt::pmt_t counts() override
+    {
+        const size_t posted = nmsgs(pmt::mp("packets")) + nmsgs(pmt::mp("coded"));
+        std::lock_guard lock(d_mutex);
+        return dictionary({{"frames", pmt::from_long(d_frames)},
+                           {"soundings", pmt::from_long(d_soundings)},
+                           {"packets", pmt::from_long(d_packets)},
+                           {"samples", pmt::from_long(d_samples)},
+                           {"clipped", pmt::from_long(d_clipped)},
+                           {"dropped", pmt::from_long(d_dropped)},
+                           {"queued", pmt::from_long(d_queue.size() + posted)},
+                           {"design_id", pmt::from_long(d_next.design_id)},
+                           {"level", pmt::from_double(level())}});
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        if (required.empty())
+            return;
+        std::lock_guard lock(d_mutex);
+        const bool busy = d_left || d_finishing || d_sounding_asked || data_is_ready() ||
+                          d_mode == kContinuous || tail_is_due();
+        required[0] = !(busy || input_ended(*this, 0));
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        std::lock_guard lock(d_mutex);
+        const bool streaming = !inputs.empty();
+        int read = 0;
+        int made = 0;
+        while (made < room) {
+            if (streaming && !d_finishing)
+                read += read_stream(static_cast<const uint8_t*>(inputs[0]), read, available[0]);
+            if (!d_left && !start_next(nitems_written(0) + made))
+                break;
+            const int count = std::min(d_left, room - made);
+            d_clipped +=
+                d_modulator->render(count, reinterpret_cast<cf* const*>(outputs.data()), made);
+            d_left -= count;
+            made += count;
+            if (d_mode == kBurst && !d_on_air && !d_left)
+                add_item_tag(0, nitems_written(0) + made - 1, pmt::mp("tx_eob"), pmt::PMT_T);
+        }
+        consume_each(read);
+        d_samples += made;
+        if (made || !d_finishing || nmsgs(pmt::mp("coded")) || nmsgs(pmt::mp("sound")))
+            return made;
+        // The flowgraph may be run again.
+        d_finishing = false;
+        return WORK_DONE;
+    }
+
+private:
+    using cf = dsp::cf;
+
+    void listen(const char* port, std::function<void(const pmt::pmt_t&)> handle)
+    {
+        message_port_register_in(pmt::mp(port));
+        set_msg_handler(pmt::mp(port), guarded(d_logger, port, handle));
+    }
+
+    void enqueue(const pmt::pmt_t& pdu, bool coded)
+    {
+        std::lock_guard lock(d_mutex);
+        if (pmt::is_eof_object(pdu)) {
+            if (detail()->ninputs() && !d_finishing)
+                d_queue.end_stream(input_ended(*this, 0));
+            d_finishing = true;
+            return;
+        }
+        try {
+            if (!pmt::is_pair(pdu) || !pmt::is_u8vector(pmt::cdr(pdu)))
+                throw std::invalid_argument("expected a PDU of bytes");
+            size_t size;
+            const uint8_t* data = pmt::u8vector_elements(pmt::cdr(pdu), size);
+            if (coded)
+                d_queue.add_coded(data, size);
+            else
+                d_queue.add_packet(data, size, flag_in(pmt::car(pdu), "last"));
+        } catch (const std::exception&) {
+            d_dropped++;
+            if (d_dropped <= kDropsTold || d_dropped % kDropsBetweenWarnings == 0)
+                throw;
+        }
+    }
+
+    /// Offers the queue the bytes from `first` to `end`, and returns how many it took.
+    int read_stream(const uint8_t* bytes, int first, int end)
+    {
+        const int taken = d_queue.add_stream(bytes + first, end - first, d_next.code, capacity());
+        if (first + taken == end && input_ended(*this, end)) {
+            d_queue.end_stream(true);
+            d_finishing = true;
+        }
+        return taken;
+    }
+
+    float level() const
+    {
+        return std::min(d_amplitude, d_modulator->highest_level(d_design, d_next));
+    }
+
+    int capacity() const { return d_modulator->capacity(d_next); }
+
+    bool data_is_ready() const { return d_queue.ready(d_next.code, capacity()); }
+
+    bool tail_is_due() const { return d_on_air && !d_queue.mid_stream(); }
+
+    bool sounding_is_due() const
+    {
+        return d_sounding_interval && (!d_soundings || d_since_sounding >= d_sounding_interval);
+    }
+
+    /// Starts a frame or the tail at sample `offset`. False if there is nothing to send.
+    bool start_next(uint64_t offset)
+    {
+        const bool sending = data_is_ready() || (d_mode == kContinuous && !d_finishing);
+        if (d_sounding_asked || (sending && sounding_is_due())) {
+            start_sounding(offset);
+        } else if (sending) {
+            start_data(offset);
+        } else if (tail_is_due()) {
+            d_on_air = false;
+            d_left = d_modulator->begin_tail();
+        }
+        return d_left;
+    }
+
+    void start_sounding(uint64_t offset)
+    {
+        start_frame(dsp::Header::for_sounding(d_design.antennas), d_open_loop, offset);
+        d_sounding_asked = false;
+        d_since_sounding = 0;
+        d_soundings++;
+    }
+
+    void start_data(uint64_t offset)
+    {
+        dsp::Header header = d_next;
+        d_bits.clear();
+        d_packets += d_queue.fill(header, capacity(), d_bits);
+        start_frame(header, d_design, offset);
+        d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
+        d_since_sounding += d_left / d_modulator->samples_per_symbol();
+        d_frames++;
+    }
+
+    void start_frame(const dsp::Header& header, const dsp::Design& design, uint64_t offset)
+    {
+        // Sounding keeps the level of the data, so that what receivers report is their SNR.
+        d_left = d_modulator->begin_frame(header, d_bits, design, level());
+        if (d_mode == kBurst && !d_on_air)
+            add_item_tag(0, offset, pmt::mp("tx_sob"), pmt::PMT_T);
+        add_item_tag(0, offset, pmt::mp(header.sounding ? "sounding" : "frame"),
+                     pmt::from_long(header.sounding ? d_soundings : header.frame));
+        d_on_air = true;
+    }
+
+    const dsp::Design d_open_loop;
+    dsp::Design d_design;
+    const std::unique_ptr<dsp::Modulator> d_modulator;
+    const Mode d_mode;
+    SendQueue d_queue;
+    std::vector<uint8_t> d_bits;
+
+    std::mutex d_mutex;
+    /// The header of the next frame, less its length.
+    dsp::Header d_next;
+    float d_amplitude = 0;
+    /// In symbols of data frames.
+    int64_t d_sounding_interval = 0;
+    int64_t d_since_sounding = 0;
+    /// Samples still to render, of a frame while on the air and of the tail after that.
+    int d_left = 0;
+    bool d_on_air = false, d_sounding_asked = false, d_finishing = false;
+    long d_frames = 0, d_soundings = 0, d_packets = 0, d_samples = 0, d_clipped = 0, d_dropped = 0;
+};
+
+} // namespace
+
+transmitter::sptr make_transmitter(const std::string& name,
+                                   std::unique_ptr<dsp::Modulator> modulator, int antennas,
+                                   pmt::pmt_t design, const std::string& modulation,
+                                   const std::string& fec, float amplitude, const std::string& mode,
+                                   int64_t sounding_interval)
+{
+    auto block =
+        gnuradio::make_block_sptr<transmitter_impl>(name, std::move(modulator), antennas, mode);
+    block->set_modulation(modulation);
+    block->set_fec(fec);
+    block->set_design(design);
+    block->set_amplitude(amplitude);
+    block->set_sounding_interval(sounding_interval);
+    return block;
+}
+
+} // namespace gr::sbfcast

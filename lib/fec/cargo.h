@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What a frame carries. It is all that the link layer and a waveform know of each other.
+#pragma once
+
+#include "simd/names.h"
+
+namespace gr::sbfcast::dsp {
+
+constexpr int kConvolutional = index_of(kCodes, "cc", "code");
+constexpr int kExternal = index_of(kCodes, "external", "code");
+
+/// The header has 16 bits for the length and 20 for the frame number.
+constexpr int kMaxLength = (1 << 16) - 1;
+constexpr uint32_t kFrameNumbers = 1 << 20;
+
+struct Cargo {
+    /// A row of kCodes.
+    int code = 0;
+    /// In codewords, or in bits for an external code. 0 makes an idle frame.
+    int length = 0;
+    /// The frame's number. Each packet's CRC covers it.
+    uint32_t frame = 0;
+
+    int coded_bits() const { return length * kCodes[code].coded_bits; }
+};
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Packets to coded bits and back. Each packet starts a codeword, so a lost one hides no other.
+#pragma once
+
+#include "fec/cargo.h"
+#include "fec/ctc.h"
+
+#include <gnuradio/fec/generic_decoder.h>
+#include <gnuradio/fec/generic_encoder.h>
+
+#include <optional>
+
+namespace gr::sbfcast {
+
+struct Packet {
+    uint32_t sequence;
+    /// Whether it ends a file.
+    bool last;
+    const uint8_t* payload;
+    int size;
+};
+
+constexpr int codewords_for(int payload)
+{
+    return (payload + dsp::kPacketOverhead + dsp::kCodewordBytes - 1) / dsp::kCodewordBytes;
+}
+
+class PacketEncoder {
+public:
+    /// Appends the packet's codewords to `bits`, and counts them in cargo.length.
+    void append(const Packet& packet, dsp::Cargo& cargo, std::vector<uint8_t>& bits);
+
+private:
+    void encode(int code, uint8_t* info, uint8_t* coded);
+
+    std::optional<dsp::CtcEncoder> d_turbo[dsp::kConvolutional];
+    fec::generic_encoder::sptr d_convolutional;
+};
+
+class PacketDecoder {
+public:
+    /// The packets that pass their CRC, valid until the next call.
+    const std::vector<Packet>& decode(const dsp::Cargo& cargo, const float* llrs);
+
+private:
+    void decode_convolutional(const float* llrs, uint8_t* info);
+
+    std::optional<dsp::CtcDecoder> d_turbo[dsp::kConvolutional];
+    fec::generic_decoder::sptr d_convolutional;
+    std::vector<uint8_t> d_bits, d_bytes;
+    std::vector<Packet> d_packets;
+};
+
+} // namespace gr::sbfcast

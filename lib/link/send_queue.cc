@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/send_queue.h"
+
+#include <algorithm>
+
+namespace gr::sbfcast {
+using namespace dsp;
+
+namespace {
+
+/// Messages have no back-pressure, so a source that outruns the air must meet a limit.
+constexpr size_t kMaxBytes = 64 << 20;
+/// The memory that an item takes beside its data.
+constexpr size_t kItemCost = 64;
+
+int frame_codewords(int code, int capacity) { return capacity / kCodes[code].coded_bits; }
+
+/// The bytes of a stream that fill a frame.
+size_t frame_bytes(int code, int capacity)
+{
+    return frame_codewords(code, capacity) / codewords_for(kStreamPayload) * kStreamPayload;
+}
+
+} // namespace
+
+void SendQueue::add(Item item)
+{
+    if (d_bytes > kMaxBytes)
+        throw std::invalid_argument("64 MB are waiting already; send more slowly");
+    d_bytes += item.data.size() + kItemCost;
+    d_items.push_back(std::move(item));
+}
+
+void SendQueue::add_packet(const uint8_t* payload, size_t size, bool last)
+{
+    if (size > kMaxPayload)
+        throw std::invalid_argument("a packet holds at most 2048 bytes, not " +
+                                    std::to_string(size));
+    add({{payload, payload + size}, false, last});
+}
+
+void SendQueue::add_coded(const uint8_t* bits, size_t count)
+{
+    if (count < 1 || count > kMaxLength || *std::max_element(bits, bits + count) > 1)
+        throw std::invalid_argument("coded data is 1 to 65535 unpacked bits, each 0 or 1");
+    add({{bits, bits + count}, true, false});
+}
+
+int SendQueue::add_stream(const uint8_t* bytes, int count, int code, int capacity)
+{
+    // One byte more than a frame shows that its last packet does not end the stream.
+    const int taken = std::clamp<long>(frame_bytes(code, capacity) + 1 - d_stream.size(), 0, count);
+    d_stream.insert(d_stream.end(), bytes, bytes + taken);
+    return taken;
+}
+
+void SendQueue::end_stream(bool complete)
+{
+    d_stream_ended = complete || !d_stream.empty();
+    d_stream_complete = complete;
+}
+
+bool SendQueue::ready(int code, int capacity) const
+{
+    return !d_items.empty() || d_stream_ended ||
+           d_stream.size() > (d_live ? 0 : frame_bytes(code, capacity));
+}
+
+int SendQueue::fill(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
+{
+    if (d_items.empty())
+        return ready(cargo.code, capacity) ? fill_from_stream(cargo, capacity, bits) : 0;
+    int packets = 0;
+    while (!d_items.empty() && cargo.code != kExternal) {
+        const Item& item = d_items.front();
+        const int size = item.data.size();
+        const bool fits = !item.coded && cargo.length + codewords_for(size) <=
+                                             frame_codewords(cargo.code, capacity);
+        if (packets && !fits)
+            break;
+        if (item.coded) {
+            cargo.code = kExternal;
+            cargo.length = size;
+            bits = item.data;
+        } else {
+            d_encoder.append({d_sequence++, item.last, item.data.data(), size}, cargo, bits);
+        }
+        d_bytes -= size + kItemCost;
+        d_items.pop_front();
+        packets++;
+    }
+    return packets;
+}
+
+int SendQueue::fill_from_stream(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
+{
+    const size_t end = std::min(d_stream.size(), frame_bytes(cargo.code, capacity));
+    size_t done = 0;
+    int packets = 0;
+    do {
+        const int size = std::min<size_t>(end - done, kStreamPayload);
+        const bool last = d_stream_complete && done + size == d_stream.size();
+        d_encoder.append({d_sequence++, last, d_stream.data() + done, size}, cargo, bits);
+        done += size;
+        packets++;
+    } while (done < end);
+    d_stream.erase(d_stream.begin(), d_stream.begin() + end);
+    if (d_stream.empty())
+        d_stream_ended = d_stream_complete = false;
+    return packets;
+}
+
+} // namespace gr::sbfcast

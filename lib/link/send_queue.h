@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What waits to be sent, and how it is packed into frames.
+//
+// A frame is known here only by its code, and by its `capacity`: the coded bits that it holds.
+#pragma once
+
+#include "link/packet_codec.h"
+
+#include <deque>
+
+namespace gr::sbfcast {
+
+class SendQueue {
+public:
+    /// A `live` stream is sent as it comes. Any other waits for whole frames, so that the
+    /// scheduler has no say in what is sent.
+    explicit SendQueue(bool live) : d_live(live) {}
+
+    /// These throw std::invalid_argument if the data is too long or the queue is full.
+    void add_packet(const uint8_t* payload, size_t size, bool last);
+    void add_coded(const uint8_t* bits, size_t count);
+
+    /// Takes bytes of a stream until they would fill a frame. Returns how many.
+    int add_stream(const uint8_t* bytes, int count, int code, int capacity);
+    /// Releases the rest of the stream. Only a `complete` one has its last packet flagged.
+    void end_stream(bool complete);
+
+    bool ready(int code, int capacity) const;
+
+    /// Fills `bits` for an empty cargo whose code and frame are set. Sets its length and, for
+    /// bits that came coded, its code. Returns the packets taken.
+    int fill(dsp::Cargo& cargo, int capacity, std::vector<uint8_t>& bits);
+
+    /// Whether the start of a stream's next frame is here, waiting for the rest.
+    bool mid_stream() const { return !d_stream.empty(); }
+
+    size_t size() const { return d_items.size(); }
+
+private:
+    struct Item {
+        std::vector<uint8_t> data;
+        bool coded;
+        bool last;
+    };
+
+    void add(Item item);
+    int fill_from_stream(dsp::Cargo& cargo, int capacity, std::vector<uint8_t>& bits);
+
+    const bool d_live;
+    PacketEncoder d_encoder;
+    uint32_t d_sequence = 0;
+    std::deque<Item> d_items;
+    size_t d_bytes = 0;
+    std::vector<uint8_t> d_stream;
+    bool d_stream_ended = false;
+    bool d_stream_complete = false;
+};
+
+} // namespace gr::sbfcast

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Coded bits to the r streams of one frame, before F.
+#pragma once
+
+#include "single_carrier/frame_plan.h"
+#include "waveform/control_code.h"
+
+namespace gr::sbfcast::dsp::single_carrier {
+
+class FrameBuilder {
+public:
+    /// `bits` holds header.coded_bits() bits, and is used as scratch.
+    void build(const Header& header, std::vector<uint8_t>& bits);
+
+    /// Stream k starts at beams() + k * symbols().
+    const cf* beams() const { return d_beams.data(); }
+    int symbols() const { return d_plan.symbols(); }
+
+private:
+    void write_data(const Header& header, std::vector<uint8_t>& bits);
+
+    ControlCode d_control;
+    FramePlan d_plan;
+    std::vector<cf> d_body = with_room<cf>(kMaxSymbols), d_beams;
+};
+
+} // namespace gr::sbfcast::dsp::single_carrier

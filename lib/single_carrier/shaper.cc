@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "single_carrier/shaper.h"
+
+#include "simd/kernels.h"
+#include "single_carrier/pulse.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::sbfcast::dsp::single_carrier {
+
+constexpr int kChunk = 128;
+constexpr int kHistory = 2 * kPulseReach;
+constexpr int kTaps = kHistory + 1;
+
+/// The largest sum of |pulse| over the symbols that overlap at one instant.
+constexpr float kPulsePeak = 1.6f;
+/// I or Q of a complex Gaussian passes 3.2 times its RMS with a probability of 1e-5. The
+/// pulse's swing in power, and a margin, make up the rest.
+constexpr float kGaussianPeak = 3.7f;
+
+float unclipped_level(const Design& design, float symbol_peak)
+{
+    const Law& law = design.law;
+    const float* eigenvalues = law.eigenvalues.data();
+    const float power = std::accumulate(eigenvalues, eigenvalues + law.rank, 0.f);
+    const bool beams_may_align =
+        law.alamouti() && (law.draw() != Draw::orthogonal || law.rank == 1);
+    float peak = 0;
+    for (int n = 0; n < design.antennas; n++) {
+        float sum = 0, squares = 0, whitened = 0;
+        for (int k = 0; k < law.rank; k++) {
+            const float size = std::abs(design.factor[n * law.rank + k]);
+            sum += size, squares += size * size;
+            whitened += size > 0 ? size * size / eigenvalues[k] : 0;
+        }
+        // Each hard bound is Cauchy-Schwarz on the norm that the scheme holds constant.
+        const float rms = std::sqrt(squares), gaussian = kGaussianPeak * rms;
+        const float pulse = kPulsePeak * (beams_may_align ? std::sqrt(2.f) : 1);
+        float data = gaussian;
+        if (law.draw() == Draw::fixed)
+            data = kPulsePeak * sum;
+        else if (law.draw() == Draw::bingham)
+            data = pulse * std::sqrt(whitened * power);
+        else if (law.draw() != Draw::gaussian)
+            data = std::min(gaussian, pulse * rms * std::sqrt(float(law.rank)));
+        peak = std::max({peak, data * symbol_peak, std::min(kPulsePeak * sum, gaussian)});
+    }
+    return 1 / peak;
+}
+
+Shaper::Shaper(int antennas, int samples_per_symbol)
+    : d_antennas(antennas), d_phases(samples_per_symbol), d_line(kHistory + kChunk),
+      d_filtered(d_phases * kChunk), d_tails(antennas * kHistory * d_phases),
+      d_tail_used(kHistory * d_phases)
+{
+    for (int phase = 0; phase < d_phases; phase++)
+        for (int k = 0; k < kTaps; k++)
+            d_taps.push_back(pulse(kPulseReach - k + double(phase) / d_phases));
+}
+
+void Shaper::set(const Design& design, float level)
+{
+    const int length = kHistory * d_phases;
+    advance(nullptr, 0, kHistory);
+    for (int n = 0; n < d_antennas; n++) {
+        radiate(n, length, d_filtered.data());
+        std::copy_n(d_filtered.begin(), length, &d_tails[n * length]);
+    }
+    d_tail_used = 0;
+
+    d_rank = design.law.rank;
+    d_history.assign(d_rank * kHistory, 0);
+    d_shaped.resize(d_rank * kChunk * d_phases);
+    d_weights = design.factor;
+    for (cf& weight : d_weights)
+        weight *= level;
+}
+
+void Shaper::advance(const cf* beams, size_t stride, int count)
+{
+    for (int k = 0; k < d_rank; k++) {
+        cf* history = &d_history[k * kHistory];
+        std::copy_n(history, kHistory, d_line.begin());
+        if (beams)
+            std::copy_n(beams + k * stride, count, &d_line[kHistory]);
+        else
+            std::fill_n(&d_line[kHistory], count, 0);
+        std::copy_n(&d_line[count], kHistory, history);
+        for (int phase = 0; phase < d_phases; phase++)
+            filter(&d_taps[phase * kTaps], kTaps, d_line.data(), count,
+                   &d_filtered[phase * kChunk]);
+        interleave(d_filtered.data(), kChunk, d_phases, count, &d_shaped[k * kChunk * d_phases]);
+    }
+}
+
+void Shaper::radiate(int antenna, int samples, cf* out)
+{
+    mix(d_weights.data() + antenna * d_rank, d_rank, d_shaped.data(), kChunk * d_phases, samples,
+        out);
+    const int length = kHistory * d_phases;
+    for (int i = 0; i < std::min(samples, length - d_tail_used); i++)
+        out[i] += d_tails[antenna * length + d_tail_used + i];
+}
+
+int Shaper::shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset)
+{
+    int clipped = 0;
+    for (int done = 0; done < count; done += kChunk) {
+        const int size = std::min(count - done, kChunk), samples = size * d_phases;
+        advance(beams ? beams + done : nullptr, stride, size);
+        for (int n = 0; n < d_antennas; n++) {
+            cf* out = outputs[n] + offset + size_t(done) * d_phases;
+            radiate(n, samples, out);
+            clipped += limit(out, samples);
+        }
+        d_tail_used = std::min(d_tail_used + samples, kHistory * d_phases);
+    }
+    return clipped;
+}
+
+} // namespace gr::sbfcast::dsp::single_carrier

@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The r streams to N antennas: the pulse, F, the level and the full-scale limit.
+//
+// The pulse commutes with F, so it is applied to r streams and not to N.
+#pragma once
+
+#include "beam/design.h"
+
+#include <volk/volk_alloc.hh>
+
+namespace gr::sbfcast::dsp::single_carrier {
+
+/// The highest total RMS amplitude at which fewer than 1 sample in 1e5 passes full scale.
+/// `symbol_peak` is the magnitude of the largest symbol.
+float unclipped_level(const Design& design, float symbol_peak);
+
+class Shaper {
+public:
+    Shaper(int antennas, int samples_per_symbol);
+
+    /// For the symbols from here on. Those still in the filter keep their weights.
+    void set(const Design& design, float level);
+
+    /// Writes `count` symbols' samples at `offset` in each output, and returns how many clipped.
+    /// Null `beams` stands for silence.
+    int shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset);
+
+private:
+    /// Moves the filters on by `count` symbols, into d_shaped.
+    void advance(const cf* beams, size_t stride, int count);
+    /// Writes an antenna's share of d_shaped, and of what earlier designs left in its tail.
+    void radiate(int antenna, int samples, cf* out);
+
+    int d_antennas, d_phases, d_rank = 0;
+    std::vector<float> d_taps;
+    volk::vector<cf> d_line, d_filtered, d_shaped;
+    std::vector<cf> d_weights, d_history, d_tails;
+    int d_tail_used;
+};
+
+} // namespace gr::sbfcast::dsp::single_carrier

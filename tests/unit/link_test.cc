@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The link layer with no waveform: packets to bits, over BPSK in white noise, and back.
+#include "link/send_queue.h"
+#include "link/sequence_log.h"
+#include "random.h"
+
+#include <gtest/gtest.h>
+
+namespace gr::sbfcast::dsp {
+namespace {
+
+using Bytes = std::vector<uint8_t>;
+
+/// The LLR of y = +-1 + n is 4 y Es/N0, where n has the variance N0 / (2 Es).
+std::vector<float> over_bpsk(const Bytes& bits, double es_n0, Random& random)
+{
+    std::vector<float> llrs;
+    for (uint8_t bit : bits)
+        llrs.push_back(4 * es_n0 * (2 * bit - 1 + random.normal() / std::sqrt(2 * es_n0)));
+    return llrs;
+}
+
+TEST(Link, AStreamCrossesFramesOfAnyCapacityAndCode)
+{
+    Random random(1);
+    const Bytes sent = random.below(256, 5000);
+    for (int capacity : {5760, 10007, 50000})
+        for (int code = 0; code < kExternal; code++) {
+            SendQueue queue(false);
+            PacketDecoder decoder;
+            SequenceLog log;
+            Bytes received;
+            size_t taken = 0;
+            for (uint32_t frame = 0; !log.last_seen; frame++) {
+                taken += queue.add_stream(sent.data() + taken, sent.size() - taken, code, capacity);
+                if (taken == sent.size())
+                    queue.end_stream(true);
+                ASSERT_TRUE(queue.ready(code, capacity));
+                Cargo cargo{code, 0, frame};
+                Bytes bits;
+                queue.fill(cargo, capacity, bits);
+                ASSERT_EQ(int(bits.size()), cargo.coded_bits());
+                ASSERT_LE(cargo.coded_bits(), capacity);
+                const auto llrs = over_bpsk(bits, from_db(10), random);
+                for (const Packet& packet : decoder.decode(cargo, llrs.data())) {
+                    log.add(packet.sequence, packet.last);
+                    received.insert(received.end(), packet.payload, packet.payload + packet.size);
+                }
+            }
+            EXPECT_EQ(received, sent) << kCodes[code].name << " in " << capacity;
+            EXPECT_EQ(log.lost, 0);
+        }
+}
+
+/// A frame of `count` packets of one codeword each.
+Cargo short_packets(int count, Random& random, Bytes& bits)
+{
+    SendQueue queue(false);
+    const int size = kCodewordBytes - kPacketOverhead;
+    for (int i = 0; i < count; i++)
+        queue.add_packet(random.below(256, size).data(), size, false);
+    Cargo cargo;
+    EXPECT_EQ(queue.fill(cargo, count * kCodes[0].coded_bits, bits), count);
+    return cargo;
+}
+
+// Rate 1/3 over BPSK needs Eb/N0 = -0.5 dB (Shannon). Blocks of 960 bits add about 1 dB to that.
+TEST(Link, NothingPassesBelowShannonsLimitAndAllPassesTwoDecibelsAbove)
+{
+    constexpr int kPackets = 100;
+    Random random(2);
+    Bytes bits;
+    const Cargo cargo = short_packets(kPackets, random, bits);
+    PacketDecoder decoder;
+    const auto packets_at = [&](double eb_n0_db) {
+        return int(
+            decoder.decode(cargo, over_bpsk(bits, from_db(eb_n0_db) / 3, random).data()).size());
+    };
+    EXPECT_EQ(packets_at(-1), 0);
+    EXPECT_EQ(packets_at(1.5), kPackets);
+}
+
+TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
+{
+    Random random(3);
+    Bytes bits;
+    Cargo cargo = short_packets(8, random, bits);
+    auto llrs = over_bpsk(bits, from_db(10), random);
+    std::fill_n(&llrs[3 * kCodes[0].coded_bits], kCodes[0].coded_bits, 0);
+    PacketDecoder decoder;
+    SequenceLog log;
+    for (const Packet& packet : decoder.decode(cargo, llrs.data()))
+        log.add(packet.sequence, packet.last);
+    EXPECT_EQ(log.packets, 7);
+    EXPECT_EQ(log.gaps, (decltype(log.gaps){{3, 3}}));
+    cargo.frame++;
+    EXPECT_TRUE(decoder.decode(cargo, llrs.data()).empty());
+}
+
+} // namespace
+} // namespace gr::sbfcast::dsp
