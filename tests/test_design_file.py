@@ -56,7 +56,8 @@ def test_designs_survive_a_file_exactly(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
+        ({"version": 2}, "waveform"),
         ({"version": True}, "version"),
         ({"scheme": "auto"}, "scheme"),
         ({"scheme": "beamforming"}, "needs 3 x 1"),
@@ -131,7 +132,7 @@ def test_any_damage_gives_a_design_or_an_input_error(data, junk):
         (b'{"version": 1, "sch', "cut short"),
         (b"\x93NUMPY\xff", "not JSON"),
         (b"[" * 100_000, "not JSON"),
-        (b" " * (5 << 20), "too large"),
+        (b" " * (33 << 20), "too large"),
         (b"[[1, 2]]", "not a design"),
     ],
     ids=["missing", "empty", "cut", "binary", "deep", "large", "other"],

@@ -38,10 +38,12 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
         "scheme": pmt.intern(design.scheme),
         "seed": pmt.from_long(design.seed),
         "antennas": pmt.from_long(design.antennas),
-        "rank": pmt.from_long(design.factor.shape[1]),
+        "rank": pmt.from_long(design.factor.shape[-1]),
         "factor": complex_vector(design.factor),
         "covariance": complex_vector(design.covariance),
     }
+    if design.banded:
+        fields["bands"] = pmt.from_long(design.bands)
     for key, name in (("modulation", modulation), ("fec", fec)):
         if name is not None:
             fields[key] = pmt.intern(name)

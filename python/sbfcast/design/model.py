@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import inputs, theory
 from ..schemes import MAX_ANTENNAS, MAX_SEED
+from ..wideband import OFDM, SINGLE_CARRIER
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,10 @@ class Design:
             user, in bit/s/Hz at `power_db`.
         upper_bound: the dual bound on rho_min, if a solver ran.
         antenna_limit: the largest share of the power that one antenna may carry, if any.
+
+    A design for OFDM is banded: `factor` is B x N x r and `covariance` is B x N x N, with the
+    lowest band first, and `rank` is the largest of any band. Its rates are means over frequency.
+    `rho_min` is then the gain of a flat channel with the same capacity.
     """
 
     scheme: str
@@ -49,18 +54,44 @@ class Design:
 
     @property
     def antennas(self) -> int:
-        return len(self.factor)
+        return self.factor.shape[-2]
+
+    @property
+    def banded(self) -> bool:
+        return self.factor.ndim == 3
+
+    @property
+    def waveform(self) -> str:
+        return OFDM if self.banded else SINGLE_CARRIER
+
+    @property
+    def factors(self) -> np.ndarray:
+        """F for each band, B x N x r. A flat design is the case of one band."""
+        return self.factor if self.banded else self.factor[None]
+
+    @property
+    def bands(self) -> int:
+        return len(self.factors)
+
+    @property
+    def mean_covariance(self) -> np.ndarray:
+        """F F^H, averaged over the bands."""
+        return np.einsum("bnr,bkr->nk", self.factors, self.factors.conj()) / self.bands
 
     @cached_property
     def id(self) -> int:
         """A non-zero CRC-32 of everything that decides the weights."""
-        head = self.scheme.encode() + struct.pack("<III", self.seed, *self.factor.shape)
+        head = self.scheme.encode() + struct.pack(
+            f"<{1 + self.factor.ndim}I", self.seed, *self.factor.shape
+        )
         # Adding zero turns -0 into 0, which some JSON writers do too.
         return zlib.crc32(head + (self.factor.astype("<c8") + 0).astype("<c8").tobytes()) or 1
 
-    def mean_gains(self, H: Any) -> np.ndarray:
-        """Each user's mean received power at P = 1. `H` is M x N."""
-        return theory.mean_gains(self, H)
+    def mean_gains(
+        self, H: Any, *, spacing: float | None = None, frequencies: Any = None
+    ) -> np.ndarray:
+        """Each user's mean received power at P = 1. The arguments are those of `user_rates`."""
+        return theory.mean_gains(self, H, spacing=spacing, frequencies=frequencies)
 
 
 def open_loop_factor(antennas: int) -> np.ndarray:

@@ -13,11 +13,13 @@ from ..design.model import Design, open_loop_factor
 from ..design.problem import checked_limit
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..wideband import MAX_BANDS, OFDM
 from .atomic import replacing
 
-VERSION = 1
-# The largest design takes 0.4 MB as written here, and under 1 MB when indented.
-MAX_BYTES = 4 << 20
+# A flat design keeps version 1, so that every release reads it.
+FLAT_VERSION, BANDED_VERSION = 1, 2
+# The largest design, with 64 bands of 64 x 64, takes 25 MB as written here.
+MAX_BYTES = 32 << 20
 # Leaves room for matrices that another program wrote to five or six digits.
 TOLERANCE = 1e-3
 _REQUIRED = (
@@ -28,7 +30,8 @@ _REQUIRED = (
 
 def design_to_dict(design: Design) -> dict[str, Any]:
     return {
-        "version": VERSION,
+        "version": BANDED_VERSION if design.banded else FLAT_VERSION,
+        **({"waveform": design.waveform, "bands": design.bands} if design.banded else {}),
         "id": design.id,
         "scheme": design.scheme,
         "seed": design.seed,
@@ -63,10 +66,24 @@ def _real_matrix(name: str, rows: Any) -> np.ndarray:
     return np.array(rows, dtype=float)
 
 
-def _matrix(name: str, value: Any) -> np.ndarray:
+def _real_stack(name: str, value: Any, bands: int | None) -> np.ndarray:
+    if bands is None:
+        return _real_matrix(name, value)[None]
+    if not isinstance(value, list) or len(value) != bands:
+        raise InputError(f"{name} must be a list of {bands} matrices, one for each band")
+    matrices = [_real_matrix(f"{name}[{band}]", rows) for band, rows in enumerate(value)]
+    if len({matrix.shape for matrix in matrices}) > 1:
+        raise InputError(f"{name} must have one shape in all bands; pad it with columns of zeros")
+    return np.array(matrices)
+
+
+def _matrices(name: str, value: Any, bands: int | None) -> np.ndarray:
+    """One matrix for each band. A flat design, with None for `bands`, has one."""
     if not isinstance(value, dict):
         raise InputError(f'{name} must have the form {{"re": [[...]], "im": [[...]]}}')
-    real, imaginary = (_real_matrix(f"{name}.{part}", value.get(part)) for part in ("re", "im"))
+    real, imaginary = (
+        _real_stack(f"{name}.{part}", value.get(part), bands) for part in ("re", "im")
+    )
     if real.shape != imaginary.shape:
         raise InputError(f"{name}.re and {name}.im must have the same shape")
     return real + 1j * imaginary
@@ -97,6 +114,21 @@ def _check_covariance(covariance: np.ndarray, antennas: int) -> None:
         raise InputError("covariance must be Hermitian and positive semidefinite, of trace up to 1")
 
 
+def _weights(scheme: str, fields: Any, bands: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The factor and the covariance, checked band by band."""
+    factors = _matrices("factor", fields["factor"], bands)
+    covariances = _matrices("covariance", fields["covariance"], bands)
+    for band, (factor, covariance) in enumerate(zip(factors, covariances, strict=True)):
+        try:
+            _check_factor(scheme, factor)
+            _check_covariance(covariance, len(factor))
+        except InputError as error:
+            if bands is None:
+                raise
+            raise InputError(f"in band {band}, {error}") from None
+    return (factors[0], covariances[0]) if bands is None else (factors, covariances)
+
+
 def design_from_dict(fields: Any) -> Design:
     """The design in parsed JSON from any source. Whatever is malformed raises InputError.
 
@@ -105,9 +137,10 @@ def design_from_dict(fields: Any) -> Design:
     if not isinstance(fields, dict) or "version" not in fields:
         raise InputError("this is not a design (no version field); make one with 'sbfcast design'")
     version = inputs.whole_number("version", fields["version"], 1, 2**31)
-    if version != VERSION:
+    if version > BANDED_VERSION:
         raise InputError(
-            f"the design has version {version} and this release reads {VERSION}; upgrade gr-sbfcast"
+            f"the design has version {version} and this release reads up to {BANDED_VERSION}; "
+            "upgrade gr-sbfcast"
         )
     if missing := [name for name in _REQUIRED if name not in fields]:
         raise InputError(f"the design lacks {', '.join(missing)}; remake it with 'sbfcast design'")
@@ -116,23 +149,25 @@ def design_from_dict(fields: Any) -> Design:
         return inputs.number(name, fields[name], 0, sys.float_info.max)
 
     scheme = inputs.one_of("scheme", fields["scheme"], SCHEMES)
-    factor = _matrix("factor", fields["factor"])
-    _check_factor(scheme, factor)
-    covariance = _matrix("covariance", fields["covariance"])
-    _check_covariance(covariance, len(factor))
+    bands = None
+    if version == BANDED_VERSION:
+        inputs.one_of("in version 2, waveform", fields.get("waveform"), (OFDM,))
+        bands = inputs.whole_number("bands", fields.get("bands"), 1, MAX_BANDS)
+    factor, covariance = _weights(scheme, fields, bands)
+    antennas = factor.shape[-2]
     limit = fields.get("antenna_limit")
     return Design(
         scheme=scheme,
         seed=inputs.whole_number("seed", fields["seed"], 0, MAX_SEED),
         factor=factor,
         covariance=covariance,
-        rank=inputs.whole_number("rank", fields["rank"], 1, len(factor)),
+        rank=inputs.whole_number("rank", fields["rank"], 1, antennas),
         rho_min=amount("rho_min"),
         power_db=inputs.decibels(fields["power_db"]),
         capacity_bits=amount("capacity_bits"),
         rate_bits=amount("rate_bits"),
         upper_bound=None if fields.get("upper_bound") is None else amount("upper_bound"),
-        antenna_limit=None if limit is None else checked_limit(limit, len(factor)),
+        antenna_limit=None if limit is None else checked_limit(limit, antennas),
     )
 
 

@@ -11,12 +11,10 @@ it keeps its accuracy where the paper's closed forms cancel.
 """
 
 import math
-from typing import Any, Protocol
 
 import numpy as np
 
 from .. import inputs
-from ..errors import InputError
 from ..schemes import MAX_ANTENNAS, SCHEMES
 
 # In log s the integrand is analytic within pi / 2 of the real axis, so the trapezoid rule's
@@ -25,17 +23,6 @@ STEP = 0.4
 TAIL = 1e-11
 USERS_AT_ONCE = 2048
 STOCHASTIC = tuple(scheme for scheme in SCHEMES if scheme.startswith("sbf-"))
-
-
-class Weights(Protocol):
-    """The part of a design that its rates depend on."""
-
-    @property
-    def scheme(self) -> str: ...
-    @property
-    def factor(self) -> np.ndarray: ...
-    @property
-    def power_db(self) -> float: ...
 
 
 def squared(values: np.ndarray) -> np.ndarray:
@@ -111,32 +98,6 @@ def column_powers(scheme: str, factor: np.ndarray) -> np.ndarray:
     s = _nodes(1.0)
     damping = 1 / (1 + np.outer(_shares(factor), s))
     return STEP * beams * (damping @ (s * damping.prod(axis=0) ** beams))
-
-
-def _channels_for(design: Weights, channels: Any) -> np.ndarray:
-    matrix = inputs.channel_matrix(channels, allow_silent=True)
-    if matrix.shape[1] != len(design.factor):
-        raise InputError(
-            f"the design is for {len(design.factor)} antennas and the channel matrix has "
-            f"{matrix.shape[1]} columns; give users x antennas"
-        )
-    return matrix
-
-
-def mean_gains(design: Weights, channels: Any) -> np.ndarray:
-    """E |h w|^2 for each row h."""
-    gains = squared(_channels_for(design, channels) @ design.factor)
-    return gains @ column_powers(design.scheme, design.factor)
-
-
-def user_rates(design: Weights, H: Any, power_db: float | None = None) -> np.ndarray:
-    """Each user's rate in bit/s/Hz under a design.
-
-    `H` is M x N, and need not be what the design was made for. `power_db` defaults to the
-    design's own.
-    """
-    power_db = inputs.decibels(design.power_db if power_db is None else power_db)
-    return scheme_rates(design.scheme, design.factor, _channels_for(design, H), power_db)
 
 
 def capacity(gain: float, power_db: float) -> float:

@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A channel matrix for each of a list of frequencies, and the bands that those fall in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import inputs
+from ..errors import InputError
+
+SINGLE_CARRIER, OFDM = WAVEFORMS = ("single-carrier", "ofdm")
+# The share of the sample rate that the OFDM waveform fills, centred on the carrier.
+OCCUPIED = 13 / 16
+MAX_BANDS = 64
+MAX_FREQUENCIES = 4096
+# A frequency that rounding has put just outside the waveform's edge still counts as inside.
+EDGE = OCCUPIED / 2 * (1 + 1e-6)
+
+
+def band_of(frequencies: Any, bands: int) -> np.ndarray:
+    """The band of each frequency, when the occupied width is cut into equal parts."""
+    place = np.floor((np.asarray(frequencies) / OCCUPIED + 0.5) * bands)
+    return np.clip(place, 0, bands - 1).astype(int)
+
+
+def even_grid(count: int, spacing: float | None = None) -> np.ndarray:
+    """Frequencies centred on the carrier. Without a spacing they fill the occupied width."""
+    step = OCCUPIED / count if spacing is None else checked_spacing(spacing)
+    return (np.arange(count) - (count - 1) / 2) * step
+
+
+def checked_spacing(spacing: Any) -> float:
+    return inputs.number("the spacing, a share of the sample rate,", spacing, 1e-6, 1.0)
+
+
+def _checked_frequencies(frequencies: Any, count: int) -> np.ndarray:
+    try:
+        values = np.asarray(frequencies)
+    except (TypeError, ValueError):
+        values = None
+    if values is None or values.dtype.kind not in "iuf" or values.shape != (count,):
+        raise InputError(f"the channel has {count} subcarriers; give a real frequency for each")
+    values = values.astype(float)
+    if not (np.abs(values) <= MAX_FREQUENCIES).all():
+        raise InputError("a frequency is out of range; give its offset in sample rates, not in Hz")
+    if not (np.diff(values) > 0).all():
+        raise InputError("the frequencies must ascend; sort the subcarriers, as fftshift does")
+    return values
+
+
+def _checked_values(channels: Any, allow_silent: bool) -> np.ndarray:
+    try:
+        values = np.asarray(channels)
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    if values.ndim < 3:
+        return inputs.channel_matrix(values, allow_silent=allow_silent)[:, :, None]
+    if values.ndim > 3 or not 1 <= values.shape[2] <= MAX_FREQUENCIES:
+        raise InputError(
+            f"the channel has shape {values.shape}; give users x antennas x subcarriers, "
+            f"with 1 to {MAX_FREQUENCIES} subcarriers"
+        )
+    # A user may be silent on some subcarriers. Each antenna's largest entry, or NaN, is checked.
+    numeric = values.dtype.kind in "iufc"
+    peaks = np.abs(values).max(axis=2) if numeric else values[:, :, 0]
+    inputs.channel_matrix(peaks, allow_silent=allow_silent)
+    return values.astype(complex)
+
+
+@dataclass(frozen=True)
+class Response:
+    """`values` is users x antennas x frequencies, with y = H x at each. `frequencies` ascend."""
+
+    values: np.ndarray
+    frequencies: np.ndarray
+
+    @classmethod
+    def checked(
+        cls,
+        channels: Any,
+        spacing: float | None = None,
+        frequencies: Any = None,
+        *,
+        allow_silent: bool = False,
+    ) -> "Response":
+        """From a caller's arguments. A matrix is a flat channel, with one frequency."""
+        if isinstance(channels, Response):
+            channels, spacing, frequencies = channels.values, None, channels.frequencies
+        values = _checked_values(channels, allow_silent)
+        if frequencies is None:
+            return cls(values, even_grid(values.shape[2], spacing))
+        if spacing is not None:
+            raise InputError("give the subcarriers' spacing or their frequencies, not both")
+        return cls(values, _checked_frequencies(frequencies, values.shape[2]))
+
+    @property
+    def users(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def antennas(self) -> int:
+        return self.values.shape[1]
+
+    def __len__(self) -> int:
+        return self.users
+
+    def occupied(self) -> "Response":
+        """The part that the waveform uses."""
+        inside = np.abs(self.frequencies) <= EDGE
+        if not inside.any():
+            raise InputError(
+                f"no subcarrier lies within {OCCUPIED / 2:g} sample rates of the carrier; "
+                "give the spacing and the frequencies as shares of the sample rate"
+            )
+        return Response(self.values[:, :, inside], self.frequencies[inside])
+
+    def of_users(self, users: Any) -> "Response":
+        return Response(self.values[users], self.frequencies)
+
+    def in_bands(self, bands: int) -> list[np.ndarray]:
+        """For each band, users x its frequencies x antennas. A band may have none.
+
+        A flat channel is the same in every band.
+        """
+        vectors = self.values.transpose(0, 2, 1)
+        if len(self.frequencies) == 1:
+            return [vectors] * bands
+        firsts = np.searchsorted(band_of(self.frequencies, bands), np.arange(1, bands))
+        return np.split(vectors, firsts, axis=1)
