@@ -60,6 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
         )
 
 
+def is_radio(args: argparse.Namespace) -> bool:
+    return args.uhd is not None
+
+
 def settings(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for a USRP block that the user gave."""
     given = {name: getattr(args, name, None) for name in _SETTINGS}

@@ -7,22 +7,20 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from typing import Any
 
 from .. import inputs
 from ..blocks.arrays import check_blocks
 from ..blocks.data import byte_sink, is_udp, udp_socket
 from ..blocks.link import receiver
-from ..blocks.recording import recording_source
 from ..errors import InputError
-from ..files.recording import ENDINGS, Recording, open_recording
+from ..files.recording import ENDINGS
 from ..files.streams import open_output
 from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
-from ..radio.sample_socket import is_endpoint, subscribe_samples
+from ..radio.sample_socket import is_endpoint
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from . import link, network, paths, radio_options
+from . import link, network, paths, radio_options, radio_source, recorded_source
 from .losses import name_losses
 from .status import DATA_MISSING
 
@@ -33,13 +31,6 @@ log = logging.getLogger(__name__)
 
 class _NothingReceived(Exception):
     """Leaves the output as it was."""
-
-
-@dataclass
-class _Input:
-    block: Any
-    samples_per_symbol: float
-    recording: Recording | None = None  # None for a radio
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,12 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _check(args: argparse.Namespace) -> None:
-    if (args.input is None) == (args.uhd is None):
-        raise InputError("the samples need one source; give either --input or --uhd")
-    if args.uhd is not None and (args.format or args.num_channels is not None):
-        raise InputError("--format and --num-channels describe raw samples; drop them with --uhd")
-    if args.uhd is None and args.freq is not None:
-        raise InputError("--freq is for a radio; add --uhd ARGS")
+    radio_source.check(args)
     for name in ("rate", "symbol_rate", "timeout"):
         if getattr(args, name) is not None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
@@ -96,45 +82,9 @@ def _check(args: argparse.Namespace) -> None:
     paths.refuse_overwriting(args.output, args.input, args.design)
 
 
-def _samples_per_symbol(
-    args: argparse.Namespace, rate: float | None, stated: float | None
-) -> float:
-    if args.symbol_rate is not None:
-        if rate is None:
-            raise InputError("--symbol-rate needs the sample rate, which is not stated; add --rate")
-        stated = rate / args.symbol_rate
-    elif args.samples_per_symbol is not None:
-        stated = args.samples_per_symbol
-    elif stated is None:
-        stated = receive.SAMPLES_PER_SYMBOL
-    limits = receive.SAMPLES_PER_SYMBOL, receive.MAX_SAMPLES_PER_SYMBOL
-    return inputs.number("the number of samples a symbol", stated, *limits)
-
-
-def _open_input(args: argparse.Namespace, radio: dict[str, Any], opened: ExitStack) -> _Input:
-    if args.uhd is not None:
-        from ..blocks.usrp import usrp_source  # files need no gr-uhd
-
-        rate = args.rate or DEFAULT_SAMPLE_RATE
-        ratio = _samples_per_symbol(args, rate, None)
-        channels = [args.channel or 0]
-        return _Input(usrp_source(args.uhd, args.freq, rate, channels=channels, **radio), ratio)
-    opener = subscribe_samples if is_endpoint(args.input) else open_recording
-    recording = opened.enter_context(opener(args.input, args.format, args.num_channels))
-    if recording.channels > 1 and args.channel is None:
-        raise InputError(
-            f"{recording.name} has {recording.channels} channels and a receiver has one antenna; "
-            "choose with --channel K, or give --num-channels 1 if the metadata is wrong"
-        )
-    rate = args.rate or recording.sample_rate
-    ratio = _samples_per_symbol(args, rate, recording.samples_per_symbol)
-    block = recording_source(recording, args.channel or 0, receive.padding(ratio))
-    return _Input(block, ratio, recording)
-
-
 def _watcher(args: argparse.Namespace, rx: Any, data: Any) -> Callable[[], bool]:
     """Says when to stop: after a silence, or when a source with no end has given a whole file."""
-    wants_one_file = (args.uhd is not None or is_endpoint(args.input)) and not is_udp(args.output)
+    wants_one_file = (args.input is None or is_endpoint(args.input)) and not is_udp(args.output)
     packets, since = 0, time.monotonic()
 
     def should_stop() -> bool:
@@ -167,7 +117,7 @@ def _with_recent_snr(status: Callable[[], dict[str, Any]]) -> Callable[[], dict[
 
 
 def run(args: argparse.Namespace) -> int:
-    design, radio = link.chosen_design(args), radio_options.settings(args)
+    design = link.chosen_design(args)
     _check(args)
     with suppress(_NothingReceived), link.quiet_stdout(args), ExitStack() as opened:
         # A designer's newest design may reach the transmitter first, so none is refused then.
@@ -177,17 +127,18 @@ def run(args: argparse.Namespace) -> int:
             data = udp_socket(args.output, listen=False)
         else:
             data = byte_sink(opened.enter_context(open_output(args.output)), args.output)
-        source = _open_input(args, radio, opened)
+        kind = radio_source if radio_options.is_radio(args) else recorded_source
+        source = kind.open_source(args, opened)
         recording = source.recording
         top = receive.receive_graph(source.block, source.samples_per_symbol, rx, data)
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
 
         def status() -> dict[str, Any]:
-            counts = {**rx.counts(), **({} if recording else source.block.counts())}
+            counts = {**rx.counts(), **source.counts()}
             return counts if counts["frames"] else counts | dict.fromkeys(_FROM_FRAMES)
 
         # What came from a live source cannot be had again, so Ctrl-C keeps it.
-        live = recording is None or recording.samples is None
+        live = source.live
         tick, should_stop = link.progress(_with_recent_snr(status)), _watcher(args, rx, data)
         run_to_end(
             top,

@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `rx` needs of the place that its samples come from, be it a recording or a radio."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .. import inputs
+from ..errors import InputError
+from ..files.recording import Recording
+from ..flowgraphs import receive
+
+
+@dataclass
+class Source:
+    block: Any
+    samples_per_symbol: float  # at the block's output
+    recording: Recording | None = None  # None for a radio
+    counts: Callable[[], dict[str, Any]] = dict  # joins the receiver's counts
+
+    @property
+    def live(self) -> bool:
+        """Whether the samples cannot be had again."""
+        return self.recording is None or self.recording.samples is None
+
+
+def samples_per_symbol(args: argparse.Namespace, rate: float | None, stated: float | None) -> float:
+    """From the options, or else as the source has `stated`."""
+    if args.symbol_rate is not None:
+        if rate is None:
+            raise InputError("--symbol-rate needs the sample rate, which is not stated; add --rate")
+        stated = rate / args.symbol_rate
+    elif args.samples_per_symbol is not None:
+        stated = args.samples_per_symbol
+    elif stated is None:
+        stated = receive.SAMPLES_PER_SYMBOL
+    limits = receive.SAMPLES_PER_SYMBOL, receive.MAX_SAMPLES_PER_SYMBOL
+    return inputs.number("the number of samples a symbol", stated, *limits)
