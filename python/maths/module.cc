@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The inner loops of the design maths, for gnuradio.sbfcast.design. Each releases the GIL.
-#include "fixed_weights.h"
+#include "candidates.h"
 #include "interior_point.h"
+#include "search.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -14,8 +15,10 @@ using namespace gr::sbfcast::maths;
 namespace {
 
 using Columns = py::array_t<Complex, py::array::f_style | py::array::forcecast>;
-using Rows = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
-using Reals = py::array_t<double, py::array::c_style | py::array::forcecast>;
+template <class Value>
+using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
+using Rows = Array<Complex>;
+using Reals = Array<double>;
 
 void require_shape(bool holds)
 {
@@ -76,12 +79,60 @@ std::vector<int> select_best(const Columns& by_user, double limit, const Rows& c
         [&] { return best_candidates(channels, limit, candidates.data(), count, beams, keep); });
 }
 
-Columns climb(const Columns& channels, double limit, const Columns& start,
-              const std::vector<int>& exponents, int steps)
+/// Visits the entries of B x N x (beams K) factors in order, with each one's place in a codebook.
+template <class Visit>
+void for_each_weight(const Shape& shape, Visit visit)
 {
-    const Matrix h = to_matrix(channels), weights = to_matrix(start);
-    require_shape(weights.rows == h.columns);
-    return to_array(without_gil([&] { return ascend(h, limit, weights, exponents, steps); }));
+    const int columns = shape.columns();
+    for (int band = 0; band < shape.bands; band++)
+        for (int n = 0; n < shape.antennas; n++)
+            for (int column = 0; column < columns; column++)
+                visit((band * columns + column) * shape.beam_size() + n);
+}
+
+/// The arguments are those of design/search.py. Returns the factors found, their rates in nats, and
+/// the users' shares.
+py::tuple climb(const Array<std::complex<float>>& h, const Array<float>& weights,
+                const Array<int>& bands, float limit, const Rows& starts, int beams,
+                const std::vector<std::pair<float, int>>& schedule)
+{
+    require_shape(h.ndim() == 3 && h.size() > 0 && starts.ndim() == 4 && starts.size() > 0);
+    const Channels channels{int(h.shape(0)), int(h.shape(1)), h.data(), weights.data(),
+                            bands.data()};
+    require_shape(weights.size() == h.shape(0) * h.shape(1) && bands.size() == h.shape(1));
+    require_shape(beams > 0 && starts.shape(3) % beams == 0);
+    require_shape(starts.shape(2) == h.shape(2));
+    const Shape shape{int(starts.shape(1)), int(starts.shape(3) / beams), beams, int(h.shape(2))};
+    for (int s = 0; s < channels.vectors; s++)
+        require_shape(channels.bands[s] >= 0 && channels.bands[s] < shape.bands);
+    std::vector<Stage> stages;
+    for (const auto& [sharpness, steps] : schedule)
+        stages.push_back({sharpness, steps});
+
+    Rows found(std::vector<py::ssize_t>(starts.shape(), starts.shape() + 4));
+    Vector rates(starts.shape(0));
+    Reals shares({starts.shape(0), h.shape(0)});
+    double* share = shares.mutable_data();
+    const Complex* in = starts.data();
+    Complex* out = found.mutable_data();
+    without_gil([&] {
+        Search search(channels, shape, limit);
+        const double scale = 1 / std::sqrt(shape.entries);
+        Floats codebook(shape.size());
+        for (double& rate : rates) {
+            for_each_weight(shape, [&](int at) {
+                codebook[at] = in->real();
+                codebook[at + shape.half()] = in->imag();
+                in++;
+            });
+            rate = search.climb(codebook, stages);
+            share = std::copy_n(search.shares().begin(), channels.users, share);
+            for_each_weight(shape, [&](int at) {
+                *out++ = scale * Complex(codebook[at], codebook[at + shape.half()]);
+            });
+        }
+    });
+    return py::make_tuple(found, to_array(rates), shares);
 }
 
 } // namespace
@@ -91,5 +142,5 @@ PYBIND11_MODULE(_maths, m)
     load_routines(scipy_routine);
     m.def("solve_covariance", &solve);
     m.def("best_candidates", &select_best);
-    m.def("ascend", &climb);
+    m.def("climb", &climb);
 }

@@ -11,19 +11,25 @@ from .covariance import Optimum
 from .kernels import kernels
 from .problem import Problem
 from .rank_reduction import reduce_rank
+from .search import Audience, Stages, climb
 
 DRAWS_PER_ENTRY = 30
 # Each draw is scored against H. Beyond this many entries, the default number of draws falls so
 # that the work stays the same.
 FULL_SEARCH_ENTRIES = 8192
 WEIGHTS_AT_ONCE = 1 << 17
-# Rounds of (candidates kept, log2 of the soft minimum's sharpness at each stage, steps a stage).
-# Many starts are climbed roughly, and only the best exactly.
-ROUNDS = ((12, (3, 5), 15), (3, (5, 7), 30), (1, (7, 9, 11, 13, 15, 17), 40))
-ROUGH_ROUNDS = ((3, (3, 5), 15), (1, (7, 9), 20))
+# Rounds of (candidates kept, stages of the search). Many starts are climbed roughly, and only the
+# best exactly.
+Rounds = tuple[tuple[int, Stages], ...]
+ROUNDS: Rounds = (
+    (12, ((8, 15), (32, 15))),
+    (3, ((32, 20), (64, 20), (128, 20))),
+    (1, ((128, 30), (256, 30), (512, 30), (2000, 30), (8000, 30), (30000, 30))),
+)
+ROUGH_ROUNDS: Rounds = ((3, ((8, 15), (32, 15))), (1, ((64, 20), (256, 20))))
+# With one entry, the best weights are the same at any power.
+SEARCH_POWER_DB = 20.0
 ROUGH_DRAWS = 512
-
-Rounds = tuple[tuple[int, tuple[int, ...], int], ...]
 
 
 def _exact(problem: Problem, optimum: Optimum, beams: int) -> np.ndarray | None:
@@ -59,16 +65,13 @@ def _randomise(
 
 
 def _refine(problem: Problem, candidates: np.ndarray, rounds: Rounds) -> np.ndarray:
-    channels = np.asfortranarray(problem.scaled)
-    seen = [candidates[:1]]
-    for keep, exponents, steps in rounds:
-        starts = _best(problem, candidates, keep)
-        candidates = np.array(
-            [kernels().ascend(channels, problem.limit, b.T, exponents, steps).T for b in starts]
-        )
-        seen.append(candidates)
-    # A soft minimum can rise while the true one falls, so the start stays in the running.
-    return _best(problem, np.concatenate(seen), 1)
+    """The best candidate after the rounds of local search, as N x beams weights."""
+    audience = Audience(problem.scaled, limit=problem.limit)
+    beams = candidates.shape[1]
+    found = candidates.transpose(0, 2, 1)[:, None]
+    for keep, stages in rounds:
+        found, _ = climb(audience, SEARCH_POWER_DB, found[:keep], beams, stages)
+    return found[0, 0]
 
 
 def _search(
@@ -78,7 +81,7 @@ def _search(
     if weights is None:
         keep = rounds[0][0] if rounds else 1
         candidates = _randomise(problem, optimum.factor, beams, seed, draws, keep)
-        weights = _refine(problem, candidates, rounds)[0].T
+        weights = _refine(problem, candidates, rounds)
     return problem.at_full_power(weights)
 
 

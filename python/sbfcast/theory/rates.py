@@ -52,6 +52,13 @@ def _shares(factor: np.ndarray) -> np.ndarray:
     return powers / powers.sum()
 
 
+def codebook_rates(column_snrs: np.ndarray, beams: int = 2) -> np.ndarray:
+    """The mean over k of log(1 + P |h B_k|^2), in nats, from P |h F|^2, which is M x (beams K)."""
+    size = column_snrs.shape[1] // beams
+    snrs = sum(column_snrs[:, beam::beams] for beam in range(beams))
+    return np.log1p(size * snrs) @ np.full(size, 1 / size)
+
+
 def _nats(scheme: str, factor: np.ndarray, column_snrs: np.ndarray) -> np.ndarray:
     """Rates from P |h F|^2, which is M x r."""
     snrs = column_snrs.sum(axis=1)
