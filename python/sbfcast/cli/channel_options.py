@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser, flag: str | None = None) -> N
     )
 
 
-def read(args: argparse.Namespace) -> Channels:
+def read(args: argparse.Namespace, wideband: bool = False) -> Channels:
     return read_channels(
         args.channels,
         args.variable,
@@ -43,6 +43,7 @@ def read(args: argparse.Namespace) -> Channels:
         transpose=args.transpose,
         conjugate=args.conjugate,
         noise_db=args.noise_db,
+        wideband=wideband,
     )
 
 

@@ -23,11 +23,21 @@ _MOST_LISTED = 40
 
 @dataclass(frozen=True)
 class Channels:
-    """What was read. With K subcarriers, row u K + k of `matrix` is user u on the k-th of them."""
+    """What was read. With K subcarriers, row u K + k of `matrix` is user u on the k-th of them.
+
+    `stored` is how many subcarriers the file has.
+    """
 
     matrix: np.ndarray
     variable: str
     subcarriers: tuple[int, ...]
+    stored: int = 1
+    wideband: bool = False
+
+    @property
+    def cube(self) -> np.ndarray:
+        """Users x antennas x subcarriers."""
+        return self.matrix.reshape(self.users, -1, self.antennas).swapaxes(1, 2)
 
     @property
     def users(self) -> int:
@@ -44,7 +54,8 @@ class Channels:
         if len(self.subcarriers) == 1:
             parts.append(f"subcarrier {self.subcarriers[0]}")
         elif self.subcarriers:
-            parts.append(f"{len(self.subcarriers)} subcarriers ({len(self.matrix)} constraints)")
+            each = "" if self.wideband else f" ({len(self.matrix)} constraints)"
+            parts.append(f"{len(self.subcarriers)} subcarriers{each}")
         if self.variable:
             parts.append(f"variable {self.variable}")
         if not self.matrix.imag.any():
@@ -60,6 +71,7 @@ def load_channels(
     transpose: bool = False,
     conjugate: bool = False,
     noise_db: float = 0.0,
+    wideband: bool = False,
 ) -> np.ndarray:
     """Read H, complex, users by antennas, such that y = H x + n with unit noise.
 
@@ -69,10 +81,18 @@ def load_channels(
     transpose: the file is antennas by users.
     conjugate: the file holds the paper's h_i, with y_i = h_i^H x.
     noise_db: the noise power in the file's units; H is divided by its square root.
+    wideband: return users x antennas x subcarriers, with all of them unless some are chosen.
     """
-    return read_channels(
-        path, variable, subcarrier, transpose=transpose, conjugate=conjugate, noise_db=noise_db
-    ).matrix
+    channels = read_channels(
+        path,
+        variable,
+        subcarrier,
+        transpose=transpose,
+        conjugate=conjugate,
+        noise_db=noise_db,
+        wideband=wideband,
+    )
+    return channels.cube if wideband else channels.matrix
 
 
 def read_channels(
@@ -83,13 +103,16 @@ def read_channels(
     transpose: bool = False,
     conjugate: bool = False,
     noise_db: float = 0.0,
+    wideband: bool = False,
 ) -> Channels:
     """As `load_channels`, with an account of what was read."""
     if not abs(noise_db) <= 400:
         raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
     try:
         name, array = _choose_variable(read_arrays(Path(path), transpose), variable)
-        cube, chosen = _choose_subcarriers(_join_last_axis(array, subcarrier), subcarrier)
+        array = _join_last_axis(array, subcarrier)
+        wanted = "all" if wideband and subcarrier is None else subcarrier
+        cube, chosen = _choose_subcarriers(array, wanted)
         cube = cube.swapaxes(0, 1) if transpose else cube
         _check(cube, chosen)
     except InputError as error:
@@ -97,7 +120,8 @@ def read_channels(
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
     matrix = cube.swapaxes(1, 2).reshape(-1, cube.shape[1]).astype(complex) / 10 ** (noise_db / 20)
-    return Channels(np.ascontiguousarray(matrix.conj() if conjugate else matrix), name, chosen)
+    matrix = np.ascontiguousarray(matrix.conj() if conjugate else matrix)
+    return Channels(matrix, name, chosen, array.shape[2] if chosen else 1, wideband)
 
 
 def _count(number: int, noun: str) -> str:
@@ -155,7 +179,10 @@ def _choose_subcarriers(
     count = array.shape[2]
     choices = f"give --subcarrier an index from 0 to {count - 1}, a range such as 0-{count - 1}"
     if wanted is None and count > 1:
-        raise InputError(f"the array is {_shape(array)}, with {count} subcarriers; {choices}")
+        raise InputError(
+            f"the array is {_shape(array)}, with {count} subcarriers; {choices}; "
+            "or use them all for OFDM, with --spacing"
+        )
     chosen = _indices(0 if wanted is None else wanted, count)
     if not chosen or min(chosen) < 0 or max(chosen) >= count:
         raise InputError(f"it has no subcarrier {wanted}; {choices}")
