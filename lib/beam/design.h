@@ -13,6 +13,7 @@ namespace gr::sbfcast::dsp {
 
 constexpr int kElliptic = index_of(kSchemes, "sbf-elliptic", "scheme");
 constexpr int kOpenLoop = index_of(kSchemes, "open-loop", "scheme");
+constexpr int kMostBands = 64;
 
 /// Throws std::invalid_argument unless it is from 1 to kMaxAntennas.
 int checked_antennas(int antennas);
@@ -22,6 +23,8 @@ struct Law {
     int scheme = 0;
     uint32_t seed = 0;
     int rank = 1;
+    /// The equal parts of the OFDM waveform's width, each with an F of its own.
+    int bands = 1;
     /// The squared column norms of F, on any scale. Only the Bingham draw reads them.
     std::array<float, kMaxRank> eigenvalues{};
 
@@ -32,11 +35,16 @@ struct Law {
 };
 
 struct Design {
-    /// `factor` is F, row by row. Throws std::invalid_argument if the parts do not fit.
+    /// `factor` is each band's F, row by row. Throws std::invalid_argument if the parts do not fit.
     Design(const std::string& scheme, uint32_t seed, int antennas, std::vector<cf> factor,
-           uint32_t id = 0);
+           uint32_t id = 0, int bands = 1);
     static Design open_loop(int antennas);
 
+    const cf* factor_of(int band) const { return &factor[band * antennas * law.rank]; }
+    /// `law`, with the eigenvalues of this band.
+    Law law_of(int band) const;
+
+    /// Its eigenvalues are those of the first band.
     Law law;
     int antennas;
     std::vector<cf> factor;

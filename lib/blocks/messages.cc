@@ -30,14 +30,21 @@ bool flag_in(const pmt::pmt_t& dictionary, const char* key)
     return pmt::eq(entry(dictionary, key), pmt::PMT_T);
 }
 
-dsp::Design design_from(const pmt::pmt_t& message)
+dsp::Design design_from(const pmt::pmt_t& message, bool takes_bands)
 {
     const auto factor = entry(message, "factor");
     if (!pmt::is_c32vector(factor))
         throw std::invalid_argument("a design is a dictionary whose 'factor' is a c32 vector");
-    return {name_in(message, "scheme"), number_in(message, "seed"),
-            int(number_in(message, "antennas")), pmt::c32vector_elements(factor),
-            number_in(message, "id")};
+    const int bands = pmt::is_null(entry(message, "bands")) ? 1 : number_in(message, "bands");
+    if (bands > 1 && !takes_bands)
+        throw std::invalid_argument("the design has " + std::to_string(bands) +
+                                    " bands, so it is for the OFDM transmitter");
+    return {name_in(message, "scheme"),
+            number_in(message, "seed"),
+            int(number_in(message, "antennas")),
+            pmt::c32vector_elements(factor),
+            number_in(message, "id"),
+            bands};
 }
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)

@@ -10,8 +10,9 @@
 
 namespace gr::sbfcast {
 
-/// Reads a design message. Throws std::invalid_argument with the cause.
-dsp::Design design_from(const pmt::pmt_t& message);
+/// Reads a design message. Throws std::invalid_argument with the cause, which may be that it has
+/// several bands and the caller does not take those.
+dsp::Design design_from(const pmt::pmt_t& message, bool takes_bands = false);
 
 /// The symbol under `key` in a dictionary, or "".
 std::string name_in(const pmt::pmt_t& dictionary, const char* key);

@@ -25,6 +25,16 @@ pmt::pmt_t complex_vector(const std::vector<dsp::cf>& values)
     return pmt::init_c32vector(values.size(), values);
 }
 
+/// Adds the frequencies of `channel` to a wideband frame's report.
+pmt::pmt_t with_frequencies(const dsp::Frame& frame, const pmt::pmt_t& report)
+{
+    const auto& frequencies = frame.frequencies;
+    if (frequencies.empty())
+        return report;
+    return pmt::dict_add(report, pmt::mp("frequencies"),
+                         pmt::init_f32vector(frequencies.size(), frequencies));
+}
+
 class receiver_impl : public receiver {
 public:
     receiver_impl(const std::string& name, std::unique_ptr<dsp::Demodulator> demodulator,
@@ -45,7 +55,7 @@ public:
     {
         if (pmt::is_null(message))
             return;
-        const auto design = design_from(message);
+        const auto design = design_from(message, true);
         std::lock_guard lock(d_mutex);
         if (holds(design.id, design.law))
             return;
@@ -140,7 +150,7 @@ private:
     void report_sounding(const dsp::Frame& frame)
     {
         // g = h / sqrt(N), since F = I / sqrt(N).
-        const int antennas = frame.channel.size();
+        const int antennas = frame.header.law.rank;
         auto h = frame.channel;
         for (auto& entry : h)
             entry *= std::sqrt(float(antennas));
@@ -148,11 +158,11 @@ private:
             std::lock_guard lock(d_mutex);
             d_soundings++;
         }
-        message_port_pub(
-            d_sounding,
+        const auto report =
             dictionary({{"channel", complex_vector(h)},
                         {"variance", pmt::from_double(antennas * frame.channel_variance)},
-                        {"offset", pmt::from_long(frame.position)}}));
+                        {"offset", pmt::from_long(frame.position)}});
+        message_port_pub(d_sounding, with_frequencies(frame, report));
     }
 
     void tally(const dsp::Frame& frame, bool refused)
@@ -217,7 +227,7 @@ private:
                              : damaged ? "damaged"
                              : carries ? "ok"
                                        : "idle";
-        const auto report =
+        auto report =
             dictionary({{"frame", pmt::from_long(header.frame)},
                         {"status", pmt::mp(status)},
                         {"offset", pmt::from_long(frame.position)},
@@ -237,6 +247,7 @@ private:
                         {"bad_codewords", pmt::from_long(bad)},
                         {"total_packets", pmt::from_long(d_log.packets)},
                         {"total_lost", pmt::from_long(d_log.lost)}});
+        report = with_frequencies(frame, report);
         if (carries && heard(d_llrs))
             message_port_pub(d_llrs,
                              pmt::cons(report, pmt::init_f32vector(frame.llrs.size(), frame.llrs)));

@@ -53,7 +53,8 @@ public:
 
     void set_design(pmt::pmt_t message) override
     {
-        auto design = pmt::is_null(message) ? d_open_loop : design_from(message);
+        auto design =
+            pmt::is_null(message) ? d_open_loop : design_from(message, d_modulator->takes_bands());
         if (design.antennas != d_open_loop.antennas)
             throw std::invalid_argument("the design is for " + std::to_string(design.antennas) +
                                         " antennas, and the transmitter has " +

@@ -25,6 +25,9 @@ struct Frame {
     /// g in mid-frame, over the noise amplitude, and the variance of each entry's error.
     std::vector<cf> channel;
     float channel_variance = 0;
+    /// Empty if the channel is flat. Else `channel` has a row for each entry of g, and in it a
+    /// value for each of these frequencies, which are in sample rates.
+    std::vector<float> frequencies;
     /// header.coded_bits() of them, descrambled, positive for 1; zero where nothing is known.
     std::vector<float> llrs;
     /// The equalised symbols that carried them.

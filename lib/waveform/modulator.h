@@ -16,6 +16,9 @@ public:
     /// Every count of samples below is a multiple of this.
     virtual int samples_per_symbol() const = 0;
 
+    /// Whether a design may have more than one band.
+    virtual bool takes_bands() const { return false; }
+
     /// The coded bits that a full frame with this law and modulation holds.
     virtual int capacity(const Header& header) const = 0;
 
