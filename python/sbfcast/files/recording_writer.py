@@ -15,7 +15,8 @@ import numpy as np
 from .. import __version__
 from ..errors import InputError
 from .atomic import file_path
-from .recording import ARCHIVE, ARCHIVES, DATA, EXTENSION, META, stem_of
+from .containers.sigmf_files import ARCHIVE, ARCHIVES, DATA, META
+from .recording import EXTENSION, stem_of
 from .sample_format import find_format
 from .streams import open_output, write_all
 

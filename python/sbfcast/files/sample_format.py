@@ -24,18 +24,23 @@ class SampleFormat:
     """I then Q, each stored as `part`."""
 
     part: np.dtype
+    packed: bool = False  # only the three highest of the part's four bytes are stored
+    bits: int | None = None  # of an integer's full scale, if that does not fill the part
 
     @property
     def size(self) -> int:
-        return 2 * self.part.itemsize
+        return 2 * (self.part.itemsize - self.packed)
 
     @property
     def name(self) -> str:
         order = {"<": "_le", ">": "_be", "|": ""}[self.part.str[0]]
-        return f"c{self.part.kind}{8 * self.part.itemsize}{order}"
+        return f"c{self.part.kind}{4 * self.size}{order}"
 
     def centred(self, data: bytes) -> np.ndarray:
         """The parts in stored units. An unsigned zero lies midway, at 127.5 for an RTL-SDR."""
+        if self.packed:
+            lowest = (1, 0) if self.part.str[0] == "<" else (0, 1)
+            data = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), lowest)).tobytes()
         parts = np.frombuffer(data, self.part)
         return parts - np.iinfo(self.part).max / 2 if self.part.kind == "u" else parts
 
@@ -44,7 +49,7 @@ class SampleFormat:
         with np.errstate(all="ignore"):
             parts = self.centred(data).astype(np.float32, copy=False)
         if self.part.kind != "f":
-            parts *= 2.0 ** (1 - 8 * self.part.itemsize)
+            parts *= 2.0 ** (1 - (self.bits or 8 * self.part.itemsize))
         return parts.view(np.complex64)
 
 
