@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings as the ends of a flowgraph, in constant memory."""
 
-from itertools import chain
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -19,14 +19,29 @@ class SampleWriter(Protocol):
 
 
 class recording_source(array_source):
-    """One complex output for each channel, or for `channel` alone; `padding` zeros follow."""
+    """One complex output for each channel, or for `channel` alone; `padding` zeros follow.
 
-    def __init__(self, recording: Recording, channel: int | None = None, padding: int = 0) -> None:
+    `watch` is shown each chunk of the recording, in the block's thread.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        channel: int | None = None,
+        padding: int = 0,
+        watch: Callable[[np.ndarray], None] = lambda _: None,
+    ) -> None:
         count = recording.channels
-        if channel is not None and not 0 <= channel < count:
-            raise InputError(f"{recording.name} has no channel {channel}; use 0 to {count - 1}")
-        arrays = chain(recording.chunks(), [np.broadcast_to(np.complex64(0), (padding, count))])
-        super().__init__(arrays, np.complex64, range(count) if channel is None else [channel])
+        if channel is not None:
+            recording.check_channel(channel)
+
+        def arrays() -> Iterator[np.ndarray]:
+            for chunk in recording.chunks():
+                watch(chunk)
+                yield chunk
+            yield np.broadcast_to(np.complex64(0), (padding, count))
+
+        super().__init__(arrays(), np.complex64, range(count) if channel is None else [channel])
 
 
 class recording_sink(Fallible, gr.sync_block):

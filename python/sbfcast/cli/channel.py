@@ -2,7 +2,6 @@
 """sbfcast channel: a transmitter's recording in, one recording for each chosen user out."""
 
 import argparse
-import logging
 import math
 import sys
 from contextlib import ExitStack, redirect_stdout
@@ -111,15 +110,10 @@ def _measure(args: argparse.Namespace, recording: Recording) -> _Transmission:
             raise InputError("a pipe cannot be measured first; give its total RMS with --reference")
         return _Transmission(reference, None)
     total, count = np.zeros((recording.channels,) * 2, complex), 0
-    with ExitStack() as opened:
-        # Whatever there is to say about the file is said by the pass that uses it.
-        logging.disable(logging.WARNING)
-        opened.callback(logging.disable, logging.NOTSET)
-        again = open_recording(args.input, recording.format.name, recording.channels)
-        for chunk in opened.enter_context(again).chunks():
-            finite = chunk if np.isfinite(chunk).all() else chunk[np.isfinite(chunk).all(axis=1)]
-            total += finite.T @ finite.conj()
-            count += len(finite)
+    for chunk in recording.preview():
+        finite = chunk if np.isfinite(chunk).all() else chunk[np.isfinite(chunk).all(axis=1)]
+        total += finite.T @ finite.conj()
+        count += len(finite)
     covariance = total / max(count, 1)
     if reference is None:
         reference = math.sqrt(covariance.trace().real) or 1.0

@@ -53,10 +53,7 @@ def name_losses(
     if design and counts["unknown_design"]:
         lines.insert(0, _name_mismatch(counts, design))
     elif not counts["frames"]:
-        lines.append(
-            f"no frame was found at {samples_per_symbol:g} samples a symbol; check the signal "
-            "level, --symbol-rate or --samples-per-symbol, and --max-offset"
-        )
+        lines.append(f"no frame was found at {samples_per_symbol:g} samples a symbol")
     elif counts["bad_codewords"] and (counts["lost"] or not counts.get("cut_off")):
         lines.append(
             f"{counts['bad_codewords']} codeword(s) failed at a mean SNR of {counts['snr_db']:.1f} "

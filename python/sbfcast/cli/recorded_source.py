@@ -4,15 +4,19 @@
 import argparse
 from contextlib import ExitStack
 
+from ..blocks.listener import Listener
 from ..blocks.recording import recording_source
+from ..blocks.tuner import tuner
 from ..errors import InputError
 from ..files.recording import open_recording
 from ..flowgraphs import receive
 from ..radio.sample_socket import is_endpoint, subscribe_samples
-from .sources import Source, samples_per_symbol
+from . import paths
+from .sources import Source
+from .tuning import RecordingTuner
 
 
-def open_source(args: argparse.Namespace, opened: ExitStack) -> Source:
+def open_source(args: argparse.Namespace, opened: ExitStack, listener: Listener) -> Source:
     opener = subscribe_samples if is_endpoint(args.input) else open_recording
     recording = opened.enter_context(opener(args.input, args.format, args.num_channels))
     if recording.channels > 1 and args.channel is None:
@@ -20,7 +24,18 @@ def open_source(args: argparse.Namespace, opened: ExitStack) -> Source:
             f"{recording.name} has {recording.channels} channels and a receiver has one antenna; "
             "choose with --channel K, or give --num-channels 1 if the metadata is wrong"
         )
-    rate = args.rate or recording.sample_rate
-    ratio = samples_per_symbol(args, rate, recording.samples_per_symbol)
-    block = recording_source(recording, args.channel or 0, receive.padding(ratio))
-    return Source(block, ratio, recording)
+    channel = args.channel or 0
+    recording.check_channel(channel)
+    paths.refuse_overwriting(args.output, str(recording.path or ""))
+    finder = RecordingTuner(args, recording, listener)
+    finder.find()
+    tuning = finder.tuning
+    padding = receive.padding(tuning.samples_per_symbol)
+    return Source(
+        recording_source(recording, channel, padding, finder.keep),
+        tuning.samples_per_symbol,
+        recording,
+        finder.counts,
+        tuner=tuner(tuning.shift, tuning.mirrored) if tuning.shift or tuning.mirrored else None,
+        explain_silence=finder.explain_silence,
+    )

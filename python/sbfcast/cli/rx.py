@@ -13,6 +13,7 @@ from .. import inputs
 from ..blocks.arrays import check_blocks
 from ..blocks.data import byte_sink, is_udp, udp_socket
 from ..blocks.link import receiver
+from ..blocks.listener import Listener
 from ..errors import InputError
 from ..files.recording import ENDINGS
 from ..files.streams import open_output
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--input",
         metavar="RECORDING",
-        help="a SigMF or raw file, - for standard input, or a ZMQ endpoint to connect to",
+        help="a file of samples, - for standard input, or a ZMQ endpoint to connect to",
     )
     add(
         "--output",
@@ -60,6 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     speed("--symbol-rate", type=float, metavar="HZ", help="the transmitter's, to work out K")
     add("--format", metavar="TYPE", help="of raw samples: cf32, cf64, ci16, ci8, cu8, ci16_be, ...")
     add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
+    add(
+        "--shift",
+        type=float,
+        metavar="HZ",
+        help="how far above the centre the signal lies (default: search for it)",
+    )
     add(
         "--max-offset",
         type=float,
@@ -127,10 +134,15 @@ def run(args: argparse.Namespace) -> int:
             data = udp_socket(args.output, listen=False)
         else:
             data = byte_sink(opened.enter_context(open_output(args.output)), args.output)
-        kind = radio_source if radio_options.is_radio(args) else recorded_source
-        source = kind.open_source(args, opened)
+        listener = Listener(
+            lambda reach: receiver(max_offset=reach), design if only_known else None
+        )
+        if radio_options.is_radio(args):
+            source = radio_source.open_source(args, opened)
+        else:
+            source = recorded_source.open_source(args, opened, listener)
         recording = source.recording
-        top = receive.receive_graph(source.block, source.samples_per_symbol, rx, data)
+        top = receive.receive_graph(source.block, source.samples_per_symbol, rx, data, source.tuner)
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
 
         def status() -> dict[str, Any]:
@@ -152,6 +164,9 @@ def run(args: argparse.Namespace) -> int:
     if recording:
         result["cut_off"] = recording.cut_off
     losses = name_losses(result, design, source.samples_per_symbol, not is_udp(args.output))
+    if not result["frames"]:
+        lines, result["survey"] = source.explain_silence()
+        losses += lines
     result["complete"] = not losses
     link.show_summary(args, result)
     for loss in losses:

@@ -18,6 +18,9 @@ class Source:
     samples_per_symbol: float  # at the block's output
     recording: Recording | None = None  # None for a radio
     counts: Callable[[], dict[str, Any]] = dict  # joins the receiver's counts
+    tuner: Any = None  # a block to follow `block`
+    # What is in the samples if they gave no frame, as lines and as an object for --json.
+    explain_silence: Callable[[], tuple[list[str], dict[str, Any]]] = lambda: ([], {})
 
     @property
     def live(self) -> bool:

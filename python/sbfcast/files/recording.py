@@ -48,6 +48,10 @@ class Recording:
     path: Path | None = None  # the file that holds the samples
     _bytes_again: Callable[[], Iterator[bytes]] | None = None
 
+    def check_channel(self, channel: int) -> None:
+        if not 0 <= channel < self.channels:
+            raise InputError(f"{self.name} has no channel {channel}; use 0 to {self.channels - 1}")
+
     def chunks(self) -> Iterator[np.ndarray]:
         """complex64 arrays, samples by channels. A silent pipe gives empty ones."""
         yield from self._decode(self._bytes)

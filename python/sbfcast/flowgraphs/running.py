@@ -23,7 +23,7 @@ def has_port(block: Any, name: str) -> bool:
 
 
 @contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
+def terminate_as_interrupt() -> Iterator[None]:
     """`kill` and `timeout` must also stop a radio and remove scratch files."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -52,7 +52,7 @@ def run_to_end(
         top.wait()
         ended.set()
 
-    with _terminate_as_interrupt():
+    with terminate_as_interrupt():
         top.start()
         threading.Thread(target=wait, daemon=True).start()
         try:

@@ -1,0 +1,152 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How `rx --input` is tuned: as the options say, or else to the signal that it finds in a file.
+
+The search's modules load SciPy, which a capture that is as the options say never needs.
+"""
+
+import argparse
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import inputs
+from ..blocks.listener import Listener
+from ..blocks.resampler import MAX_SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL
+from ..errors import InputError
+from ..files.recording import Recording
+from ..flowgraphs.running import terminate_as_interrupt
+from ..radio.settings import DEFAULT_SAMPLE_RATE
+from ..search.tuning import SINGLE_CARRIER, Shape, Tuning
+from .frequencies import frequency
+from .sources import samples_per_symbol
+
+_DEFAULT_SYMBOL_RATE = DEFAULT_SAMPLE_RATE / SAMPLES_PER_SYMBOL
+# A signal within this many symbol rates of --shift is the one that was meant.
+_NEAR_SHIFT = 0.5
+# Of a pipe, this many of the latest samples are kept, to say what was there.
+_KEPT_SAMPLES = 1 << 19
+
+log = logging.getLogger(__name__)
+
+
+class RecordingTuner:
+    """Chooses `tuning` for one channel of a recording, and can say why it gave no frame."""
+
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        recording: Recording,
+        listener: Listener,
+        shape: Shape = SINGLE_CARRIER,
+    ) -> None:
+        self._args, self._recording, self._listener, self._shape = args, recording, listener, shape
+        self._rate = args.rate or recording.sample_rate
+        ratio = samples_per_symbol(args, self._rate, recording.samples_per_symbol)
+        self.tuning = self._told = Tuning(ratio, self._given_shift())
+        self._loudest = self._kept = 0
+        self._latest: deque[np.ndarray] = deque()
+
+    def _given_shift(self) -> float:
+        if self._args.shift is None:
+            return 0.0
+        if self._rate is None:
+            raise InputError("--shift needs the sample rate, which is not stated; add --rate")
+        edge = self._rate / 2
+        return inputs.number("--shift", self._args.shift, -edge, edge) / self._rate
+
+    def _stream(self) -> Iterator[np.ndarray]:
+        return (chunk[:, self._args.channel or 0] for chunk in self._recording.preview())
+
+    def _rates(self) -> list[float]:
+        """Unless the symbol rate is given, the transmitter's default is tried as well."""
+        rates = [self._told.samples_per_symbol]
+        args = self._args
+        given = args.symbol_rate or args.samples_per_symbol or self._recording.samples_per_symbol
+        if self._rate and not given:
+            ratio = self._rate / _DEFAULT_SYMBOL_RATE
+            rates += [ratio] if SAMPLES_PER_SYMBOL < ratio <= MAX_SAMPLES_PER_SYMBOL else []
+        return rates
+
+    def find(self) -> None:
+        """Look through a file, first as told and then everywhere, and say what was found."""
+        if self._recording.samples is None:
+            return
+        with terminate_as_interrupt():
+            found = self._listener.hear(self._stream(), self._told, self._args.max_offset)
+            found = found or self._search() or self._listener.stranger
+        if found is None:
+            return
+        # What the receiver can search by itself is left to it, since it then also corrects IQ
+        # imbalance, whose image it expects about the centre.
+        if found.symbol_rates_from(self._told) <= self._args.max_offset:
+            found = replace(found, shift=self._told.shift)
+        self.tuning = found
+        self._announce()
+
+    def _search(self) -> Tuning | None:
+        from ..search.capture import search_capture
+        from ..search.carrier import CarrierSearch
+
+        def hear(chunks: Iterable[np.ndarray], place: Tuning, reach: float) -> Tuning | None:
+            if self._args.shift is None:
+                return self._listener.hear(chunks, place, reach)
+            # A mirror moves the signal to the other side of where the radio was tuned to put it.
+            meant = [self._told, *[replace(place, shift=-self._told.shift)] * place.mirrored]
+            near = any(place.symbol_rates_from(each) <= _NEAR_SHIFT for each in meant)
+            return self._listener.hear(chunks, place, reach) if near else None
+
+        search = CarrierSearch(hear, self._rates(), self._shape, self._told.shift)
+        deadline = time.monotonic() + (self._args.timeout or math.inf)
+        outcome = search_capture(self._stream, search, deadline)
+        self._loudest = outcome.start
+        return outcome.tuning
+
+    def _announce(self) -> None:
+        found, told, rate = self.tuning, self._told, self._rate
+        if found.samples_per_symbol != told.samples_per_symbol:
+            log.info(
+                "found the signal at the default symbol rate of %s, which is %g samples a symbol",
+                frequency(1 / found.samples_per_symbol, rate),
+                found.samples_per_symbol,
+            )
+        if found.shift != told.shift:
+            hint = f"; --shift {found.shift * rate:.0f} goes straight there" if rate else ""
+            place = frequency(found.shift, rate, "+")
+            log.info("found the signal at an offset of %s from the centre%s", place, hint)
+        if found.mirrored:
+            log.info("the spectrum is mirrored, as when I and Q are swapped; that was undone")
+
+    def counts(self) -> dict[str, Any]:
+        tuning = self.tuning
+        return {
+            "samples_per_symbol": tuning.samples_per_symbol,
+            "shift": tuning.shift,
+            "shift_hz": tuning.shift * self._rate if self._rate else None,
+            "mirrored": tuning.mirrored,
+        }
+
+    def keep(self, chunk: np.ndarray) -> None:
+        """Call with each chunk. Those of a pipe cannot be read again."""
+        if len(chunk) and self._recording.samples is None:
+            self._latest.append(chunk[:, self._args.channel or 0])
+            self._kept += len(chunk)
+        while self._latest and self._kept - len(self._latest[0]) >= _KEPT_SAMPLES:
+            self._kept -= len(self._latest.popleft())
+
+    def explain_silence(self) -> tuple[list[str], dict[str, Any]]:
+        """What is in the samples, in words and for --json."""
+        from ..search.capture import excerpt
+        from ..search.survey import survey
+        from . import no_frame
+
+        is_pipe = self._recording.samples is None
+        samples = excerpt((lambda: self._latest) if is_pipe else self._stream, self._loudest)
+        found = survey(samples, self._listener.hear, self._shape)
+        words = no_frame.in_words(found, self._told, self._rate, not is_pipe)
+        return words, no_frame.as_json(found, self._rate)

@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What there is in samples that gave no frame: level, bands, a tone, and a tuning that works."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import spectrum
+from .spectrum import Band
+from .tuning import SINGLE_CARRIER, Hear, Shape, Tuning
+
+_LEAST_BINS, _MOST_BINS, _ROWS = 128, 4096, 16
+LEAST_SAMPLES = _LEAST_BINS * spectrum.PERIODOGRAMS
+_BANDS_TRIED = 6
+# The receiver follows a symbol clock that is 200 ppm off, so a rate this close to 2 is 2.
+_CLOCK_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Frequencies are in turns a sample, and powers relative to a full scale of 1."""
+
+    count: int
+    power: float = 0.0  # without the DC
+    dc_power: float = 0.0
+    tone: tuple[float, float] | None = None  # its frequency, and its share of the power
+    band: Band | None = None
+    samples_per_symbol: float | None = None  # what the band suggests
+    has_symbol_line: bool = False  # if not, that is only from its width
+    working: Tuning | None = None  # frames were heard with this
+
+
+def survey(samples: np.ndarray, hear: Hear, shape: Shape = SINGLE_CARRIER) -> Survey:
+    count = len(samples)
+    if count < LEAST_SAMPLES:
+        return Survey(count)
+    finite = np.where(np.isfinite(samples), samples, 0).astype(complex)
+    level = count, float(np.var(finite)), abs(np.mean(finite)) ** 2
+    tidy = spectrum.tidy(samples)
+    wanted = 2 ** int(math.log2(count / (_ROWS * spectrum.PERIODOGRAMS)))
+    bins = min(max(wanted, _LEAST_BINS), _MOST_BINS)
+    rows = spectrum.spectrogram(tidy, bins)
+    if not rows.any():
+        return Survey(*level)
+    tone = spectrum.strongest_tone(rows)
+    bands = spectrum.find_bands(rows)[:_BANDS_TRIED]
+    timed = [(band, 1 / rate) for band in bands if (rate := spectrum.symbol_rate(tidy, band))]
+    for band, rate in timed:
+        rate = 2.0 if abs(rate / 2 - 1) < _CLOCK_TOLERANCE else rate
+        for mirrored in (False, True) if rate >= 2 else ():
+            if working := hear([samples], Tuning(rate, band.centre, mirrored), shape.reach):
+                return Survey(*level, tone, band, rate, True, working)
+    if timed:
+        return Survey(*level, tone, *timed[0], True)
+    if bands:
+        return Survey(*level, tone, bands[0], shape.width / bands[0].width)
+    return Survey(*level, tone)
