@@ -24,8 +24,8 @@ parameters:
     label: Impairments
     dtype: enum
     default: "'none'"
-    options: ["'none'", "'lab'"]
-    option_labels: [Noise only, Lab]
+    options: ["'none'", "'lab'", "'office'"]
+    option_labels: [Noise only, Lab, Office]
 -   id: settings
     label: Settings
     dtype: raw
@@ -59,7 +59,7 @@ asserts:
 - ${ all(len(row) == len(matrix[0]) for row in matrix) }
 - ${ -200 <= power_db <= 200 }
 - ${ reference > 0 }
-- ${ samples_per_symbol >= (2 if 'lab' in str(preset) else 1) }
+- ${ samples_per_symbol >= (1 if 'none' in str(preset) else 2) }
 - ${ isinstance(settings, dict) }
 - ${ 0 <= seed < 2**32 }
 
@@ -88,11 +88,11 @@ documentation: |-
 
     Samples/Symbol: 1 after the precoder, 2 after the transmitter.
 
-    Impairments: Lab gives each user a carrier offset within 3% of the symbol rate, a clock offset within 25 ppm, a fractional delay, phase noise, DC, IQ imbalance and a level from 1e-4 to 1, all drawn from the seed.
+    Impairments: Lab gives each user a carrier offset within 3% of the symbol rate, a clock offset within 25 ppm, a fractional delay, phase noise, DC, IQ imbalance and a level from 1e-4 to 1, all drawn from the seed. Office adds bursts like those of Wi-Fi and Bluetooth, three drifting tones, and AGC steps.
 
-    Settings: a dict that adds to the preset or overrides it, such as {'doppler': 1e-5, 'delay': [0, 2.5], 'clock_ppm': '-10..10'}. A value is one number, one for each user, or a range to draw from. The keys are noise, delay, clock_ppm, frequency_offset, phase_deg, linewidth, dc_db, iq_gain_db, iq_phase_deg, level_db, doppler, echo_db, echo_delay, echo_phase_deg and taps, and for each antenna chain_phase_deg and chain_drift_deg. Delays are in samples and frequencies in symbol rates.
+    Settings: a dict that adds to the preset or overrides it, such as {'doppler': 1e-5, 'delay': [0, 2.5], 'clock_ppm': '-10..10'}. A value is one number, one for each user, or a range to draw from. The keys are noise, delay, clock_ppm, frequency_offset, phase_deg, linewidth, dc_db, iq_gain_db, iq_phase_deg, level_db, doppler, echo_db, echo_delay, echo_phase_deg, taps, burst_db, burst_duty, burst_length, burst_hopping, burst_bandwidth, tone_db, tones, tone_frequency, tone_drift, agc_db, agc_interval and clip_db, and for each antenna chain_phase_deg, chain_drift_deg, chain_delay and chain_backoff_db. Delays are in samples and frequencies in symbol rates.
 
-    Transmit Covariance: gives the signal power that dc_db and level_db refer to. None means I / N.
+    Transmit Covariance: gives the signal power that dc_db, burst_db, tone_db and level_db refer to. None means I / N.
 
     P, Input RMS and the entries of H can change while running. The block does not throttle.
 

@@ -8,7 +8,12 @@ from gnuradio.sbfcast import InputError, channel
 from scipy import special, stats
 
 EVERYTHING = {
-    "preset": "lab",
+    "preset": "office",
+    "burst_duty": 0.2,
+    "agc_interval": 500,
+    "clip_db": 20,
+    "chain_delay": "0..2",
+    "chain_backoff_db": 6,
     "clock_ppm": "-300..300",
     "doppler": 1e-4,
     "echo_db": -10,
@@ -253,7 +258,7 @@ def test_lab_preset_spans_its_ranges():
         ({"reference": 0}, "reference"),
         ({"seed": -1}, "seed"),
         ({"covariance": np.eye(3)}, "2 x 2"),
-        ({"impairments": "office"}, "none or lab"),
+        ({"impairments": "garden"}, "none, lab, office"),
         ({"impairments": {"cfo": 0.1}}, "frequency_offset"),
         ({"impairments": {"delay": -1}}, "delay is out of range"),
         ({"impairments": {"delay": np.nan}}, "delay is out of range"),

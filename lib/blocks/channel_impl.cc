@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "sim/delay_bank.h"
 #include "sim/downlink.h"
 #include "sim/fading.h"
 
@@ -7,7 +8,6 @@
 #include <gnuradio/io_signature.h>
 #include <gnuradio/sbfcast/channel.h>
 #include <volk/volk.h>
-#include <volk/volk_alloc.hh>
 
 #include <algorithm>
 #include <atomic>
@@ -17,9 +17,13 @@ namespace gr::sbfcast {
 namespace {
 namespace kernels = dsp::channel_kernels;
 
-// Eight antennas' worth of this many samples stays in the first-level cache for all the users.
-constexpr int chunk = 256;
-constexpr int stride = chunk + kernels::padding;
+dsp::DelayBank delays_of(const std::vector<chain_settings>& chains)
+{
+    std::vector<dsp::DelayBank::Copy> copies;
+    for (const auto& chain : chains)
+        copies.push_back({int(copies.size()), chain.delay});
+    return {int(chains.size()), copies};
+}
 
 class channel_impl : public channel {
 public:
@@ -29,8 +33,8 @@ public:
                     io_signature::make(chains.size(), chains.size(), sizeof(gr_complex)),
                     io_signature::make(users.size(), users.size(), sizeof(gr_complex))),
           d_antennas(chains.size()), d_amplitude(amplitude), d_fading(matrix, users, chains),
-          d_settings(users), d_users(users.begin(), users.end()), d_re(d_antennas * stride),
-          d_im(d_antennas * stride), d_produced(users.size())
+          d_settings(users), d_users(users.begin(), users.end()), d_chains(chains),
+          d_delays(delays_of(chains)), d_produced(users.size())
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -54,8 +58,10 @@ public:
     bool start() override
     {
         // A flowgraph that ran to its end may be rewound and run again.
-        if (std::exchange(d_flushed, false))
+        if (std::exchange(d_flushed, false)) {
             d_users = {d_settings.begin(), d_settings.end()};
+            d_delays = delays_of(d_chains);
+        }
         return true;
     }
 
@@ -69,6 +75,8 @@ public:
                      gr_vector_void_star& out) override
     {
         if (!d_flushed && input_ended()) {
+            for (int left = d_delays.tail(); left;)
+                left -= send(nullptr, 0, left);
             for (auto& user : d_users)
                 user.finish();
             d_flushed = true;
@@ -80,7 +88,7 @@ public:
         int consumed = 0;
         std::fill(d_produced.begin(), d_produced.end(), 0);
         while (drain(out, room) && consumed < supply)
-            consumed += mix(in, consumed, std::min(chunk, supply - consumed));
+            consumed += send(&in, consumed, supply - consumed);
 
         consume_each(consumed);
         for (size_t user = 0; user < d_users.size(); user++)
@@ -115,27 +123,41 @@ private:
         return *std::max_element(d_produced.begin(), d_produced.end()) < room;
     }
 
-    /// Gives every user up to `count` samples of H x, and returns how many.
-    int mix(gr_vector_const_void_star& in, int offset, int count)
+    /// Passes up to `count` samples through the amplifiers and on, and returns how many. Where
+    /// `in` is null they are zeros.
+    int send(const gr_vector_const_void_star* in, int offset, int count)
     {
         const std::lock_guard lock(d_fading_lock);
-        count = std::min(count, d_fading.until_knot());
-        const kernels::Planar x{d_re.data(), d_im.data()};
+        count = std::min({count, dsp::DelayBank::chunk, d_fading.until_knot()});
         const float amplitude = d_amplitude;
         for (int k = 0; k < d_antennas; k++) {
-            const kernels::Planar row = x + k * stride;
+            const kernels::Planar row = d_delays.input(k);
+            if (!in) {
+                std::fill_n(row.re, count, 0.f);
+                std::fill_n(row.im, count, 0.f);
+                continue;
+            }
             volk_32fc_deinterleave_32f_x2(row.re, row.im,
-                                          static_cast<const gr_complex*>(in[k]) + offset, count);
+                                          static_cast<const gr_complex*>((*in)[k]) + offset, count);
+            if (std::isfinite(d_chains[k].saturation))
+                kernels::compress(d_chains[k].saturation, row, count);
             kernels::scale(amplitude, row, false, row, count);
         }
+        mix(d_delays.advance(count));
+        return count;
+    }
+
+    /// Gives every user `count` samples of H x.
+    void mix(int count)
+    {
         for (size_t user = 0; user < d_users.size(); user++) {
             const size_t row = user * d_antennas;
-            kernels::mix(
-                &d_fading.at_knot()[row], d_fading.varies() ? &d_fading.slope()[row] : nullptr,
-                d_fading.since_knot(), d_antennas, x, stride, d_users[user].append(count), count);
+            kernels::mix(&d_fading.at_knot()[row],
+                         d_fading.varies() ? &d_fading.slope()[row] : nullptr,
+                         d_fading.since_knot(), d_antennas, d_delays.output(), d_delays.stride(),
+                         d_users[user].append(count), count);
         }
         d_fading.advance(count);
-        return count;
     }
 
     const int d_antennas;
@@ -144,7 +166,8 @@ private:
     dsp::Fading d_fading;
     const std::vector<user_settings> d_settings;
     std::vector<dsp::Downlink> d_users;
-    volk::vector<float> d_re, d_im;
+    const std::vector<chain_settings> d_chains;
+    dsp::DelayBank d_delays;
     std::vector<int> d_produced;
     bool d_flushed = false;
 };

@@ -119,7 +119,28 @@ void phase_steps(uint32_t mean, float spread, RandomWords words, uint32_t* out, 
     }
 }
 
-void receive(Planar x, const uint32_t* phase, const Tuner& front, RandomWords radius,
+void compress(float saturation, Planar x, int count)
+{
+    for (int i = 0; i < count; i += lanes()) {
+        const Float re = load(x.re + i), im = load(x.im + i);
+        const Float power = hn::MulAdd(re, re, hn::Mul(im, im));
+        const Float drive = hn::Div(power, all(saturation * saturation));
+        const Float gain = hn::Div(all(1), hn::Sqrt(hn::Sqrt(hn::MulAdd(drive, drive, all(1)))));
+        store(hn::Mul(re, gain), hn::Mul(im, gain), x + i);
+    }
+}
+
+void add_tone(std::complex<float> amplitude, const uint32_t* phase, Planar out, int count)
+{
+    for (int i = 0; i < count; i += lanes()) {
+        Float re = load(out.re + i), im = load(out.im + i), turn_re, turn_im;
+        phasor(hn::LoadU(Words(), phase + i), turn_re, turn_im);
+        add_product(all(amplitude.real()), all(amplitude.imag()), turn_re, turn_im, re, im);
+        store(re, im, out + i);
+    }
+}
+
+void receive(Planar x, const uint32_t* phase, Planar others, const Tuner& front, RandomWords radius,
              RandomWords angle, std::complex<float>* out, int count)
 {
     const Tuner f = front; // a copy cannot alias `out`, so it stays in registers
@@ -132,6 +153,10 @@ void receive(Planar x, const uint32_t* phase, const Tuner& front, RandomWords ra
         phasor(random_words(angle, i), re, im);
         re = hn::Mul(re, size);
         im = hn::Mul(im, size);
+        if (others.re) {
+            re = hn::Add(re, load(others.re + i));
+            im = hn::Add(im, load(others.im + i));
+        }
 
         phasor(hn::LoadU(Words(), phase + i), turn_re, turn_im);
         add_product(turn_re, turn_im, load(x.re + i), load(x.im + i), re, im);
@@ -151,6 +176,8 @@ HWY_EXPORT(mix);
 HWY_EXPORT(interpolate);
 HWY_EXPORT(scale);
 HWY_EXPORT(phase_steps);
+HWY_EXPORT(compress);
+HWY_EXPORT(add_tone);
 HWY_EXPORT(receive);
 
 void mix(const std::complex<float>* h, const std::complex<float>* slope, int time, int antennas,
@@ -174,10 +201,20 @@ void phase_steps(uint32_t mean, float spread, RandomWords words, uint32_t* out, 
     HWY_DYNAMIC_DISPATCH(phase_steps)(mean, spread, words, out, count);
 }
 
-void receive(Planar x, const uint32_t* phase, const Tuner& front, RandomWords radius,
+void compress(float saturation, Planar x, int count)
+{
+    HWY_DYNAMIC_DISPATCH(compress)(saturation, x, count);
+}
+
+void add_tone(std::complex<float> amplitude, const uint32_t* phase, Planar out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(add_tone)(amplitude, phase, out, count);
+}
+
+void receive(Planar x, const uint32_t* phase, Planar others, const Tuner& front, RandomWords radius,
              RandomWords angle, std::complex<float>* out, int count)
 {
-    HWY_DYNAMIC_DISPATCH(receive)(x, phase, front, radius, angle, out, count);
+    HWY_DYNAMIC_DISPATCH(receive)(x, phase, others, front, radius, angle, out, count);
 }
 
 } // namespace gr::sbfcast::dsp::channel_kernels

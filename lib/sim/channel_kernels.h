@@ -46,8 +46,15 @@ void scale(std::complex<float> gain, Planar x, bool add, Planar out, int count);
 /// out[i] = mean + a uniform variate within +-`spread`.
 void phase_steps(uint32_t mean, float spread, RandomWords words, uint32_t* out, int count);
 
-/// Turns x[i] by phase[i] / 2^32 of a cycle, adds Gaussian noise, and applies the front end.
-void receive(Planar x, const uint32_t* phase, const Tuner& front, RandomWords radius,
+/// Rapp's amplifier, of smoothness 2: x becomes x / (1 + (|x| / saturation)^4)^(1/4).
+void compress(float saturation, Planar x, int count);
+
+/// out[i] += amplitude, turned by phase[i] / 2^32 of a cycle.
+void add_tone(std::complex<float> amplitude, const uint32_t* phase, Planar out, int count);
+
+/// Turns x[i] by phase[i] / 2^32 of a cycle, adds Gaussian noise and `others`, which may be null,
+/// and applies the front end.
+void receive(Planar x, const uint32_t* phase, Planar others, const Tuner& front, RandomWords radius,
              RandomWords angle, std::complex<float>* out, int count);
 
 } // namespace gr::sbfcast::dsp::channel_kernels

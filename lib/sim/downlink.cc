@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sim/downlink.h"
 
-#include <gnuradio/fft/window.h>
+#include "sim/interpolator.h"
 
 #include <algorithm>
 #include <cmath>
@@ -18,31 +18,9 @@ namespace {
 constexpr int batch = 512;
 constexpr int fraction_bits = 32;
 constexpr int64_t one = int64_t(1) << fraction_bits;
-// Rounding time to 1/512 sample leaves an error of -60 dB on a tone at 0.3 of the sample rate.
-constexpr int fractions = 512;
-constexpr int64_t fraction = one / fractions;
-// Keeps the error of 12 taps lowest up to 0.34 of the sample rate, which is the edge of a pulse
-// with roll-off 0.35 at 2 samples a symbol. gr-filter's 8-tap interpolator serves only to 0.25.
-constexpr double kaiser_beta = 6.0;
+constexpr int64_t fraction = one / interpolator_fractions;
 
 enum Stream { noise_radius, noise_angle, phase_noise, streams };
-
-/// The taps that give x(n + index / fractions) from x[n - 5] to x[n + 6]: a windowed sinc.
-const float* interpolator(int64_t index)
-{
-    static const std::vector<float> table = [] {
-        const auto window = fft::window::kaiser(interpolator_taps * fractions + 1, kaiser_beta);
-        std::vector<float> taps;
-        for (int row = 0; row < fractions; row++)
-            for (int k = 1; k <= interpolator_taps; k++) {
-                const int at = k * fractions - row;
-                const double x = M_PI * (double(at) / fractions - interpolator_taps / 2);
-                taps.push_back(x == 0 ? 1 : window[at] * std::sin(x) / x);
-            }
-        return taps;
-    }();
-    return &table[index * interpolator_taps];
-}
 
 int64_t fixed(double value) { return std::llround(value * one); }
 uint32_t wrapped(double cycles) { return uint32_t(fixed(std::remainder(cycles, 1.0))); }
@@ -69,7 +47,8 @@ Downlink::Downlink(const user_settings& s)
     : d_seed(s.seed), d_phase(wrapped(s.phase / (2 * M_PI))), d_phase_step(wrapped(s.frequency)),
       // Steps of variance 2 pi linewidth; uniform ones sum to a Wiener process within a few
       // samples.
-      d_phase_spread(std::sqrt(3 * 2 * M_PI * s.linewidth) / (2 * M_PI) * one), d_front(tuner(s))
+      d_phase_spread(std::sqrt(3 * 2 * M_PI * s.linewidth) / (2 * M_PI) * one), d_front(tuner(s)),
+      d_interferers(s), d_converter(s)
 {
     if (s.paths.empty() || !(std::abs(s.clock_offset) <= 0.1))
         throw std::invalid_argument("a user needs a path, and a clock offset within 10%");
@@ -175,14 +154,21 @@ void Downlink::read_batch(std::complex<float>* out, int count)
         kernels::scale(path.gain, arrived, &path != d_paths.data(), sum, count);
     }
 
+    Planar others{nullptr, nullptr};
+    if (d_interferers.any()) {
+        others = {scratch.planes[2], scratch.planes[3]};
+        d_interferers.read(others, scratch.phase, count);
+    }
+
     kernels::phase_steps(d_phase_step, d_phase_spread, words(phase_noise), scratch.phase, count);
     uint32_t phase = d_phase;
     for (int i = 0; i < count; i++)
         phase += std::exchange(scratch.phase[i], phase);
     d_phase = phase;
 
-    kernels::receive(sum, scratch.phase, d_front, words(noise_radius), words(noise_angle),
+    kernels::receive(sum, scratch.phase, others, d_front, words(noise_radius), words(noise_angle),
                      scratch.out, count);
+    d_converter.apply(scratch.out, count);
     std::copy_n(scratch.out, count, out);
     d_position += count * d_step;
     d_produced += count;

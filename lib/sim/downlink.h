@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What happens to one user's signal once the antennas have been summed: delay, echoes, sample
-// clock, carrier, noise and front end. The output depends on the input and the settings alone,
-// never on how either stream is cut.
+// clock, carrier, interference, noise and front end. The output depends on the input and the
+// settings alone, never on how either stream is cut.
 #pragma once
 
 #include "sim/channel_kernels.h"
+#include "sim/converter.h"
+#include "sim/interferers.h"
 
 #include <gnuradio/sbfcast/channel_settings.h>
 
@@ -48,6 +50,8 @@ private:
     uint32_t d_phase, d_phase_step; // 2^32 is one cycle
     float d_phase_spread;
     channel_kernels::Tuner d_front;
+    Interferers d_interferers;
+    Converter d_converter;
 };
 
 } // namespace gr::sbfcast::dsp

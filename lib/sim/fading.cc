@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sim/fading.h"
 
+#include "sim/events.h"
+
 #include <algorithm>
 #include <cmath>
-#include <random>
 
 namespace gr::sbfcast::dsp {
 
@@ -27,16 +28,14 @@ Fading::Fading(const Matrix& start, const std::vector<user_settings>& users,
                              : longest_spacing);
 
     for (const auto& user : users) {
-        // The standard fixes this generator's output, though not that of its distributions.
-        std::mt19937_64 random(user.seed);
-        const auto uniform = [&] { return double(random() >> 11) * 0x1p-53; };
+        Events random(user.seed);
         for (size_t k = 0; k < d_chains.size(); k++) {
             Entry& entry = d_entries.emplace_back();
             entry.doppler = 2 * M_PI * user.doppler;
             for (int ray = 0; entry.doppler > 0 && ray < rays_per_entry; ray++) {
-                const double arrival = M_PI * (ray + uniform()) / rays_per_entry;
+                const double arrival = M_PI * (ray + random.uniform()) / rays_per_entry;
                 entry.rays.push_back(
-                    {std::polar(1 / std::sqrt(rays_per_entry), 2 * M_PI * uniform()),
+                    {std::polar(1 / std::sqrt(rays_per_entry), 2 * M_PI * random.uniform()),
                      std::polar(1.0, entry.doppler * std::cos(arrival) * d_spacing)});
             }
         }

@@ -4,6 +4,7 @@
 
 #include <complex>
 #include <cstdint>
+#include <limits>
 #include <utility>
 #include <vector>
 
@@ -13,6 +14,26 @@ namespace gr::sbfcast {
 struct chain_settings {
     double phase = 0;
     double drift = 0; ///< radians a sample
+    double delay = 0;
+    /// The largest amplitude that its amplifier gives, in the units of the input.
+    double saturation = std::numeric_limits<double>::infinity();
+};
+
+/// A carrier that a user picks up.
+struct tone_settings {
+    std::complex<double> amplitude = 0;
+    double frequency = 0; ///< cycles a sample
+    double drift = 0;     ///< its change in one sample
+};
+
+/// Bursts that a user picks up, at random times.
+struct burst_settings {
+    double power = 0;
+    double duty = 0; ///< their share of the time
+    double length = 1;
+    double hopping = 0;   ///< the share of them that are narrow; the others are white
+    double bandwidth = 0; ///< of a narrow one, in cycles a sample
+    double hop_range = 0; ///< the width of the band in which its centre lies
 };
 
 /// The way to one user, and that user's radio.
@@ -30,7 +51,13 @@ struct user_settings {
     double iq_gain = 1;   ///< I over Q
     double iq_phase = 0;
     std::complex<double> dc = 0;
-    double gain = 1; ///< applied last
+    double gain = 1; ///< applied to all of the above, and to the tones and bursts
+    std::vector<tone_settings> tones = {};
+    burst_settings bursts = {};
+    double agc_step = 1;     ///< a further gain, which goes on and off
+    double agc_interval = 0; ///< the mean time between its steps
+    /// I and Q are clipped to this, last of all.
+    double full_scale = std::numeric_limits<double>::infinity();
 };
 
 } // namespace gr::sbfcast

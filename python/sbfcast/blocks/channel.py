@@ -11,6 +11,7 @@ from .. import inputs
 from ..errors import InputError
 from ..native import native
 from ..schemes import MAX_SEED
+from . import interferers
 from .impairments import OFF, Impairments, random_stream, resolve
 
 
@@ -22,11 +23,11 @@ class channel(native.channel):
     H: M x N, users by antennas.
     power_db: P.
     seed: fixes the noise, the fading and every drawn setting.
-    impairments: "none", "lab", or a dict of the settings in docs/simulated-channel.md. Its key
-        "preset" names a preset to start from. A value is one number, one for each user, or a range
-        such as "-25..25" to draw from.
+    impairments: "none", "lab", "office", or a dict of the settings in docs/simulated-channel.md.
+        Its key "preset" names a preset to start from. A value is one number, one for each user, or
+        a range such as "-25..25" to draw from.
     covariance: that of the transmission (default I / N). It gives each user's mean signal power,
-        to which `dc_db` and `level_db` refer. Those two stay as set when P or H changes.
+        to which DC, interference and the level refer. Those stay as set when P or H changes.
     """
 
     _shape: tuple[int, ...]
@@ -51,12 +52,11 @@ class channel(native.channel):
         amplitude = _amplitude(power_db, reference)
         settings = resolve(impairments, users, antennas, seed)
         signal = 10 ** (power_db / 10) * mean_gains(matrix, covariance)
-        drift = np.radians(settings["chain_drift_deg"]) / (1e6 * samples_per_symbol)
         super().__init__(
             matrix.ravel().tolist(),
             amplitude,
             _users(settings, signal, samples_per_symbol, seed),
-            list(map(native.ChainSettings, np.radians(settings["chain_phase_deg"]), drift)),
+            _chains(settings, reference, samples_per_symbol),
         )
         self._shape, self._settings = matrix.shape, settings
         self._power_db, self._reference = power_db, reference
@@ -103,9 +103,17 @@ def mean_gains(H: np.ndarray, covariance: ArrayLike | None) -> np.ndarray:
     return np.maximum(np.sum(H @ W * H.conj(), axis=1).real, 0)
 
 
+def _chains(settings: dict[str, np.ndarray], reference: float, sps: float) -> list[Any]:
+    phase = np.radians(settings["chain_phase_deg"])
+    drift = np.radians(settings["chain_drift_deg"]) / (1e6 * sps)
+    saturation = reference / math.sqrt(len(phase)) * 10 ** (settings["chain_backoff_db"] / 20)
+    return list(map(native.ChainSettings, phase, drift, settings["chain_delay"], saturation))
+
+
 def _users(settings: dict[str, np.ndarray], signal: np.ndarray, sps: float, seed: int) -> list[Any]:
     seeds = random_stream(seed, "noise streams").integers(2**63, size=len(signal))
     dc_turns = np.exp(2j * np.pi * random_stream(seed, "dc phase").random(len(signal)))
+    skewed = np.any(settings["chain_delay"] % 1)
     users = []
     for user, power in enumerate(signal):
         s = {name: values[user] for name, values in settings.items() if "chain" not in name}
@@ -113,7 +121,7 @@ def _users(settings: dict[str, np.ndarray], signal: np.ndarray, sps: float, seed
         if s["echo_db"] != OFF:
             echo = 10 ** (s["echo_db"] / 20) * np.exp(1j * np.radians(s["echo_phase_deg"]))
             paths.append((s["echo_delay"], echo))
-        if sps < 2 and (s["clock_ppm"] or s["delay"] % 1 or paths[-1][0] % 1):
+        if sps < 2 and (s["clock_ppm"] or s["delay"] % 1 or paths[-1][0] % 1 or skewed):
             raise InputError(
                 "a fractional delay or a clock offset needs 2 or more samples a symbol; "
                 "shape the pulses first, or turn those settings off"
@@ -121,6 +129,7 @@ def _users(settings: dict[str, np.ndarray], signal: np.ndarray, sps: float, seed
         # N0 = 1 in a bandwidth of one symbol rate, and the samples span `sps` of those.
         noise = s["noise"] * sps
         rms = math.sqrt(power + noise) or 1.0
+        gain = 1.0 if s["level_db"] == OFF else 10 ** (s["level_db"] / 20) / rms
         users.append(
             native.UserSettings(
                 seed=int(seeds[user]),
@@ -135,7 +144,12 @@ def _users(settings: dict[str, np.ndarray], signal: np.ndarray, sps: float, seed
                 iq_gain=10 ** (s["iq_gain_db"] / 20),
                 iq_phase=np.radians(s["iq_phase_deg"]),
                 dc=math.sqrt(power) * 10 ** (s["dc_db"] / 20) * dc_turns[user],
-                gain=1.0 if s["level_db"] == OFF else 10 ** (s["level_db"] / 20) / rms,
+                gain=gain,
+                tones=interferers.tones(s, power, sps, random_stream(seed, f"tones of {user}")),
+                bursts=interferers.bursts(s, power, sps),
+                agc_step=10 ** (s["agc_db"] / 20),
+                agc_interval=s["agc_interval"] * sps,
+                full_scale=gain * rms * 10 ** (s["clip_db"] / 20),
             )
         )
     return users

@@ -39,6 +39,22 @@ SETTINGS = {
     "echo_phase_deg": Setting("the echo's phase", -360, 360),
     "chain_phase_deg": Setting("phase of a transmit chain", -360, 360, each="antenna"),
     "chain_drift_deg": Setting("its change in a million symbols", -1e6, 1e6, each="antenna"),
+    "chain_delay": Setting("delay of a transmit chain in samples", 0, 1000, each="antenna"),
+    "chain_backoff_db": Setting(
+        "an amplifier's saturation, over an antenna's mean power", -20, 60, math.inf, "antenna"
+    ),
+    "burst_db": Setting("power of bursts of interference, relative to the signal", OFF, 60, OFF),
+    "burst_duty": Setting("their share of the time", 0, 1, 0.02),
+    "burst_length": Setting("their length in symbols", 1, 1e7, 100.0),
+    "burst_hopping": Setting("the share of them that are narrow and hop; others are white", 0, 1),
+    "burst_bandwidth": Setting("width of a hopping burst, in symbol rates", 0, 1, 0.2),
+    "tone_db": Setting("power of each interfering tone, relative to the signal", OFF, 60, OFF),
+    "tones": Setting("how many there are", 0, 16, 1.0),
+    "tone_frequency": Setting("of the first, in symbol rates; the others are drawn", -1, 1, 0.2),
+    "tone_drift": Setting("its change in a million symbols, in symbol rates", -1, 1),
+    "agc_db": Setting("a step of receive gain, which goes on and off", -40, 40),
+    "agc_interval": Setting("mean number of symbols between its steps", 1, 1e12, 20_000.0),
+    "clip_db": Setting("where I and Q clip, over the RMS of signal plus noise", -40, 60, math.inf),
 }
 MAX_TAPS = 64
 PRESETS: dict[str, dict[str, Any]] = {
@@ -54,6 +70,19 @@ PRESETS: dict[str, dict[str, Any]] = {
         "iq_phase_deg": 2,
         "level_db": "-80..0",
     },
+}
+# The 2.4 GHz band at 500 ksymbol/s: bursts of 50 to 500 us, and spurs that drift by up to 500 Hz/s.
+PRESETS["office"] = PRESETS["lab"] | {
+    "burst_db": "10..30",
+    "burst_duty": "0.02..0.05",
+    "burst_length": "25..250",
+    "burst_hopping": 0.3,
+    "tone_db": "0..20",
+    "tones": 3,
+    "tone_frequency": "-0.6..0.6",
+    "tone_drift": "-0.002..0.002",
+    "agc_db": 3,
+    "agc_interval": 50_000,
 }
 
 Impairments = str | Mapping[str, Any] | None
@@ -73,17 +102,19 @@ def resolve(
     given = dict(impairments) if isinstance(impairments, Mapping) else {"preset": impairments}
     preset = given.pop("preset", None) or "none"
     if not isinstance(preset, str) or preset not in PRESETS:
-        raise InputError(f"there is no channel preset '{preset}'; choose {' or '.join(PRESETS)}")
+        presets = ", ".join(PRESETS)
+        raise InputError(f"there is no channel preset '{preset}'; choose from {presets}")
     given = PRESETS[preset] | given
     taps = _taps(given.pop("taps", None), users)
     for name in given.keys() - SETTINGS.keys():
         choices = ", ".join(["preset", *SETTINGS, "taps"])
         raise InputError(f"there is no channel setting '{name}'; choose from {choices}")
     counts = {"user": users, "antenna": antennas}
-    return {
+    settings = {
         name: _values(name, given.get(name), counts[setting.each], seed)
         for name, setting in SETTINGS.items()
-    } | {"taps": taps}
+    }
+    return settings | {"tones": settings["tones"].round(), "taps": taps}
 
 
 def _values(name: str, value: Any, count: int, seed: int) -> np.ndarray:
