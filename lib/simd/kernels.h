@@ -21,6 +21,9 @@ int limit(cf* samples, int count);
 /// The even and the odd samples of `pairs` pairs.
 void deinterleave(const cf* in, int pairs, cf* even, cf* odd);
 
+/// A power under this is silence. Added to a divisor, it keeps 0 / 0 away.
+constexpr float kSilence = 1e-30f;
+
 /// Copies samples, with zero for any part that is NaN or too large to be squared and summed.
 void copy_finite(const cf* in, int count, cf* out);
 

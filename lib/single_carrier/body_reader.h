@@ -1,9 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The samples of one acquired frame to its LLRs and measurements.
+//
+//     correct > timing > matched filter > channel > equalise > combine > LLRs
+//
+// With the estimate of g and the weights a drawn again from the seed, a data symbol arrives as
+// y = g a x + n. Combining gives x with the SNR |g a|^2 / noise, which scales its LLRs.
 #pragma once
 
 #include "single_carrier/channel_estimator.h"
 #include "single_carrier/equaliser.h"
+#include "single_carrier/frame_fit.h"
+#include "single_carrier/header_reader.h"
 #include "single_carrier/timing_estimator.h"
 #include "waveform/demodulator.h"
 
@@ -30,6 +37,12 @@ public:
     bool read(const cf* samples, const Acquisition& acquisition, int periods, PlacedFrame& frame);
 
 private:
+    /// Fills received(). Nothing, if the samples cannot be measured.
+    std::optional<Timing> sample_symbols(const cf* samples, const Acquisition& acquisition);
+    FrameFit assess();
+    /// Sets the frame's g, its variance, and the SNR that it implies.
+    void report_channel(Frame& frame, float noise) const;
+    /// The data symbols of periods [first, last) without their pilots; their gains go to d_gains.
     void combine_periods(const Law& law, uint32_t frame, int first, int last, cf* symbols);
     bool read_eigenvalues(Header& header, int periods);
     void read_data(PlacedFrame& frame, int periods, float noise);

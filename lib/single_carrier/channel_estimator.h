@@ -1,23 +1,31 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The effective channel of one frame, from all its probes at once.
+// The effective channel of one frame, from all its probes at once. At symbol t,
 //
-// The model is y(t) = exp(i theta(t)) g(t) a(t) s(t) + noise. theta is a carrier offset and a
-// random walk. g is a polynomial in time, of no higher a degree than the probes show to be
-// worth its noise, so a still channel pays nothing for the ability to follow a fading one.
+//     y(t) = exp(i (2 pi f t + theta(t))) g(t) a(t) x(t) + n(t)
+//     g(t) = sum over p of c_p P_p(2 t / T - 1)
+//
+// f is the carrier offset, theta a random walk, and P_p the Legendre polynomials over the frame's
+// T symbols. f comes first. Then c, by least squares on the probes' means weighted by their
+// lengths, and theta, by the phase tracker, are found in turn.
+//
+// g has no more terms than the probes show to be worth their noise, so a still channel pays
+// nothing for the ability to follow a fading one. With one term, each entry of g has the error
+// variance noise / (known symbols), which is the Cramer-Rao bound.
 #pragma once
 
-#include "simd/cholesky.h"
+#include "simd/least_squares.h"
+#include "single_carrier/frequency_estimator.h"
 #include "single_carrier/phase_tracker.h"
 
 namespace gr::sbfcast::dsp::single_carrier {
 
 class ChannelEstimator {
 public:
-    /// Fits the model and takes theta out of `symbols`. The carrier offset is sought within
-    /// +-range turns a symbol, and returned. `noise` need only be roughly right.
+    /// Fits the model and takes f and theta out of `symbols`. f is sought within +-range turns a
+    /// symbol, and returned. `noise`, the power in a symbol, need only be roughly right.
     double estimate(const FramePlan& plan, cf* symbols, float noise, double range);
 
-    /// Fits g again, to symbols from which theta is gone.
+    /// Fits g again, to symbols from which f and theta are gone.
     void refit(const FramePlan& plan, const cf* symbols, float noise);
 
     /// g at symbol t.
@@ -26,34 +34,45 @@ public:
     /// g a for each probe.
     const cf* expected() const { return d_expected.data(); }
 
-    struct Fit {
-        /// For one symbol; `evm` is over the pilots of the body alone.
-        float noise, evm;
-        /// Whether the last pilots lie where they should. If not, samples were lost.
-        bool ends_well;
-        /// Whether the body holds this plan's pilots at all.
-        bool confirmed;
-    };
-    Fit assess(const FramePlan& plan, const cf* symbols) const;
+    /// The complex numbers that the fit chose.
+    int unknowns() const { return d_terms * d_rank; }
 
 private:
+    /// Up to a cubic, which follows a fifth of a Doppler cycle and more.
     static constexpr int kMaxTerms = 4;
 
+    /// Makes the regressors P_p(t_j) a_jk, and factors their normal equations.
     void prepare(const FramePlan& plan);
+    /// Takes each probe's mean, with its known symbols removed.
     void measure(const FramePlan& plan, const cf* symbols);
-    double find_frequency(const FramePlan& plan, double range);
-    /// Returns the mean squared error of a probe, scaled to one symbol.
+    /// Fits at most `terms` terms. Returns a probe's mean squared error, scaled to one symbol.
     float fit(const FramePlan& plan, int terms, float noise);
+    int terms_worth_their_noise(const cd* whitened, int terms, float noise) const;
     void unwind(const FramePlan& plan, double frequency, cf* symbols) const;
-    std::array<float, kMaxTerms> basis(double t) const;
+    std::array<float, kMaxTerms> legendre(double t) const;
 
+    /// The shape of the frames that prepare() has served.
     bool d_sounding = false;
-    int d_rank = 0, d_symbols = 0, d_max_terms = 0, d_terms = 0;
-    Cholesky d_normal;
+    int d_rank = 0;
+    int d_symbols = 0;
+    int d_max_terms = 0;
+    std::vector<cf> d_regressors;
+    LeastSquares d_fit;
+
+    ProbeFrequency d_frequency;
     PhaseTracker d_tracker;
-    std::vector<cf> d_regressors, d_measured, d_unwound, d_expected, d_coefficients;
-    std::vector<cf> d_turns, d_steps;
-    std::vector<float> d_phases, d_powers;
+
+    /// For each probe: its length, its mean, theta, the mean less theta, and the model's value.
+    std::vector<float> d_lengths;
+    std::vector<cf> d_measured;
+    std::vector<float> d_phases;
+    std::vector<cf> d_unwound;
+    std::vector<cf> d_expected;
+    std::vector<cf> d_weighted;
+
+    /// c, a term at a time.
+    std::vector<cf> d_coefficients;
+    int d_terms = 0;
 };
 
 } // namespace gr::sbfcast::dsp::single_carrier

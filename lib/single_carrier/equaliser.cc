@@ -6,56 +6,82 @@
 #include <algorithm>
 
 namespace gr::sbfcast::dsp::single_carrier {
+namespace {
 
-constexpr int kLength = 2 * Equaliser::kReach + 1;
+constexpr int kReach = Equaliser::kReach;
+constexpr int kLength = 2 * kReach + 1;
+/// The centre tap stays 1, since g takes care of the gain.
 constexpr int kFree = kLength - 1;
 
-/// Calls visit(position, error) for each known symbol.
+/// On a flat channel each free tap fits one symbol's noise by chance, so the error that they
+/// remove is Gamma(10) in those units. That passes 4 times its mean with a probability of 4e-9.
+constexpr double kSignificance = 4;
+/// As a share of the energy: far under any noise, and far over the rounding.
+constexpr double kRidge = 1e-6;
+
+/// The place in the filter of free tap i.
+constexpr int place_of(int i) { return i < kReach ? i : i + 1; }
+
+/// Calls visit(probe, position) for each known symbol.
 template <class Visit>
-static void each_error(const FramePlan& plan, const cf* expected, const cf* symbols, Visit visit)
+void each_known(const FramePlan& plan, Visit visit)
 {
     for (int j = 0; j < plan.size(); j++) {
-        const auto [start, length] = plan.probe(j);
-        for (int t = start; t < start + length; t++)
-            visit(t, expected[j] * plan.known()[t] - symbols[t]);
+        const Probe& probe = plan.probe(j);
+        for (int t = probe.start; t < probe.start + probe.length; t++)
+            visit(j, t);
     }
+}
+
+} // namespace
+
+void Equaliser::factor(const FramePlan& plan, const cf* symbols, int known, double ridge)
+{
+    d_neighbours.resize(kFree * known);
+    d_weights.assign(known, 1);
+    int row = 0;
+    each_known(plan, [&](int, int t) {
+        for (int i = 0; i < kFree; i++)
+            d_neighbours[i * known + row] = symbols[t - kReach + place_of(i)];
+        row++;
+    });
+    d_fit.factor(d_neighbours.data(), d_weights.data(), kFree, known, ridge);
 }
 
 bool Equaliser::apply(const FramePlan& plan, const cf* expected, cf* symbols)
 {
     cf correlations[kLength] = {};
-    float error_energy = 0, energy = 0;
+    float error_energy = 0;
+    float energy = 0;
     int known = 0;
-    each_error(plan, expected, symbols, [&](int t, cf error) {
+    each_known(plan, [&](int j, int t) {
+        const cf error = expected[j] * plan.known()[t] - symbols[t];
         for (int k = 0; k < kLength; k++)
             correlations[k] += error * std::conj(symbols[t - kReach + k]);
-        error_energy += std::norm(error), energy += std::norm(symbols[t]), known++;
+        error_energy += std::norm(error);
+        energy += std::norm(symbols[t]);
+        known++;
     });
+
+    // The neighbours are nearly orthogonal, so tap k would remove |correlation|^2 / energy.
     cd solution[kFree];
     double removable = 0;
     for (int i = 0; i < kFree; i++) {
-        solution[i] = correlations[i + (i >= kReach)];
+        solution[i] = correlations[place_of(i)];
         removable += std::norm(solution[i]) / energy;
     }
-    // On a flat channel the taps would fit kFree / known of the error by chance.
-    if (!(removable > 4.0 * kFree / known * error_energy))
+    const double by_chance = kFree * error_energy / known;
+    if (!(removable > kSignificance * by_chance))
         return false;
 
-    d_normal.reset(kFree);
-    each_error(plan, expected, symbols, [&](int t, cf) {
-        cf neighbours[kFree];
-        std::copy_n(symbols + t - kReach, kReach, neighbours);
-        std::copy_n(symbols + t + 1, kReach, neighbours + kReach);
-        d_normal.add(neighbours, 1);
-    });
-    d_normal.factor(1e-6 * energy);
-    d_normal.forward(solution, kFree);
-    d_normal.backward(solution, kFree);
+    factor(plan, symbols, known, kRidge * energy);
+    d_fit.whiten(solution, kFree);
+    d_fit.solve(solution, kFree);
 
     cf taps[kLength];
     taps[kReach] = 1;
     for (int i = 0; i < kFree; i++)
-        taps[i + (i >= kReach)] = solution[i];
+        taps[place_of(i)] = solution[i];
     d_filtered.resize(plan.symbols());
     mix(taps, kLength, symbols - kReach, 1, plan.symbols(), d_filtered.data());
     std::copy(d_filtered.begin(), d_filtered.end(), symbols);

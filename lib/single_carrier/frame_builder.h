@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Coded bits to the r streams of one frame, before F.
+//
+// Stream k carries a_k(t) x(t). For a known symbol a is its probe's beam, and for data it is drawn
+// from the seed.
 #pragma once
 
 #include "single_carrier/frame_plan.h"
@@ -17,11 +20,15 @@ public:
     int symbols() const { return d_plan.symbols(); }
 
 private:
-    void write_data(const Header& header, std::vector<uint8_t>& bits);
+    /// The body's symbols, with a gap where each period has its pilots.
+    void map_body(const Header& header, std::vector<uint8_t>& bits);
+    void spread_body(const Header& header);
+    void write_probes();
 
     ControlCode d_control;
     FramePlan d_plan;
-    std::vector<cf> d_body = with_room<cf>(kMaxSymbols), d_beams;
+    std::vector<cf> d_body = with_room<cf>(kMaxSymbols);
+    std::vector<cf> d_beams;
 };
 
 } // namespace gr::sbfcast::dsp::single_carrier

@@ -11,6 +11,8 @@ namespace gr::sbfcast::dsp::single_carrier {
 /// Where in the m-sequence the pilot symbols and the beams' phases start.
 constexpr int kPilotOffset = 20000;
 constexpr int kBeamOffset = 10000;
+/// Neighbouring segments take rows this far apart, so that a null in one beam spares the next.
+constexpr int kRowStep = 7;
 
 float sync_symbol(int segment, int index)
 {
@@ -31,8 +33,10 @@ void write_preamble(const cf* header_symbols, cf* preamble)
 
 void FramePlan::set(const Header& header, int periods, const cf* preamble)
 {
-    if (header.sounding != d_sounding || header.law.rank != d_rank)
-        d_probes.clear(), d_beams.clear();
+    if (header.sounding != d_sounding || header.law.rank != d_rank) {
+        d_probes.clear();
+        d_beams.clear();
+    }
     d_sounding = header.sounding;
     d_rank = header.law.rank;
     d_periods = periods;
@@ -47,10 +51,12 @@ void FramePlan::add_probe()
 {
     // A beam is a row of a DFT matrix. Its columns get new phases for each cycle of rows, or a
     // frequency offset could pass for a permutation of g.
-    const int j = d_probes.size(), period = j - kSegments;
+    const int j = d_probes.size();
+    const int period = j - kSegments;
     const bool preamble = period < 0;
     const int rows = preamble ? kSegments : d_rank;
-    const int row = (preamble ? 7 * j : period) % rows, cycle = preamble ? 0 : 1 + period / rows;
+    const int row = (preamble ? kRowStep * j : period) % rows;
+    const int cycle = preamble ? 0 : 1 + period / rows;
     for (int k = 0; k < d_rank; k++) {
         const uint8_t* p = pn(kBeamOffset + 2 * (cycle * d_rank + k));
         d_beams.push_back(cf(phasor(double(k * row) / rows + (2 * p[0] + p[1]) / 4.0)));

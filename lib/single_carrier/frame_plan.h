@@ -8,13 +8,15 @@ namespace gr::sbfcast::dsp::single_carrier {
 
 /// Which of the two Golay sequences a segment's sync word is. The order is a de Bruijn
 /// sequence, so a shift by whole segments matches only about half of them.
-constexpr bool second_sync_word(int segment) { return 0x09AF >> (15 - segment) & 1; }
+constexpr int kSyncOrder = 0b0000100110101111;
+constexpr bool second_sync_word(int segment) { return kSyncOrder >> (kSegments - 1 - segment) & 1; }
 float sync_symbol(int segment, int index);
 
 /// Where in the preamble header symbol `index` goes. Neighbours and repeats change segment.
 constexpr int header_position(int index)
 {
-    const int slot = index / kSegments, segment = (index + slot) % kSegments;
+    const int slot = index / kSegments;
+    const int segment = (index + slot) % kSegments;
     return segment * kSegmentLength + (slot < kSyncStart ? slot : slot + kSyncLength);
 }
 
@@ -23,7 +25,8 @@ void write_preamble(const cf* header_symbols, cf* preamble);
 
 /// A run of known symbols on one beam: a segment of the preamble, or the pilots of a period.
 struct Probe {
-    int start, length;
+    int start;
+    int length;
     double centre() const { return start + (length - 1) / 2.0; }
 };
 
@@ -36,6 +39,7 @@ public:
     int rank() const { return d_rank; }
     int size() const { return kSegments + d_periods; }
     int symbols() const { return kPreambleLength + d_periods * d_period_length; }
+    int known_symbols() const { return kPreambleLength + d_periods * probe(kSegments).length; }
     const Probe& probe(int j) const { return d_probes[j]; }
     /// a for probe j. Its entries have unit modulus, and each r in a row are orthogonal.
     const cf* beam(int j) const { return &d_beams[j * d_rank]; }
@@ -46,9 +50,12 @@ private:
     void add_probe();
 
     bool d_sounding = false;
-    int d_rank = 0, d_periods = 0, d_period_length = 0;
+    int d_rank = 0;
+    int d_periods = 0;
+    int d_period_length = 0;
     std::vector<Probe> d_probes;
-    std::vector<cf> d_beams, d_known = with_room<cf>(kMaxSymbols);
+    std::vector<cf> d_beams;
+    std::vector<cf> d_known = with_room<cf>(kMaxSymbols);
 };
 
 } // namespace gr::sbfcast::dsp::single_carrier

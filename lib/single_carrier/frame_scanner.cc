@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "single_carrier/frame_scanner.h"
 
-#include "simd/kernels.h"
-
 #include <algorithm>
 
 namespace gr::sbfcast::dsp::single_carrier {
+namespace {
 
 /// Fewer positions are not worth a scan. The shortest body is longer, so no frame waits on this.
 constexpr int kMinScan = 1024;
@@ -14,66 +13,66 @@ constexpr int kSlack = 32;
 constexpr int kLookAhead = Detector::kSpan + kMargin;
 /// A frame cut off before this many periods holds nothing worth the estimate.
 constexpr int kLeastPeriods = 4;
-
-/// Frames in a row that may be guessed without their pilots showing.
-constexpr int kGuesses = 3;
-
 /// Room for an ordinary frame and a long push, so that only a longer frame makes the store grow.
 constexpr int kStore = 3 << 16;
 
-FrameScanner::FrameScanner(double max_offset)
-    : d_detector(max_offset), d_samples(kStore), d_first(-kMargin)
+/// Frames in a row that may be guessed without their pilots showing.
+constexpr int kGuesses = 3;
+/// A guess carries its timing and its carrier over from a frame that was itself at the edge of a
+/// fade. They are trusted no more than those of the weakest preamble that is read, near -10 dB.
+constexpr double kGuessedTimingDeviation = 0.09;  // symbols
+constexpr double kGuessedFrequencyRange = 2.4e-3; // turns a symbol
+
+} // namespace
+
+FrameScanner::FrameScanner(double max_offset) : d_store(kMargin, kStore), d_detector(max_offset) {}
+
+int64_t FrameScanner::oldest_needed() const
 {
-    std::fill_n(make_room(kMargin), kMargin, 0);
+    int64_t oldest = d_scanned;
+    if (d_acquired)
+        oldest = d_acquired->position;
+    else if (d_tried < d_candidates.size())
+        oldest = d_candidates[d_tried].position;
+    if (d_guesses_left)
+        oldest = std::min(oldest, d_guess.position);
+    return oldest - kMargin;
 }
 
-cf* FrameScanner::make_room(int count)
+int64_t FrameScanner::readable() const
 {
-    if (d_size + count > int(d_samples.size())) {
-        int64_t needed = d_tried < d_candidates.size() ? d_candidates[d_tried].position : d_scanned;
-        needed = d_acquired ? d_acquisition.position : needed;
-        needed = (d_guesses ? std::min(needed, d_guess.position) : needed) - kMargin;
-        const int stale = std::clamp<int64_t>(needed - d_first, 0, d_size);
-        d_size -= stale, d_first += stale;
-        std::copy_n(d_samples.begin() + stale, stale ? d_size : 0, d_samples.begin());
-        if (d_size + count > int(d_samples.size()))
-            d_samples.resize(2 * (d_size + count));
-    }
-    d_size += count;
-    return d_samples.data() + d_size - count;
+    return d_store.end() ? *d_store.end() + kSlack : d_store.stored() - kMargin;
 }
 
 void FrameScanner::push(const cf* samples, int count)
 {
-    if (count && d_end) {
-        // The stream goes on after all, so the padding goes.
-        d_size = *d_end - d_first;
-        d_end.reset();
-        d_guesses = 0;
+    // A stream that goes on after its end does not follow on from the last frame.
+    if (count && d_store.end())
+        d_guesses_left = 0;
+    d_store.push(samples, count, oldest_needed());
+}
+
+void FrameScanner::finish() { d_store.finish(kMinScan + kMargin, oldest_needed()); }
+
+const Frame* FrameScanner::next()
+{
+    for (;;) {
+        acquire();
+        if (guess_is_due()) {
+            if (read_guess())
+                return &d_frame;
+            continue;
+        }
+        if (!d_acquired)
+            return nullptr;
+        const int periods = periods_at_hand();
+        if (periods < periods_of(d_acquired->header) && !d_store.end())
+            return nullptr;
+        const bool found = read_acquired(periods);
+        d_acquired.reset();
+        if (found)
+            return &d_frame;
     }
-    copy_finite(samples, count, make_room(count));
-}
-
-void FrameScanner::finish()
-{
-    if (d_end)
-        return;
-    d_end = stored();
-    std::fill_n(make_room(kMinScan + kMargin), kMinScan + kMargin, 0);
-}
-
-bool FrameScanner::scan()
-{
-    const int64_t ready = stored() - kLookAhead - d_scanned;
-    if (ready < kMinScan)
-        return false;
-    const int count = std::min<int64_t>(ready, d_frame_due ? 2 * kSlack : Detector::kMaxPositions);
-    d_candidates.clear();
-    d_tried = 0;
-    d_detector.scan(at(d_scanned), d_scanned, count, d_candidates);
-    d_scanned += count;
-    d_frame_due = false;
-    return true;
 }
 
 void FrameScanner::acquire()
@@ -81,81 +80,89 @@ void FrameScanner::acquire()
     while (!d_acquired) {
         if (d_tried < d_candidates.size()) {
             const Candidate& candidate = d_candidates[d_tried++];
-            d_acquired = d_reader.read(at(candidate.position), candidate, d_acquisition);
+            d_acquired = d_header_reader.read(d_store.at(candidate.position), candidate);
         } else if (!scan()) {
             return;
         }
     }
 }
 
-int64_t FrameScanner::readable() const { return d_end ? *d_end + kSlack : stored() - kMargin; }
+bool FrameScanner::scan()
+{
+    const int64_t ready = d_store.stored() - kLookAhead - d_scanned;
+    if (ready < kMinScan)
+        return false;
+    const int count = std::min<int64_t>(ready, d_frame_due ? 2 * kSlack : Detector::kMaxPositions);
+    d_candidates.clear();
+    d_tried = 0;
+    d_detector.scan(d_store.at(d_scanned), d_scanned, count, d_candidates);
+    d_scanned += count;
+    d_frame_due = false;
+    return true;
+}
+
+int FrameScanner::periods_at_hand() const
+{
+    const Header& header = d_acquired->header;
+    const int64_t body_samples = readable() - d_acquired->body_position();
+    return std::min<int64_t>(periods_of(header), body_samples / (2 * period_length(header)));
+}
+
+bool FrameScanner::read_acquired(int periods)
+{
+    const Acquisition& acquired = *d_acquired;
+    const bool sounding = acquired.header.sounding;
+    if (periods < (sounding ? periods_of(acquired.header) : kLeastPeriods))
+        return false;
+    if (!d_body_reader.read(d_store.at(acquired.position), acquired, periods, d_frame))
+        return false;
+
+    // If samples were lost, the next frame began inside this one.
+    d_frame_due = d_frame.ends_well;
+    d_scanned = d_frame_due ? std::llround(d_frame.end) - kSlack : acquired.body_position();
+    d_candidates.clear();
+
+    if (!sounding) {
+        d_guess = acquired;
+        d_guess.guessed = true;
+        d_guess.header = d_frame.header;
+        d_guess.frequency = d_frame.frequency;
+        d_guess.frequency_range = kGuessedFrequencyRange;
+        d_guess.timing_variance = kGuessedTimingDeviation * kGuessedTimingDeviation;
+    }
+    expect(d_frame.end, kGuesses);
+    return true;
+}
 
 void FrameScanner::expect(double start, int guesses)
 {
     d_guess.position = std::llround(start);
     d_guess.timing = (start - d_guess.position) / 2;
-    const Header& header = d_guess.header;
-    d_guesses = d_guess.guessed && header.length && header.code != kExternal ? guesses : 0;
+    // Only a packet's CRC can bear a guess out, so a frame without packets is never guessed.
+    const bool has_packets = d_guess.header.length && d_guess.header.code != kExternal;
+    d_guesses_left = has_packets ? guesses : 0;
 }
 
 bool FrameScanner::guess_is_due()
 {
     const int64_t end = d_guess.position + 2 * symbols_of(d_guess.header);
-    if (d_guesses && d_acquired && d_acquisition.position < end - kSlack)
-        d_guesses = 0;
-    return d_guesses && end <= readable();
+    if (d_acquired && d_acquired->position < end - kSlack)
+        d_guesses_left = 0;
+    return d_guesses_left && end <= readable();
 }
 
-bool FrameScanner::try_guess()
+bool FrameScanner::read_guess()
 {
     Header& header = d_guess.header;
     header.frame = (header.frame + 1) % kFrameNumbers;
-    d_reader.rebuild_preamble(d_guess);
-    const bool found =
-        d_body_reader.read(at(d_guess.position), d_guess, periods_of(header), d_frame);
-    const double length = 2 * symbols_of(header) * (1 + d_frame.drift);
-    if (found)
+    d_header_reader.rebuild_preamble(d_guess);
+    if (d_body_reader.read(d_store.at(d_guess.position), d_guess, periods_of(header), d_frame)) {
         expect(d_frame.end, kGuesses);
-    else
-        expect(d_guess.position + 2 * d_guess.timing + length, d_guesses - 1);
-    return found;
-}
-
-const Frame* FrameScanner::next()
-{
-    for (;;) {
-        acquire();
-        if (guess_is_due()) {
-            if (try_guess())
-                return &d_frame;
-            continue;
-        }
-        if (!d_acquired)
-            return nullptr;
-        const Header& header = d_acquisition.header;
-        const int64_t body = d_acquisition.position + 2 * kPreambleLength;
-        const int periods = std::min<int64_t>(periods_of(header),
-                                              (readable() - body) / (2 * period_length(header)));
-        if (periods < periods_of(header) && !d_end)
-            return nullptr;
-        d_acquired = false;
-        if (periods < kLeastPeriods || (header.sounding && periods < periods_of(header)) ||
-            !d_body_reader.read(at(d_acquisition.position), d_acquisition, periods, d_frame))
-            continue;
-
-        // If samples were lost, the next frame began inside this one.
-        d_frame_due = d_frame.ends_well;
-        d_scanned = d_frame_due ? std::llround(d_frame.end) - kSlack : body;
-        d_candidates.clear();
-        if (!header.sounding) {
-            d_guess = d_acquisition;
-            d_guess.header = d_frame.header, d_guess.frequency = d_frame.frequency;
-            // A low SNR makes the demodulator doubt the timing and the frequency enough.
-            d_guess.guessed = true, d_guess.snr = 0.1f;
-        }
-        expect(d_frame.end, kGuesses);
-        return &d_frame;
+        return true;
     }
+    const double length = 2 * symbols_of(header) * (1 + d_frame.drift);
+    expect(d_guess.position + 2 * d_guess.timing + length, d_guesses_left - 1);
+    return false;
 }
 
 } // namespace gr::sbfcast::dsp::single_carrier

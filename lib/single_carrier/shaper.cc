@@ -5,10 +5,10 @@
 #include "single_carrier/pulse.h"
 
 #include <algorithm>
-#include <numeric>
 
 namespace gr::sbfcast::dsp::single_carrier {
 
+/// Symbols shaped at a time, so that the streams stay in the first-level cache.
 constexpr int kChunk = 128;
 constexpr int kHistory = 2 * kPulseReach;
 constexpr int kTaps = kHistory + 1;
@@ -19,33 +19,45 @@ constexpr float kPulsePeak = 1.6f;
 /// pulse's swing in power, and a margin, make up the rest.
 constexpr float kGaussianPeak = 3.7f;
 
-float unclipped_level(const Design& design, float symbol_peak)
+/// The highest |x| on the antenna whose row of F is `row`, at level 1. Each hard bound is
+/// Cauchy-Schwarz on the norm that the scheme holds constant.
+static float antenna_peak(const Law& law, const cf* row, float symbol_peak)
 {
-    const Law& law = design.law;
-    const float* eigenvalues = law.eigenvalues.data();
-    const float power = std::accumulate(eigenvalues, eigenvalues + law.rank, 0.f);
+    // Sums over the streams: of |F_k|, of |F_k|^2, of |F_k|^2 / lambda_k, and of lambda_k.
+    float sum = 0;
+    float squares = 0;
+    float whitened = 0;
+    float power = 0;
+    for (int k = 0; k < law.rank; k++) {
+        const float size = std::abs(row[k]);
+        sum += size;
+        squares += size * size;
+        whitened += size > 0 ? size * size / law.eigenvalues[k] : 0;
+        power += law.eigenvalues[k];
+    }
+    const float rms = std::sqrt(squares);
+    const float gaussian = kGaussianPeak * rms;
     const bool beams_may_align =
         law.alamouti() && (law.draw() != Draw::orthogonal || law.rank == 1);
+    const float pulse = kPulsePeak * (beams_may_align ? std::sqrt(2.f) : 1);
+
+    float data = gaussian;
+    if (law.draw() == Draw::fixed)
+        data = kPulsePeak * sum;
+    else if (law.draw() == Draw::bingham)
+        data = pulse * std::sqrt(whitened * power);
+    else if (law.draw() != Draw::gaussian)
+        data = std::min(gaussian, pulse * rms * std::sqrt(float(law.rank)));
+    const float probes = std::min(kPulsePeak * sum, gaussian);
+    return std::max(data * symbol_peak, probes);
+}
+
+float unclipped_level(const Design& design, float symbol_peak)
+{
     float peak = 0;
-    for (int n = 0; n < design.antennas; n++) {
-        float sum = 0, squares = 0, whitened = 0;
-        for (int k = 0; k < law.rank; k++) {
-            const float size = std::abs(design.factor[n * law.rank + k]);
-            sum += size, squares += size * size;
-            whitened += size > 0 ? size * size / eigenvalues[k] : 0;
-        }
-        // Each hard bound is Cauchy-Schwarz on the norm that the scheme holds constant.
-        const float rms = std::sqrt(squares), gaussian = kGaussianPeak * rms;
-        const float pulse = kPulsePeak * (beams_may_align ? std::sqrt(2.f) : 1);
-        float data = gaussian;
-        if (law.draw() == Draw::fixed)
-            data = kPulsePeak * sum;
-        else if (law.draw() == Draw::bingham)
-            data = pulse * std::sqrt(whitened * power);
-        else if (law.draw() != Draw::gaussian)
-            data = std::min(gaussian, pulse * rms * std::sqrt(float(law.rank)));
-        peak = std::max({peak, data * symbol_peak, std::min(kPulsePeak * sum, gaussian)});
-    }
+    for (int n = 0; n < design.antennas; n++)
+        peak = std::max(peak,
+                        antenna_peak(design.law, &design.factor[n * design.law.rank], symbol_peak));
     return 1 / peak;
 }
 
@@ -107,7 +119,8 @@ int Shaper::shape(const cf* beams, size_t stride, int count, cf* const* outputs,
 {
     int clipped = 0;
     for (int done = 0; done < count; done += kChunk) {
-        const int size = std::min(count - done, kChunk), samples = size * d_phases;
+        const int size = std::min(count - done, kChunk);
+        const int samples = size * d_phases;
         advance(beams ? beams + done : nullptr, stride, size);
         for (int n = 0; n < d_antennas; n++) {
             cf* out = outputs[n] + offset + size_t(done) * d_phases;

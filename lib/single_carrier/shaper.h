@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The r streams to N antennas: the pulse, F, the level and the full-scale limit.
 //
+//     x(t) = level F sum over symbols m of a(m) s(m) p(t - m)
+//
 // The pulse commutes with F, so it is applied to r streams and not to N.
 #pragma once
 
@@ -31,10 +33,22 @@ private:
     /// Writes an antenna's share of d_shaped, and of what earlier designs left in its tail.
     void radiate(int antenna, int samples, cf* out);
 
-    int d_antennas, d_phases, d_rank = 0;
+    const int d_antennas;
+    /// Samples a symbol. The filter has a set of taps for each.
+    const int d_phases;
+    int d_rank = 0;
     std::vector<float> d_taps;
-    volk::vector<cf> d_line, d_filtered, d_shaped;
-    std::vector<cf> d_weights, d_history, d_tails;
+    /// level F, row by row.
+    std::vector<cf> d_weights;
+    /// Each stream's last symbols, which are still in the filter.
+    std::vector<cf> d_history;
+    /// Scratch for one stream: its symbols, then its samples a phase at a time.
+    volk::vector<cf> d_line;
+    volk::vector<cf> d_filtered;
+    /// Every stream's samples.
+    volk::vector<cf> d_shaped;
+    /// For each antenna, the pulses of earlier designs as they die away; and how much is sent.
+    std::vector<cf> d_tails;
     int d_tail_used;
 };
 

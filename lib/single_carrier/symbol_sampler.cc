@@ -2,8 +2,7 @@
 #include "single_carrier/symbol_sampler.h"
 
 #include "simd/kernels.h"
-
-#include <gnuradio/blocks/rotator.h>
+#include "simd/rotate.h"
 
 #include <algorithm>
 #include <array>
@@ -34,14 +33,6 @@ const float* delayed_taps(int delay, int odd)
 
 } // namespace
 
-void rotate(const cf* in, int count, double phase, double frequency, cf* out)
-{
-    blocks::rotator rotator;
-    rotator.set_phase(cf(phasor(phase)));
-    rotator.set_phase_incr(cf(phasor(frequency)));
-    rotator.rotateN(out, in, count);
-}
-
 void matched_filter(const cf* in, int count, cf* out)
 {
     static const auto taps = [] {
@@ -60,6 +51,7 @@ void SymbolSampler::load(const cf* samples, int symbols, const Correction& corre
     d_samples.resize(std::max<size_t>(d_samples.size(), 2 * pairs));
     for (auto& phase : d_phases)
         phase.resize(d_samples.size() / 2);
+    // In pieces that stay in the first-level cache.
     constexpr int kPairs = 512;
     cf corrected[2 * kPairs];
     for (int done = 0; done < pairs; done += kPairs) {
@@ -74,6 +66,7 @@ void SymbolSampler::load(const cf* samples, int symbols, const Correction& corre
 
 void SymbolSampler::sample(const Timing& timing, cf* symbols) const
 {
+    // The farthest that the filter can move, in samples, and stay within the margin.
     constexpr double kSlack = kMargin - kReach - 2;
     for (int done = 0; done < d_symbols; done += kChunk) {
         const int n = std::min(d_symbols - done, kChunk);

@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Raw samples of one frame, at two a symbol, to matched-filtered symbols.
+//
+// load() removes DC, the IQ image and the carrier offset. sample() then evaluates the matched
+// filter at each symbol's own time, with the pulse p shifted by the fraction of a sample:
+//
+//     y(t) = (1 / 2) sum over n of v[n] p(n / 2 - t - offset - drift t)
 #pragma once
 
 #include "simd/types.h"
@@ -12,7 +17,8 @@ namespace gr::sbfcast::dsp::single_carrier {
 
 /// Symbol t lies at t + offset + drift * t, in symbols from the frame's nominal start.
 struct Timing {
-    double offset = 0, drift = 0;
+    double offset = 0;
+    double drift = 0;
 };
 
 /// The widest sample-clock offset that is searched for.
@@ -20,14 +26,13 @@ constexpr double kMaxDrift = 200e-6;
 /// The samples read on each side of a frame: the pulse, and the drift over the longest frame.
 constexpr int kMargin = 64;
 
-/// Multiplies by exp(2 pi i (phase + frequency * i)), both in turns.
-void rotate(const cf* in, int count, double phase, double frequency, cf* out);
-
 /// out[i] is the matched filter's output centred on in[i].
 void matched_filter(const cf* in, int count, cf* out);
 
+/// v = scale (u - image conj(u)) exp(-2 pi i frequency t), where u is the sample less `offset`.
 struct Correction {
-    cf offset = 0, image = 0;
+    cf offset = 0;
+    cf image = 0;
     float scale = 1;
     /// In turns a symbol.
     double frequency = 0;
@@ -48,6 +53,7 @@ private:
 
     int d_symbols = 0;
     std::vector<cf> d_samples = with_room<cf>(2 * kMaxPairs);
+    /// The even and the odd samples, so that the filter makes only one output a symbol.
     std::vector<cf> d_phases[2] = {with_room<cf>(kMaxPairs), with_room<cf>(kMaxPairs)};
 };
 
