@@ -46,6 +46,9 @@ outputs:
 - domain: message
   id: sounding
   optional: true
+- domain: message
+  id: repair
+  optional: true
 
 asserts:
 - ${ 0 <= max_offset <= 0.25 }
@@ -64,6 +67,7 @@ documentation: |-
   symbols: each frame's equalised symbols, for a constellation sink in message mode.
   frames: a report on each frame, with its SNR, offsets, EVM and channel.
   sounding: each antenna's channel, for the SBF Reporter.
+  repair: erasure-coded packets, for the SBF Erasure Decoder. They appear on no other port.
 
   Each frame describes itself, so Design may stay None. With Only Known Designs, frames are refused unless their design was given here or on the design port.
 

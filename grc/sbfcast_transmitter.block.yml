@@ -60,11 +60,17 @@ inputs:
 - domain: message
   id: sound
   optional: true
+- domain: message
+  id: repair
+  optional: true
 
 outputs:
 - domain: stream
   dtype: complex
   multiplicity: ${antennas}
+- domain: message
+  id: taken
+  optional: true
 
 asserts:
 - ${ 1 <= antennas <= 64 }
@@ -95,6 +101,8 @@ documentation: |-
   coded: PDUs of unpacked bits from an encoder of your own. The receiver gives their LLRs.
   design: switches design at the next frame.
   sound: any message makes the next frame a sounding frame.
+  repair: PDUs from an SBF File Encoder or SBF Stream Encoder.
+  taken: back-pressure. How many PDUs have just left the queue.
 
   Design: None for open loop, the result of sbfcast.make_design, or a file name in quotes.
 

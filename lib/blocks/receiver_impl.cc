@@ -43,7 +43,8 @@ public:
           d_only_known(only_known), d_demodulator(std::move(demodulator))
     {
         set_tag_propagation_policy(TPP_DONT);
-        for (const auto& port : {d_packets_port, d_llrs, d_symbols, d_frames_port, d_sounding})
+        for (const auto& port :
+             {d_packets_port, d_repair_port, d_llrs, d_symbols, d_frames_port, d_sounding})
             message_port_register_out(port);
         message_port_register_in(pmt::mp("design"));
         set_msg_handler(pmt::mp("design"), guarded(d_logger, "design", [this](const auto& design) {
@@ -77,6 +78,7 @@ public:
                            {"soundings", pmt::from_long(d_soundings)},
                            {"packets", pmt::from_long(d_log.packets)},
                            {"bytes", pmt::from_long(d_bytes)},
+                           {"repair_packets", pmt::from_long(d_repair_packets)},
                            {"bad_codewords", pmt::from_long(d_bad_codewords)},
                            {"unknown_design", pmt::from_long(d_unknown)},
                            {"lost", pmt::from_long(d_log.lost)},
@@ -188,21 +190,22 @@ private:
             std::lock_guard lock(d_mutex);
             for (const Packet& packet : packets) {
                 d_log.add(packet.sequence, packet.last);
-                d_bytes += packet.size;
+                d_bytes += packet.repair ? 0 : packet.size;
+                d_repair_packets += packet.repair;
                 bad -= codewords_for(packet.size);
             }
             d_bad_codewords += bad;
         }
         for (const Packet& packet : packets) {
-            if (detail()->noutputs())
+            if (detail()->noutputs() && !packet.repair)
                 d_output.insert(d_output.end(), packet.payload, packet.payload + packet.size);
-            if (heard(d_packets_port))
+            const pmt::pmt_t& port = packet.repair ? d_repair_port : d_packets_port;
+            if (heard(port))
                 message_port_pub(
-                    d_packets_port,
-                    pmt::cons(dictionary({{"seq", pmt::from_long(packet.sequence)},
-                                          {"last", pmt::from_bool(packet.last)},
-                                          {"frame", pmt::from_long(frame.header.frame)}}),
-                              pmt::init_u8vector(packet.size, packet.payload)));
+                    port, pmt::cons(dictionary({{"seq", pmt::from_long(packet.sequence)},
+                                                {"last", pmt::from_bool(packet.last)},
+                                                {"frame", pmt::from_long(frame.header.frame)}}),
+                                    pmt::init_u8vector(packet.size, packet.payload)));
         }
         return {packets.size(), bad};
     }
@@ -259,6 +262,7 @@ private:
     const pmt::pmt_t d_packets_port = pmt::mp("packets"), d_llrs = pmt::mp("llrs"),
                      d_symbols = pmt::mp("symbols"), d_frames_port = pmt::mp("frames"),
                      d_sounding = pmt::mp("sounding");
+    const pmt::pmt_t d_repair_port = pmt::mp("repair");
     const bool d_only_known;
     const std::unique_ptr<dsp::Demodulator> d_demodulator;
     PacketDecoder d_decoder;
@@ -272,6 +276,7 @@ private:
     SequenceLog d_log;
     dsp::Header d_latest;
     long d_frames = 0, d_soundings = 0, d_bytes = 0, d_bad_codewords = 0, d_unknown = 0;
+    long d_repair_packets = 0;
     double d_snr_sum = 0;
 };
 

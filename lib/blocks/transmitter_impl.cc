@@ -19,6 +19,9 @@ struct Named {
 constexpr std::array<Named, 3> kModes = {{{"packed"}, {"continuous"}, {"burst"}}};
 enum Mode { kPacked, kContinuous, kBurst };
 
+/// The ports that take PDUs.
+enum class Port { packets, repair, coded };
+
 /// A source that is too fast would flood the log. So after this many drops, only one in
 /// kDropsBetweenWarnings is told.
 constexpr long kDropsTold = 10;
@@ -45,10 +48,12 @@ public:
         for (int port = 0; port < antennas; port++)
             set_min_output_buffer(port, kLongBuffer);
         set_tag_propagation_policy(TPP_DONT);
-        listen("packets", [this](const pmt::pmt_t& pdu) { enqueue(pdu, false); });
-        listen("coded", [this](const pmt::pmt_t& pdu) { enqueue(pdu, true); });
+        listen("packets", [this](const pmt::pmt_t& pdu) { enqueue(pdu, Port::packets); });
+        listen("repair", [this](const pmt::pmt_t& pdu) { enqueue(pdu, Port::repair); });
+        listen("coded", [this](const pmt::pmt_t& pdu) { enqueue(pdu, Port::coded); });
         listen("design", [this](const pmt::pmt_t& design) { set_design(design); });
         listen("sound", [this](const pmt::pmt_t&) { d_sounding_asked = true; });
+        message_port_register_out(d_taken_port);
     }
 
     void set_design(pmt::pmt_t message) override
@@ -106,7 +111,7 @@ public:
 
     pmt::pmt_t counts() override
     {
-        const size_t posted = nmsgs(pmt::mp("packets")) + nmsgs(pmt::mp("coded"));
+        const size_t posted = posted_pdus();
         std::lock_guard lock(d_mutex);
         return dictionary({{"frames", pmt::from_long(d_frames)},
                            {"soundings", pmt::from_long(d_soundings)},
@@ -151,7 +156,7 @@ public:
         }
         consume_each(read);
         d_samples += made;
-        if (made || !d_finishing || nmsgs(pmt::mp("coded")) || nmsgs(pmt::mp("sound")))
+        if (made || !d_finishing || posted_pdus() || nmsgs(pmt::mp("sound")))
             return made;
         // The flowgraph may be run again.
         d_finishing = false;
@@ -167,12 +172,26 @@ private:
         set_msg_handler(pmt::mp(port), guarded(d_logger, port, handle));
     }
 
-    void enqueue(const pmt::pmt_t& pdu, bool coded)
+    size_t posted_pdus()
+    {
+        return nmsgs(pmt::mp("packets")) + nmsgs(pmt::mp("repair")) + nmsgs(pmt::mp("coded"));
+    }
+
+    /// Back-pressure: a source may send as many PDUs as have left the queue. At the end it hears
+    /// no more, so that an endless one cannot keep the transmitter from finishing.
+    void tell_taken(size_t count)
+    {
+        if (count && !d_finishing)
+            message_port_pub(d_taken_port, pmt::from_long(count));
+    }
+
+    void enqueue(const pmt::pmt_t& pdu, Port port)
     {
         std::lock_guard lock(d_mutex);
         if (pmt::is_eof_object(pdu)) {
             if (detail()->ninputs() && !d_finishing)
                 d_queue.end_stream(input_ended(*this, 0));
+            d_queue.end_packets();
             d_finishing = true;
             return;
         }
@@ -181,11 +200,16 @@ private:
                 throw std::invalid_argument("expected a PDU of bytes");
             size_t size;
             const uint8_t* data = pmt::u8vector_elements(pmt::cdr(pdu), size);
-            if (coded)
-                d_queue.add_coded(data, size);
-            else
-                d_queue.add_packet(data, size, flag_in(pmt::car(pdu), "last"));
+            if (port == Port::coded)
+                return d_queue.add_coded(data, size);
+            const pmt::pmt_t metadata = pmt::car(pdu);
+            if (port == Port::repair && flag_in(metadata, "discard"))
+                tell_taken(d_queue.discard_repair());
+            const bool repair = port == Port::repair;
+            const bool more = repair && !d_finishing && flag_in(metadata, "more");
+            d_queue.add_packet(data, size, {flag_in(metadata, "last"), repair, more});
         } catch (const std::exception&) {
+            tell_taken(1);
             d_dropped++;
             if (d_dropped <= kDropsTold || d_dropped % kDropsBetweenWarnings == 0)
                 throw;
@@ -246,7 +270,9 @@ private:
     {
         dsp::Header header = d_next;
         d_bits.clear();
+        const size_t queued = d_queue.size();
         d_packets += d_queue.fill(header, capacity(), d_bits);
+        tell_taken(queued - d_queue.size());
         start_frame(header, d_design, offset);
         d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
         d_since_sounding += d_left / d_modulator->samples_per_symbol();
@@ -264,6 +290,7 @@ private:
         d_on_air = true;
     }
 
+    const pmt::pmt_t d_taken_port = pmt::mp("taken");
     const dsp::Design d_open_loop;
     dsp::Design d_design;
     const std::unique_ptr<dsp::Modulator> d_modulator;

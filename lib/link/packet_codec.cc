@@ -18,6 +18,8 @@ namespace {
 
 constexpr int kPayloadStart = 6;
 constexpr int kLastFlag = 0x8000;
+/// A receiver that predates this flag sees a length beyond kMaxPayload, and drops the packet.
+constexpr int kRepairFlag = 0x4000;
 constexpr int kIterations = 10;
 
 const std::vector<int> kPolynomials = {109, 79};
@@ -41,7 +43,8 @@ void PacketEncoder::append(const Packet& packet, Cargo& cargo, std::vector<uint8
     const int codewords = codewords_for(packet.size), width = kCodes[cargo.code].coded_bits;
     std::fill_n(bytes, codewords * kCodewordBytes, 0);
     endian::store_big_u32(bytes, packet.sequence);
-    endian::store_big_u16(bytes + 4, packet.size | (packet.last ? kLastFlag : 0));
+    const int flags = (packet.last ? kLastFlag : 0) | (packet.repair ? kRepairFlag : 0);
+    endian::store_big_u16(bytes + 4, packet.size | flags);
     std::copy_n(packet.payload, packet.size, bytes + kPayloadStart);
     endian::store_big_u32(bytes + kPayloadStart + packet.size,
                           packet_crc(cargo, cargo.length, bytes, packet.size));
@@ -102,13 +105,14 @@ const std::vector<Packet>& PacketDecoder::decode(const Cargo& cargo, const float
     d_packets.clear();
     for (int i = 0; i < codewords;) {
         const uint8_t* bytes = &d_bytes[i * kCodewordBytes];
-        const int field = endian::load_big_u16(bytes + 4), size = field & ~kLastFlag;
+        const int field = endian::load_big_u16(bytes + 4);
+        const int size = field & ~(kLastFlag | kRepairFlag);
         const bool good =
             size <= kMaxPayload && i + codewords_for(size) <= codewords &&
             endian::load_big_u32(bytes + kPayloadStart + size) == packet_crc(cargo, i, bytes, size);
         if (good)
             d_packets.push_back({endian::load_big_u32(bytes), bool(field & kLastFlag),
-                                 bytes + kPayloadStart, size});
+                                 bytes + kPayloadStart, size, bool(field & kRepairFlag)});
         i += good ? codewords_for(size) : 1;
     }
     return d_packets;

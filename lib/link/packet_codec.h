@@ -18,6 +18,8 @@ struct Packet {
     bool last;
     const uint8_t* payload;
     int size;
+    /// Whether it belongs to the erasure code. No payload can say so, whatever it looks like.
+    bool repair = false;
 };
 
 constexpr int codewords_for(int payload)

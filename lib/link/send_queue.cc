@@ -8,7 +8,7 @@ using namespace dsp;
 
 namespace {
 
-/// Messages have no back-pressure, so a source that outruns the air must meet a limit.
+/// A source that heeds no back-pressure, and outruns the air, must meet a limit.
 constexpr size_t kMaxBytes = 64 << 20;
 /// The memory that an item takes beside its data.
 constexpr size_t kItemCost = 64;
@@ -31,19 +31,19 @@ void SendQueue::add(Item item)
     d_items.push_back(std::move(item));
 }
 
-void SendQueue::add_packet(const uint8_t* payload, size_t size, bool last)
+void SendQueue::add_packet(const uint8_t* payload, size_t size, PacketFlags flags)
 {
     if (size > kMaxPayload)
         throw std::invalid_argument("a packet holds at most 2048 bytes, not " +
                                     std::to_string(size));
-    add({{payload, payload + size}, false, last});
+    add({{payload, payload + size}, false, flags});
 }
 
 void SendQueue::add_coded(const uint8_t* bits, size_t count)
 {
     if (count < 1 || count > kMaxLength || *std::max_element(bits, bits + count) > 1)
         throw std::invalid_argument("coded data is 1 to 65535 unpacked bits, each 0 or 1");
-    add({{bits, bits + count}, true, false});
+    add({{bits, bits + count}, true, {}});
 }
 
 int SendQueue::add_stream(const uint8_t* bytes, int count, int code, int capacity)
@@ -60,10 +60,40 @@ void SendQueue::end_stream(bool complete)
     d_stream_complete = complete;
 }
 
+void SendQueue::end_packets()
+{
+    if (!d_items.empty())
+        d_items.back().flags.more = false;
+}
+
+int SendQueue::discard_repair()
+{
+    const auto is_kept = [](const Item& item) { return !item.flags.repair; };
+    const auto first = std::stable_partition(d_items.begin(), d_items.end(), is_kept);
+    const int count = d_items.end() - first;
+    for (auto item = first; item != d_items.end(); item++)
+        d_bytes -= item->data.size() + kItemCost;
+    d_items.erase(first, d_items.end());
+    return count;
+}
+
+bool SendQueue::items_fill_frame(int code, int capacity) const
+{
+    int room = frame_codewords(code, capacity);
+    for (const Item& item : d_items) {
+        room -= codewords_for(item.data.size());
+        if (room <= 0 || item.coded)
+            return true;
+    }
+    return false;
+}
+
 bool SendQueue::ready(int code, int capacity) const
 {
-    return !d_items.empty() || d_stream_ended ||
-           d_stream.size() > (d_live ? 0 : frame_bytes(code, capacity));
+    if (!d_items.empty() &&
+        (d_live || !d_items.back().flags.more || items_fill_frame(code, capacity)))
+        return true;
+    return d_stream_ended || d_stream.size() > (d_live ? 0 : frame_bytes(code, capacity));
 }
 
 int SendQueue::fill(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
@@ -83,7 +113,9 @@ int SendQueue::fill(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
             cargo.length = size;
             bits = item.data;
         } else {
-            d_encoder.append({d_sequence++, item.last, item.data.data(), size}, cargo, bits);
+            d_encoder.append(
+                {d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair}, cargo,
+                bits);
         }
         d_bytes -= size + kItemCost;
         d_items.pop_front();

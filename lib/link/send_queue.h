@@ -10,6 +10,14 @@
 
 namespace gr::sbfcast {
 
+struct PacketFlags {
+    /// These two go on the air; see Packet.
+    bool last = false;
+    bool repair = false;
+    /// Whether others follow at once, so that a frame may wait for them.
+    bool more = false;
+};
+
 class SendQueue {
 public:
     /// A `live` stream is sent as it comes. Any other waits for whole frames, so that the
@@ -17,7 +25,7 @@ public:
     explicit SendQueue(bool live) : d_live(live) {}
 
     /// These throw std::invalid_argument if the data is too long or the queue is full.
-    void add_packet(const uint8_t* payload, size_t size, bool last);
+    void add_packet(const uint8_t* payload, size_t size, PacketFlags flags);
     void add_coded(const uint8_t* bits, size_t count);
 
     /// Takes bytes of a stream until they would fill a frame. Returns how many.
@@ -25,14 +33,19 @@ public:
     /// Releases the rest of the stream. Only a `complete` one has its last packet flagged.
     void end_stream(bool complete);
 
+    /// Releases the packets that wait for more.
+    void end_packets();
+    /// Drops the waiting packets of the erasure code. Returns how many.
+    int discard_repair();
+
     bool ready(int code, int capacity) const;
 
     /// Fills `bits` for an empty cargo whose code and frame are set. Sets its length and, for
     /// bits that came coded, its code. Returns the packets taken.
     int fill(dsp::Cargo& cargo, int capacity, std::vector<uint8_t>& bits);
 
-    /// Whether the start of a stream's next frame is here, waiting for the rest.
-    bool mid_stream() const { return !d_stream.empty(); }
+    /// Whether the start of the next frame is here, waiting for the rest.
+    bool mid_stream() const { return !d_stream.empty() || !d_items.empty(); }
 
     size_t size() const { return d_items.size(); }
 
@@ -40,10 +53,11 @@ private:
     struct Item {
         std::vector<uint8_t> data;
         bool coded;
-        bool last;
+        PacketFlags flags;
     };
 
     void add(Item item);
+    bool items_fill_frame(int code, int capacity) const;
     int fill_from_stream(dsp::Cargo& cargo, int capacity, std::vector<uint8_t>& bits);
 
     const bool d_live;

@@ -58,7 +58,7 @@ Cargo short_packets(int count, Random& random, Bytes& bits)
     SendQueue queue(false);
     const int size = kCodewordBytes - kPacketOverhead;
     for (int i = 0; i < count; i++)
-        queue.add_packet(random.below(256, size).data(), size, false);
+        queue.add_packet(random.below(256, size).data(), size, {});
     Cargo cargo;
     EXPECT_EQ(queue.fill(cargo, count * kCodes[0].coded_bits, bits), count);
     return cargo;
@@ -95,6 +95,45 @@ TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
     EXPECT_EQ(log.gaps, (decltype(log.gaps){{3, 3}}));
     cargo.frame++;
     EXPECT_TRUE(decoder.decode(cargo, llrs.data()).empty());
+}
+
+TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
+{
+    Random random(4);
+    const Bytes payload = random.below(256, 100);
+    SendQueue queue(false);
+    const auto add = [&](bool repair) {
+        queue.add_packet(payload.data(), payload.size(), {false, repair, false});
+    };
+    for (bool repair : {true, false, true})
+        add(repair);
+    EXPECT_EQ(queue.discard_repair(), 2);
+    add(true);
+    Cargo cargo;
+    Bytes bits;
+    queue.fill(cargo, 10 * kCodes[0].coded_bits, bits);
+    PacketDecoder decoder;
+    const auto& packets = decoder.decode(cargo, over_bpsk(bits, from_db(10), random).data());
+    ASSERT_EQ(packets.size(), 2u);
+    EXPECT_FALSE(packets[0].repair);
+    EXPECT_TRUE(packets[1].repair);
+    EXPECT_EQ(Bytes(packets[1].payload, packets[1].payload + packets[1].size), payload);
+}
+
+TEST(Link, AFrameWaitsForPromisedPacketsUnlessItIsLive)
+{
+    const Bytes payload(kCodewordBytes - kPacketOverhead);
+    const int capacity = 2 * kCodes[0].coded_bits;
+    for (bool live : {false, true}) {
+        SendQueue queue(live);
+        queue.add_packet(payload.data(), payload.size(), {false, true, true});
+        EXPECT_EQ(queue.ready(0, capacity), live);
+        queue.add_packet(payload.data(), payload.size(), {false, true, true});
+        EXPECT_TRUE(queue.ready(0, capacity));
+        EXPECT_EQ(queue.ready(0, 2 * capacity), live);
+        queue.end_packets();
+        EXPECT_TRUE(queue.ready(0, 2 * capacity));
+    }
 }
 
 } // namespace
