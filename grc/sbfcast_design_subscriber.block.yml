@@ -22,6 +22,9 @@ parameters:
 outputs:
 - domain: message
   id: design
+- domain: message
+  id: delivery
+  optional: true
 
 asserts:
 - ${ endpoint.startswith(('tcp://', 'ipc://')) }
@@ -33,6 +36,8 @@ templates:
 
 documentation: |-
   Brings designs from an SBF Designer block or "sbfcast designer" to a transmitter, precoder or receiver. It gets the current design on connecting, and then each new one. Either end may start first, or restart.
+
+  delivery: who has the files, for an SBF File Encoder.
 
   Endpoint: the designer's design endpoint.
   Antennas: designs of another size are counted and dropped.

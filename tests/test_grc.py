@@ -35,6 +35,9 @@ def test_every_public_block_has_a_definition_that_loads(report):
 
 
 def expect_no_faults(name, faults):
+    if name == "file_encoder":
+        assert faults == ["there is nothing to send; name a file or a folder"]
+        return
     radio = name.startswith("usrp")
     assert [fault[: len(NO_FREQUENCY)] for fault in faults] == [NO_FREQUENCY] * radio, faults
 

@@ -22,6 +22,8 @@ _PUBLIC = {
     "blocks.symbols": ["precoder", "combiner", "demapper"],
     "blocks.link": ["transmitter", "receiver"],
     "blocks.ctc": ["ctc_encoder", "ctc_decoder"],
+    "blocks.erasure": ["file_encoder", "stream_encoder"],
+    "blocks.erasure_decoder": ["erasure_decoder"],
     "blocks.channel": ["channel"],
     "blocks.designer": ["designer"],
     "blocks.design_subscriber": ["design_subscriber"],

@@ -24,8 +24,9 @@ REQUIRED = {
     "h5py": "h5py",
     "tqdm": "tqdm",
     "threadpoolctl": "threadpoolctl",
+    "raptorq": "raptorq",
 }
-_NOT_IN_DEBIAN = {"sigmf"}
+_NOT_IN_DEBIAN = {"sigmf", "raptorq"}
 _REBUILD = "delete the build folder, then build and install gr-sbfcast again"
 _NUMPY_MISMATCH = re.compile(r"_ARRAY_API|multiarray|NumPy [12]\.x|numpy\.dtype size|numpy\._?core")
 

@@ -6,20 +6,21 @@ from pathlib import Path
 import pmt
 
 from ..control.clients import DesignClient
+from ..control.delivery import Delivery
 from ..control.endpoints import DESIGN_ENDPOINT
 from ..control.messages import Announcement
 from ..design import Design
 from .lifetime import kept_block
-from .messages import design_to_pmt
+from .messages import deliveries_to_pmt, design_to_pmt
 
-_DESIGN = pmt.intern("design")
+_DESIGN, _DELIVERY = pmt.intern("design"), pmt.intern("delivery")
 
 
 class design_subscriber(kept_block):
     """Puts a designer's current design, and each later one, on the `design` port.
 
-    Either may start first, or restart. Like any message source, it runs until the flowgraph is
-    stopped.
+    The `delivery` port tells a file encoder who has its files. Either end may start first, or
+    restart. Like any message source, it runs until the flowgraph is stopped.
 
     Args:
         endpoint: the designer's design endpoint.
@@ -31,8 +32,11 @@ class design_subscriber(kept_block):
         self, endpoint: str = DESIGN_ENDPOINT, *, antennas: int = 0, keys: str | Path | None = None
     ) -> None:
         super().__init__("sbfcast_design_subscriber")
-        self._client = DesignClient(endpoint, self._publish, antennas, keys)
+        self._client = DesignClient(
+            endpoint, self._publish, antennas, keys, self._publish_deliveries
+        )
         self.message_port_register_out(_DESIGN)
+        self.message_port_register_out(_DELIVERY)
 
     def start(self) -> bool:
         self._client.start()
@@ -47,9 +51,17 @@ class design_subscriber(kept_block):
         current = self._client.current
         return current.design if current else None
 
+    def deliveries(self) -> tuple[Delivery, ...]:
+        """Who has which files, as the designer last said."""
+        current = self._client.current
+        return current.deliveries if current else ()
+
     def counts(self) -> dict[str, int]:
         """Designs passed on, and messages dropped as malformed, oversized, stale or wrong_size."""
         return dict(self._client.counts)
 
     def _publish(self, new: Announcement) -> None:
         self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
+
+    def _publish_deliveries(self, deliveries: tuple[Delivery, ...]) -> None:
+        self.message_port_pub(_DELIVERY, deliveries_to_pmt(deliveries))

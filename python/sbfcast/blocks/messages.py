@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..control.delivery import Delivery
 from ..design import Design
 from ..errors import InputError
 from ..files.design_file import load_design
@@ -51,6 +52,11 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
     for key, value in fields.items():
         message = pmt.dict_add(message, pmt.intern(key), value)
     return message
+
+
+def deliveries_to_pmt(deliveries: tuple[Delivery, ...]) -> Any:
+    """The message for a `delivery` port."""
+    return pmt.to_pmt([each.as_dict() for each in deliveries])
 
 
 def design_message(design: DesignLike | None) -> Any:

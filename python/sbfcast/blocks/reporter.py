@@ -4,6 +4,7 @@
 import os
 import re
 import socket
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,13 @@ import pmt
 from ..control.averaging import ChannelAverage
 from ..control.clients import ReportClient
 from ..control.counters import Counters
+from ..control.delivery import Progress
 from ..control.endpoints import REPORT_ENDPOINT
 from ..control.messages import MessageError, Report, check_user
+from ..native import native
 from .lifetime import kept_block
 
-_SOUNDING, _FRAMES = pmt.intern("sounding"), pmt.intern("frames")
+_SOUNDING, _FRAMES, _PROGRESS = map(pmt.intern, ("sounding", "frames", "progress"))
 _unnamed = count()
 
 
@@ -39,7 +42,7 @@ class reporter(kept_block):
     """Averages a receiver's soundings, and reports the channel to a designer after each.
 
     Connect the receiver's `sounding` port. Its `frames` port is optional, and adds the measured
-    SNR and packet count to the designer's status.
+    SNR and packet count to the designer's status. So is `progress`, from the erasure decoder.
 
     Args:
         endpoint: the designer's report endpoint.
@@ -56,7 +59,14 @@ class reporter(kept_block):
         self._average = ChannelAverage()
         self._counts = Counters("malformed")
         self._frame = pmt.PMT_NIL
-        for port, handler in ((_SOUNDING, self._take_sounding), (_FRAMES, self._take_frame)):
+        self._last: Report | None = None
+        self._progress: Progress | None = None
+        self._totals, self._flowing = (0, 0), False
+        for port, handler in (
+            (_SOUNDING, self._take_sounding),
+            (_FRAMES, self._take_frame),
+            (_PROGRESS, self._take_progress),
+        ):
             self.message_port_register_in(port)
             self.set_msg_handler(port, handler)
 
@@ -65,6 +75,9 @@ class reporter(kept_block):
         return True
 
     def stop(self) -> bool:
+        # A receiver may stop the moment it has the file, and the designer must still hear of it.
+        while waiting := native.take_pdus(self.gateway, _PROGRESS, None, 1):
+            self._take_progress(waiting[0])
         self._client.stop()
         return True
 
@@ -89,8 +102,34 @@ class reporter(kept_block):
             snr_db = None
         if not (isinstance(packets, int) and packets >= 0):
             packets = None
+        report = Report(self._user, channel, variance, snr_db=snr_db, packets=packets)
+        self._last = replace(report, progress=self._progress)
+        self._client.send(replace(self._last, loss=self._loss(packets)))
         self._frame = pmt.PMT_NIL
-        self._client.send(Report(self._user, channel, variance, snr_db=snr_db, packets=packets))
+
+    def _loss(self, packets: int | None) -> float | None:
+        """The share of packets lost since the last report."""
+        lost = _field(self._frame, "total_lost")
+        if packets is None or not isinstance(lost, int):
+            return None
+        good, bad = packets - self._totals[0], lost - self._totals[1]
+        # A loss is counted only when a later packet arrives. So the first count holds all that
+        # went before the receiver joined, and the first after a stall all that the stall took.
+        was_flowing, self._flowing = self._flowing, good > 0
+        self._totals = packets, lost
+        if not self._flowing:
+            return 1.0 if _field(self._frame, "status") == "damaged" else None
+        return bad / (good + bad) if was_flowing and bad >= 0 else None
+
+    def _take_progress(self, message: Any) -> None:
+        progress = Progress.parse({key: _field(message, key) for key in Progress.__match_args__})
+        if progress is None:
+            self._counts.drop("progress", MessageError("it is not from an erasure decoder"))
+            return
+        self._progress = progress
+        # The end is told at once, with the last channel: the carousel runs on until it is known.
+        if self._last and not progress.needed:
+            self._client.send(replace(self._last, progress=progress))
 
     def _take_frame(self, message: Any) -> None:
         # Frames far outnumber soundings, so only the last before each sounding is read.

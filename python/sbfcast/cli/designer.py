@@ -131,11 +131,14 @@ def _summary(status: dict[str, Any]) -> str:
         return "-" if math.isnan(value) else f"{value:.{digits}f}"
 
     left_out = set(status["left_out"])
-    columns = (status[key] for key in ("users", "snr_db", "measured_snr_db", "packets"))
+    columns = (status[key] for key in ("users", "snr_db", "measured_snr_db", "packets", "progress"))
     rows = [
-        (user, cell(snr, 1), cell(measured, 1), cell(packets, 0), "left out" * (user in left_out))
-        for user, snr, measured, packets in zip(*columns, strict=True)
+        (
+            *(user, cell(snr, 1), cell(measured, 1), cell(packets, 0)),
+            *(cell(100 * progress // 1, 0), "left out" * (user in left_out)),
+        )
+        for user, snr, measured, packets, progress in zip(*columns, strict=True)
     ]
-    header = ("user", "predicted dB", "measured dB", "packets", "")
+    header = ("user", "predicted dB", "measured dB", "packets", "file %", "")
     counts = ", ".join(f"{name} {value}" for name, value in status["counts"].items() if value)
     return "\n".join(filter(None, [table(header, rows) if rows else "", _headline(status), counts]))

@@ -14,6 +14,7 @@ from .. import inputs
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS
 from .counters import Counters
+from .delivery import Delivery
 from .endpoints import check_endpoint, open_socket
 from .keys import ClientKeys
 from .messages import (
@@ -36,6 +37,8 @@ _PATIENCE_SECONDS = 3.5 * REPEAT_SECONDS
 # A report that could not be sent within this time is no longer worth sending.
 _REPORT_LIFE_SECONDS = 2.0
 _POLL_MS = 100
+# How long a receiver that has the file stays to say so.
+_FAREWELL_SECONDS = 1.0
 
 
 class _Client:
@@ -101,7 +104,10 @@ class _Client:
 
 
 class DesignClient(_Client):
-    """Calls `on_design` once for each change of design. `antennas` = 0 takes any size."""
+    """Calls `on_design` once for each change of design, and `on_deliveries` for each of those.
+
+    `antennas` = 0 takes any size.
+    """
 
     def __init__(
         self,
@@ -109,10 +115,11 @@ class DesignClient(_Client):
         on_design: Callable[[Announcement], None],
         antennas: int = 0,
         keys: str | Path | None = None,
+        on_deliveries: Callable[[tuple[Delivery, ...]], None] = lambda _: None,
     ) -> None:
         counts = Counters("designs", "malformed", "oversized", "stale", "wrong_size")
         super().__init__(endpoint, keys, counts)
-        self._on_design = on_design
+        self._on_design, self._on_deliveries = on_design, on_deliveries
         self._antennas = inputs.whole_number("the number of antennas", antennas, 0, MAX_ANTENNAS)
         self._last_frames: list[bytes] = []
         self.current: Announcement | None = None
@@ -151,6 +158,8 @@ class DesignClient(_Client):
         if old is None or new.key != old.key:
             self.counts["designs"] += 1
             self._on_design(new)
+        if new.deliveries != (old.deliveries if old else ()):
+            self._on_deliveries(new.deliveries)
 
     def _complain(self) -> None:
         logger.warning(
@@ -167,12 +176,20 @@ class ReportClient(_Client):
         super().__init__(endpoint, keys, Counters("reports", "sent"))
         self._session = new_session()
         self._waiting: tuple[float, Report] | None = None
+        self._farewell = False
+
+    def stop(self) -> None:
+        with self._changed:
+            if self._farewell and self._running:
+                self._changed.wait_for(lambda: not self._waiting, _FAREWELL_SECONDS)
+        super().stop()
 
     def send(self, report: Report) -> None:
         with self._changed:
             numbered = replace(report, session=self._session, sequence=self.counts["reports"])
             self.counts["reports"] += 1
             self._waiting = time.monotonic(), numbered
+            self._farewell = bool(report.progress and not report.progress.needed)
             self._changed.notify()
 
     def _open(self) -> zmq.Socket:
@@ -195,6 +212,8 @@ class ReportClient(_Client):
             with self._changed:
                 assert self._waiting
                 (made, report), self._waiting = self._waiting, None
+                socket.linger = int(1000 * _FAREWELL_SECONDS) if self._farewell else 0
+                self._changed.notify_all()
             if time.monotonic() - made < _REPORT_LIFE_SECONDS:
                 try:
                     socket.send(encode_report(report), zmq.NOBLOCK)

@@ -2,9 +2,8 @@
 """The two messages on the wire, each one frame of versioned JSON. See docs/zmq.md."""
 
 import json
-import re
 import secrets
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from ..design import Design
 from ..errors import InputError
 from ..files.design_file import design_from_dict, design_to_dict
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
+from .delivery import USER_NAME, Delivery, Progress
 
 VERSION = 1
 # About twice what 64 antennas need at full precision.
 MAX_REPORT_BYTES = 8 * 1024
 MAX_DESIGN_BYTES = 1024 * 1024
 
-_NAME = re.compile(r"[\w.:@/-]{1,64}", re.ASCII)
 # 120 dB of SNR: beyond any radio, and far from overflow in the solver.
 _MAX_AMPLITUDE = 1e6
 _MAX_COUNT = 2**53
@@ -44,6 +43,8 @@ class Report:
     sequence: int | None = None
     snr_db: float | None = None
     packets: int | None = None
+    loss: float | None = None
+    progress: Progress | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Announcement:
     fec: str | None = None
     session: str | None = None
     sequence: int | None = None
+    deliveries: tuple[Delivery, ...] = ()
 
     @property
     def key(self) -> tuple[int, str | None, str | None]:
@@ -75,14 +77,15 @@ def is_stale(message: Report | Announcement, held: Report | Announcement | None)
 
 
 def check_user(name: str) -> str:
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
+    if not isinstance(name, str) or not USER_NAME.fullmatch(name):
         raise InputError(f"{name!r} is not a user name; use 1 to 64 letters, digits or _.:@/-")
     return name
 
 
 def encode_report(report: Report) -> bytes:
     channel = {"re": report.channel.real.tolist(), "im": report.channel.imag.tolist()}
-    return _encode("report", {**vars(report), "channel": channel})
+    progress = report.progress and asdict(report.progress)
+    return _encode("report", {**vars(report), "channel": channel, "progress": progress})
 
 
 def decode_report(data: bytes) -> Report:
@@ -98,11 +101,15 @@ def decode_report(data: bytes) -> Report:
         _count(fields, "sequence"),
         _number(fields, "snr_db", -200, 200),
         _count(fields, "packets"),
+        loss=_number(fields, "loss", 0, 1),
+        progress=_progress(fields.get("progress")),
     )
 
 
 def encode_announcement(announcement: Announcement) -> bytes:
-    return _encode("design", {**vars(announcement), "design": design_to_dict(announcement.design)})
+    design = design_to_dict(announcement.design)
+    deliveries = [each.as_dict() for each in announcement.deliveries] or None
+    return _encode("design", {**vars(announcement), "design": design, "deliveries": deliveries})
 
 
 def decode_announcement(data: bytes) -> Announcement:
@@ -117,6 +124,7 @@ def decode_announcement(data: bytes) -> Announcement:
         _choice(fields, "fec", CODES),
         _name(fields, "session"),
         _count(fields, "sequence"),
+        deliveries=Delivery.list_from(fields.get("deliveries")),
     )
 
 
@@ -142,7 +150,7 @@ def _decode(kind: str, data: bytes, limit: int) -> dict[str, Any]:
 
 def _name(fields: dict[str, Any], key: str) -> str | None:
     value = fields.get(key)
-    if value is not None and not (isinstance(value, str) and _NAME.fullmatch(value)):
+    if value is not None and not (isinstance(value, str) and USER_NAME.fullmatch(value)):
         raise MessageError(f"{key} is not 1 to 64 letters, digits or _.:@/-")
     return value
 
@@ -168,6 +176,13 @@ def _number(fields: dict[str, Any], key: str, low: float, high: float) -> float 
     if type(value) not in (int, float) or not low <= value <= high:
         raise MessageError(f"{key} is not a number from {low:g} to {high:g}")
     return float(value)
+
+
+def _progress(value: Any) -> Progress | None:
+    progress = Progress.parse(value)
+    if value is not None and progress is None:
+        raise MessageError("progress does not have object, run, needed and total")
+    return progress
 
 
 def _channel(value: Any) -> np.ndarray:

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When to redesign, and whether the result is worth sending. No threads, sockets or clocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..design import Design, make_design
 from .admission import admit
+from .goodput import GoodputControl
 from .messages import Report
 from .prediction import effective_snr_db, mean_snr_db
 from .rate_control import Mode, choose_mode
@@ -55,6 +56,9 @@ class Planner:
         self.mode: Mode | None = None
         self.left_out: frozenset[str] = frozenset()
         self.solves = 0
+        self.losses: Mapping[str, float] | None = None
+        """The shares of packets that users have just lost; None unless a carousel mends them."""
+        self._goodput = GoodputControl()
         self._solved_for: tuple[Group, Settings] | None = None
         self._solved_at = 0.0
         self._worst_db = 0.0
@@ -74,7 +78,11 @@ class Planner:
             # Back off by one standard deviation of the error in the amplitude |h w|.
             amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
             safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
-            self.mode = choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
+            if self.losses is None:
+                self.mode = choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
+            else:
+                users = [user for user in group.users if user not in self.left_out]
+                self.mode = self._goodput.choose(users, safe_db, loss_db, self.losses, self.mode)
 
     def _served(self, group: Group) -> np.ndarray:
         return np.array([user not in self.left_out for user in group.users])

@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Choosing modulation and code rate from the users' SNRs."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+
+from ..schemes import BITS_PER_SYMBOL
 
 
 class Mode(NamedTuple):
@@ -18,6 +21,11 @@ class Mode(NamedTuple):
     fec: str
     steady_db: float
     fading_cost: float
+
+    @property
+    def bits(self) -> float:
+        """Data bits in each symbol."""
+        return BITS_PER_SYMBOL[self.modulation] * float(Fraction(self.fec.partition("-")[2]))
 
 
 # Slowest first.

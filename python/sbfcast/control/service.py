@@ -12,8 +12,10 @@ from typing import Any
 from weakref import WeakSet
 
 from .. import inputs
+from ..design import open_loop_design
 from ..errors import InputError
 from .counters import Counters
+from .delivery import Delivery, Ledger
 from .messages import Announcement, Report, encode_announcement, new_session
 from .planner import Group, Planner
 from .server import Server
@@ -77,11 +79,15 @@ class DesignService:
         self._planning = threading.Lock()
         self._worker: threading.Thread | None = None
         self._known: set[str] = set()
+        self._antennas = 0
         self._last_failure = ""
+        self._deliveries: tuple[Delivery, ...] = ()
 
         # This lock guards the table, and what says that a review is due.
         self._changed = threading.Condition()
         self._table = UserTable(settings.antennas, settings.expiry, settings.max_users)
+        self._ledger = Ledger(settings.max_users)
+        self._ledger_changed = False
         self._given: Group | None = None
         self._fresh: set[str] = set()
         self._first_at = self._gathered_at = self._not_before = 0.0
@@ -152,7 +158,8 @@ class DesignService:
     def status(self) -> dict[str, Any]:
         # Counts first, so that `reviewed` never runs ahead of the rest.
         counts = dict(self.counts)
-        return {**self._status, "counts": counts}
+        deliveries = [each.as_dict() for each in self._deliveries]
+        return {**self._status, "deliveries": deliveries, "counts": counts}
 
     def _bind(self) -> Server:
         server = Server(
@@ -165,7 +172,14 @@ class DesignService:
     def _add(self, report: Report) -> None:
         now = time.monotonic()
         with self._changed:
+            progressed = report.progress != self._ledger.progress.get(report.user)
+            only_progress = progressed and self._table.holds_channel(report)
             joined = self._table.add(report, now)
+            if self._ledger.note(report.user, report.progress):
+                self._ledger_changed = True
+                self._changed.notify_all()
+            if only_progress:
+                return
             self.counts["joined"] += joined
             self.counts["reports"] += 1
             if joined and len(self._table) == 1:
@@ -193,7 +207,7 @@ class DesignService:
             with self._changed:
                 while self._server is server:
                     now, due_at = time.monotonic(), self._due_at()
-                    if self._again or now >= min(due_at, tick_at):
+                    if self._again or self._ledger_changed or now >= min(due_at, tick_at):
                         break
                     self._changed.wait(min(due_at, tick_at) - now)
                 else:
@@ -203,9 +217,12 @@ class DesignService:
                 expired = self._table.expire(now)
                 self.counts["expired"] += len(expired)
                 self._fresh.difference_update(expired)
+                self._ledger.forget(self._ledger.progress.keys() - self._table.users())
+                deliveries, self._ledger_changed = self._ledger.deliveries(), False
                 # Expiry alone changes no design: when sounding stops, users go one by one.
                 review = now >= due_at
                 if review:
+                    self._planner.losses = self._fresh_losses()
                     self._fresh.clear()
                     self._told = False
                     reviewed = self.counts["reports"]
@@ -224,14 +241,32 @@ class DesignService:
                     self._review(group, settings, now)
                 if self._server is not server:
                     return
+                if self.current is not sent or deliveries != self._deliveries:
+                    self._announce(server, deliveries, group)
                 if self.current and self.current is not sent:
                     sent = self.current
-                    server.publish(encode_announcement(sent))
                     self._on_design(sent)
                 self._status = describe(self._planner, group, reports, settings)
                 if review:
                     self.counts["reviewed"] = reviewed
             self._on_status(self.status())
+
+    def _fresh_losses(self) -> dict[str, float] | None:
+        if not self._ledger.is_endless():
+            return None
+        fresh = (report for report in self._table.reports() if report.user in self._fresh)
+        return {report.user: report.loss for report in fresh if report.loss is not None}
+
+    def _announce(
+        self, server: Server, deliveries: tuple[Delivery, ...], group: Group | None
+    ) -> None:
+        self._deliveries = deliveries
+        if group:
+            self._antennas = group.channels.shape[1]
+        if self.current or self._antennas:
+            # With every user left out there is no design, but the carousel must still end.
+            current = self.current or Announcement(open_loop_design(self._antennas))
+            server.publish(encode_announcement(replace(current, deliveries=deliveries)))
 
     def _review(self, group: Group, settings: Settings, now: float) -> None:
         was_out = self._planner.left_out

@@ -26,6 +26,7 @@ def describe(
         "snr_db": unknown,
         "measured_snr_db": [_or_nan(report.snr_db) for report in reports] or unknown,
         "packets": [_or_nan(report.packets) for report in reports] or unknown,
+        "progress": [_or_nan(each.progress and each.progress.share) for each in reports] or unknown,
         "worst_snr_db": None,
         "design_id": design.id if design else None,
         "scheme": design.scheme if design else None,

@@ -2,6 +2,9 @@
 """The designer's table: the newest report of each user that is still reporting."""
 
 from collections import OrderedDict
+from collections.abc import KeysView
+
+import numpy as np
 
 from .messages import MessageError, Report, is_stale
 
@@ -41,6 +44,16 @@ class UserTable:
         self._entries[report.user] = now, report
         self._entries.move_to_end(report.user)
         return held is None
+
+    def holds_channel(self, report: Report) -> bool:
+        """Whether the user's last report, in the same session, had this very channel."""
+        _, held = self._entries.get(report.user, (0.0, None))
+        return bool(
+            held and held.session == report.session and np.array_equal(held.channel, report.channel)
+        )
+
+    def users(self) -> KeysView[str]:
+        return self._entries.keys()
 
     def expire(self, now: float) -> list[str]:
         """Remove and name the users that have gone quiet."""

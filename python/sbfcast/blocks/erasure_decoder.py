@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The erasure code's decoder, for files and live streams alike."""
+
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pmt
+
+from ..control.delivery import Progress
+from ..diagnosis import InstallError
+from ..erasure.assembly import Assembly
+from ..erasure.bundle import Received
+from ..erasure.folder import unpack
+from ..erasure.inbox import Inbox
+from ..errors import InputError
+from ..native import native
+from .arrays import Fallible
+from .erasure import BATCH, timed_block
+
+logger = logging.getLogger(__name__)
+
+_PACKETS, _DATAGRAMS, _PROGRESS = map(pmt.intern, ("packets", "datagrams", "progress"))
+# Progress is told this many times over a file.
+_PROGRESS_STEPS = 200
+
+
+def _progress(assembly: Assembly) -> Progress:
+    return Progress(f"{assembly.id:08x}", assembly.run, assembly.needed, assembly.layout.packets)
+
+
+class erasure_decoder(Fallible, timed_block):
+    """Takes whichever `packets` of either encoder arrive, from any time on.
+
+    Files are written once their hash agrees. Ports out: `datagrams`, a stream's, in order; and
+    `progress`, for the reporter.
+
+    Args:
+        output_dir: where files go; it is made if need be. With "", only streams are decoded.
+        overwrite: replace a file of the same name. Otherwise the new one gets a number.
+        live: give up a gap in a stream after a silence as long as its delay. Turn it off for a
+            recording, where a silence is only the host's.
+    """
+
+    def __init__(
+        self, output_dir: str | Path = "", *, overwrite: bool = False, live: bool = True
+    ) -> None:
+        super().__init__("sbfcast_erasure_decoder")
+        self._folder = Path(output_dir) if output_dir else None
+        if self._folder:
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(
+                    f"cannot use {output_dir} as a folder: {error.strerror}; name another"
+                ) from error
+        self._overwrite, self._live = overwrite, live
+        self._inbox = Inbox(self._folder)
+        self._told: Progress | None = None
+        self._objects = self._files = 0
+        self._counts = self._count()
+        self.message_port_register_in(_PACKETS)
+        self.set_msg_handler(_PACKETS, self._take)
+        self.message_port_register_out(_DATAGRAMS)
+        self.message_port_register_out(_PROGRESS)
+
+    def stop(self) -> bool:
+        # The scheduler can hear of the end before it has handed over the last packets.
+        self._take(None)
+        with self._lock:
+            self._time_out()
+        return super().stop()
+
+    def counts(self) -> dict[str, Any]:
+        """Totals, with the `object`, `source_packets` and `needed` of the one being received."""
+        return dict(self._counts)
+
+    def _count(self) -> dict[str, Any]:
+        inbox, foremost = self._inbox, self._inbox.foremost()
+        return {
+            **inbox.counts,
+            **inbox.stream.counts,
+            "objects": self._objects,
+            "files": self._files,
+            "object": foremost and f"{foremost.id:08x}",
+            "source_packets": foremost and foremost.layout.packets,
+            "needed": foremost and foremost.needed,
+            "rejected": foremost.rejected if foremost else 0,
+        }
+
+    def _take(self, first: Any) -> None:
+        with self._lock:
+            try:
+                self._digest(first)
+            except (InputError, InstallError) as error:
+                self._complain(error)
+            finally:
+                stream = self._inbox.stream
+                self._set_deadline(stream.delay if self._live and stream.is_holding() else None)
+                self._counts = self._count()
+
+    def _digest(self, first: Any) -> None:
+        """Blocks are decoded one at a time, and the queue is emptied between them."""
+        while True:
+            messages, first = native.take_pdus(self.gateway, _PACKETS, first, BATCH), None
+            packets = [each if isinstance(each, bytes) else b"" for each in messages]
+            if datagrams := self._inbox.add(packets):
+                self._pass_on(datagrams)
+            self._tell_progress()
+            if len(messages) == BATCH:
+                continue
+            if not self._inbox.has_work():
+                return
+            if received := self._inbox.work():
+                self._deliver(received)
+                self._objects += 1
+
+    def _time_out(self) -> None:
+        try:
+            self._pass_on(self._inbox.stream.give_up())
+        except InputError as error:
+            self._complain(error)
+        self._counts = self._count()
+
+    def _tell_progress(self) -> None:
+        if self._inbox.latest is None:
+            return
+        new, old = _progress(self._inbox.latest), self._told
+        step = max(new.total / _PROGRESS_STEPS, 1) if new.needed else 1
+        if old is None or new.key != old.key or abs(new.needed - old.needed) >= step:
+            self._told = new
+            self.message_port_pub(_PROGRESS, pmt.to_pmt(asdict(new)))
+
+    def _pass_on(self, datagrams: list[bytes]) -> None:
+        native.publish_pdus(self.gateway, _DATAGRAMS, pmt.PMT_NIL, datagrams)
+
+    def _deliver(self, received: Received) -> None:
+        if self._folder is None:
+            raise InputError("a file has arrived with nowhere to go; give the decoder a folder")
+        for file in unpack(received, self._folder, self._overwrite):
+            logger.info("received %s, %d bytes", file["path"], file["bytes"])
+            self._files += 1
+
+    def _complain(self, error: Exception) -> None:
+        if self._error is None:
+            logger.error("%s", error)
+            self._fail(error)

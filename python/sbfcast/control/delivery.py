@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Who has the file: each user's progress, and the designer's account of them all."""
+
+import re
+from collections import OrderedDict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+# Names in each list of a delivery. The counts beside them have no limit.
+MAX_NAMES = 64
+# Transmissions that a designer keeps account of.
+MAX_DELIVERIES = 4
+
+USER_NAME = re.compile(r"[\w.:@/-]{1,64}", re.ASCII)
+_OBJECT = re.compile(r"[0-9a-f]{8}")
+
+Key = tuple[str, int]
+"""An object's id and the transmitter's run, so that no word on an earlier run ends this one."""
+
+
+def _are_counts(*values: Any) -> bool:
+    return all(type(value) is int and 0 <= value <= 2**53 for value in values)
+
+
+def _is_object(value: Any) -> bool:
+    return isinstance(value, str) and bool(_OBJECT.fullmatch(value))
+
+
+def _are_names(value: Any) -> bool:
+    return (
+        isinstance(value, list)
+        and len(value) <= MAX_NAMES
+        and all(isinstance(name, str) and USER_NAME.fullmatch(name) for name in value)
+    )
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One user needs at least `needed` more packets, of an object of `total`. 0 means it has it."""
+
+    object: str
+    run: int
+    needed: int
+    total: int
+
+    @classmethod
+    def parse(cls, fields: Any) -> "Progress | None":
+        if not isinstance(fields, dict):
+            return None
+        name, run, needed, total = map(fields.get, ("object", "run", "needed", "total"))
+        values: Any = name, run, needed, total
+        valid = _is_object(name) and _are_counts(run, needed, total) and total
+        return cls(*values) if valid else None
+
+    @property
+    def key(self) -> Key:
+        return self.object, self.run
+
+    @property
+    def share(self) -> float:
+        return max(1 - self.needed / self.total, 0.0)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """How many users have the object, still wait for it, and left without it."""
+
+    object: str
+    run: int
+    complete: int
+    waiting: int
+    left: int
+    waiting_users: tuple[str, ...] = ()
+    left_users: tuple[str, ...] = ()
+
+    @classmethod
+    def list_from(cls, entries: Any) -> tuple["Delivery", ...]:
+        """Those of a list that are well formed."""
+        found = []
+        for each in entries[:MAX_DELIVERIES] if isinstance(entries, list) else ():
+            if not isinstance(each, dict) or not _is_object(each.get("object")):
+                continue
+            counts: Any = [each.get(key) for key in ("run", "complete", "waiting", "left")]
+            names = [each.get(key, []) for key in ("waiting_users", "left_users")]
+            if _are_counts(*counts) and all(map(_are_names, names)):
+                found.append(cls(*[each["object"], *counts, *map(tuple, names)]))
+        return tuple(found)
+
+    def as_dict(self) -> dict[str, Any]:
+        names = {"waiting_users": list(self.waiting_users), "left_users": list(self.left_users)}
+        return {**vars(self), **names}
+
+    @property
+    def key(self) -> Key:
+        return self.object, self.run
+
+    @property
+    def finished(self) -> bool:
+        """If all have left and none has the file, the fault is likelier the link's than theirs."""
+        return self.complete > 0 and self.waiting == 0
+
+
+@dataclass
+class _Account:
+    complete: set[str] = field(default_factory=set)
+    left: set[str] = field(default_factory=set)
+
+
+class Ledger:
+    """A user that has the object stays counted after it goes, as `rx` does at once."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self.progress: dict[str, Progress | None] = {}
+        """Of each user that is reporting. One that tells none is waited for like the rest."""
+        self._accounts: OrderedDict[Key, _Account] = OrderedDict()
+
+    def note(self, user: str, progress: Progress | None) -> bool:
+        """Whether this may have changed the deliveries."""
+        changed = user not in self.progress
+        self.progress[user] = progress
+        if changed:
+            for account in self._accounts.values():
+                account.left.discard(user)
+        if progress is None:
+            return changed and bool(self._accounts)
+        if progress.key not in self._accounts:
+            self._accounts[progress.key], changed = _Account(), True
+        self._accounts.move_to_end(progress.key)
+        if len(self._accounts) > MAX_DELIVERIES:
+            self._accounts.popitem(last=False)
+        complete = self._accounts[progress.key].complete
+        if (user in complete) == (progress.needed == 0):
+            return changed
+        if progress.needed:
+            complete.discard(user)
+        else:
+            self._remember(complete, user)
+        return True
+
+    def forget(self, users: Iterable[str]) -> None:
+        for user in users:
+            self.progress.pop(user, None)
+            for account in self._accounts.values():
+                if user not in account.complete:
+                    self._remember(account.left, user)
+
+    def deliveries(self) -> tuple[Delivery, ...]:
+        """Sorted, so that equal accounts give equal messages."""
+        found = []
+        for key, account in sorted(self._accounts.items()):
+            waiting, left = sorted(self.progress.keys() - account.complete), sorted(account.left)
+            counts = len(account.complete), len(waiting), len(left)
+            names = tuple(waiting[:MAX_NAMES]), tuple(left[:MAX_NAMES])
+            found.append(Delivery(*key, *counts, *names))
+        return tuple(found)
+
+    def is_endless(self) -> bool:
+        """Whether a user waits for an endless carousel, in which a loss costs only time."""
+        return any(each and each.run and each.needed for each in self.progress.values())
+
+    def _remember(self, users: set[str], user: str) -> None:
+        """Users come and go for ever, so room is made by forgetting one that has gone."""
+        if len(users) >= 2 * self._capacity:
+            users.discard(next(each for each in users if each not in self.progress))
+        users.add(user)
