@@ -7,11 +7,11 @@
 // y = g a x + n. Combining gives x with the SNR |g a|^2 / noise, which scales its LLRs.
 #pragma once
 
-#include "single_carrier/channel_estimator.h"
-#include "single_carrier/equaliser.h"
-#include "single_carrier/frame_fit.h"
+#include "single_carrier/estimators/channel_estimator.h"
+#include "single_carrier/estimators/equaliser.h"
+#include "single_carrier/estimators/frame_fit.h"
+#include "single_carrier/estimators/timing_estimator.h"
 #include "single_carrier/header_reader.h"
-#include "single_carrier/timing_estimator.h"
 #include "waveform/demodulator.h"
 
 namespace gr::sbfcast::dsp::single_carrier {

@@ -3,7 +3,7 @@
 
 #include "simd/kernels.h"
 #include "simd/rotate.h"
-#include "single_carrier/frequency_estimator.h"
+#include "single_carrier/estimators/frequency_estimator.h"
 
 #include <algorithm>
 #include <numeric>

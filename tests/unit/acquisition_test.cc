@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The detector, the preamble's frequency estimate and the timing estimate, each against theory.
-#include "single_carrier/frequency_estimator.h"
+#include "single_carrier/estimators/frequency_estimator.h"
+#include "single_carrier/estimators/timing_estimator.h"
 #include "single_carrier/header_reader.h"
-#include "single_carrier/timing_estimator.h"
 #include "single_carrier_air.h"
 
 #include <gtest/gtest.h>

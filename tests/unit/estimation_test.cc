@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The estimates from a frame's probes, and the equaliser, each against theory.
-#include "single_carrier/channel_estimator.h"
-#include "single_carrier/equaliser.h"
-#include "single_carrier/frame_fit.h"
+#include "single_carrier/estimators/channel_estimator.h"
+#include "single_carrier/estimators/equaliser.h"
+#include "single_carrier/estimators/frame_fit.h"
 #include "single_carrier_air.h"
 
 #include <gtest/gtest.h>

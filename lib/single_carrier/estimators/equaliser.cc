@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "single_carrier/equaliser.h"
+#include "single_carrier/estimators/equaliser.h"
 
 #include "simd/kernels.h"
 

@@ -14,8 +14,8 @@
 #pragma once
 
 #include "simd/least_squares.h"
-#include "single_carrier/frequency_estimator.h"
-#include "single_carrier/phase_tracker.h"
+#include "single_carrier/estimators/frequency_estimator.h"
+#include "single_carrier/estimators/phase_tracker.h"
 
 namespace gr::sbfcast::dsp::single_carrier {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "single_carrier/timing_estimator.h"
+#include "single_carrier/estimators/timing_estimator.h"
 
 #include "simd/kernels.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "single_carrier/channel_estimator.h"
+#include "single_carrier/estimators/channel_estimator.h"
 
 #include "simd/kernels.h"
 #include "simd/rotate.h"

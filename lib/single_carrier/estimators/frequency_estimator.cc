@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "single_carrier/frequency_estimator.h"
+#include "single_carrier/estimators/frequency_estimator.h"
 
 #include <volk/volk.h>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "single_carrier/phase_tracker.h"
+#include "single_carrier/estimators/phase_tracker.h"
 
 namespace gr::sbfcast::dsp::single_carrier {
 namespace {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "single_carrier/frame_fit.h"
+#include "single_carrier/estimators/frame_fit.h"
 
 #include "simd/kernels.h"
 
