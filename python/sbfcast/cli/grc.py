@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _examples() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(locations.examples().glob("*.grc"))}
+    return {path.stem: path for path in sorted(locations.examples().glob("[!.]*.grc"))}
 
 
 def _options(path: Path) -> dict[str, Any]:

@@ -47,7 +47,9 @@ class ServerKeys:
     def load(cls, folder: str | Path) -> "ServerKeys":
         """Admit every `*.key` in the folder but the designer's own."""
         _, secret = _read(Path(folder, "designer.key_secret"), secret=True)
-        clients = [path for path in Path(folder).glob("*.key") if path.name != "designer.key"]
+        # Hidden files are no keys: macOS leaves ._NAME beside each file that it copies.
+        keys = Path(folder).glob("[!.]*.key")
+        clients = [path for path in keys if path.name != "designer.key"]
         if not clients:
             raise InputError(f"{folder} admits no client; copy client.key into it")
         return cls(secret, frozenset(z85.decode(_read(path)[0]) for path in clients))

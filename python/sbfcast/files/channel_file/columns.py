@@ -38,6 +38,11 @@ class Column:
         return " ".join(words(self.title))
 
 
+def axis_titled(title: str) -> str | None:
+    phrase = " ".join(words(title))
+    return next((axis for axis, pattern in _AXES.items() if pattern.fullmatch(phrase)), None)
+
+
 def counts_up(cells: Sequence[str], others: Sequence[str] | None = None) -> bool:
     """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., and unlike the entries in `others`."""
     if not cells or not all(map(_WHOLE.fullmatch, cells)):
@@ -56,8 +61,7 @@ def to_array(columns: list[Column], transposed: bool) -> np.ndarray:
     axes = {
         axis: column
         for column in reversed(columns)
-        for axis, pattern in _AXES.items()
-        if pattern.fullmatch(column.phrase) and _can_index(column)
+        if (axis := axis_titled(column.title)) and _can_index(column)
     }
     numbered = {column: number for number, column in enumerate(columns, 1)}
     entries = [c for c in columns if c not in axes.values() and not _is_label(c, columns)]

@@ -1,26 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """HDF5, as written by MATLAB (v7.3), Octave (save -hdf5) and h5py."""
 
-import io
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from ...errors import InputError
 from .parts import child, split_fields
 from .sparse import from_columns
+from .unread import Arrays, deferred
 
-Arrays = dict[str, np.ndarray]
 _OCTAVE_TYPE = re.compile(r"[\w ]*(matrix|scalar|string|range|bool|cell|struct|handle)")
 
 
-def read_hdf5(data: bytes) -> Arrays:
+def read_hdf5(file: IO[bytes]) -> Arrays:
+    """h5py closes its side of the file when the last unread array goes."""
     import h5py  # slow to import, and needed only here
 
-    with h5py.File(io.BytesIO(data), "r") as file:
-        return (_matlab if data.startswith(b"MATLAB") else _plain)("", file)
+    return (_matlab if file.read(6) == b"MATLAB" else _plain)("", h5py.File(file, "r"))
 
 
 def _is_group(node: Any) -> bool:
@@ -38,12 +37,21 @@ def _members(group: Any) -> Iterator[tuple[str, Any]]:
 
 def _by_columns(name: str, dataset: Any) -> Arrays:
     """MATLAB and Octave store by columns, so their axes appear in reverse."""
-    return split_fields(name, np.asarray(dataset[()]).T)
+    return _dataset(name, dataset, step=-1)
+
+
+def _dataset(name: str, dataset: Any, step: int = 1) -> Arrays:
+    def read() -> np.ndarray:
+        array = np.asarray(dataset[()])
+        return array.T if step < 0 else array
+
+    return split_fields(name, deferred((dataset.shape or ())[::step], dataset.dtype, read))
 
 
 def _plain(name: str, node: Any) -> Arrays:
     if not _is_group(node):
-        return split_fields(name, np.asarray(node[()])) if hasattr(node, "shape") else {}
+        is_axis = str(node.attrs.get("CLASS")).count("DIMENSION_SCALE")  # as NetCDF-4 writes
+        return _dataset(name, node) if hasattr(node, "shape") and not is_axis else {}
     members = dict(_members(node))
     if kind := _octave_type(members):
         if "OCTAVE_NEW_FORMAT" not in node.attrs:

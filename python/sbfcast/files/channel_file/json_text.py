@@ -10,6 +10,7 @@ from ...errors import InputError
 from .columns import Column, to_array
 from .numbers import parse_number, tidy
 from .parts import child, join_parts, pair_parts
+from .unread import whole
 
 # These hold arrays of numbers too, and lie in the same folder as the channel file.
 _OTHER_FILES = (
@@ -107,7 +108,7 @@ def _array(place: str, value: Any) -> np.ndarray:
         (joined,) = join_parts(
             {key: _array(child(place, key), value[key]) for key in keys}
         ).values()
-        return joined
+        return whole(joined)
     if (number := _number(value)) is None:
         hint = "with a decimal point, " if isinstance(value, str) and "," in value else ""
         raise InputError(

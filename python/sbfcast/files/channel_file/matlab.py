@@ -3,15 +3,17 @@
 
 import importlib
 import io
+import os
 import struct
 import subprocess
 import sys
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from .parts import child
 from .sparse import from_columns
+from .unread import Arrays, Unread, is_oversized
 
 
 def is_mat(data: bytes) -> bool:
@@ -26,16 +28,17 @@ def is_mat(data: bytes) -> bool:
     return False
 
 
-def read_mat(data: bytes) -> dict[str, np.ndarray]:
+def read_mat(file: IO[bytes]) -> Arrays:
     """SciPy can crash or hang on a damaged file, so it reads in a process of its own."""
     importlib.import_module("scipy")  # so that its absence is not taken for damage
     script = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m._convert()"
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
     try:
         done = subprocess.run(
             [sys.executable, "-c", script, *map(str, sys.path)],
-            input=data,
+            stdin=file,
             capture_output=True,
-            timeout=60 + len(data) / 1e6,
+            timeout=60 + os.fstat(file.fileno()).st_size / 1e6,
         )
     except subprocess.TimeoutExpired as error:
         raise ValueError("reading it does not end") from error
@@ -43,21 +46,34 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
         last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(last if done.returncode > 0 else "its structure is broken")
     with np.load(io.BytesIO(done.stdout), allow_pickle=False) as saved:
-        return {str(name): saved[f"arr_{k}"] for k, name in enumerate(saved["names"])}
+        arrays = {str(name): saved[f"arr_{k}"] for k, name in enumerate(saved["names"])}
+        unread = set(saved["unread"])
+    return {
+        name: Unread(tuple(x.tolist()), np.dtype(complex)) if name in unread else x
+        for name, x in arrays.items()
+    }
 
 
 def _convert() -> None:
-    """A .mat on standard input becomes an .npz on standard output."""
-    from scipy.io import loadmat
+    """A .mat on standard input becomes an .npz on standard output. Unread arrays go as shapes."""
+    from scipy.io import loadmat, whosmat
 
-    arrays: dict[str, np.ndarray] = {}
-    for name, value in loadmat(io.BytesIO(sys.stdin.buffer.read())).items():
-        if not name.startswith("__"):
-            arrays |= _flatten(name, value)
-    np.savez(sys.stdout.buffer, *arrays.values(), names=list(arrays))
+    arrays: Arrays = {}
+    wanted = []
+    for name, shape, kind in whosmat(sys.stdin.buffer):
+        if is_oversized(shape) and kind not in ("struct", "cell"):
+            arrays[name] = Unread(shape, np.dtype(complex))
+        elif not name.startswith("__"):
+            wanted.append(name)
+    loaded = loadmat(sys.stdin.buffer, variable_names=wanted)
+    for name in wanted:
+        arrays |= _flatten(name, loaded.get(name))
+    unread = [name for name, x in arrays.items() if isinstance(x, Unread)]
+    values = (x.shape if isinstance(x, Unread) else x for x in arrays.values())
+    np.savez(sys.stdout.buffer, *values, names=list(arrays), unread=unread)
 
 
-def _flatten(name: str, value: Any) -> dict[str, np.ndarray]:
+def _flatten(name: str, value: Any) -> Arrays:
     """Fields and cells are named as in MATLAB: s.H, s(2).H and c{3}."""
     if hasattr(value, "tocsc"):
         sparse = value.tocsc()
@@ -66,7 +82,7 @@ def _flatten(name: str, value: Any) -> dict[str, np.ndarray]:
         return {}
     if value.dtype.names is None and value.dtype != object:
         return {name: value}
-    arrays: dict[str, np.ndarray] = {}
+    arrays: Arrays = {}
     for index, item in enumerate(value.ravel(order="F"), 1):
         if value.dtype.names is None:
             arrays |= _flatten(f"{name}{{{index}}}", item)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from .numbers import parse_number
-from .sparse import MOST_ENTRIES
+from .unread import Array, Arrays, Unread, is_oversized
 
 _VARIABLE = re.compile(r"^[#%] name: (.+)\n[#%] type: (.+)\n((?:[#%] (?!name:).*\n)*)", re.M)
 _NUMERIC = re.compile(
@@ -19,9 +19,9 @@ def is_octave(text: str) -> bool:
     return bool(_VARIABLE.search(text))
 
 
-def read_octave(text: str) -> dict[str, np.ndarray]:
+def read_octave(text: str) -> Arrays:
     """A field of a struct goes by its own name, with a number added if that is taken."""
-    arrays: dict[str, np.ndarray] = {}
+    arrays: Arrays = {}
     pieces = _VARIABLE.split(text)[1:]
     for index in range(0, len(pieces), 4):
         name, kind, sizes, body = (piece.strip() for piece in pieces[index : index + 4])
@@ -34,13 +34,11 @@ def read_octave(text: str) -> dict[str, np.ndarray]:
             raise InputError(
                 f"the Octave variable {name} is damaged or cut off; save or copy it again"
             ) from error
-        if array is not None:
-            arrays[f"{name}-{len(arrays) + 1}" if name in arrays else name] = array
+        arrays[f"{name}-{len(arrays) + 1}" if name in arrays else name] = array
     return arrays
 
 
-def _array(kind: str, sizes: str, body: str) -> np.ndarray | None:
-    """None is a sparse or diagonal matrix too large to be a channel."""
+def _array(kind: str, sizes: str, body: str) -> Array:
     size = {key: int(value) for key, value in re.findall(r"(\w+): (\d+)", sizes)}
     numbers = [parse_number(word) for word in re.sub(r"(?m)^[#%].*", "", body).split()]
     if None in numbers:
@@ -53,8 +51,8 @@ def _array(kind: str, sizes: str, body: str) -> np.ndarray | None:
         return entries.reshape(shape.real.astype(int), order="F")
     if "sparse" not in kind and "diagonal" not in kind:
         return values.reshape(size["rows"], size["columns"])
-    if size["rows"] * size["columns"] > MOST_ENTRIES:
-        return None
+    if is_oversized((size["rows"], size["columns"])):
+        return Unread((size["rows"], size["columns"]), np.dtype(complex))
     matrix = np.zeros((size["rows"], size["columns"]), complex)
     if "diagonal" in kind:
         np.fill_diagonal(matrix, values.reshape(min(matrix.shape)))

@@ -2,11 +2,13 @@
 """Names that mark real and imaginary parts, in columns, variables, fields and JSON keys."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from ...errors import InputError
+from .unread import Array, Arrays, deferred, whole
 
 # Patterns for the real and the imaginary part. "i" is either, so the pair decides.
 _CONVENTIONS = (
@@ -59,7 +61,8 @@ def pair_parts(names: Sequence[str]) -> list[tuple[str, int, int]]:
     return []
 
 
-def to_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+def to_complex(*parts: Array) -> np.ndarray:
+    real, imaginary = map(whole, parts)
     if np.any(real.imag) or np.any(imaginary.imag):
         raise InputError("a real or imaginary part is itself complex; correct it or its name")
     joined = real.astype(complex)
@@ -67,14 +70,14 @@ def to_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     return joined
 
 
-def split_fields(name: str, array: np.ndarray) -> dict[str, np.ndarray]:
+def split_fields(name: str, array: Array) -> Arrays:
     """A record array as one array for each field; any other array as it is."""
     if array.dtype.names is None:
         return {name: array}
     return {child(name, field): array[field] for field in array.dtype.names}
 
 
-def join_parts(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def join_parts(arrays: Mapping[str, Array]) -> Arrays:
     """Arrays such as H_re and H_im become one complex H. The others stay."""
     names, joined = list(arrays), dict(arrays)
     for stem, *indices in pair_parts(names):
@@ -86,5 +89,6 @@ def join_parts(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
                 f"{real} and {imaginary} differ in size; give both parts of each entry"
             )
         del joined[real], joined[imaginary]
-        joined.setdefault(stem, to_complex(arrays[real], arrays[imaginary]))
+        join = partial(to_complex, arrays[real], arrays[imaginary])
+        joined.setdefault(stem, deferred(arrays[real].shape, complex, join))
     return joined

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...inputs import MAX_USERS
 from ...schemes import MAX_ANTENNAS
-from .formats import read_arrays
+from .formats import open_arrays
 from .parts import names_a_part, to_complex
+from .unread import Array, Arrays, Unread, is_oversized, whole
 
 log = logging.getLogger(__name__)
 Subcarriers = int | str | Iterable[int] | None
@@ -109,14 +111,18 @@ def read_channels(
     if not abs(noise_db) <= 400:
         raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
     try:
-        name, array = _choose_variable(read_arrays(Path(path), transpose), variable)
+        with open_arrays(Path(path), transpose) as arrays:
+            name = _choose_variable(arrays, variable)
+            array = _read(name, arrays[name])
         array = _join_last_axis(array, subcarrier)
         wanted = "all" if wideband and subcarrier is None else subcarrier
         cube, chosen = _choose_subcarriers(array, wanted)
         cube = cube.swapaxes(0, 1) if transpose else cube
-        _check(cube, chosen)
+        _check(cube, chosen, wideband)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    except MemoryError:
+        raise InputError(f"{path} is too large for the memory; save H alone") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
     matrix = cube.swapaxes(1, 2).reshape(-1, cube.shape[1]).astype(complex) / 10 ** (noise_db / 20)
@@ -128,31 +134,50 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _shape(array: np.ndarray) -> str:
+def _shape(array: Array) -> str:
     return " x ".join(map(str, array.shape)) or "one number"
 
 
-def _choose_variable(arrays: dict[str, np.ndarray], wanted: str | None) -> tuple[str, np.ndarray]:
+def _choose_variable(arrays: Arrays, wanted: str | None) -> str:
     if not arrays:
         raise InputError("it holds no array of numbers; save the matrix H, users by antennas")
     listed = [f"{name} ({_shape(array)})" for name, array in arrays.items()]
     choices = ", ".join(listed[:_MOST_LISTED]) + (", ..." if len(listed) > _MOST_LISTED else "")
     if wanted:
         if wanted in arrays:
-            return wanted, arrays[wanted]
+            return wanted
         if list(arrays) == [""]:
             raise InputError("it holds one matrix with no name; leave out --variable")
         raise InputError(f"it has no variable '{wanted}'; give --variable one of {choices}")
     # Single numbers saved beside the matrix, such as a carrier frequency, are not candidates.
     names = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
+    # Nor are samples, or a large sparse system.
+    names = [name for name in names if not _is_bulk(arrays[name])] or names
     if len(names) > 1:
         raise InputError(f"it holds several variables; give --variable one of {choices}")
-    if names_a_part(names[0]) and not arrays[names[0]].imag.any():
+    if (
+        names_a_part(names[0])
+        and not _is_bulk(arrays[names[0]])
+        and not whole(arrays[names[0]]).imag.any()
+    ):
         raise InputError(
             f"{names[0]} is only one part of a complex matrix; add the other part, "
             f"or give --variable {names[0]} to use it alone"
         )
-    return names[0], arrays[names[0]]
+    return names[0]
+
+
+def _is_bulk(array: Array) -> bool:
+    return array.size > MAX_USERS and is_oversized(array.shape)
+
+
+def _read(name: str, array: Array) -> np.ndarray:
+    if isinstance(array, Unread) and is_oversized(array.shape):
+        raise InputError(
+            f"{name or 'the array'} is {_shape(array)}, and the limit is {MAX_USERS} users by "
+            f"{MAX_ANTENNAS} antennas; give the channel matrix H"
+        )
+    return whole(array)
 
 
 def _join_last_axis(array: np.ndarray, subcarrier: Subcarriers) -> np.ndarray:
@@ -206,12 +231,18 @@ def _indices(wanted: int | str | Iterable[int], count: int) -> tuple[int, ...]:
     return tuple(dict.fromkeys(indices))
 
 
-def _check(cube: np.ndarray, subcarriers: tuple[int, ...]) -> None:
+def _check(cube: np.ndarray, subcarriers: tuple[int, ...], wideband: bool) -> None:
     users, antennas, _ = cube.shape
     if antennas > MAX_ANTENNAS:
         raise InputError(
             f"it reads as {_count(users, 'user')} by {antennas} antennas, and {MAX_ANTENNAS} "
             "antennas is the limit; if its rows are antennas, give --transpose"
+        )
+    if not wideband and users <= MAX_USERS < users * len(subcarriers):
+        raise InputError(
+            f"{users} users on {len(subcarriers)} subcarriers are {users * len(subcarriers)} "
+            f"constraints, and the limit is {MAX_USERS}; give --subcarrier at most "
+            f"{MAX_USERS // users} of them"
         )
     bad = np.argwhere(~np.isfinite(cube))
     if len(bad):

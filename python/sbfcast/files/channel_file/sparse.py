@@ -4,18 +4,16 @@
 import numpy as np
 
 from .parts import split_fields
-
-# Far above any channel matrix, so that a large system saved beside H is passed over.
-MOST_ENTRIES = 2**24
+from .unread import Arrays, Unread, is_oversized
 
 
 def from_columns(
     name: str, height: int, starts: np.ndarray, rows: np.ndarray, values: np.ndarray
-) -> dict[str, np.ndarray]:
+) -> Arrays:
     """Column k holds the values from starts[k] up to starts[k + 1]. A bad index raises."""
     counts = np.diff(starts.ravel().astype(np.int64))
-    if height * len(counts) > MOST_ENTRIES:
-        return {}
+    if is_oversized((height, len(counts))):
+        return {name: Unread((height, len(counts)), np.dtype(complex))}
     total = counts.sum()
     if total > values.size or (rows < 0).any():
         raise ValueError("a sparse matrix has bad indices")

@@ -8,18 +8,22 @@ bad cell is reported, so that no user goes missing unnoticed.
 import logging
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from .columns import Column, counts_up, to_array
+from ...inputs import MAX_USERS
+from .columns import Column, axis_titled, counts_up, to_array
 from .delimited import Row, split_rows
 from .numbers import parse_number, resembles_number
 from .parts import mentions_both_parts
 
 log = logging.getLogger(__name__)
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
+_BATCH_LINES = 2000  # more than a table has titles and notes
 
 
 class Makeup(NamedTuple):
@@ -37,6 +41,26 @@ class Makeup(NamedTuple):
         """More words than a row of data and another length, without a user's worth of numbers."""
         as_many = self.numbers >= usual.entries > 1
         return self.labels > usual.labels and sum(self) != sum(usual) and not as_many
+
+
+def refuse_too_many_users(lines: Iterator[str]) -> None:
+    """A quick count, which stops at the limit: reading a table in full takes 50 times as long."""
+    first = "".join(islice(lines, _BATCH_LINES))
+    # With an index for the antenna or the subcarrier, a user has many rows.
+    titles = ([axis_titled(cell) for cell in row.cells] for row in split_rows(first)[0][:100])
+    indices = next((axes for axes in titles if len(set(axes) - {None}) > 1), [])
+    if "user" in indices:
+        column, users = indices.index("user"), set()
+        while len(users) <= MAX_USERS + _BATCH_LINES and (batch := [*islice(lines, 10**4)]):
+            users |= {_cell(row, column) for row in split_rows("".join(batch))[0]}
+        count = len(users)
+    else:
+        rows = filter(re.compile(r"(?!\s*(#|%|//)).*\d").match, () if indices else lines)
+        count = sum(1 for _ in islice(rows, MAX_USERS + _BATCH_LINES + 1))
+    if count > MAX_USERS + _BATCH_LINES:
+        raise InputError(
+            f"it has rows for more than the limit of {MAX_USERS} users; keep the weakest"
+        )
 
 
 def read_table(text: str, transposed: bool) -> np.ndarray:
