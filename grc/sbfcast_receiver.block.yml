@@ -18,6 +18,18 @@ parameters:
   label: Max Carrier Offset
   dtype: float
   default: 0.03
+- id: shift
+  label: Shift
+  dtype: float
+  default: 0
+  hide: ${ 'none' if shift else 'part' }
+- id: mirrored
+  label: Mirrored Spectrum
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if str(mirrored) == 'True' else 'part' }
 
 inputs:
 - domain: stream
@@ -52,12 +64,14 @@ outputs:
 
 asserts:
 - ${ 0 <= max_offset <= 0.25 }
+- ${ -0.5 <= shift <= 0.5 }
 
 templates:
   imports: from gnuradio import sbfcast
-  make: sbfcast.receiver(${design}, ${only_known}, ${max_offset})
+  make: sbfcast.receiver(${design}, ${only_known}, ${max_offset}, ${shift}, ${mirrored})
   callbacks:
   - set_design(${design})
+  - set_tuning(${shift}, ${mirrored})
 
 documentation: |-
   Finds and decodes frames in one antenna's raw samples, at 2 samples a symbol and any level. Put no AGC, matched filter or loop before it.
@@ -72,5 +86,9 @@ documentation: |-
   Each frame describes itself, so Design may stay None. With Only Known Designs, frames are refused unless their design was given here or on the design port.
 
   Max Carrier Offset: as a fraction of the symbol rate. The search takes time in proportion.
+
+  Shift: where the signal lies in the input, as a fraction of the sample rate, such as 100e3/samp_rate for a radio tuned 100 kHz below it.
+
+  Mirrored Spectrum: for samples with I and Q swapped. Shift is then still as a spectrum display of the input shows it.
 
 file_format: 1

@@ -4,6 +4,7 @@
 #include "blocks/messages.h"
 #include "blocks/scheduling.h"
 #include "blocks/shells.h"
+#include "front_end/tuner.h"
 #include "link/packet_codec.h"
 #include "link/sequence_log.h"
 
@@ -65,6 +66,12 @@ public:
         d_held.emplace_back(design.id, design.law);
     }
 
+    void set_tuning(double shift, bool mirrored) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_tuner = dsp::Tuner(shift, mirrored);
+    }
+
     pmt::pmt_t counts() override
     {
         std::lock_guard lock(d_mutex);
@@ -115,8 +122,9 @@ public:
                      gr_vector_void_star& outputs) override
     {
         if (d_output.empty()) {
-            d_demodulator->push(static_cast<const dsp::cf*>(inputs[0]) + d_seen,
-                                available[0] - d_seen);
+            const int fresh = available[0] - d_seen;
+            d_demodulator->push(tuned(static_cast<const dsp::cf*>(inputs[0]) + d_seen, fresh),
+                                fresh);
             const bool ended = input_ended(*this, available[0]);
             if (ended)
                 d_demodulator->finish();
@@ -134,6 +142,16 @@ public:
     }
 
 private:
+    const dsp::cf* tuned(const dsp::cf* samples, int count)
+    {
+        std::lock_guard lock(d_mutex);
+        if (d_tuner.idle())
+            return samples;
+        d_tuned.resize(count);
+        d_tuner.tune(samples, count, d_tuned.data());
+        return d_tuned.data();
+    }
+
     static const char* scheme_of(const dsp::Header& header)
     {
         return dsp::kSchemes[header.law.scheme].name;
@@ -267,12 +285,14 @@ private:
     const std::unique_ptr<dsp::Demodulator> d_demodulator;
     PacketDecoder d_decoder;
     std::vector<uint8_t> d_output;
+    std::vector<dsp::cf> d_tuned;
     /// Samples at the head of the input that the demodulator has already: 0 or 1.
     int d_seen = 0;
 
     /// Guards what other threads read or set: everything below.
     std::mutex d_mutex;
     std::deque<std::pair<uint32_t, dsp::Law>> d_held;
+    dsp::Tuner d_tuner;
     SequenceLog d_log;
     dsp::Header d_latest;
     long d_frames = 0, d_soundings = 0, d_bytes = 0, d_bad_codewords = 0, d_unknown = 0;

@@ -32,10 +32,14 @@ void Tuner::tune(const cf* in, int count, cf* out)
     for (int done = 0; done < count;) {
         const int end = std::min(count, done + kBlock - d_filled);
         const cf dc = d_dc;
+        const bool is_first = d_blocks == 0;
         cf sum = d_sum;
         for (int i = done; i < end; i++) {
-            const cf centred = in[i] - dc;
+            cf centred = in[i] - dc;
             sum += centred;
+            // Until there is a whole block, the mean so far has to do.
+            if (is_first)
+                centred -= sum / float(d_filled + i - done + 1);
             out[i] = {centred.real(), sign * centred.imag()};
         }
         d_sum = sum;

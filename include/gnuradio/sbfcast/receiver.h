@@ -19,6 +19,10 @@ public:
 
     /// A dictionary of totals.
     virtual pmt::pmt_t counts() = 0;
+
+    /// Where the signal lies in the input, as a fraction of the sample rate from -0.5 to 0.5, and
+    /// whether its spectrum is mirrored.
+    virtual void set_tuning(double shift, bool mirrored) = 0;
 };
 
 } // namespace gr::sbfcast

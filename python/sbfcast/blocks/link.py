@@ -74,14 +74,26 @@ class receiver(native.receiver):
 
     Each frame describes itself, so no design is needed. With `only_known`, frames are refused
     unless their design was given here or on the `design` port. `max_offset` is the largest
-    carrier offset, as a fraction of the symbol rate.
+    carrier offset, as a fraction of the symbol rate. `shift` is where the signal lies in the
+    input, as a fraction of the sample rate, and `mirrored` undoes a swap of I and Q.
     """
 
     def __init__(
-        self, design: DesignLike | None = None, only_known: bool = False, max_offset: float = 0.03
+        self,
+        design: DesignLike | None = None,
+        only_known: bool = False,
+        max_offset: float = 0.03,
+        shift: float = 0.0,
+        mirrored: bool = False,
     ) -> None:
         with input_errors():
             super().__init__(design_message(design), only_known, max_offset)
+        self.set_tuning(shift, mirrored)
+
+    def set_tuning(self, shift: float, mirrored: bool = False) -> None:
+        """The frame that is arriving is lost."""
+        with input_errors():
+            super().set_tuning(shift, mirrored)
 
     def set_design(self, design: DesignLike | None) -> None:
         """Add a design to the recent ones that the receiver holds."""
