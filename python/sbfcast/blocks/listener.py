@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ..search.tuning import Tuning, wrapped
+from ..search.tuning import SINGLE_CARRIER, Shape, Tuning, wrapped
 from .arrays import array_source
 from .resampler import padding, resampling
 from .tuner import tuner
@@ -20,12 +20,18 @@ _PIECE = 1 << 16
 
 
 class Listener:
-    """`make_receiver(max_offset)` gives a fresh receiver block.
+    """`make_receiver(max_offset)` gives a fresh receiver block for the waveform of that `shape`.
 
     With a `design`, only its frames count. The first tuning with others is kept as `stranger`.
     """
 
-    def __init__(self, make_receiver: Callable[[float], Any], design: Any = None) -> None:
+    def __init__(
+        self,
+        make_receiver: Callable[[float], Any],
+        design: Any = None,
+        shape: Shape = SINGLE_CARRIER,
+    ) -> None:
+        self.shape = shape
         self._make_receiver, self._design = make_receiver, design
         self.stranger: Tuning | None = None
 
@@ -61,13 +67,14 @@ class Listener:
                         if heard():
                             return
                         yield chunk[start : start + _PIECE, None]
-                yield np.zeros((padding(rate), 1), np.complex64)
+                yield np.zeros((padding(rate, self.shape), 1), np.complex64)
             finally:
                 fed.set()
 
         source = array_source(pieces(), np.complex64, [0])
         top = gr.top_block("listener")
-        top.connect(source, tuner(tuning.shift, tuning.mirrored), *resampling(rate), receiver)
+        centring = tuner(tuning.shift, tuning.mirrored)
+        top.connect(source, centring, *resampling(rate, self.shape), receiver)
         top.msg_connect(receiver, "frames", store, "store")
         top.start()
         try:

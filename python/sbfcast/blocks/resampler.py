@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From any number of samples a symbol to the receiver's two."""
+"""From any number of samples a symbol to the number that a receiver takes."""
 
 import math
 from typing import Any
@@ -7,33 +7,41 @@ from typing import Any
 from gnuradio import fft
 from gnuradio import filter as filters
 
-SAMPLES_PER_SYMBOL = 2  # what the receiver takes
+from ..search.tuning import SINGLE_CARRIER, Shape
+
+SAMPLES_PER_SYMBOL = SINGLE_CARRIER.samples_per_symbol
 MAX_SAMPLES_PER_SYMBOL = 10_000
 
-# In symbol rates. The signal and its carrier offset lie within 0.75, and at 2 samples a symbol
-# only what lies beyond 1.25 folds onto them.
-_CUTOFF, _TRANSITION, _STOPBAND_DB = 1.0, 0.35, 70
+_STOPBAND_DB = 70
+# firdes makes A / (22 x transition) taps, and Kaiser's formula asks for (A - 8) / (14.4 x
+# transition). So it is asked for this share of the transition that is wanted.
+_TRANSITION_SHARE = 0.7
 # The resampler interpolates linearly between its phases, with an error below -50 dB at this many
 # to a symbol.
 _PHASES_PER_SYMBOL = 128
-_FILTER_SYMBOLS = 16  # more than the resampling filter spans
+_FILTER_SYMBOLS = 48  # more than the resampling filter spans for any waveform
 
 
-def padding(samples_per_symbol: float) -> int:
+def padding(samples_per_symbol: float, shape: Shape = SINGLE_CARRIER) -> int:
     """How many zeros push the end of a recording through the resampler."""
-    resampled = samples_per_symbol != SAMPLES_PER_SYMBOL
+    resampled = samples_per_symbol != shape.samples_per_symbol
     return math.ceil(_FILTER_SYMBOLS * samples_per_symbol) if resampled else 0
 
 
-def resampler(samples_per_symbol: float) -> Any:
+def resampler(samples_per_symbol: float, shape: Shape = SINGLE_CARRIER) -> Any:
+    """At the output rate r, only what lies beyond r - passband folds onto the passband."""
+    output = shape.samples_per_symbol
+    transition = _TRANSITION_SHARE * (output - 2 * shape.passband)
     phases = max(2, math.ceil(_PHASES_PER_SYMBOL / samples_per_symbol))
     rate = phases * samples_per_symbol
     taps = filters.firdes.low_pass_2(
-        phases, rate, _CUTOFF, _TRANSITION, _STOPBAND_DB, fft.window.WIN_KAISER
+        phases, rate, output / 2, transition, _STOPBAND_DB, fft.window.WIN_KAISER
     )
-    return filters.pfb_arb_resampler_ccf(SAMPLES_PER_SYMBOL / samples_per_symbol, taps, phases)
+    return filters.pfb_arb_resampler_ccf(output / samples_per_symbol, taps, phases)
 
 
-def resampling(samples_per_symbol: float) -> list[Any]:
+def resampling(samples_per_symbol: float, shape: Shape = SINGLE_CARRIER) -> list[Any]:
     """The blocks that it takes: none at the receiver's own rate."""
-    return [] if samples_per_symbol == SAMPLES_PER_SYMBOL else [resampler(samples_per_symbol)]
+    if samples_per_symbol == shape.samples_per_symbol:
+        return []
+    return [resampler(samples_per_symbol, shape)]

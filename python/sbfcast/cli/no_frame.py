@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from ..search.survey import LEAST_SAMPLES, Survey
-from ..search.tuning import Tuning
+from ..search.tuning import SINGLE_CARRIER, Shape, Tuning
 from .frequencies import frequency, rounded
 
 # A band that suggests the symbol rate in use within this share, by its width alone, agrees with it.
@@ -30,7 +30,9 @@ def as_json(found: Survey, rate: float | None) -> dict[str, Any]:
     }
 
 
-def in_words(found: Survey, told: Tuning, rate: float | None, is_file: bool) -> list[str]:
+def in_words(
+    found: Survey, told: Tuning, rate: float | None, is_file: bool, shape: Shape = SINGLE_CARRIER
+) -> list[str]:
     """What is there, and then what to do."""
     if found.count < LEAST_SAMPLES:
         return [f"there are only {found.count} samples, too few for a frame; record for longer"]
@@ -59,10 +61,11 @@ def in_words(found: Survey, told: Tuning, rate: float | None, is_file: bool) -> 
     suggestion = f"{ratio:.4g} samples a symbol"
     if rate:
         suggestion = f"a symbol rate of {frequency(1 / ratio, rate)} ({suggestion})"
-    return [f"{', '.join(parts)}, which suggests {suggestion}", _remedy(found, told, rate, is_file)]
+    remedy = _remedy(found, told, rate, is_file, shape)
+    return [f"{', '.join(parts)}, which suggests {suggestion}", remedy]
 
 
-def _remedy(found: Survey, told: Tuning, rate: float | None, is_file: bool) -> str:
+def _remedy(found: Survey, told: Tuning, rate: float | None, is_file: bool, shape: Shape) -> str:
     assert found.band and found.samples_per_symbol
     ratio, working = found.samples_per_symbol, found.working
     agrees = abs(ratio / told.samples_per_symbol - 1) < (1e-4 if found.has_symbol_line else _AGREES)
@@ -77,8 +80,9 @@ def _remedy(found: Survey, told: Tuning, rate: float | None, is_file: bool) -> s
             flags.append("and a file" if flags else "a file")
             flags.append("in place of the stream, so that rx can find the carrier and a mirror")
         return f"frames can be read there: give {' '.join(flags) or speed}"
-    if ratio < 2 * (1 - _AGREES):
-        return "that is too wide for this sample rate, which must be twice the symbol rate or more"
+    if ratio < shape.samples_per_symbol * (1 - _AGREES):
+        least = shape.samples_per_symbol
+        return f"that is too wide for this sample rate: a symbol needs {least} or more samples"
     if _decibels(found.band.contrast) < _WEAK_DB:
         return "if that is the transmitter, it is too weak; raise its gain, or move closer"
     if not agrees and not found.has_symbol_line:

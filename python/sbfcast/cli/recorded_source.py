@@ -30,7 +30,7 @@ def open_source(args: argparse.Namespace, opened: ExitStack, listener: Listener)
     finder = RecordingTuner(args, recording, listener)
     finder.find()
     tuning = finder.tuning
-    padding = receive.padding(tuning.samples_per_symbol)
+    padding = receive.padding(tuning.samples_per_symbol, listener.shape)
     return Source(
         recording_source(recording, channel, padding, finder.keep),
         tuning.samples_per_symbol,

@@ -17,16 +17,15 @@ import numpy as np
 
 from .. import inputs
 from ..blocks.listener import Listener
-from ..blocks.resampler import MAX_SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL
+from ..blocks.resampler import MAX_SAMPLES_PER_SYMBOL
 from ..errors import InputError
 from ..files.recording import Recording
 from ..flowgraphs.running import terminate_as_interrupt
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from ..search.tuning import SINGLE_CARRIER, Shape, Tuning
+from ..search.tuning import Tuning
 from .frequencies import frequency
 from .sources import samples_per_symbol
 
-_DEFAULT_SYMBOL_RATE = DEFAULT_SAMPLE_RATE / SAMPLES_PER_SYMBOL
 # A signal within this many symbol rates of --shift is the one that was meant.
 _NEAR_SHIFT = 0.5
 # Of a pipe, this many of the latest samples are kept, to say what was there.
@@ -38,14 +37,9 @@ log = logging.getLogger(__name__)
 class RecordingTuner:
     """Chooses `tuning` for one channel of a recording, and can say why it gave no frame."""
 
-    def __init__(
-        self,
-        args: argparse.Namespace,
-        recording: Recording,
-        listener: Listener,
-        shape: Shape = SINGLE_CARRIER,
-    ) -> None:
-        self._args, self._recording, self._listener, self._shape = args, recording, listener, shape
+    def __init__(self, args: argparse.Namespace, recording: Recording, listener: Listener) -> None:
+        self._args, self._recording, self._listener = args, recording, listener
+        self._shape = listener.shape
         self._rate = args.rate or recording.sample_rate
         ratio = samples_per_symbol(args, self._rate, recording.samples_per_symbol)
         self.tuning = self._told = Tuning(ratio, self._given_shift())
@@ -69,8 +63,9 @@ class RecordingTuner:
         args = self._args
         given = args.symbol_rate or args.samples_per_symbol or self._recording.samples_per_symbol
         if self._rate and not given:
-            ratio = self._rate / _DEFAULT_SYMBOL_RATE
-            rates += [ratio] if SAMPLES_PER_SYMBOL < ratio <= MAX_SAMPLES_PER_SYMBOL else []
+            native = self._shape.samples_per_symbol
+            ratio = native * self._rate / DEFAULT_SAMPLE_RATE
+            rates += [ratio] if native < ratio <= MAX_SAMPLES_PER_SYMBOL else []
         return rates
 
     def find(self) -> None:
@@ -148,5 +143,5 @@ class RecordingTuner:
         is_pipe = self._recording.samples is None
         samples = excerpt((lambda: self._latest) if is_pipe else self._stream, self._loudest)
         found = survey(samples, self._listener.hear, self._shape)
-        words = no_frame.in_words(found, self._told, self._rate, not is_pipe)
+        words = no_frame.in_words(found, self._told, self._rate, not is_pipe, self._shape)
         return words, no_frame.as_json(found, self._rate)

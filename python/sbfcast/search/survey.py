@@ -13,8 +13,10 @@ from .tuning import SINGLE_CARRIER, Hear, Shape, Tuning
 _LEAST_BINS, _MOST_BINS, _ROWS = 128, 4096, 16
 LEAST_SAMPLES = _LEAST_BINS * spectrum.PERIODOGRAMS
 _BANDS_TRIED = 6
-# The receiver follows a symbol clock that is 200 ppm off, so a rate this close to 2 is 2.
+# The receiver follows a symbol clock that is 200 ppm off, so a rate this close to its own is that.
 _CLOCK_TOLERANCE = 1e-4
+# A band's width gives its symbol rate to about this share.
+_WIDTH_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,24 @@ def survey(samples: np.ndarray, hear: Hear, shape: Shape = SINGLE_CARRIER) -> Su
         return Survey(*level)
     tone = spectrum.strongest_tone(rows)
     bands = spectrum.find_bands(rows)[:_BANDS_TRIED]
-    timed = [(band, 1 / rate) for band in bands if (rate := spectrum.symbol_rate(tidy, band))]
+    timed = [(band, rate) for band in bands if (rate := _samples_per_symbol(tidy, band, shape))]
     for band, rate in timed:
-        rate = 2.0 if abs(rate / 2 - 1) < _CLOCK_TOLERANCE else rate
-        for mirrored in (False, True) if rate >= 2 else ():
+        for mirrored in (False, True) if rate >= shape.samples_per_symbol else ():
             if working := hear([samples], Tuning(rate, band.centre, mirrored), shape.reach):
                 return Survey(*level, tone, band, rate, True, working)
     if timed:
-        return Survey(*level, tone, *timed[0], True)
+        return Survey(*level, tone, *timed[0], shape.has_symbol_line)
     if bands:
         return Survey(*level, tone, bands[0], shape.width / bands[0].width)
     return Survey(*level, tone)
+
+
+def _samples_per_symbol(samples: np.ndarray, band: Band, shape: Shape) -> float | None:
+    """Exact enough for a receiver to try. With no symbol line, only its own rate can be."""
+    native = float(shape.samples_per_symbol)
+    if not shape.has_symbol_line:
+        return native if abs(band.width * native / shape.width - 1) < _WIDTH_TOLERANCE else None
+    rate = spectrum.symbol_rate(samples, band)
+    if rate is None:
+        return None
+    return native if abs(rate * native - 1) < _CLOCK_TOLERANCE else 1 / rate

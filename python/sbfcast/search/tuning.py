@@ -26,16 +26,21 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Shape:
-    """A waveform's width at half power, and the widest carrier offset that its receiver can search.
+    """What tuning and resampling must know of a waveform. Frequencies are in symbol rates.
 
-    Both are in symbol rates, the rate of which `Tuning` counts the samples.
+    For OFDM, a "symbol" is one sample of the FFT.
     """
 
-    width: float
-    reach: float
+    width: float  # at half power
+    reach: float  # the carrier offset that its receiver searches in one try
+    samples_per_symbol: int  # what its receiver takes
+    passband: float  # a resampler must keep all that lies this near the centre
+    has_symbol_line: bool  # whether its power swings once a symbol
 
 
-SINGLE_CARRIER = Shape(width=1.0, reach=0.25)
+# Each passband holds the signal's edge, at 0.625 and 13/32, and the usual carrier offset.
+SINGLE_CARRIER = Shape(1.0, reach=0.25, samples_per_symbol=2, passband=0.75, has_symbol_line=True)
+OFDM = Shape(13 / 16, reach=0.1, samples_per_symbol=1, passband=0.44, has_symbol_line=False)
 
 # Runs a receiver on pieces of a stream, searching this many symbol rates round the tuning.
 # Returns the tuning that the frames themselves show, or None if there are none.
