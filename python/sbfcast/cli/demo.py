@@ -55,6 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights")
     add("--rate-control", action="store_true", help="let the designer choose modulation and code")
     add("--doppler", type=float, default=0.0, metavar="F", help="fading, in symbol rates")
+    add(
+        "--impairments",
+        choices=("lab", "office"),
+        default="lab",
+        help="the simulated channel's preset; office adds bursts, tones and AGC steps",
+    )
     view = parser.add_mutually_exclusive_group()
     view.add_argument(
         "--compare",
@@ -83,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
         "bytes": len(data),
     }
     title = f"N = {args.antennas}, M = {args.users}, P = {args.power_db:g} dB"
-    logger.info("%s, over the simulated lab channel", title)
+    logger.info("%s, over the simulated %s channel", title, args.impairments["preset"])
     if args.compare is None:
         result = _deliver(args, data, args.scheme, args.output_dir)
         show(args.json, setting | result, f"{_user_table(result)}\n\n{_verdict(title, result)}")
@@ -97,7 +103,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _resolve(args: argparse.Namespace) -> None:
-    """Check the options and fill in every default. This adds `H` and `impairments`."""
+    """Check the options and fill in every default. This adds `H`, and expands `impairments`."""
     inputs.whole_number("--seed", args.seed, 0, MAX_SEED)
     if args.compare is not None:
         if args.scheme:
@@ -120,7 +126,8 @@ def _resolve(args: argparse.Namespace) -> None:
         inputs.whole_number("--users", users, 1, MAX_USERS)
         args.H = draw_channels(users, antennas, args.seed)
     args.users, args.antennas = args.H.shape
-    args.impairments = {**LAB, "doppler": inputs.number("--doppler", args.doppler, 0, 1e-2)}
+    doppler = inputs.number("--doppler", args.doppler, 0, 1e-2)
+    args.impairments = {**LAB, "preset": args.impairments, "doppler": doppler}
     if args.power_db is not None:
         inputs.number("--power-db", args.power_db, -200, 200)
     elif args.compare or args.gui:
