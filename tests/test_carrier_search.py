@@ -177,6 +177,10 @@ def white(count):
             lambda n: white(n) + 9 * band_of_noise(n, 6e5, 5e5),
             r"(49|50)\d.* kHz wide at \+(59|60)\d",
         ),
+        (
+            lambda n: white(n) + 9 * band_of_noise(n, 0, 5e5) + 300 * turning(93e3, n),
+            "that tone may hide the frames",
+        ),
         (np.zeros, "every sample is zero"),
         (lambda n: np.full(n, np.nan), "every sample is zero"),
         (lambda n: white(100), "only 100 samples"),

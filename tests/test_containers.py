@@ -18,6 +18,7 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.sbfcast import InputError
 from gnuradio.sbfcast.cli.main import main
+from gnuradio.sbfcast.files.recording import open_recording
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import wavfile
@@ -130,6 +131,21 @@ def test_a_meta_sink_that_was_killed_left_its_last_length_at_zero():
     assert content.count(stated) == 1
     Path("x.dat").write_bytes(content.replace(stated, zero))
     check("x.dat", rate=2e6)
+
+
+def test_a_meta_file_whose_dictionary_is_a_list_of_pairs():
+    meta_sink(False)
+    content = Path("x.dat").read_bytes()
+    assert content.startswith(b"\x09\x07\x02\x00")
+    Path("x.dat").write_bytes(content.replace(b"\x09\x07\x02\x00", b"\x07\x07\x02\x00"))
+    check("x.dat", rate=2e6)
+
+
+def test_a_given_format_reads_past_a_header_that_cannot_be_used():
+    Path("x.wav").write_bytes(wav(parts=1))
+    with open_recording("x.wav", "ci16") as recording:
+        y = np.concatenate(list(recording.chunks()))
+    np.testing.assert_allclose(y[-1000:], X, atol=2**-15)
 
 
 def sdriq(bits):

@@ -12,6 +12,8 @@ from .frequencies import frequency, rounded
 _AGREES = 0.1
 # A signal at the receiver's limit of Es/N0 = -1 dB stands 2.5 dB above the noise.
 _WEAK_DB = 2.5
+# With this share of the power, a tone is 10 dB above all else.
+_DOMINANT_TONE = 0.9
 
 
 def _decibels(power: float) -> float:
@@ -87,4 +89,6 @@ def _remedy(found: Survey, told: Tuning, rate: float | None, is_file: bool, shap
         return "if that is the transmitter, it is too weak; raise its gain, or move closer"
     if not agrees and not found.has_symbol_line:
         return f"if that is the transmitter, give its exact symbol rate, near {speed}"
+    if found.tone and found.tone[1] > _DOMINANT_TONE:
+        return "that tone may hide the frames; switch off its source, or use another frequency"
     return "no frame can be read there, so it is another kind of signal, or badly distorted"

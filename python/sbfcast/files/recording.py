@@ -107,6 +107,17 @@ def _raw_format(source: Source, name: str) -> SampleFormat:
     return guess
 
 
+def _own_layout(source: Source, given: SampleFormat | None) -> Layout | None:
+    """A user who gives the format gets the samples, even under a header that cannot be used."""
+    try:
+        return headers.layout(source)
+    except InputError as error:
+        if given is None:
+            raise InputError(f"{error}, or give --format to take it as raw samples") from None
+        log.warning("the header of %s cannot be used, so all is read as samples", source.name)
+        return None
+
+
 def _layout(found: Located, given: SampleFormat | None, channels: int | None, name: str) -> Layout:
     """With `format` and `channels` settled: the user's, else the file's, else a guess."""
     # A pipe has no bytes to look at beforehand.
@@ -128,7 +139,7 @@ def _layout(found: Located, given: SampleFormat | None, channels: int | None, na
     if found.detached:
         stated = gnuradio_meta.layout(source, found.detached)
     else:
-        stated = headers.layout(source) or Layout([(0, source.size)])
+        stated = _own_layout(source, given) or Layout([(0, source.size)])
     return replace(
         stated,
         format=given or stated.format or _raw_format(source, name),

@@ -14,7 +14,8 @@ from .source import Layout, Source
 DETACHED = ".hdr"
 # A header is a serialised PMT dictionary of these keys, and of this length.
 HEADER_BYTES = 149
-_DICTIONARY = b"\x09\x07\x02\x00"
+# Each entry opens with one of these. Older versions wrote a dictionary as a list of pairs.
+_ENTRY, _OLD_ENTRY = b"\x09\x07\x02\x00", b"\x07\x07\x02\x00"
 _KEYS = (b"version", b"rx_rate", b"rx_time", b"size", b"type", b"cplx", b"strt", b"bytes")
 _PARTS = {
     "bytes": "i1",
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 def is_header(head: bytes) -> bool:
     head = head[:HEADER_BYTES]
-    whole = len(head) == HEADER_BYTES and head.startswith(_DICTIONARY)
+    whole = len(head) == HEADER_BYTES and head.startswith((_ENTRY, _OLD_ENTRY))
     return whole and all(key in head for key in _KEYS)
 
 
@@ -67,6 +68,9 @@ def _segments(
         if not is_header(head):
             return
         try:
+            for key in _KEYS:
+                named = bytes([len(key)]) + key
+                head = head.replace(_OLD_ENTRY + named, _ENTRY + named)
             header = parse_header(pmt.deserialize_str(head))
             if header["hdr_len"] < HEADER_BYTES:
                 raise ValueError("it overlaps its samples")

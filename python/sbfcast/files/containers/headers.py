@@ -90,8 +90,8 @@ def _sdriq(source: Source, head: bytes) -> Layout:
     rate, frequency, _, bits, _, _ = _SDRIQ.unpack_from(head.ljust(_SDRIQ.size, b"\0"))
     if bits not in (16, 24) or len(head) < _SDRIQ.size:
         raise InputError(
-            f"the SDRangel header of {source.name} is damaged; rename the file, "
-            "and give --format (ci16, or ci32 for 24 bits) and --rate"
+            f"the SDRangel header of {source.name} is damaged (its samples are ci16, or ci32 for "
+            "24 bits); copy it again"
         )
     if not _is_sdriq(head):
         log.warning("the header of %s is old or fails its CRC; it says %d S/s", source.name, rate)
