@@ -152,7 +152,10 @@ def _choose_variable(arrays: Arrays, wanted: str | None) -> str:
     # Single numbers saved beside the matrix, such as a carrier frequency, are not candidates.
     names = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
     # Nor are samples, or a large sparse system.
-    names = [name for name in names if not _is_bulk(arrays[name])] or names
+    bulk = [name for name in names if _is_bulk(arrays[name])]
+    if bulk and len(bulk) < len(names):
+        log.warning("passed over as too large to be H: %s", ", ".join(bulk[:_MOST_LISTED]))
+        names = [name for name in names if name not in bulk]
     if len(names) > 1:
         raise InputError(f"it holds several variables; give --variable one of {choices}")
     if (
