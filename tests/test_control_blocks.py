@@ -34,8 +34,10 @@ def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), message)
 
 
-def test_a_matrix_goes_out_on_the_port_and_to_a_late_subscriber(graph):
-    designer = sbfcast.designer(H, scheme="sbf-elliptic", seed=5, **FREE)
+def test_a_matrix_goes_out_on_the_port_and_to_a_late_subscriber(graph, tmp_path):
+    # A TCP port that is given up may go to another process before it is bound again.
+    sockets = {name: f"ipc://{tmp_path}/{name[0]}" for name in FREE}
+    designer = sbfcast.designer(H, scheme="sbf-elliptic", seed=5, **sockets)
     direct = Tap(graph, designer, "design")
     graph.start()
     wanted, message = make_design(H, "sbf-elliptic", seed=5), direct.until()
@@ -115,9 +117,12 @@ def test_soundings_reach_the_designer_averaged(graph):
     for turn in range(40):
         noisy = np.array([3 + 0.3 * (-1) ** turn, 4j]) * np.exp(1j * turn)
         post(reporter, "sounding", pmt.to_pmt({"channel": noisy, "variance": 0.06}))
-    status = statuses.until(lambda each: each["design_id"] and reporter.counts()["reports"] == 40)
+    # A status may rest on any report so far. One sounding alone is 0.3 dB off.
+    averaged = pytest.approx([decibels(25)], abs=0.05)
+    status = statuses.until(
+        lambda each: each["snr_db"] == averaged and reporter.counts()["reports"] == 40
+    )
     assert status["users"] == ["desk"]
-    assert status["snr_db"] == pytest.approx([decibels(25)], abs=0.05)
     assert reporter.counts()["malformed"] == 3
 
 

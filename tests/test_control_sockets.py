@@ -8,7 +8,9 @@ import stat
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 import zmq
@@ -18,7 +20,7 @@ from gnuradio.sbfcast.control.clients import DesignClient, ReportClient
 from gnuradio.sbfcast.control.endpoints import check_endpoint, is_local
 from gnuradio.sbfcast.control.keys import ClientKeys, generate_keys
 from gnuradio.sbfcast.control.messages import Announcement, Report, encode_announcement
-from gnuradio.sbfcast.control.service import DesignService
+from gnuradio.sbfcast.control.service import SETTLE_SECONDS, DesignService
 from gnuradio.sbfcast.control.settings import Settings
 from loop_tools import ANY_PORT, TIMEOUT, Events, channels, report
 from zmq.utils.monitor import recv_monitor_message
@@ -76,6 +78,53 @@ def raw():
     context.destroy(linger=0)
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    """The designer's time, which moves only when a test moves it."""
+    clock = SimpleNamespace(now=1000.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("gnuradio.sbfcast.control.service.time", clock)
+    return clock
+
+
+def arrivals(service, monkeypatch):
+    """The reports, as the service takes them."""
+    taken, add = Events(), service._table.add
+    monkeypatch.setattr(service._table, "add", lambda *args: (add(*args), taken.put(args[0]))[0])
+    return taken
+
+
+@pytest.mark.parametrize("kind", ["service", "client"])
+@pytest.mark.parametrize("second", ["start", "stop"])
+def test_a_start_or_stop_waits_for_a_start_under_way(kind, second, tmp_path, monkeypatch):
+    endpoint = f"ipc://{tmp_path}/reports"
+    part = DesignService(Settings(), "", endpoint) if kind == "service" else ReportClient(endpoint)
+    begun, release, start = threading.Event(), threading.Event(), threading.Thread.start
+    threads = []
+
+    def held_start(thread):
+        if thread.name.startswith("sbfcast"):
+            threads.append(thread)
+            begun.set()
+            release.wait(TIMEOUT)
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", held_start)
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(part.start)
+        assert begun.wait(TIMEOUT)
+        other = pool.submit(getattr(part, second))
+        overtook = wait([other], 0.1).done
+        release.set()
+        first.result()
+        other.result()
+    part.stop()
+    assert not overtook
+    assert len(threads) == len({thread.name for thread in threads})
+    for thread in threads:
+        thread.join(TIMEOUT)
+        assert not thread.is_alive()
+
+
 def test_late_subscribers_get_the_current_design(serve, subscribe, monkeypatch):
     monkeypatch.setattr("gnuradio.sbfcast.control.server.REPEAT_SECONDS", 1e4)
     service, statuses = serve(H)
@@ -84,12 +133,15 @@ def test_late_subscribers_get_the_current_design(serve, subscribe, monkeypatch):
         assert subscribe(service.design_endpoint)[1].until().design.id == make_design(H).id
 
 
-def test_the_first_design_waits_for_the_whole_group(serve, subscribe, started):
+def test_the_first_design_waits_for_the_whole_group(serve, subscribe, raw, clock, monkeypatch):
     service, _ = serve()
     _, designs = subscribe(service.design_endpoint)
-    clients = [started(ReportClient(service.report_endpoint)) for _ in H]
-    for index, client in enumerate(clients):
-        client.send(Report(f"u{index}", H[index]))
+    taken, push = arrivals(service, monkeypatch), raw(zmq.PUSH, service.report_endpoint)
+    for index, h in enumerate(H):
+        push.send(report(f"u{index}", h))
+        taken.until()
+        clock.now += SETTLE_SECONDS / (len(H) + 1)
+    clock.now += SETTLE_SECONDS
     assert designs.until().design.id == make_design(H, power_db=0).id
 
 
@@ -103,8 +155,7 @@ def test_a_slow_solve_is_followed_by_one_from_the_newest_report(serve, raw, monk
 
     monkeypatch.setattr(planner, "make_design", slow)
     service, _ = serve(expiry=1e3)
-    taken, add = Events(), service._table.add
-    monkeypatch.setattr(service._table, "add", lambda *args: (add(*args), taken.put(args[0]))[0])
+    taken = arrivals(service, monkeypatch)
     push = raw(zmq.PUSH, service.report_endpoint)
     push.send(report("a", [2, 1]))
     assert solved.until() == 2
@@ -126,14 +177,14 @@ def test_bad_reports_are_counted_and_change_nothing(serve, raw):
     push.send(report("a", H[2, :3]))
     push.send(report("b", H[1]))
     push.send(report("c", H[2]))
-    status = statuses.until(lambda s: s["counts"]["table_full"] and s["design_id"])
+    status = statuses.until(lambda s: s["counts"]["table_full"] and s["counts"]["reviewed"] == 2)
     expected = {"reports": 2, "stale": 1, "malformed": 2, "oversized": 1, "wrong_size": 1}
     assert expected.items() <= status["counts"].items()
     assert status["design_id"] == make_design(H[:2], power_db=0).id
 
 
 def test_a_huge_message_is_never_read(serve, raw):
-    service, statuses = serve()
+    service, statuses = serve(expiry=1e3)
     push = raw(zmq.PUSH)
     monitor = push.get_monitor_socket(zmq.EVENT_DISCONNECTED)
     push.connect(service.report_endpoint)
@@ -143,7 +194,8 @@ def test_a_huge_message_is_never_read(serve, raw):
     assert statuses.until(lambda s: s["design_id"])["counts"]["oversized"] == 0
 
 
-def test_a_subscriber_counts_bad_designs_and_skips_repeats(subscribe, raw):
+def test_a_subscriber_counts_bad_designs_and_skips_repeats(subscribe, raw, monkeypatch):
+    monkeypatch.setattr("gnuradio.sbfcast.control.clients._PATIENCE_SECONDS", TIMEOUT)
     publisher = raw(zmq.XPUB)
     publisher.bind(ANY_PORT)
     client, designs = subscribe(publisher.last_endpoint.decode(), antennas=4)
@@ -167,16 +219,21 @@ def test_a_subscriber_counts_bad_designs_and_skips_repeats(subscribe, raw):
     assert client.counts == dict(designs=2, malformed=1, oversized=1, stale=1, wrong_size=1)
 
 
-def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog):
+def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog, clock, monkeypatch):
     service, statuses = serve(expiry=2)
-    push = raw(zmq.PUSH, service.report_endpoint)
+    taken, push = arrivals(service, monkeypatch), raw(zmq.PUSH, service.report_endpoint)
     for user, h in (("near", H[0]), ("far", H[1]), ("cellar", H[2] / 100)):
         push.send(report(user, h))
+        taken.until()
+    clock.now += 1
     before = statuses.until(lambda s: s["design_id"])
     assert before["left_out"] == ["cellar"]
     assert "at 0 dB: cellar" in caplog.text
+    clock.now += 2
     assert statuses.until(lambda s: not s["users"])["design_id"] == before["design_id"]
     push.send(report("near", H[3]))
+    taken.until()
+    clock.now += 1
     after = statuses.until(lambda s: s["design_id"] != before["design_id"])
     assert (after["users"], after["counts"]["expired"]) == (["near"], 3)
 
@@ -286,7 +343,8 @@ def test_refused_clients_say_so_and_recover_when_admitted(
     logging.getLogger().addHandler(handler)
     request.addfinalizer(lambda: logging.getLogger().removeHandler(handler))
     generate_keys(tmp_path)
-    locked, _ = serve(H, keys=tmp_path)
+    # A TCP port that is given up may go to another process before it is bound again.
+    locked, _ = serve(H, (f"ipc://{tmp_path}/d", f"ipc://{tmp_path}/r"), keys=tmp_path)
     _, designs = subscribe(locked.design_endpoint)
     lines.until(lambda line: "no design from" in line and "keys" in line)
     client = started(ReportClient(locked.report_endpoint))

@@ -51,22 +51,26 @@ class _Client:
         self._changed = threading.Condition()
         self._running = False
         self._lost = False
+        self._switching = threading.Lock()  # held through each `start` and `stop`
         self._thread: threading.Thread | None = None
         self._connect().close()
 
     def start(self) -> None:
-        if self._thread is None:
+        with self._switching:
+            if self._thread:
+                return
             self._running = True
             self._thread = threading.Thread(target=self._run, name="sbfcast-client", daemon=True)
             self._thread.start()
 
     def stop(self) -> None:
-        with self._changed:
-            self._running = False
-            self._changed.notify()
-        thread, self._thread = self._thread, None
-        if thread:
-            thread.join()
+        with self._switching:
+            with self._changed:
+                self._running = False
+                self._changed.notify()
+            if self._thread:
+                self._thread.join()
+            self._thread = None
 
     def _connect(self) -> zmq.Socket:
         socket = self._open()

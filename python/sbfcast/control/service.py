@@ -77,6 +77,7 @@ class DesignService:
         self._session = new_session()
         self._planner = Planner()
         self._planning = threading.Lock()
+        self._switching = threading.Lock()  # held through each `start` and `stop`
         self._worker: threading.Thread | None = None
         self._known: set[str] = set()
         self._antennas = 0
@@ -104,23 +105,25 @@ class DesignService:
         self._bind()
 
     def start(self) -> None:
-        if self._worker:
-            return
-        server = self._server or self._bind()
-        server.start()
-        self._worker = threading.Thread(
-            target=self._work, args=[server], name="sbfcast-designer", daemon=True
-        )
-        _services.add(self)
-        self._worker.start()
+        with self._switching:
+            if self._worker:
+                return
+            server = self._server or self._bind()
+            self._worker = threading.Thread(
+                target=self._work, args=[server], name="sbfcast-designer", daemon=True
+            )
+            _services.add(self)
+            server.start()
+            self._worker.start()
 
     def stop(self) -> None:
-        with self._changed:
-            worker, server = self._worker, self._server
-            self._worker = self._server = None
-            self._changed.notify_all()
-        if server:
-            server.close()
+        with self._switching:
+            with self._changed:
+                worker, server = self._worker, self._server
+                self._worker = self._server = None
+                self._changed.notify_all()
+            if server:
+                server.close()
         if worker:
             worker.join(_JOIN_SECONDS)
 
