@@ -34,8 +34,8 @@ void SendQueue::add(Item item)
 void SendQueue::add_packet(const uint8_t* payload, size_t size, PacketFlags flags)
 {
     if (size > kMaxPayload)
-        throw std::invalid_argument("a packet holds at most 2048 bytes, not " +
-                                    std::to_string(size));
+        throw std::invalid_argument("a packet holds at most " + std::to_string(kMaxPayload) +
+                                    " bytes, not " + std::to_string(size));
     add({{payload, payload + size}, false, flags});
 }
 
