@@ -14,11 +14,13 @@ from gnuradio.sbfcast.cli.output import table
 
 ANTENNAS, USERS, RUNS = 8, 32, 5
 H = np.random.default_rng(0).normal(size=(USERS, ANTENNAS, 2)) @ [1, 1j]
+# 80 ns at 20 MS/s, an office.
+ROOM = {"preset": "lab", "delay_spread": 1.6}
 
 
-def ours(impairments):
+def ours(impairments, waveform="single-carrier"):
     def build(top):
-        block = sbfcast.channel(H, impairments=impairments)
+        block = sbfcast.channel(H, impairments=impairments, waveform=waveform)
         return block, [(block, user) for user in range(USERS)]
 
     return build
@@ -56,6 +58,8 @@ def main():
             ours({"preset": "lab", "echo_db": -15, "doppler": 1e-5}),
             4_000_000,
         ),
+        "OFDM, lab and 15 paths": (ours(ROOM, "ofdm"), 1_000_000),
+        "OFDM, lab and 15 fading paths": (ours(ROOM | {"doppler": 1e-6}, "ofdm"), 1_000_000),
     }
     runs = [{name: speed(*case) for name, case in cases.items()} for _ in range(RUNS)]
     rows = []

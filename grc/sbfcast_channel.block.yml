@@ -16,10 +16,33 @@ parameters:
     label: Input RMS
     dtype: real
     default: '1.0'
+-   id: waveform
+    label: Waveform
+    dtype: enum
+    default: "'single-carrier'"
+    options: ["'single-carrier'", "'ofdm'"]
+    option_labels: [Single carrier, OFDM]
+    hide: ${ 'none' if 'ofdm' in str(waveform) else 'part' }
+-   id: spacing
+    label: Subcarrier Spacing
+    dtype: raw
+    default: None
+    hide: ${ 'none' if spacing else 'part' }
+-   id: frequencies
+    label: Subcarrier Frequencies
+    dtype: raw
+    default: None
+    hide: part
+-   id: doppler
+    label: Doppler
+    dtype: raw
+    default: None
+    hide: part
 -   id: samples_per_symbol
     label: Samples/Symbol
     dtype: real
     default: '2'
+    hide: ${ 'all' if 'ofdm' in str(waveform) else 'none' }
 -   id: preset
     label: Impairments
     dtype: enum
@@ -59,7 +82,7 @@ asserts:
 - ${ all(len(row) == len(matrix[0]) for row in matrix) }
 - ${ -200 <= power_db <= 200 }
 - ${ reference > 0 }
-- ${ samples_per_symbol >= (1 if 'none' in str(preset) else 2) }
+- ${ samples_per_symbol >= (1 if 'none' in str(preset) or 'ofdm' in str(waveform) else 2) }
 - ${ isinstance(settings, dict) }
 - ${ 0 <= seed < 2**32 }
 
@@ -72,17 +95,27 @@ templates:
             reference=${reference},
             seed=${seed},
             samples_per_symbol=${samples_per_symbol},
-            impairments={'preset': ${preset}, **${settings}},
-            covariance=${covariance})
+            impairments={'preset': ${preset}, 'doppler': ${doppler}, **${settings}},
+            covariance=${covariance},
+            waveform=${waveform},
+            spacing=${spacing},
+            frequencies=${frequencies})
     callbacks:
     - set_power_db(${power_db})
     - set_reference(${reference})
     - set_matrix(${matrix})
+    - set_doppler(${doppler})
 
 documentation: |-
     A simulated channel from N antennas to M users: y = sqrt(P) H x / (Input RMS) + noise.
 
     Matrix H: one row for each user and one column for each antenna; the ports follow its shape. To read a file, write sbfcast.load_channels('h.mat').
+
+    Subcarrier Spacing: H may have a third axis of ascending frequencies, this share of the sample rate apart, as sbfcast.load_channels('h.mat', wideband=True) gives. Each antenna and user then has paths of its own. For an uneven grid, give Subcarrier Frequencies in its place, in sample rates from the carrier. The setting delay_spread draws such paths for a plain matrix.
+
+    Doppler: the largest shift of Rayleigh fading in symbol rates, for all users or one for each.
+
+    Waveform: with OFDM, P is over the noise in the whole sample band, and a sample counts as a symbol.
 
     Input RMS: the total RMS of all inputs that counts as power P. An input of that size along a unit-norm beam w gives Es/N0 = P |h w|^2. Use 1 after the precoder, and the transmitter's level after the transmitter.
 
@@ -90,10 +123,10 @@ documentation: |-
 
     Impairments: Lab gives each user a carrier offset within 3% of the symbol rate, a clock offset within 25 ppm, a fractional delay, phase noise, DC, IQ imbalance and a level from 1e-4 to 1, all drawn from the seed. Office adds bursts like those of Wi-Fi and Bluetooth, three drifting tones, and AGC steps.
 
-    Settings: a dict that adds to the preset or overrides it, such as {'doppler': 1e-5, 'delay': [0, 2.5], 'clock_ppm': '-10..10'}. A value is one number, one for each user, or a range to draw from. The keys are noise, delay, clock_ppm, frequency_offset, phase_deg, linewidth, dc_db, iq_gain_db, iq_phase_deg, level_db, doppler, echo_db, echo_delay, echo_phase_deg, taps, burst_db, burst_duty, burst_length, burst_hopping, burst_bandwidth, tone_db, tones, tone_frequency, tone_drift, agc_db, agc_interval and clip_db, and for each antenna chain_phase_deg, chain_drift_deg, chain_delay and chain_backoff_db. Delays are in samples and frequencies in symbol rates.
+    Settings: a dict that adds to the preset or overrides it, such as {'doppler': 1e-5, 'delay': [0, 2.5], 'clock_ppm': '-10..10'}. A value is one number, one for each user, or a range to draw from. The keys are noise, delay, clock_ppm, frequency_offset, phase_deg, linewidth, dc_db, iq_gain_db, iq_phase_deg, level_db, doppler, delay_spread, echo_db, echo_delay, echo_phase_deg, taps, burst_db, burst_duty, burst_length, burst_hopping, burst_bandwidth, tone_db, tones, tone_frequency, tone_drift, agc_db, agc_interval and clip_db, and for each antenna chain_phase_deg, chain_drift_deg, chain_delay and chain_backoff_db. Delays are in samples and frequencies in symbol rates.
 
     Transmit Covariance: gives the signal power that dc_db, burst_db, tone_db and level_db refer to. None means I / N.
 
-    P, Input RMS and the entries of H can change while running. The block does not throttle.
+    P, Input RMS, Doppler and the entries of H can change while running. The block does not throttle.
 
 file_format: 1

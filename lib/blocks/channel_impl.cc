@@ -2,6 +2,7 @@
 #include "sim/delay_bank.h"
 #include "sim/downlink.h"
 #include "sim/fading.h"
+#include "sim/multipath.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -17,24 +18,47 @@ namespace gr::sbfcast {
 namespace {
 namespace kernels = dsp::channel_kernels;
 
-dsp::DelayBank delays_of(const std::vector<chain_settings>& chains)
+dsp::DelayBank delays_of(const std::vector<chain_settings>& chains,
+                         const dsp::Interpolator& interpolator)
 {
     std::vector<dsp::DelayBank::Copy> copies;
     for (const auto& chain : chains)
         copies.push_back({int(copies.size()), chain.delay});
-    return {int(chains.size()), copies};
+    return {int(chains.size()), copies, interpolator};
+}
+
+std::vector<dsp::Downlink> downlinks_of(const std::vector<user_settings>& users,
+                                        const dsp::Interpolator& interpolator)
+{
+    std::vector<dsp::Downlink> downlinks;
+    for (const auto& user : users)
+        downlinks.emplace_back(user, interpolator);
+    return downlinks;
+}
+
+/// Each tap of a user is a row of the fading matrix, and fades by a seed of its own.
+std::vector<user_settings> rows_of(const std::vector<user_settings>& users, int taps)
+{
+    std::vector<user_settings> rows;
+    for (const auto& user : users)
+        for (int tap = 0; tap < taps; tap++)
+            rows.emplace_back(user).seed += tap;
+    return rows;
 }
 
 class channel_impl : public channel {
 public:
     channel_impl(const std::vector<gr_complex>& matrix, float amplitude,
-                 const std::vector<user_settings>& users, const std::vector<chain_settings>& chains)
+                 const std::vector<user_settings>& users, const std::vector<chain_settings>& chains,
+                 int taps, bool wide)
         : gr::block("sbfcast_channel",
                     io_signature::make(chains.size(), chains.size(), sizeof(gr_complex)),
                     io_signature::make(users.size(), users.size(), sizeof(gr_complex))),
-          d_antennas(chains.size()), d_amplitude(amplitude), d_fading(matrix, users, chains),
-          d_settings(users), d_users(users.begin(), users.end()), d_chains(chains),
-          d_delays(delays_of(chains)), d_produced(users.size())
+          d_antennas(chains.size()), d_taps(taps), d_interpolator(dsp::Interpolator::shared(wide)),
+          d_amplitude(amplitude), d_fading(matrix, rows_of(users, taps), chains), d_settings(users),
+          d_users(downlinks_of(users, d_interpolator)), d_chains(chains),
+          d_delays(delays_of(chains, d_interpolator)),
+          d_paths(d_antennas, taps, dsp::DelayBank::chunk), d_produced(users.size())
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -43,10 +67,23 @@ public:
 
     void set_matrix(const std::vector<gr_complex>& matrix) override
     {
-        if (matrix.size() != d_users.size() * d_antennas)
+        if (matrix.size() != d_users.size() * d_taps * d_antennas)
             throw std::invalid_argument("the channel matrix cannot change its size");
         const std::lock_guard lock(d_fading_lock);
         d_fading.restart(matrix);
+    }
+
+    void set_dopplers(const std::vector<double>& dopplers) override
+    {
+        const auto valid = [](double doppler) { return doppler >= 0 && doppler < 0.5; };
+        if (dopplers.size() != d_users.size() ||
+            !std::all_of(dopplers.begin(), dopplers.end(), valid))
+            throw std::invalid_argument("give each user a Doppler shift from 0 to under 0.5");
+        std::vector<double> rows;
+        for (const double doppler : dopplers)
+            rows.insert(rows.end(), d_taps, doppler);
+        const std::lock_guard lock(d_fading_lock);
+        d_fading.set_dopplers(rows);
     }
 
     std::vector<gr_complex> matrix() const override
@@ -59,8 +96,9 @@ public:
     {
         // A flowgraph that ran to its end may be rewound and run again.
         if (std::exchange(d_flushed, false)) {
-            d_users = {d_settings.begin(), d_settings.end()};
-            d_delays = delays_of(d_chains);
+            d_users = downlinks_of(d_settings, d_interpolator);
+            d_delays = delays_of(d_chains, d_interpolator);
+            d_paths = {d_antennas, d_taps, dsp::DelayBank::chunk};
         }
         return true;
     }
@@ -75,7 +113,7 @@ public:
                      gr_vector_void_star& out) override
     {
         if (!d_flushed && input_ended()) {
-            for (int left = d_delays.tail(); left;)
+            for (int left = d_delays.tail() + d_taps - 1; left;)
                 left -= send(nullptr, 0, left);
             for (auto& user : d_users)
                 user.finish();
@@ -150,17 +188,25 @@ private:
     /// Gives every user `count` samples of H x.
     void mix(int count)
     {
+        const kernels::Planar x = d_delays.output();
+        const int stride = d_delays.stride(), time = d_fading.since_knot();
+        if (d_taps > 1)
+            d_paths.push(x, stride, count);
         for (size_t user = 0; user < d_users.size(); user++) {
-            const size_t row = user * d_antennas;
-            kernels::mix(&d_fading.at_knot()[row],
-                         d_fading.varies() ? &d_fading.slope()[row] : nullptr,
-                         d_fading.since_knot(), d_antennas, d_delays.output(), d_delays.stride(),
-                         d_users[user].append(count), count);
+            const size_t row = user * d_taps * d_antennas;
+            const gr_complex* h = &d_fading.at_knot()[row];
+            const gr_complex* slope = d_fading.varies() ? &d_fading.slope()[row] : nullptr;
+            const kernels::Planar y = d_users[user].append(count);
+            if (d_taps > 1)
+                d_paths.filter(h, slope, time, y);
+            else
+                kernels::mix(h, slope, time, d_antennas, x, stride, y, count);
         }
         d_fading.advance(count);
     }
 
-    const int d_antennas;
+    const int d_antennas, d_taps;
+    const dsp::Interpolator& d_interpolator;
     std::atomic<float> d_amplitude;
     mutable std::mutex d_fading_lock;
     dsp::Fading d_fading;
@@ -168,6 +214,7 @@ private:
     std::vector<dsp::Downlink> d_users;
     const std::vector<chain_settings> d_chains;
     dsp::DelayBank d_delays;
+    dsp::Multipath d_paths;
     std::vector<int> d_produced;
     bool d_flushed = false;
 };
@@ -176,11 +223,12 @@ private:
 
 channel::sptr channel::make(const std::vector<gr_complex>& matrix, float amplitude,
                             const std::vector<user_settings>& users,
-                            const std::vector<chain_settings>& chains)
+                            const std::vector<chain_settings>& chains, int taps, bool wide)
 {
-    if (matrix.empty() || matrix.size() != users.size() * chains.size())
-        throw std::invalid_argument("the channel matrix must be users by chains, and not empty");
-    return gnuradio::make_block_sptr<channel_impl>(matrix, amplitude, users, chains);
+    if (matrix.empty() || taps < 1 || matrix.size() != users.size() * taps * chains.size())
+        throw std::invalid_argument(
+            "the channel matrix must be users by taps by chains, and not empty");
+    return gnuradio::make_block_sptr<channel_impl>(matrix, amplitude, users, chains, taps, wide);
 }
 
 } // namespace gr::sbfcast

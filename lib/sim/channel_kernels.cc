@@ -89,11 +89,11 @@ void mix(const std::complex<float>* h, const std::complex<float>* slope, int tim
     }
 }
 
-void interpolate(const float* taps, Planar x, Planar out, int count)
+void interpolate(const float* taps, int length, Planar x, Planar out, int count)
 {
     for (int i = 0; i < count; i += lanes()) {
         Float re = all(0), im = all(0);
-        for (int k = 0; k < interpolator_taps; k++) {
+        for (int k = 0; k < length; k++) {
             re = hn::MulAdd(all(taps[k]), load(x.re + i + k), re);
             im = hn::MulAdd(all(taps[k]), load(x.im + i + k), im);
         }
@@ -186,9 +186,9 @@ void mix(const std::complex<float>* h, const std::complex<float>* slope, int tim
     HWY_DYNAMIC_DISPATCH(mix)(h, slope, time, antennas, x, stride, out, count);
 }
 
-void interpolate(const float* taps, Planar x, Planar out, int count)
+void interpolate(const float* taps, int length, Planar x, Planar out, int count)
 {
-    HWY_DYNAMIC_DISPATCH(interpolate)(taps, x, out, count);
+    HWY_DYNAMIC_DISPATCH(interpolate)(taps, length, x, out, count);
 }
 
 void scale(std::complex<float> gain, Planar x, bool add, Planar out, int count)

@@ -12,7 +12,6 @@
 namespace gr::sbfcast::dsp::channel_kernels {
 
 constexpr int padding = 64; // floats in the widest vector that Highway supports on Arm
-constexpr int interpolator_taps = 12;
 
 struct Planar {
     float* re;
@@ -37,8 +36,8 @@ struct Tuner {
 void mix(const std::complex<float>* h, const std::complex<float>* slope, int time, int antennas,
          Planar x, int stride, Planar out, int count);
 
-/// out[i] = sum_k taps[k] x[i + k], over `interpolator_taps` taps.
-void interpolate(const float* taps, Planar x, Planar out, int count);
+/// out[i] = sum_k taps[k] x[i + k], over `length` taps.
+void interpolate(const float* taps, int length, Planar x, Planar out, int count);
 
 /// out[i] = gain x[i], plus what was there if `add`.
 void scale(std::complex<float> gain, Planar x, bool add, Planar out, int count);

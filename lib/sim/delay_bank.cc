@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sim/delay_bank.h"
 
-#include "sim/interpolator.h"
-
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
@@ -13,9 +11,12 @@ using kernels::Planar;
 
 constexpr double longest_delay = 1e4;
 
-DelayBank::DelayBank(int antennas, const std::vector<Copy>& copies) : d_antennas(antennas)
+DelayBank::DelayBank(int antennas, const std::vector<Copy>& copies,
+                     const Interpolator& interpolator)
+    : d_interpolator(&interpolator), d_antennas(antennas)
 {
-    constexpr int fractions = interpolator_fractions, reach = kernels::interpolator_taps / 2;
+    constexpr int fractions = Interpolator::fractions;
+    const int reach = interpolator.reach();
     bool plain = int(copies.size()) == antennas;
     int longest = 0;
     for (size_t k = 0; k < copies.size(); k++) {
@@ -41,8 +42,7 @@ DelayBank::DelayBank(int antennas, const std::vector<Copy>& copies) : d_antennas
         const int position = (d_history - d_early) * fractions - std::lround(delay * fractions);
         const int whole = antenna * d_stride + position / fractions;
         const int fraction = position % fractions;
-        d_taps.push_back(fraction ? Tap{whole + 1 - reach, interpolator(fraction)}
-                                  : Tap{whole, nullptr});
+        d_taps.push_back({fraction ? whole + 1 - reach : whole, fraction});
     }
 }
 
@@ -64,8 +64,8 @@ int DelayBank::advance(int count)
     for (size_t k = 0; k < d_taps.size(); k++) {
         const Planar from = Planar{d_in_re.data(), d_in_im.data()} + (d_taps[k].first + skipped);
         const Planar to = output() + k * d_stride;
-        if (d_taps[k].taps)
-            kernels::interpolate(d_taps[k].taps, from, to, count - skipped);
+        if (d_taps[k].fraction)
+            d_interpolator->apply(d_taps[k].fraction, from, to, count - skipped);
         else
             kernels::scale(1, from, false, to, count - skipped);
     }

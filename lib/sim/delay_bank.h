@@ -6,6 +6,7 @@
 #pragma once
 
 #include "sim/channel_kernels.h"
+#include "sim/interpolator.h"
 
 #include <vector>
 
@@ -21,7 +22,7 @@ public:
     /// The most samples in one step. Eight copies of them stay in the first-level cache.
     static constexpr int chunk = 256;
 
-    DelayBank(int antennas, const std::vector<Copy>& copies);
+    DelayBank(int antennas, const std::vector<Copy>& copies, const Interpolator& interpolator);
 
     /// Where to put an antenna's next samples, before `advance`.
     channel_kernels::Planar input(int antenna);
@@ -39,10 +40,11 @@ public:
 
 private:
     struct Tap {
-        int first;         ///< where in the history the copy's first sample starts to be read
-        const float* taps; ///< null for a whole number of samples
+        int first;    ///< where in the history the copy's first sample starts to be read
+        int fraction; ///< 0 for a whole number of samples
     };
 
+    const Interpolator* d_interpolator;
     int d_antennas, d_stride;
     std::vector<Tap> d_taps; // empty if each antenna is its own only copy, undelayed
     int d_history = 0, d_tail = 0, d_early = 0;

@@ -1,15 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sim/downlink.h"
 
-#include "sim/interpolator.h"
-
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
 namespace gr::sbfcast::dsp {
 namespace kernels = channel_kernels;
-using kernels::interpolator_taps;
 using kernels::padding;
 using kernels::Planar;
 
@@ -18,7 +15,7 @@ namespace {
 constexpr int batch = 512;
 constexpr int fraction_bits = 32;
 constexpr int64_t one = int64_t(1) << fraction_bits;
-constexpr int64_t fraction = one / interpolator_fractions;
+constexpr int64_t fraction = one / Interpolator::fractions;
 
 enum Stream { noise_radius, noise_angle, phase_noise, streams };
 
@@ -43,8 +40,9 @@ void require_delay(double delay)
 
 } // namespace
 
-Downlink::Downlink(const user_settings& s)
-    : d_seed(s.seed), d_phase(wrapped(s.phase / (2 * M_PI))), d_phase_step(wrapped(s.frequency)),
+Downlink::Downlink(const user_settings& s, const Interpolator& interpolator)
+    : d_interpolator(&interpolator), d_seed(s.seed), d_phase(wrapped(s.phase / (2 * M_PI))),
+      d_phase_step(wrapped(s.frequency)),
       // Steps of variance 2 pi linewidth; uniform ones sum to a Wiener process within a few
       // samples.
       d_phase_spread(std::sqrt(3 * 2 * M_PI * s.linewidth) / (2 * M_PI) * one), d_front(tuner(s)),
@@ -61,7 +59,7 @@ Downlink::Downlink(const user_settings& s)
         d_echo_span = std::max(d_echo_span, int(std::ceil(delay)));
         whole = whole && fixed(delay) % one == 0;
     }
-    d_lookahead = whole ? 0 : interpolator_taps / 2;
+    d_lookahead = whole ? 0 : interpolator.reach();
 
     const int silence = int(std::ceil(s.delay)) + d_echo_span + d_lookahead;
     d_position = silence * one - fixed(s.delay) + fraction / 2; // the half makes truncation round
@@ -120,7 +118,7 @@ void Downlink::resample(int64_t position, Planar out, int count)
                                         : count;
         run = int(std::min<int64_t>(same, count - done));
         const Planar first = Planar{d_re.data(), d_im.data()} + (position / one + 1 - d_lookahead);
-        kernels::interpolate(interpolator(position % one / fraction), first, out + done, run);
+        d_interpolator->apply(position % one / fraction, first, out + done, run);
     }
 }
 

@@ -7,6 +7,7 @@
 #include "sim/channel_kernels.h"
 #include "sim/converter.h"
 #include "sim/interferers.h"
+#include "sim/interpolator.h"
 
 #include <gnuradio/sbfcast/channel_settings.h>
 
@@ -14,7 +15,7 @@ namespace gr::sbfcast::dsp {
 
 class Downlink {
 public:
-    explicit Downlink(const user_settings& settings);
+    Downlink(const user_settings& settings, const Interpolator& interpolator);
 
     /// Room for `count` more input samples, plus the kernels' padding. The caller fills it.
     channel_kernels::Planar append(int count);
@@ -38,6 +39,7 @@ private:
     void read_batch(std::complex<float>* out, int count);
     channel_kernels::RandomWords words(uint64_t stream) const;
 
+    const Interpolator* d_interpolator;
     // Positions, steps and delays count input samples in fixed point, so they never round.
     int64_t d_position, d_step;
     std::vector<Path> d_paths;

@@ -34,5 +34,6 @@ static const Binder binder([](py::module_& m) {
         .def(py::init(&channel::make))
         .def("_set_amplitude", &channel::set_amplitude)
         .def("_set_matrix", &channel::set_matrix, Unlocked())
+        .def("_set_dopplers", &channel::set_dopplers, Unlocked())
         .def("_matrix", &channel::matrix, Unlocked());
 });

@@ -15,16 +15,20 @@ class SBFCAST_API channel : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<channel>;
 
-    /// `matrix` is users by chains, row-major, here and below.
+    /// `matrix` is users by taps by chains, row-major, here and below. The taps are a whole sample
+    /// apart. `wide` keeps fractional delays true to 0.41 of the sample rate, and not only to 0.34.
     static sptr make(const std::vector<gr_complex>& matrix, float amplitude,
                      const std::vector<user_settings>& users,
-                     const std::vector<chain_settings>& chains);
+                     const std::vector<chain_settings>& chains, int taps = 1, bool wide = false);
 
     virtual void set_amplitude(float amplitude) = 0;
     virtual void set_matrix(const std::vector<gr_complex>& matrix) = 0;
 
     /// H at the next input sample, with fading and chain phases.
     virtual std::vector<gr_complex> matrix() const = 0;
+
+    /// Each user's largest shift from now on, in cycles a sample. H goes on from where it is.
+    virtual void set_dopplers(const std::vector<double>& dopplers) = 0;
 };
 
 } // namespace gr::sbfcast

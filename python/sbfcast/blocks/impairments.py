@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..wideband.paths import MAX_DELAY_SPREAD
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ SETTINGS = {
     "iq_phase_deg": Setting("quadrature error", -45, 45),
     "level_db": Setting("RMS of signal plus noise, relative to 1", -200, 100, OFF),
     "doppler": Setting("largest Doppler shift of Rayleigh fading, in symbol rates", 0, 1e-2),
+    "delay_spread": Setting(
+        "RMS delay spread in samples, of paths drawn for each antenna", 0, MAX_DELAY_SPREAD
+    ),
     "echo_db": Setting("an echo's power relative to the direct path", OFF, 20, OFF),
     "echo_delay": Setting("the echo's delay in samples", 0, 1000, 1.0),
     "echo_phase_deg": Setting("the echo's phase", -360, 360),
@@ -111,13 +115,13 @@ def resolve(
         raise InputError(f"there is no channel setting '{name}'; choose from {choices}")
     counts = {"user": users, "antenna": antennas}
     settings = {
-        name: _values(name, given.get(name), counts[setting.each], seed)
+        name: values_of(name, given.get(name), counts[setting.each], seed)
         for name, setting in SETTINGS.items()
     }
     return settings | {"tones": settings["tones"].round(), "taps": taps}
 
 
-def _values(name: str, value: Any, count: int, seed: int) -> np.ndarray:
+def values_of(name: str, value: Any, count: int, seed: int) -> np.ndarray:
     setting = SETTINGS[name]
     if value is None or (isinstance(value, str) and value == "off"):
         return np.full(count, setting.default)

@@ -5,31 +5,38 @@ import argparse
 import math
 import sys
 from contextlib import ExitStack, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from gnuradio import blocks, gr
 
 from ..blocks.arrays import check_blocks
-from ..blocks.channel import channel, check_reference, mean_gains
+from ..blocks.channel import channel, check_reference
 from ..blocks.impairments import PRESETS, SETTINGS
 from ..blocks.recording import recording_sink, recording_source
+from ..blocks.room import measured_paths
 from ..errors import InputError
+from ..files.channel_file import Channels
 from ..files.recording import Recording, files_named, open_recording
 from ..files.recording_writer import create_recording
 from ..flowgraphs.running import run_to_end
-from . import channel_options, link, paths
+from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS, band_of
+from ..wideband.paths import Paths
+from . import channel_options, link, paths, wideband_options
 from .output import show, table
 
 _EACH_USER = "{user}"
 _DEFAULT_SAMPLES_PER_SYMBOL = 2
+# A banded design's covariance is measured in this many bands, of 4 FFT bins each.
+_BANDS, _FFT_SIZE = 52, 256
 
 
 @dataclass(frozen=True)
 class _Transmission:
     reference: float
-    covariance: np.ndarray | None  # over the reference's power; None for a pipe
+    covariance: np.ndarray | None  # over the reference's power, in bands or not; None for a pipe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,6 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples-per-symbol", type=float, metavar="K", help="default: the recording's, or 2")
     add("--format", metavar="TYPE", help="of raw samples: cf32, ci16, ci8, cu8, ...")
     add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
+    group = parser.add_argument_group("wideband")
+    group.add_argument("--waveform", choices=WAVEFORMS, help="default: the recording's")
+    wideband_options.add_grid_arguments(group)
 
     add = parser.add_argument_group(
         "impairments", "Each takes one number, a list with one for each user, LOW..HIGH, or off."
@@ -100,7 +110,18 @@ def _open(args: argparse.Namespace, antennas: int, opened: ExitStack) -> Recordi
     return recording
 
 
-def _measure(args: argparse.Namespace, recording: Recording) -> _Transmission:
+def _band_sums(samples: np.ndarray) -> np.ndarray:
+    """Bands x N x N. The mean of these is the sum of x x^H over the samples."""
+    antennas = samples.shape[1]
+    padded = np.pad(samples, ((0, -len(samples) % _FFT_SIZE), (0, 0)))
+    bins = scipy.fft.fft(padded.reshape(-1, _FFT_SIZE, antennas), axis=1, norm="ortho")
+    by_bin = bins.transpose(1, 2, 0) @ bins.transpose(1, 0, 2).conj()
+    sums = np.zeros((_BANDS, antennas, antennas), complex)
+    np.add.at(sums, band_of(np.fft.fftfreq(_FFT_SIZE), _BANDS), by_bin)
+    return _BANDS * sums
+
+
+def _measure(args: argparse.Namespace, recording: Recording, in_bands: bool) -> _Transmission:
     """A file is read once more for its covariance, which a pipe cannot be."""
     reference = recording.level if args.reference is None else args.reference
     if reference is not None:
@@ -112,11 +133,11 @@ def _measure(args: argparse.Namespace, recording: Recording) -> _Transmission:
     total, count = np.zeros((recording.channels,) * 2, complex), 0
     for chunk in recording.preview():
         finite = chunk if np.isfinite(chunk).all() else chunk[np.isfinite(chunk).all(axis=1)]
-        total += finite.T @ finite.conj()
+        total = total + (_band_sums(finite) if in_bands else finite.T @ finite.conj())
         count += len(finite)
     covariance = total / max(count, 1)
     if reference is None:
-        reference = math.sqrt(covariance.trace().real) or 1.0
+        reference = math.sqrt(np.einsum("...nn", covariance).real.mean()) or 1.0
     return _Transmission(reference, covariance / reference**2)
 
 
@@ -151,22 +172,45 @@ def _table(rows: list[dict[str, Any]]) -> str:
     return table([title for title, _ in columns.values()], cells)
 
 
-def run(args: argparse.Namespace) -> int:
+def _room(args: argparse.Namespace) -> tuple[Channels, Paths]:
+    if wideband_options.has_grid(args) or args.waveform == OFDM:
+        channels, response = wideband_options.read(args, allow_silent=True)
+        return channels, measured_paths(response, None, None).filters()
     channels = channel_options.read(args)
     if len(channels.subcarriers) > 1:
-        raise InputError("the simulated channel takes one matrix; give --subcarrier one index")
-    H, names = channels.matrix, _outputs(args, channels.users)
+        raise InputError(
+            "several subcarriers need --spacing, which makes paths of them; "
+            "or give --subcarrier one index"
+        )
+    return channels, measured_paths(channels.matrix, None, None)
+
+
+def run(args: argparse.Namespace) -> int:
+    channels, room = _room(args)
+    names = _outputs(args, channels.users)
+    # The users who are not written hear nothing, which spares their filters.
+    room = replace(room, gains=room.gains * np.isin(range(channels.users), [*names])[:, None, None])
     given = {name: getattr(args, name) for name in (*SETTINGS, "taps")}
     impairments = {name: value for name, value in given.items() if value is not None}
 
     with link.quiet_stdout(args), ExitStack() as opened:
         recording = _open(args, channels.antennas, opened)
-        sent = _measure(args, recording)
+        sent = _measure(args, recording, len(room.delays) > 1 or args.delay_spread is not None)
         stated = recording.samples_per_symbol or _DEFAULT_SAMPLES_PER_SYMBOL
         sps = stated if args.samples_per_symbol is None else args.samples_per_symbol
+        # Only OFDM is recorded with one sample a symbol.
+        waveform = args.waveform or (OFDM if stated == sps == 1 else SINGLE_CARRIER)
+        sps = 1 if waveform == OFDM else sps
         impairments["preset"] = args.impairments
         block = channel(
-            H, args.power_db, sent.reference, args.seed, sps, impairments, sent.covariance
+            room,
+            args.power_db,
+            sent.reference,
+            args.seed,
+            sps,
+            impairments,
+            sent.covariance,
+            waveform,
         )
         fields = {
             "sample_rate": recording.sample_rate,
@@ -194,7 +238,7 @@ def run(args: argparse.Namespace) -> int:
         run_to_end(top)
         check_blocks(source, *sinks)
 
-    gains = np.full(len(H), np.nan) if sent.covariance is None else mean_gains(H, sent.covariance)
+    gains = np.full(channels.users, np.nan) if sent.covariance is None else block.mean_gains()
     lengths = {user: writer.samples for user, writer in writers.items()}
     rows = _rows(block, 10 ** (args.power_db / 10) * gains, names, lengths)
     result = {"users": channels.users, "antennas": channels.antennas, "power_db": args.power_db}
