@@ -54,17 +54,17 @@ def send(data, design, h=None, **options):
     return run_transmitter(sbfcast.transmitter(design.antennas, design, **options), data, h)[0]
 
 
-def resample(samples, delay, ppm=0.0):
-    """out[n] = in(n / (1 + ppm / 1e6) - delay), by a Kaiser-windowed sinc of 16 taps."""
+def resample(samples, delay, ppm=0.0, reach=8):
+    """out[n] = in(n / (1 + ppm / 1e6) - delay), by a Kaiser-windowed sinc of 2 reach taps."""
     times = (
         np.arange(len(samples) + int(delay) + 16 + len(samples) // 5000) / (1 + ppm * 1e-6) - delay
     )
     whole, steps = np.divmod(np.round(times * 1024).astype(np.int64), 1024)
     padded = np.pad(samples.astype(np.complex64), (int(delay) + 32, 512 + len(samples) // 2000))
     out = np.zeros(len(times), np.complex64)
-    for k in range(-7, 9):
+    for k in range(1 - reach, reach + 1):
         x = k - np.arange(1024) / 1024
-        taps = np.sinc(x) * special.i0(7 * np.sqrt(1 - (x / 8) ** 2)) / special.i0(7)
+        taps = np.sinc(x) * special.i0(7 * np.sqrt(1 - (x / reach) ** 2)) / special.i0(7)
         out += taps.astype(np.float32)[steps] * padded[whole + (k + int(delay) + 32)]
     return out
 
@@ -89,13 +89,15 @@ def noisy(rng, samples, snr_db, power=None):
     return samples + noise * np.float32(np.sqrt(power / 10 ** (snr_db / 10)))
 
 
-def lab(rng, samples, snr_db, offset=None, ppm=None, level=None, power=None, linewidth=1e-6):
+def lab(
+    rng, samples, snr_db, offset=None, ppm=None, level=None, power=None, linewidth=1e-6, reach=8
+):
     """Every impairment of the lab channel at once; what is not given is drawn."""
     offset = rng.uniform(-0.03, 0.03) if offset is None else offset
     ppm = rng.choice([-25, 25]) if ppm is None else ppm
     level = 10 ** rng.uniform(-4, 0) if level is None else level
     power = np.mean(abs(samples) ** 2) if power is None else power
-    y = resample(samples, rng.uniform(0, 300), ppm)
+    y = resample(samples, rng.uniform(0, 300), ppm, reach)
     phase = np.cumsum(rng.normal(np.pi * offset, np.sqrt(np.pi * linewidth), len(y)))
     phase = ((phase + rng.uniform(0, 7)) % (2 * np.pi)).astype(np.float32)
     y = noisy(rng, y * (np.cos(phase) + 1j * np.sin(phase)), snr_db, power)
@@ -117,8 +119,8 @@ class Reception:
         return [(pmt.to_python(pmt.car(m)), pmt.to_python(pmt.cdr(m))) for m in self.messages[port]]
 
 
-def receive(samples, ports=("frames",), max_items=100_000_000, **options):
-    top, block, sink = gr.top_block(), sbfcast.receiver(**options), blocks.vector_sink_b()
+def receive(samples, ports=("frames",), max_items=100_000_000, make=sbfcast.receiver, **options):
+    top, block, sink = gr.top_block(), make(**options), blocks.vector_sink_b()
     stores = {port: blocks.message_debug() for port in ports}
     for port, store in stores.items():
         top.msg_connect(block, port, store, "store")

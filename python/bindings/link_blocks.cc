@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/sbfcast/ofdm.h>
 #include <gnuradio/sbfcast/receiver.h>
 #include <gnuradio/sbfcast/symbol_blocks.h>
 #include <gnuradio/sbfcast/transmitter.h>
@@ -14,10 +15,15 @@ static auto bind_block(py::module_& m, const char* name)
         .def(py::init(&Block::make));
 }
 
+/// As a first argument, it picks the OFDM receiver, whose others are the single carrier's.
+struct Ofdm {};
+
 static const Binder binder([](py::module_& m) {
+    py::class_<Ofdm>(m, "Ofdm").def(py::init());
     // These wait for a lock that the block holds while it works.
     const py::call_guard<py::gil_scoped_release> unlocked;
     bind_block<transmitter>(m, "transmitter")
+        .def(py::init(&make_ofdm_transmitter))
         .def("set_design", &transmitter::set_design, unlocked)
         .def("set_modulation", &transmitter::set_modulation, unlocked)
         .def("set_fec", &transmitter::set_fec, unlocked)
@@ -27,6 +33,9 @@ static const Binder binder([](py::module_& m) {
         .def("finish", &transmitter::finish)
         .def("counts", &transmitter::counts, unlocked);
     bind_block<receiver>(m, "receiver")
+        .def(py::init([](Ofdm, pmt::pmt_t design, bool only_known, double max_offset) {
+            return make_ofdm_receiver(design, only_known, max_offset);
+        }))
         .def("set_design", &receiver::set_design)
         .def("set_tuning", &receiver::set_tuning)
         .def("counts", &receiver::counts);

@@ -21,6 +21,7 @@ _PUBLIC = {
     "theory": ["user_rates", "gap_bound"],
     "blocks.symbols": ["precoder", "combiner", "demapper"],
     "blocks.link": ["transmitter", "receiver"],
+    "blocks.ofdm": ["ofdm_transmitter", "ofdm_receiver"],
     "blocks.ctc": ["ctc_encoder", "ctc_decoder"],
     "blocks.erasure": ["file_encoder", "stream_encoder"],
     "blocks.erasure_decoder": ["erasure_decoder"],

@@ -1,0 +1,123 @@
+id: sbfcast_ofdm_transmitter
+label: SBF OFDM Transmitter
+category: '[SBF Multicast]'
+flags: [python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: 2
+- id: design
+  label: Design
+  dtype: raw
+  default: None
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [bpsk, qpsk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+- id: fec
+  label: Code
+  dtype: string
+  default: ctc-1/3
+  options: [ctc-1/3, ctc-1/2, ctc-2/3, ctc-3/4, cc]
+  option_labels: [Turbo 1/3, Turbo 1/2, Turbo 2/3, Turbo 3/4, Convolutional 1/2]
+- id: fft_size
+  label: FFT Size
+  dtype: int
+  default: 256
+  options: [128, 256, 512, 1024]
+- id: prefix
+  label: Prefix
+  dtype: int
+  default: 24
+- id: amplitude
+  label: Amplitude
+  dtype: float
+  default: 0.5
+- id: mode
+  label: Mode
+  dtype: enum
+  default: packed
+  options: [packed, continuous, burst]
+  option_labels: [Packed, Continuous, Burst]
+- id: sounding_interval
+  label: Sounding Interval
+  dtype: int
+  default: 0
+
+inputs:
+- domain: stream
+  label: bytes
+  dtype: byte
+  optional: true
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: coded
+  optional: true
+- domain: message
+  id: design
+  optional: true
+- domain: message
+  id: sound
+  optional: true
+- domain: message
+  id: repair
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${antennas}
+- domain: message
+  id: taken
+  optional: true
+
+asserts:
+- ${ 1 <= antennas <= 64 }
+- ${ getattr(design, 'antennas', antennas) == antennas }
+- ${ modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
+- ${ fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc') }
+- ${ fft_size in (128, 256, 512, 1024) }
+- ${ 10 <= prefix <= min(fft_size // 2, 510) and prefix % 2 == 0 }
+- ${ amplitude >= 0 }
+- ${ sounding_interval >= 0 }
+
+templates:
+  imports: from gnuradio import sbfcast
+  make: >-
+    sbfcast.ofdm_transmitter(${antennas}, ${design}, ${modulation}, ${fec}, ${fft_size}, ${prefix},
+    ${amplitude}, '${mode}', ${sounding_interval})
+  callbacks:
+  - set_design(${design})
+  - set_modulation(${modulation})
+  - set_fec(${fec})
+  - set_amplitude(${amplitude})
+  - set_sounding_interval(${sounding_interval})
+
+documentation: |-
+  Sends data from N antennas by OFDM, for channels wider than about 2 MHz. The signal fills 13/16 of the sample rate.
+
+  bytes: a stream, cut into packets. The block ends when the stream does.
+  packets: PDUs of up to 2048 bytes.
+  coded: PDUs of unpacked bits from an encoder of your own. The receiver gives their LLRs.
+  design: switches design at the next frame.
+  sound: any message makes the next frame a sounding frame.
+  repair: PDUs from an SBF File Encoder or SBF Stream Encoder.
+  taken: back-pressure. How many PDUs have just left the queue.
+
+  Design: None for open loop, the result of sbfcast.make_design, or a file name in quotes. It may have a factor for each band.
+
+  Prefix: in samples. The first 10 shape the spectrum, and the rest hold echoes and skew: 24 holds 700 ns at 20 MS/s. For a longer one, raise the FFT Size too. Receivers read both from each frame.
+
+  Amplitude: the RMS of all antennas together. It is reduced where an antenna would clip, whatever the modulation.
+
+  Mode: Packed makes samples only while there is data. Continuous fills the gaps with idle frames. Burst is Packed with tx_sob and tx_eob tags.
+
+  Sounding Interval: samples between the frames from which receivers measure each antenna's channel. 0 is never; a closed loop needs them, and 400000 costs under 2%.
+
+file_format: 1

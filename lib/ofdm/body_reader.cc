@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/body_reader.h"
+
+#include "beam/weights.h"
+#include "fec/bits.h"
+#include "ofdm/kernels.h"
+#include "simd/kernels.h"
+
+#include <algorithm>
+
+namespace gr::sbfcast::dsp::ofdm {
+namespace {
+
+using Model = ChannelEstimator::Model;
+
+/// The windows are placed again if by the body's end they lie this many samples from their best.
+constexpr double kMostWalk = 1.5;
+
+/// A guessed frame must show this SNR, which is 3 dB under what the slowest mode needs.
+constexpr float kLeastGuessedSnr = 0.2f;
+/// No frame reports less: -30 dB.
+constexpr float kLeastSnr = 1e-3f;
+
+} // namespace
+
+bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame)
+{
+    d_frame = acquisition.frame;
+    const Numerology& numerology = d_frame.numerology;
+    Analyser& analyser =
+        d_analysers.try_emplace(numerology.fft_size, numerology.fft_size).first->second;
+    if (!analyser.measure(samples, kPreambleLength + heard * numerology.length()))
+        return false;
+    d_plans[d_frame.header.sounding].set(d_frame);
+
+    analyse(analyser, acquisition, heard);
+    d_noise_map.begin(plan(), d_measured.data(), heard);
+    d_tracker.search(plan(), d_measured.data(), d_noise_map.pilots());
+    if (std::abs(d_tracker.drift() - d_drift) * d_frame.length() > kMostWalk) {
+        d_drift = d_tracker.drift();
+        analyse(analyser, acquisition, heard);
+    }
+    estimate();
+    if (!std::isnormal(d_estimator.noise()))
+        return false;
+
+    frame.header = d_frame.header;
+    frame.guessed = acquisition.guessed;
+    frame.frequency = acquisition.frequency + d_tracker.frequency() / numerology.length();
+    frame.drift = d_tracker.drift();
+    report(frame);
+    if (frame.guessed && frame.snr < kLeastGuessedSnr)
+        return false;
+    read_data(frame);
+    return true;
+}
+
+void BodyReader::analyse(Analyser& analyser, const Acquisition& acquisition, int heard)
+{
+    const Numerology& numerology = d_frame.numerology;
+    const int subcarriers = numerology.subcarriers();
+    d_received.resize(size_t(subcarriers) * plan().grid().symbols());
+    for (int t = 0; t < heard; t++) {
+        const double late = std::clamp<double>(d_drift * PhaseTracker::elapsed(numerology, t),
+                                               -kMargin / 2, kMargin / 2);
+        analyser.analyse(numerology, acquisition.start + kPreambleLength + t * numerology.length(),
+                         late, acquisition.frequency, &d_received[t * subcarriers]);
+    }
+    std::fill(d_received.begin() + heard * subcarriers, d_received.end(), 0);
+
+    const float scale = 1 / std::sqrt(float(plan().rank()));
+    d_measured.clear();
+    for (const Pilot& pilot : plan().pilots())
+        d_measured.push_back(d_received[pilot.symbol * subcarriers + pilot.subcarrier] *
+                             std::conj(scale * pilot.value));
+}
+
+void BodyReader::fit(Model model)
+{
+    d_turned.resize(plan().size());
+    d_tracker.undo(plan(), d_measured.data(), d_turned.data());
+    d_estimator.fit(plan(), d_turned.data(), d_noise_map.pilots(), model);
+    d_noise_map.update(plan(), d_turned.data(), d_estimator.expected());
+}
+
+void BodyReader::estimate()
+{
+    // The channel and the phase each need the other, so they are estimated in turn. The channel
+    // is held still at first, or it would spend its terms on the phase noise.
+    const bool sounding = d_frame.header.sounding;
+    fit(Model::still);
+    for (int round = 0; round < 2; round++) {
+        d_tracker.track(plan(), d_turned.data(), d_estimator.expected(), d_noise_map.pilots(),
+                        d_estimator.noise());
+        fit(sounding ? Model::unbiased : Model::moving);
+    }
+}
+
+void BodyReader::report(Frame& frame)
+{
+    const Numerology& numerology = d_frame.numerology;
+    const int rank = plan().rank();
+    const float noise = d_estimator.noise();
+    frame.snr = std::max(d_estimator.power() / noise, kLeastSnr);
+    frame.evm = 1 / std::sqrt(frame.snr);
+    frame.channel_variance = d_estimator.error() / rank;
+    frame.channel.assign(rank * kReportPoints, 0);
+    frame.frequencies.resize(kReportPoints);
+    cf g[PilotPlan::kAlong * kMaxRank];
+    for (int point = 0; point < kReportPoints; point++) {
+        const int bin = (2 * point + 1 - kReportPoints) * numerology.fft_size / 128;
+        frame.frequencies[point] = float(bin) / numerology.fft_size;
+        d_estimator.response(plan(), bin + numerology.subcarriers() / 2 - (bin > 0), g);
+        for (int degree = 0; degree < d_estimator.degrees_along(); degree++) {
+            const float scale =
+                plan().along(degree)[plan().grid().symbols() / 2] / std::sqrt(noise);
+            for (int k = 0; k < rank; k++)
+                frame.channel[k * kReportPoints + point] += scale * g[degree * rank + k];
+        }
+    }
+}
+
+void BodyReader::equalise_grid()
+{
+    const Header& header = d_frame.header;
+    const Numerology& numerology = d_frame.numerology;
+    const int rank = header.law.rank;
+    const int symbols = plan().grid().symbols();
+    const int subcarriers = numerology.subcarriers();
+    const bool pairs = header.law.alamouti();
+    d_symbols.resize(d_received.size());
+    d_gains.resize(d_received.size());
+
+    // Spreading 1, or the pair (1, 0), leaves the coefficients a themselves.
+    std::vector<cf> unit(symbols, 1);
+    std::vector<float> trust = d_noise_map.symbols();
+    for (int t = 0; pairs && t < symbols; t += 2) {
+        unit[t + 1] = 0;
+        // Both symbols of a pair meet the mean of its two noises.
+        const float sum = trust[t] + trust[t + 1];
+        trust[t] = trust[t + 1] = sum > 0 ? 2 * trust[t] * trust[t + 1] / sum : 0;
+    }
+    std::vector<cf> a(rank * symbols), column(symbols), turned(symbols), part(symbols), c(symbols);
+    cf g[PilotPlan::kAlong * kMaxRank];
+    for (int u = 0; u < subcarriers; u++) {
+        const Law law = with_norms(header.law, d_norms, numerology.band(u, header.law.bands));
+        spread(law, header.frame, u * symbols, unit.data(), symbols, a.data(), symbols);
+        // c(t) = g(t) a(t), one polynomial in t at a time.
+        d_estimator.response(plan(), u, g);
+        mix(g, rank, a.data(), symbols, symbols, c.data());
+        for (int degree = 1; degree < d_estimator.degrees_along(); degree++) {
+            mix(g + degree * rank, rank, a.data(), symbols, symbols, part.data());
+            add_products(plan().along(degree), part.data(), symbols, c.data());
+        }
+        for (int t = 0; t < symbols; t++)
+            column[t] = d_received[t * subcarriers + u];
+        d_tracker.undo(numerology.bin(u), column.data(), turned.data());
+        float* gains = &d_gains[u * symbols];
+        equalise(turned.data(), c.data(), pairs, symbols, &d_symbols[u * symbols], gains);
+        const float own = d_noise_map.subcarriers()[u];
+        for (int t = 0; t < symbols; t++)
+            gains[t] *= own * trust[t];
+    }
+}
+
+void BodyReader::demap_data(int first, int count, int bits_per_symbol, cf* symbols, float* llrs)
+{
+    const int* places = plan().grid().places().data() + first;
+    d_data_gains.resize(count);
+    for (int i = 0; i < count; i++) {
+        symbols[i] = d_symbols[places[i]];
+        d_data_gains[i] = d_gains[places[i]];
+    }
+    const float noise = d_estimator.noise() * (1 + d_estimator.error());
+    demap(symbols, d_data_gains.data(), 1 / noise, bits_per_symbol, count, llrs);
+}
+
+void BodyReader::read_norms()
+{
+    // Wrong norms only scale each draw by a positive number, which QPSK survives.
+    const int count = d_frame.norm_blocks() * kControlSymbols;
+    std::vector<cf> symbols(count);
+    std::vector<float> llrs(2 * count);
+    demap_data(0, count, 2, symbols.data(), llrs.data());
+    const Norms assumed = d_norms;
+    d_signalling.read_norms(d_frame, llrs.data(), d_norms);
+    if (d_norms != assumed)
+        equalise_grid();
+}
+
+void BodyReader::read_data(Frame& frame)
+{
+    const Header& header = d_frame.header;
+    const int count = divide_up(header.coded_bits(), header.bits_per_symbol());
+    frame.symbols.resize(count);
+    frame.llrs.resize(count * header.bits_per_symbol());
+    if (!count)
+        return;
+    const size_t norms = header.law.bands * header.law.rank;
+    if (header.design_id != d_norms_design || d_norms.size() != norms)
+        d_norms.assign(norms, 1);
+    d_norms_design = header.design_id;
+    equalise_grid();
+    if (d_frame.norm_blocks())
+        read_norms();
+    demap_data(d_frame.norm_blocks() * kControlSymbols, count, header.bits_per_symbol(),
+               frame.symbols.data(), frame.llrs.data());
+    frame.llrs.resize(header.coded_bits());
+    scramble(frame.llrs.data(), frame.llrs.size(), header.scrambler());
+}
+
+} // namespace gr::sbfcast::dsp::ofdm

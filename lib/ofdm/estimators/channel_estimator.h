@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// g = h F over a body, by weighted least squares. In each cell of the plan, the pilots are
+//
+//     z(u, t) = sqrt(r) g_k(u, t) + noise,   sqrt(r) g_k(u, t) = sum over terms of c P_m(u) Q_d(t)
+//
+// All cells share the list of terms (m, d). It starts with a constant, and grows beside each term
+// that the cells together show to be more than noise, so it follows the delay spread and the
+// Doppler that are really there. Each term is then shrunk by its own Wiener gain.
+#pragma once
+
+#include "ofdm/estimators/pilot_plan.h"
+
+namespace gr::sbfcast::dsp::ofdm {
+
+class ChannelEstimator {
+public:
+    enum class Model {
+        /// Constant in time. It starts a body's list of terms afresh.
+        still,
+        /// Goes on from the last list.
+        moving,
+        /// Like `still`, but with no term dropped or shrunk, so that estimates can be averaged.
+        unbiased,
+    };
+
+    /// `weights` is for each pilot the usual noise over its own, as NoiseMap gives it.
+    void fit(const PilotPlan& plan, const cf* measured, const float* weights, Model model);
+
+    /// The fit at each pilot.
+    const cf* expected() const { return d_expected.data(); }
+    /// On one element of weight 1.
+    float noise() const { return d_noise; }
+    /// The pilots' mean power, less the noise.
+    float power() const { return d_power; }
+    /// The fit's mean squared error at a pilot, over the noise.
+    float error() const { return d_error; }
+
+    /// How many of the plan's polynomials along the body are in use.
+    int degrees_along() const;
+    /// Writes g on subcarrier u: for each of those polynomials, r coefficients.
+    void response(const PilotPlan& plan, int u, cf* coefficients) const;
+
+private:
+    struct Term {
+        int across;
+        int along;
+        /// Over all cells: how many could measure it, the squared error that it removed there,
+        /// and what it would have removed with |c| = 1.
+        int cells = 0;
+        double energy = 0;
+        double reach = 0;
+    };
+
+    /// Factors each cell's normal equations, and measures the terms and the noise.
+    void measure(const PilotPlan& plan, const cf* measured, const float* weights);
+    /// By how many standard deviations a term's energy exceeds that of noise.
+    double evidence(const Term& term) const;
+    /// The mean of |c|^2.
+    double variance(const Term& term) const;
+    /// Adds the untried neighbours of real terms, and drops idle ones. False if none is untried.
+    bool grow(const PilotPlan& plan, Model model);
+    void solve(const PilotPlan& plan, Model model);
+
+    std::vector<Term> d_terms;
+    std::array<std::array<bool, PilotPlan::kAlong>, PilotPlan::kAcross> d_tried;
+    /// A row for each term, then the measurements' real and imaginary parts.
+    std::vector<float> d_rows;
+    size_t d_stride = 0;
+    /// For each cell, the Cholesky factor of those rows' Gram matrix, and then c.
+    std::vector<float> d_factors;
+    std::vector<cf> d_coefficients, d_expected;
+    float d_noise = 0;
+    float d_power = 0;
+    float d_error = 0;
+};
+
+} // namespace gr::sbfcast::dsp::ofdm

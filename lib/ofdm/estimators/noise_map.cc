@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/estimators/noise_map.h"
+
+#include "ofdm/kernels.h"
+
+#include <algorithm>
+
+namespace gr::sbfcast::dsp::ofdm {
+namespace {
+
+/// Neighbours to each side that are also judged together, which shows a weak but wide disturbance.
+constexpr int kNeighbours = 2;
+/// A tone at first makes its pilots' symbols look bad too, and a burst their subcarriers. Each
+/// round of judging one and then the other divides that by the pilots in a line.
+constexpr int kRounds = 3;
+
+/// The squared errors of the pilots on one subcarrier or in one symbol.
+struct Tally {
+    float sum = 0;
+    int count = 0;
+
+    float mean() const { return sum / std::max(count, 1); }
+
+    /// The mean of n exponential values passes this multiple of its expectation once in 1e4.
+    bool stands_out(float usual) const
+    {
+        return sum > usual * (count + 3.7f * std::sqrt(float(count)) + 4.5f);
+    }
+};
+
+/// Writes a weight for each line, and returns whether any is under 1.
+bool weigh(const std::vector<Tally>& lines, float* weights)
+{
+    const int count = lines.size();
+    std::vector<float> means;
+    for (const Tally& line : lines)
+        means.push_back(line.mean());
+    const float usual = median(means);
+    bool any = false;
+    for (int i = 0; i < count; i++) {
+        // Lines that stand out by themselves stay out of the pool, and so spare their neighbours.
+        Tally pool = lines[i];
+        for (int j = std::max(i - kNeighbours, 0); j <= std::min(i + kNeighbours, count - 1); j++)
+            if (j != i && !lines[i].stands_out(usual) && !lines[j].stands_out(usual)) {
+                pool.sum += lines[j].sum;
+                pool.count += lines[j].count;
+            }
+        const bool bad = usual > 0 && pool.stands_out(usual);
+        weights[i] = bad ? usual / pool.mean() : 1;
+        any |= bad;
+    }
+    return any;
+}
+
+} // namespace
+
+float median(std::vector<float> values)
+{
+    const auto middle = values.begin() + values.size() / 2;
+    std::nth_element(values.begin(), middle, values.end());
+    return *middle;
+}
+
+void NoiseMap::begin(const PilotPlan& plan, const cf* measured, int heard)
+{
+    d_heard = heard;
+    d_subcarriers.assign(plan.grid().subcarriers(), 1);
+    d_symbols.assign(plan.grid().symbols(), 0);
+    d_errors.resize(plan.size());
+    for (int j = 0; j < plan.size(); j++)
+        d_errors[j] = std::norm(measured[j]);
+    weigh_symbols(plan);
+    weigh_pilots(plan);
+}
+
+void NoiseMap::update(const PilotPlan& plan, const cf* measured, const cf* expected)
+{
+    for (int j = 0; j < plan.size(); j++)
+        d_errors[j] = std::norm(measured[j] - expected[j]);
+    for (int round = 0; round < kRounds; round++) {
+        const bool tones = weigh_subcarriers(plan);
+        const bool bursts = weigh_symbols(plan);
+        if (!tones && !bursts)
+            break;
+    }
+    weigh_pilots(plan);
+}
+
+bool NoiseMap::weigh_symbols(const PilotPlan& plan)
+{
+    std::vector<Tally> lines(d_heard);
+    for (int j = 0; j < plan.size(); j++) {
+        const Pilot& pilot = plan.pilots()[j];
+        if (pilot.symbol >= d_heard)
+            continue;
+        lines[pilot.symbol].sum += d_subcarriers[pilot.subcarrier] * d_errors[j];
+        lines[pilot.symbol].count++;
+    }
+    return weigh(lines, d_symbols.data());
+}
+
+bool NoiseMap::weigh_subcarriers(const PilotPlan& plan)
+{
+    std::vector<Tally> lines(d_subcarriers.size());
+    for (int j = 0; j < plan.size(); j++) {
+        const Pilot& pilot = plan.pilots()[j];
+        lines[pilot.subcarrier].sum += d_symbols[pilot.symbol] * d_errors[j];
+        lines[pilot.subcarrier].count += pilot.symbol < d_heard;
+    }
+    return weigh(lines, d_subcarriers.data());
+}
+
+void NoiseMap::weigh_pilots(const PilotPlan& plan)
+{
+    d_pilots.resize(plan.size() + kGramOverrun);
+    for (int j = 0; j < plan.size(); j++) {
+        const Pilot& pilot = plan.pilots()[j];
+        d_pilots[j] = d_subcarriers[pilot.subcarrier] * d_symbols[pilot.symbol];
+    }
+}
+
+} // namespace gr::sbfcast::dsp::ofdm

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Where a body has more noise than elsewhere: a tone on some subcarriers, a burst on some symbols.
+// Element (u, t) is trusted by the product of two weights, each the usual noise over its own.
+#pragma once
+
+#include "ofdm/estimators/pilot_plan.h"
+
+namespace gr::sbfcast::dsp::ofdm {
+
+float median(std::vector<float> values);
+
+class NoiseMap {
+public:
+    /// Starts a body, of which only the first `heard` symbols arrived. With no channel known yet,
+    /// it can only distrust the symbols whose pilots are far too strong.
+    void begin(const PilotPlan& plan, const cf* measured, int heard);
+
+    /// Sets the weights by how far the pilots lie from what the channel's estimate expects.
+    void update(const PilotPlan& plan, const cf* measured, const cf* expected);
+
+    const std::vector<float>& subcarriers() const { return d_subcarriers; }
+    const std::vector<float>& symbols() const { return d_symbols; }
+    /// For each pilot, and kGramOverrun more.
+    const float* pilots() const { return d_pilots.data(); }
+
+private:
+    /// These return whether any line stands out.
+    bool weigh_symbols(const PilotPlan& plan);
+    bool weigh_subcarriers(const PilotPlan& plan);
+    void weigh_pilots(const PilotPlan& plan);
+
+    int d_heard = 0;
+    std::vector<float> d_errors, d_subcarriers, d_symbols, d_pilots;
+};
+
+} // namespace gr::sbfcast::dsp::ofdm

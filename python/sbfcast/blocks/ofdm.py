@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The transmitter and the receiver with the OFDM waveform."""
+
+from ..native import native
+from .arguments import as_int, input_errors
+from .link import receiver, transmitter
+from .messages import DesignLike, design_message
+
+FFT_SIZE = 256
+PREFIX = 24
+
+
+class ofdm_transmitter(transmitter):
+    """Packets in, one OFDM stream for each antenna out, with the ports of `transmitter`.
+
+    The design may have a factor for each band. `fft_size` is 128, 256, 512 or 1024. `prefix` is an
+    even number of samples from 10 to half of that; the first 10 shape the spectrum, and the rest
+    hold echoes. `sounding_interval` is in samples.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        design: DesignLike | None = None,
+        modulation: str = "qpsk",
+        fec: str = "ctc-1/3",
+        fft_size: int = FFT_SIZE,
+        prefix: int = PREFIX,
+        amplitude: float = 0.5,
+        mode: str = "packed",
+        sounding_interval: int = 0,
+    ) -> None:
+        with input_errors():
+            native.transmitter.__init__(
+                self,
+                as_int("antennas", antennas),
+                design_message(design),
+                modulation,
+                fec,
+                as_int("fft_size", fft_size),
+                as_int("prefix", prefix),
+                amplitude,
+                mode,
+                int(sounding_interval),
+            )
+
+
+class ofdm_receiver(receiver):
+    """One antenna's samples in, at the transmitter's rate; packets out, as from `receiver`.
+
+    Each frame states its own FFT size, prefix and bands. `max_offset` is a fraction of the sample
+    rate. Reports give the channel at each of their `frequencies`.
+    """
+
+    def __init__(
+        self,
+        design: DesignLike | None = None,
+        only_known: bool = False,
+        max_offset: float = 0.03,
+        shift: float = 0.0,
+        mirrored: bool = False,
+    ) -> None:
+        with input_errors():
+            native.receiver.__init__(
+                self, native.Ofdm(), design_message(design), only_known, max_offset
+            )
+        self.set_tuning(shift, mirrored)
