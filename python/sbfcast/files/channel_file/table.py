@@ -50,7 +50,8 @@ def refuse_too_many_users(lines: Iterator[str]) -> None:
     titles = ([axis_titled(cell) for cell in row.cells] for row in split_rows(first)[0][:100])
     indices = next((axes for axes in titles if len(set(axes) - {None}) > 1), [])
     if "user" in indices:
-        column, users = indices.index("user"), set()
+        column = indices.index("user")
+        users: set[str] = set()
         while len(users) <= MAX_USERS + _BATCH_LINES and (batch := [*islice(lines, 10**4)]):
             users |= {_cell(row, column) for row in split_rows("".join(batch))[0]}
         count = len(users)

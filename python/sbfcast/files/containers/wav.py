@@ -65,7 +65,7 @@ def layout(source: Source) -> Layout:
 
 def _walk(file: IO[bytes], size: int, order: str) -> tuple[dict[bytes, bytes], int, int]:
     """The first bytes of each chunk before the samples, and where and how long those are."""
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     while True:
         name, length = struct.unpack(order + "4sI", file.read(_CHUNK_HEAD))
         start = file.tell()
