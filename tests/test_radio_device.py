@@ -6,7 +6,7 @@ from unittest.mock import create_autospec
 import pytest
 from gnuradio import uhd
 from gnuradio.sbfcast import InputError
-from gnuradio.sbfcast.radio import device
+from gnuradio.sbfcast.radio import checks, device
 from gnuradio.sbfcast.radio.settings import Settings
 
 EXTERNAL = {"clock_source": "external", "time_source": "external"}
@@ -22,11 +22,16 @@ def pair(monkeypatch):
     usrp.get_clock_source.return_value = usrp.get_time_source.return_value = "external"
     usrp.get_mboard_sensor_names.return_value = ["ref_locked"]
     usrp.get_samp_rate.return_value = 1e6
+    usrp.get_usrp_info.return_value = {"mboard_id": "X310"}
+    usrp.get_clock_rate.return_value = 200e6
+    usrp.get_bandwidth.return_value = 160e6
+    usrp.get_center_freq.return_value = 1e9
+    usrp.get_gain.return_value = 0.0
     usrp.get_time_now.return_value = uhd.time_spec(1.0)
     usrp.get_gain_range.return_value = uhd.meta_range(0, 30, 1)
     usrp.get_freq_range.return_value = uhd.meta_range(1e8, 6e9, 1)
     monkeypatch.setattr(uhd, "usrp_sink", lambda *_: usrp)
-    monkeypatch.setattr(device.time, "sleep", lambda _: None)
+    monkeypatch.setattr(checks.time, "sleep", lambda _: None)
     return usrp
 
 
@@ -42,10 +47,10 @@ def test_both_boards_lock_then_share_a_time_then_tune_together(pair):
         *["set_clock_source", "set_time_source"] * 2,
         "set_samp_rate",
         "set_time_unknown_pps",
-        *["set_gain"] * 4,
         "set_command_time",
         *["set_center_freq"] * 4,
         "clear_command_time",
+        *["set_gain"] * 4,
     ]
 
 

@@ -1,35 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The USRP blocks on plain signals, through gr-uhd and the virtual radio."""
 
-import json
 import subprocess
-import textwrap
 
 import numpy as np
 import pytest
-from virtual_radio.air import DC, NOISE_RMS, SECOND
-
-PRELUDE = """
-import json, sys
-import numpy as np, pmt
-from gnuradio import blocks, gr, sbfcast, uhd
-device, top = sys.argv[1], gr.top_block()
-
-def feed(sink, x, repeat=False, tags=()):
-    for port, row in enumerate(x):
-        top.connect(blocks.vector_source_c(row, repeat, 1, [] if port else tags), (sink, port))
-
-def report(**results):
-    print("\\nresult", json.dumps(results))
-"""
-
-
-def start(radio, body, **options):
-    return radio.start("-c", PRELUDE + textwrap.dedent(body), radio.args, **options)
-
-
-def result(program):
-    return json.loads(program.finish().stdout.partition("result ")[2].splitlines()[0])
+from virtual_radio.models import PLAIN
+from virtual_radio.scripts import PADDING, result, start
+from virtual_radio.units import NOISE_RMS, SECOND
 
 
 def test_four_channels_arrive_aligned_with_the_phases_of_the_last_tune(virtual_radio, tmp_path):
@@ -53,14 +31,14 @@ def test_four_channels_arrive_aligned_with_the_phases_of_the_last_tune(virtual_r
         report(**sink.counts(), **source.counts())
     """
     program = start(radio, body, cwd=tmp_path, stdin=subprocess.PIPE)
-    radio.wait_for(lambda: radio.sent == 20_000)
-    (device,) = radio.receivers()
-    heard = device.received + sum(y.shape[1] for y in device.heard)
-    radio.wait_for(lambda: device.received > heard + (1 << 18))
+    radio.wait_for(lambda: radio.sent == PADDING + 20_000)
+    (receiver,) = radio.receivers()
+    device, heard = receiver.device, receiver.received + sum(y.shape[1] for y in receiver.heard)
+    radio.wait_for(lambda: receiver.received > heard + 30_000)
     program.stdin.close()
     assert not any(result(program).values())
 
-    y = np.load(tmp_path / "y.npy") - DC
+    y = np.load(tmp_path / "y.npy") - PLAIN.dc
     first = np.argmax(np.abs(y[0]) > 6 * NOISE_RMS)
     error = y[:, first : first + 20_000] - radio.gain * radio.matrix() @ x
     assert np.std(error) == pytest.approx(NOISE_RMS, rel=0.05)
@@ -82,11 +60,12 @@ def test_the_radio_catches_what_the_stock_sink_lets_through(virtual_radio):
         tags = [gr.python_to_tag((at, pmt.intern(key), v, pmt.PMT_F)) for at, key, v in tags]
         feed(sink, np.full((2, 200), 1.1j), tags=tags)
         top.run()
+        sink.get_time_now()  # which lets the device empty its buffer
     """
     start(radio, body).finish()
     found = " ".join(radio.violations)
-    for rule in ("not aligned", "full scale", "was late", "no command time", "differ"):
-        assert rule in found
+    rules = "not aligned", "full scale", "was late", "no command time", "differ", "settled", "lost"
+    assert all(rule in found for rule in rules), found
     radio.violations.clear()
 
 
@@ -101,9 +80,8 @@ def test_each_burst_gets_a_time_of_its_own(virtual_radio):
         report(**sink.counts())
     """
     assert not any(result(start(radio, body)).values())
-    assert (radio.bursts, radio.sent) == (3, 40_000)
-    # A real device would still hold the last samples, so the sink must ask before it closes.
-    assert next(iter(radio.devices.values())).sent_when_asked == 40_000
+    # The last samples wait in the device, so the sink must not close it too soon.
+    assert (radio.bursts, radio.sent) == (3, 3 * PADDING + 40_000)
 
 
 def test_faults_are_counted_and_a_retune_or_restart_asks_for_sounding(virtual_radio):
@@ -152,7 +130,7 @@ def test_a_device_without_timed_commands_is_tuned_in_turn(virtual_radio):
     radio = virtual_radio(np.eye(2), listeners=0, timed_commands=False)
     body = "feed(sbfcast.usrp_sink(2, device, 1e9), np.zeros((2, 100))); top.run()"
     start(radio, body).finish()
-    assert radio.sent == 100
+    assert radio.sent == PADDING + 100
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_faults_amid_data_cost_only_a_few_packets_which_are_named(virtual_radio,
     receivers = [start_radio(radio, f"rx --channel {k} -o {tmp_path}/got{k}") for k in range(2)]
     (tmp_path / "sent").write_bytes(2 * DATA)
     radio.underflow(at=15 * FRAME)
-    radio.overflow(1, at=30 * FRAME)
+    radio.overflow(1, at=1.4)
     tx = start_radio(radio, f"tx --channels 0,1,2,3 --input {tmp_path}/sent")
     assert result(tx)["soundings"] == 1  # the one that the restart asked for
     for k, receiver in enumerate(receivers):
@@ -96,11 +96,11 @@ def test_bursts_are_timed_and_nothing_is_sent_between_them(virtual_radio, tmp_pa
     line = "tx --antennas 2 --input - --burst --samples-per-symbol 4"
     tx = start_radio(radio, line, stdin=PIPE, bufsize=0)
     tx.stdin.write(DATA[:3000])
-    radio.wait_for(lambda: radio.bursts and not any(d.burst for d in radio.devices.values()))
+    radio.wait_for(lambda: radio.bursts and not any(d.tx.busy for d in radio.devices.values()))
     tx.stdin.write(DATA[3000:6000])
     tx.stdin.close()
     sent = result(tx)
-    assert radio.bursts >= 2 and radio.sent == sent["samples"] < 8 * 2 * FRAME
+    assert radio.bursts >= 2 and radio.sent - 100 * radio.bursts == sent["samples"] < 8 * 2 * FRAME
     result(rx)
     assert (tmp_path / "got").read_bytes() == DATA[:6000]
 
@@ -121,7 +121,7 @@ def test_ctrl_c_stops_both_ends(virtual_radio, tmp_path):
     [
         ("tx --antennas 8 --input -", "has 4 transmit channels"),
         ("rx --channel 2 --output -", "too few receive channels"),
-        ("rx --rate 3e6 --output -", "changed the sample rate"),
+        ("tx --antennas 1 --rate 3e6 --input -", "use 2941176.47 or 3125000 at both ends"),
         ("rx --output - --uhd type=soapy,driver=virtual", "cannot open the radio"),
     ],
 )

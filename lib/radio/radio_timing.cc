@@ -9,10 +9,16 @@
 namespace gr::sbfcast {
 namespace {
 
-// Keeps a burst from being late through the rounding of stamps to the device's ticks.
-constexpr double burst_gap = 100e-6;
+// A burst opens with this much silence, in which the front end's switches and amplifier settle.
+// That takes some microseconds.
+constexpr double kPaddingSeconds = 100e-6;
+constexpr int kLeastPadding = 16;
+// Output samples that leave room for some input and a flush, at any ratio up to 4.
+constexpr int kLeastRoom = 8 * Interpolator::kTaps;
 
 auto streams(int count) { return gr::io_signature::make(count, count, sizeof(gr_complex)); }
+
+gr_complex* samples(void* buffer) { return static_cast<gr_complex*>(buffer); }
 
 double seconds_between(const pmt::pmt_t& from, const pmt::pmt_t& to)
 {
@@ -23,61 +29,89 @@ double seconds_between(const pmt::pmt_t& from, const pmt::pmt_t& to)
 
 } // namespace
 
-burst_timer::burst_timer(double sample_rate, double lead, std::function<double()> clock)
-    : gr::sync_block("burst_timer", streams(1), streams(1)), d_rate(sample_rate), d_lead(lead),
-      d_clock(std::move(clock))
+burst_timer::burst_timer(int channels, double sample_rate, int up, int down, double lead,
+                         std::function<double()> clock, StreamCheck check)
+    : gr::block("burst_timer", streams(channels), streams(channels)), d_rate(sample_rate),
+      d_lead(lead), d_clock(std::move(clock)), d_check(std::move(check)), d_fresh(up, down),
+      d_interpolators(channels, d_fresh), d_schedule(sample_rate, lead)
 {
     set_tag_propagation_policy(TPP_DONT);
+    set_min_noutput_items(kLeastRoom);
 }
 
 bool burst_timer::start()
 {
+    std::fill(d_interpolators.begin(), d_interpolators.end(), d_fresh);
+    d_checked = d_sending = false;
     std::lock_guard lock(d_mutex);
-    d_state = State::idle;
-    d_start = 0;
-    d_sent = 0;
+    d_schedule = BurstSchedule(d_rate, d_lead);
     return true;
 }
 
-bool burst_timer::recover(double fault_time)
+bool burst_timer::recover(double fault_time, bool underflow)
 {
     std::lock_guard lock(d_mutex);
-    if (d_state != State::sending || fault_time < d_start)
-        return false;
-    d_state = State::broken;
-    return true;
+    return d_schedule.fault(fault_time, underflow);
 }
 
 double burst_timer::end_time() const
 {
     std::lock_guard lock(d_mutex);
-    return d_start + d_sent / d_rate;
+    return d_schedule.end();
+}
+
+void burst_timer::forecast(int, gr_vector_int& required)
+{
+    std::fill(required.begin(), required.end(), 1);
+}
+
+void burst_timer::stamp(int sample, double time)
+{
+    const double whole = std::floor(time);
+    const auto value = pmt::make_tuple(pmt::from_uint64(whole), pmt::from_double(time - whole));
+    add_item_tag(0, nitems_written(0) + sample, pmt::mp("tx_time"), value);
 }
 
 void burst_timer::begin_burst()
 {
     // The clock may wait for Python, which may be waiting in recover(): no lock is held here.
-    const double time = std::max(d_clock() + d_lead, end_time() + burst_gap);
-    const double whole = std::floor(time);
-    const auto stamp = pmt::make_tuple(pmt::from_uint64(whole), pmt::from_double(time - whole));
-    add_item_tag(0, nitems_written(0), pmt::mp("tx_sob"), pmt::PMT_T);
-    add_item_tag(0, nitems_written(0), pmt::mp("tx_time"), stamp);
+    const double now = d_clock();
     std::lock_guard lock(d_mutex);
-    d_state = State::sending;
-    d_start = time;
-    d_sent = 0;
+    add_item_tag(0, nitems_written(0), pmt::mp("tx_sob"), pmt::PMT_T);
+    stamp(0, d_schedule.begin(now));
+    d_padding = std::max<int>(kLeastPadding, std::lround(kPaddingSeconds * d_rate));
+    d_sending = true;
 }
 
-int burst_timer::work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out)
+int burst_timer::pad(int room, gr_vector_void_star& out)
+{
+    const int count = std::min(room, d_padding);
+    for (void* port : out)
+        std::fill_n(samples(port), count, 0);
+    d_padding -= count;
+    // UHD loses a `tx_eob` on a stream's first send. gr-uhd ends a send before a `tx_time`, so
+    // repeating the time here keeps the two apart, however short the burst.
+    if (!d_padding)
+        stamp(count - 1, end_time() + (count - 1) / d_rate);
+    return count;
+}
+
+int burst_timer::end_burst(int written, gr_vector_void_star& out)
+{
+    int tail = 0;
+    for (size_t port = 0; port < out.size(); port++)
+        tail = d_interpolators[port].flush(samples(out[port]) + written);
+    add_item_tag(0, nitems_written(0) + written + tail - 1, pmt::mp("tx_eob"), pmt::PMT_T);
+    d_sending = false;
+    return written + tail;
+}
+
+int burst_timer::pass(int count, gr_vector_const_void_star& in, gr_vector_void_star& out)
 {
     static const auto eob = pmt::mp("tx_eob");
     std::unique_lock lock(d_mutex);
-    if (d_state == State::idle) {
-        lock.unlock();
-        begin_burst();
-        lock.lock();
-    }
-    bool ends = d_state == State::broken;
+    bool ends = d_schedule.broken();
+    lock.unlock();
     if (ends)
         count = 1;
     std::vector<gr::tag_t> tags;
@@ -86,28 +120,48 @@ int burst_timer::work(int count, gr_vector_const_void_star& in, gr_vector_void_s
         count = std::min<int>(count, tag.offset - nitems_read(0) + 1);
         ends = true;
     }
-    if (ends) {
-        add_item_tag(0, nitems_written(0) + count - 1, eob, pmt::PMT_T);
-        d_state = State::idle;
-    }
-    d_sent += count;
-    std::copy_n(static_cast<const gr_complex*>(in[0]), count, static_cast<gr_complex*>(out[0]));
-    return count;
+    int written = 0;
+    for (size_t port = 0; port < out.size(); port++)
+        written = d_interpolators[port].process(static_cast<const gr_complex*>(in[port]), count,
+                                                samples(out[port]));
+    consume_each(count);
+    return ends ? end_burst(written, out) : written;
 }
 
-gap_counter::gap_counter(double sample_rate)
-    : gr::sync_block("gap_counter", streams(1), streams(0)), d_rate(sample_rate)
+int burst_timer::general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                              gr_vector_void_star& out)
+{
+    if (!d_checked && !d_check())
+        return WORK_DONE;
+    d_checked = true;
+    if (!d_sending)
+        begin_burst();
+    const int ready = *std::min_element(available.begin(), available.end());
+    const int count = std::min(ready, d_fresh.inputs_for(room));
+    const int written = d_padding ? pad(room, out) : pass(count, in, out);
+    std::lock_guard lock(d_mutex);
+    d_schedule.add(written);
+    return written;
+}
+
+gap_counter::gap_counter(double sample_rate, StreamCheck check)
+    : gr::sync_block("gap_counter", streams(1), streams(0)), d_rate(sample_rate),
+      d_check(std::move(check))
 {
 }
 
 bool gap_counter::start()
 {
     d_last.reset();
+    d_checked = false;
     return true;
 }
 
 int gap_counter::work(int count, gr_vector_const_void_star&, gr_vector_void_star&)
 {
+    if (!d_checked && !d_check())
+        return WORK_DONE;
+    d_checked = true;
     static const auto rx_time = pmt::mp("rx_time");
     std::vector<gr::tag_t> tags;
     get_tags_in_window(tags, 0, 0, count, rx_time);

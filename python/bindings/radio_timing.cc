@@ -6,19 +6,18 @@
 
 using gr::sbfcast::burst_timer;
 using gr::sbfcast::gap_counter;
-
-template <class Block>
-using SyncBlock =
-    py::class_<Block, gr::sync_block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+using gr::sbfcast::StreamCheck;
 
 static Binder binder([](py::module_& m) {
-    SyncBlock<burst_timer>(m, "burst_timer")
-        .def(py::init(
-            &gnuradio::make_block_sptr<burst_timer, double, double, std::function<double()>>))
+    py::class_<burst_timer, gr::block, gr::basic_block, std::shared_ptr<burst_timer>>(m,
+                                                                                      "burst_timer")
+        .def(py::init(&gnuradio::make_block_sptr<burst_timer, int, double, int, int, double,
+                                                 std::function<double()>, StreamCheck>))
         .def("recover", &burst_timer::recover)
         .def("end_time", &burst_timer::end_time);
-    SyncBlock<gap_counter>(m, "gap_counter")
-        .def(py::init(&gnuradio::make_block_sptr<gap_counter, double>))
+    py::class_<gap_counter, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<gap_counter>>(m, "gap_counter")
+        .def(py::init(&gnuradio::make_block_sptr<gap_counter, double, StreamCheck>))
         .def("gaps", &gap_counter::gaps)
         .def("lost_samples", &gap_counter::lost_samples);
 });

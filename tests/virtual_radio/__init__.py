@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A virtual radio under the real uhd.usrp_sink and uhd.usrp_source.
+"""A virtual radio under the real uhd.usrp_sink, uhd.usrp_source and soapy.source.
 
     def test_it(virtual_radio):
         radio = virtual_radio(H)
@@ -9,7 +9,7 @@
 
 Each program runs in a network namespace of its own, since UHD's discovery broadcasts. Programs
 reach each other through ipc:// endpoints. The test fails if a rule of the radio was broken.
-air.py describes the model and the faults.
+air.py describes the channel and the faults, and models.py the devices.
 """
 
 import os
@@ -25,9 +25,31 @@ from pathlib import Path
 
 import pytest
 
-from .air import Air, Device, Refused
+from .air import Air
+from .device import Device
+from .models import PLAIN
+from .units import Refused
 
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+
+
+def each_of(*models, always=1):
+    """Parameters for a test. Only the first `always` of them run without `--all-radios`."""
+    marks = [()] * always + [pytest.mark.all_radios] * len(models)
+    return [pytest.param(m, id=m.name, marks=mark) for m, mark in zip(models, marks, strict=False)]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-radios", action="store_true", help="use every virtual device")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "all_radios: runs only with --all-radios")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("all_radios"):
+        items[:] = [item for item in items if not item.get_closest_marker("all_radios")]
 
 
 class Program(subprocess.Popen):
@@ -61,42 +83,58 @@ class Program(subprocess.Popen):
 
 class _Handler(socketserver.StreamRequestHandler):
     def handle(self):
-        air, process = self.server.air, None
+        air, device = self.server.air, None
         with suppress(ConnectionError):
             while len(head := self.rfile.read(8)) == 8:
                 sizes = struct.unpack("=II", head)
                 line, samples = map(self.rfile.read, sizes)
                 if len(samples) < sizes[1]:
                     break
-                process, call, *words = line.decode().split()
+                name, call, *words = line.decode().split()
                 with air.changed:
-                    device = air.devices.setdefault(process, Device(air))
                     try:
-                        extra = [samples] if call == "write" else []
-                        reply = getattr(device, f"on_{call}")(*words, *extra)
+                        if call == "make":
+                            options = dict(word.split("=", 1) for word in words)
+                            model = air.models[int(options.pop("model"))]
+                            reply = air.devices[name] = Device(air, model, **options)
+                        else:
+                            device, extra = air.devices[name], [samples] if call == "write" else []
+                            reply = getattr(device, f"on_{call}")(*words, *extra)
                     except Refused as error:
                         reply = f"!{error}"
                     air.changed.notify_all()
                 text, data = reply if isinstance(reply, tuple) else (str(reply), b"")
                 self.wfile.write(struct.pack("=II", len(text), len(data)) + text.encode() + data)
         with air.changed:
-            if process in air.devices:
-                air.devices[process].listening, air.devices[process].burst = False, None
+            if device:
+                device.rx.listen(False)
+                device.tx.cut_off()
             air.changed.notify_all()
 
 
 class VirtualRadio(Air):
-    """`args` is the device address to give UHD."""
+    """`args` is the address of a device of `model` to give UHD."""
 
-    def __init__(self, plugins, H, **options):
+    def __init__(self, plugins, H, model=PLAIN, **options):
         super().__init__(H, **options)
         # pytest's own folders can be too long for a socket's path.
         self.folder = Path(tempfile.mkdtemp(prefix="radio"))
-        self.args = f"type=soapy,driver=virtual,air={self.folder}/air"
+        self.models = []
+        self.args = self.uhd(model)
         self._plugins, self._programs = plugins, []
         self._server = socketserver.ThreadingUnixStreamServer(f"{self.folder}/air", _Handler)
         self._server.air, self._server.daemon_threads = self, True
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+
+    def soapy(self, model, **options):
+        """SoapySDR's address of another device on this air. Device has the options."""
+        self.models.append(model)
+        words = {"air": f"{self.folder}/air", "model": len(self.models) - 1, **options}
+        return ",".join(["driver=virtual", *(f"{key}={value}" for key, value in words.items())])
+
+    def uhd(self, model, **options):
+        """The same for UHD."""
+        return f"type=soapy,{self.soapy(model, **options)}"
 
     def start(self, *args, env=None, **options):
         """Start `python ARGS`, with Popen's options."""
@@ -127,11 +165,11 @@ def virtual_radio_driver(tmp_path_factory):
 
 @pytest.fixture
 def virtual_radio(virtual_radio_driver):
-    """Makes radios: virtual_radio(H, **options of Air)."""
+    """Makes radios: virtual_radio(H, model, **options of Air)."""
     radios = []
 
-    def make(H, **options):
-        radios.append(VirtualRadio(virtual_radio_driver, H, **options))
+    def make(H, *model, **options):
+        radios.append(VirtualRadio(virtual_radio_driver, H, *model, **options))
         return radios[-1]
 
     yield make

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A SoapySDR driver that passes each call to air.py over a Unix socket. UHD opens it through
+// A SoapySDR driver that passes each call to device.py over a Unix socket. UHD opens it through
 // uhd-soapysdr. A message, either way, is two 32-bit lengths, a line of words, and samples.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <iterator>
 #include <mutex>
 #include <set>
 #include <sstream>
@@ -48,7 +49,7 @@ public:
         std::memcpy(sizes, receive(8).data(), 8);
         const auto reply = receive(sizes[0]);
         samples = receive(sizes[1]);
-        if (reply[0] == '!')
+        if (!reply.empty() && reply[0] == '!')
             throw std::runtime_error(reply.substr(1));
         return reply;
     }
@@ -77,38 +78,50 @@ struct Channels {
 
 class VirtualRadio : public Device {
 public:
-    explicit VirtualRadio(const string& air)
-        : d_control(air), d_write(air), d_read(air), d_status(air)
+    VirtualRadio(const string& air, const Kwargs& args)
+        : d_name(std::to_string(getpid()) + '/' + args.at("model")), d_control(air), d_write(air),
+          d_read(air), d_status(air)
     {
+        string options;
+        for (const char* key : {"model", "user", "ppm", "master_clock_rate"})
+            if (args.count(key))
+                options += key + ('=' + args.at(key)) + ' ';
+        ask("make", options);
         s_open.radios.insert(this);
     }
     ~VirtualRadio() override { s_open.radios.erase(this); }
 
     string getDriverKey() const override { return "virtual"; }
-    string getHardwareKey() const override { return "virtual"; }
-    size_t getNumChannels(int way) const override { return std::stoi(ask("channels", way)); }
-    double getMasterClockRate() const override { return 100e6; }
+    string getHardwareKey() const override { return ask("describe", "name"); }
+    Kwargs getHardwareInfo() const override { return {{"serial", d_name}, {"name", ""}}; }
+    size_t getNumChannels(int way) const override { return number("describe", "channels", way); }
+    double getMasterClockRate() const override { return number("get", "clock"); }
+    void setMasterClockRate(double rate) override { ask("clock", rate); }
 
-    Names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    Names listAntennas(int way, size_t) const override { return list<string>("antennas", way); }
     void setAntenna(int way, size_t ch, const string& name) override
     {
-        ask("set", "antenna", way, ch, name);
+        ask("antenna", way, ch, name);
     }
     Names listGains(int, size_t) const override { return {"PGA"}; }
-    Range getGainRange(int, size_t, const string&) const override { return {0, 30, 0.5}; }
+    Range getGainRange(int way, size_t ch, const string&) const override
+    {
+        const auto limits = list<double>("gains", way, ch);
+        return {limits[0], limits[1], limits[2]};
+    }
     void setGain(int way, size_t ch, const string&, double gain) override
     {
-        ask("set", "gain", way, ch, gain);
+        ask("gain", way, ch, gain);
     }
     double getGain(int way, size_t ch, const string&) const override
     {
-        return std::stod(ask("get", "gain", way, ch));
+        return number("get", "gain", way, ch);
     }
 
-    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    Names listFrequencies(int, size_t) const override { return list<string>("stages"); }
     RangeList getFrequencyRange(int, size_t, const string& stage) const override
     {
-        return {stage == "RF" ? Range(70e6, 6e9) : Range(-20e6, 20e6)};
+        return ranges(stage);
     }
     void setFrequency(int way, size_t ch, const string& stage, double hz, const Kwargs&) override
     {
@@ -116,18 +129,25 @@ public:
     }
     double getFrequency(int way, size_t ch, const string& stage) const override
     {
-        return std::stod(ask("get", stage, way, ch));
+        return number("get", stage, way, ch);
     }
-    RangeList getBandwidthRange(int, size_t) const override { return {Range(40e6, 40e6)}; }
-    double getBandwidth(int, size_t) const override { return 40e6; }
-    RangeList getSampleRateRange(int, size_t) const override { return {Range(1e5, 50e6)}; }
+    RangeList getBandwidthRange(int, size_t) const override { return ranges("bandwidths"); }
+    void setBandwidth(int way, size_t ch, double hz) override
+    {
+        ask("set", "bandwidth", way, ch, hz);
+    }
+    double getBandwidth(int way, size_t ch) const override
+    {
+        return number("get", "bandwidth", way, ch);
+    }
+    RangeList getSampleRateRange(int, size_t) const override { return ranges("rates"); }
     void setSampleRate(int way, size_t ch, double rate) override { ask("rate", way, ch, rate); }
     double getSampleRate(int way, size_t ch) const override
     {
-        return std::stod(ask("get", "rate", way, ch));
+        return number("get", "rate", way, ch);
     }
 
-    Names listClockSources() const override { return {"internal", "external"}; }
+    Names listClockSources() const override { return list<string>("references"); }
     void setClockSource(const string& name) override { ask("set", "clock_source", name); }
     string getClockSource() const override { return ask("get", "clock_source"); }
     Names listTimeSources() const override { return listClockSources(); }
@@ -156,16 +176,21 @@ public:
     string readSensor(const string& name) const override { return ask("sensor", name); }
     string readSensor(int, size_t, const string& name) const override { return readSensor(name); }
 
-    Stream* setupStream(int way, const string&, const std::vector<size_t>& list,
-                        const Kwargs&) override
+    Stream* setupStream(int way, const string&, const std::vector<size_t>& chosen,
+                        const Kwargs& args) override
     {
         string words;
-        for (auto channel : list)
+        for (auto channel : chosen)
             words += std::to_string(channel) + ' ';
-        ask("open", way, words);
-        return reinterpret_cast<Stream*>(new Channels{way, list.size()});
+        const auto policy = args.find("underflow_policy");
+        ask("open", way, policy == args.end() ? "next_packet" : policy->second, words);
+        return reinterpret_cast<Stream*>(new Channels{way, chosen.size()});
     }
-    void closeStream(Stream* stream) override { delete &channels(stream); }
+    void closeStream(Stream* stream) override
+    {
+        ask("close", channels(stream).direction);
+        delete &channels(stream);
+    }
     size_t getStreamMTU(Stream*) const override { return 8192; }
     int activateStream(Stream* stream, int, long long, size_t) override
     {
@@ -183,7 +208,7 @@ public:
         for (size_t ch = 0; ch < channels(stream).count && buffers[ch]; ++ch)
             samples.append(static_cast<const char*>(buffers[ch]), count * sample_size);
         const bool timed = flags & SOAPY_SDR_HAS_TIME, last = flags & SOAPY_SDR_END_BURST;
-        const int error = std::stoi(d_write.exchange(samples, getpid(), "write", timed, ns, last));
+        const int error = std::stoi(d_write.exchange(samples, d_name, "write", timed, ns, last));
         return error ? error : count;
     }
 
@@ -192,7 +217,7 @@ public:
     {
         string samples;
         int count;
-        std::istringstream(d_read.exchange(samples, getpid(), "read", most)) >> count >> ns;
+        std::istringstream(d_read.exchange(samples, d_name, "read", most)) >> count >> ns;
         const size_t size = samples.size() / channels(stream).count;
         for (size_t ch = 0; ch < channels(stream).count; ++ch)
             samples.copy(static_cast<char*>(buffers[ch]), size, ch * size);
@@ -204,7 +229,7 @@ public:
     {
         string none;
         int code;
-        std::istringstream(d_status.exchange(none, getpid(), "status")) >> code >> ns;
+        std::istringstream(d_status.exchange(none, d_name, "status")) >> code >> ns;
         mask = 1;
         flags = SOAPY_SDR_HAS_TIME | (code ? 0 : SOAPY_SDR_END_BURST);
         return code;
@@ -228,9 +253,32 @@ private:
     string ask(const Words&... words) const
     {
         string none;
-        return d_control.exchange(none, getpid(), words...);
+        return d_control.exchange(none, d_name, words...);
     }
 
+    template <class... Words>
+    double number(const Words&... words) const
+    {
+        return std::stod(ask(words...));
+    }
+
+    template <class Item, class... Words>
+    std::vector<Item> list(const Words&... words) const
+    {
+        std::istringstream reply(ask("describe", words...));
+        return {std::istream_iterator<Item>(reply), std::istream_iterator<Item>()};
+    }
+
+    RangeList ranges(const string& what) const
+    {
+        const auto ends = list<double>(what);
+        RangeList found;
+        for (size_t i = 0; i < ends.size(); i += 2)
+            found.emplace_back(ends[i], ends[i + 1]);
+        return found;
+    }
+
+    const string d_name;
     // One for each thread that may wait for a reply.
     mutable Connection d_control, d_write, d_read, d_status;
 };
@@ -239,10 +287,10 @@ KwargsList find(const Kwargs& args)
 {
     if (!args.count("air") || access(args.at("air").c_str(), F_OK))
         return {};
-    return {{{"driver", "virtual"}, {"air", args.at("air")}}};
+    return {{{"driver", "virtual"}, {"air", args.at("air")}, {"model", args.at("model")}}};
 }
 
-Device* make(const Kwargs& args) { return new VirtualRadio(args.at("air")); }
+Device* make(const Kwargs& args) { return new VirtualRadio(args.at("air"), args); }
 
 const Registry registry("virtual", find, make, SOAPY_SDR_ABI_VERSION);
 

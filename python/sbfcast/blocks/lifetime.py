@@ -25,11 +25,11 @@ def release_orphans() -> None:
 
 
 class kept_block(gr.basic_block):
-    """A block with message ports alone."""
+    """A block with message ports, and one input and one output if there is a `stream` type."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, stream: type | None = None) -> None:
         release_orphans()
-        gr.basic_block.__init__(self, name, None, None)
+        gr.basic_block.__init__(self, name, stream and [stream], stream and [stream])
         self._own_owners = native.owners(self.gateway)
 
     def _is_held(self) -> bool:

@@ -10,9 +10,13 @@ from gnuradio import gr
 
 from ..errors import InputError
 from ..native import native
+from ..radio import rates
 from ..radio.device import Device
 from ..radio.settings import DEFAULT_LEAD_TIME, DEFAULT_SAMPLE_RATE, Settings
+from ..search.tuning import OFDM
+from .arrays import Fallible
 from .lifetime import kept_block, release_orphans
+from .resampler import resampler
 
 _FAULTS = {
     "underflow": "underflows",
@@ -56,7 +60,7 @@ class _supervisor(kept_block):
         for kind in faults:
             self.counts[kind] += 1
         when = self._device.now() if pmt.is_null(stamp) else sum(pmt.to_python(stamp))
-        if self._timer.recover(when):
+        if self._timer.recover(when, "underflows" in faults):
             self.counts["restarts"] += 1
             if self.counts["restarts"] == 1:
                 log.warning("the radio ran short of samples; restarting, and counting from now on")
@@ -68,7 +72,16 @@ class _supervisor(kept_block):
         return True
 
 
-class usrp_sink(gr.hier_block2):
+class _usrp(Fallible, gr.hier_block2):
+    _device: Device
+
+    def check(self) -> None:
+        """Raise the error that stopped the radio as streaming started, if there was one."""
+        if self._device.error:
+            raise self._device.error
+
+
+class usrp_sink(_usrp):
     """Sends `antennas` streams from one or several USRPs, aligned in time and fixed in phase.
 
     Every burst starts `lead_time` seconds ahead, and a new one follows an underflow or a late
@@ -102,12 +115,16 @@ class usrp_sink(gr.hier_block2):
         release_orphans()
         self._device = Device(settings, transmit=True)
         gr.hier_block2.__init__(self, "usrp_sink", _streams(antennas), _streams(0))
-        usrp = self._device.block
-        timer = native.burst_timer(self._device.sample_rate, lead_time, self._device.now)
-        self._supervisor = _supervisor(self._device, timer)
-        self.connect(self, timer, usrp)
-        for port in range(1, antennas):
-            self.connect((self, port), (usrp, port))
+        radio = self._device
+        usrp, (up, down) = radio.block, radio.interpolation.as_integer_ratio()
+        if up != down:
+            log.info("the radio's filters would droop, so it is fed at %.9g", radio.sample_rate)
+        timer = native.burst_timer(
+            antennas, radio.sample_rate, up, down, lead_time, radio.now, radio.confirm
+        )
+        self._supervisor = _supervisor(radio, timer)
+        for port in range(antennas):
+            self.connect((self, port), (timer, port), (usrp, port))
         self.msg_connect(usrp, "async_msgs", self._supervisor, "reports")
         native.export_message_port(self._impl, self._supervisor.to_basic_block(), "sound")
 
@@ -124,8 +141,13 @@ class usrp_sink(gr.hier_block2):
         return dict(self._supervisor.counts)
 
 
-class usrp_source(gr.hier_block2):
-    """Receives on one output for each of `channels`. `gain` is in dB, and None is mid-range."""
+class usrp_source(_usrp):
+    """Receives on one output for each of `channels`. `gain` is in dB, and None is mid-range.
+
+    A `sample_rate` that the device lacks is made from its next higher one.
+    """
+
+    _at_device_rate = False
 
     def __init__(
         self,
@@ -141,16 +163,20 @@ class usrp_source(gr.hier_block2):
         time_source: str = "",
         lo_offset: float = 0.0,
     ) -> None:
-        options = (antenna, subdevice, clock_source, time_source, lo_offset)
+        options = (antenna, subdevice, clock_source, time_source, lo_offset, self._at_device_rate)
         settings = Settings(device, frequency, sample_rate, gain, tuple(channels), *options)
+        release_orphans()
         self._device = Device(settings, transmit=False)
         gr.hier_block2.__init__(self, "usrp_source", _streams(0), _streams(len(channels)))
         usrp = self._device.block
-        self._gaps = native.gap_counter(self._device.sample_rate)
+        self._gaps = native.gap_counter(self._device.sample_rate, self._device.confirm)
         self.connect(usrp, self._gaps)
+        ratio = 1.0 if self._at_device_rate else self._device.sample_rate / sample_rate
         for port in range(len(channels)):
             usrp.set_min_output_buffer(port, _RECEIVE_BUFFER)
-            self.connect((usrp, port), (self, port))
+            # OFDM's passband is the widest, and so serves every waveform.
+            between = [] if rates.same(ratio, 1) else [resampler(ratio, OFDM)]
+            self.connect((usrp, port), *between, (self, port))
 
     def set_frequency(self, frequency: float) -> None:
         self._device.tune(frequency)
@@ -161,3 +187,13 @@ class usrp_source(gr.hier_block2):
     def counts(self) -> dict[str, int]:
         """overflows, and the lost_samples that they cost."""
         return {"overflows": self._gaps.gaps(), "lost_samples": self._gaps.lost_samples()}
+
+
+class raw_usrp_source(usrp_source):
+    """Gives the device's own samples, at `sample_rate` or the next higher rate that suits it."""
+
+    _at_device_rate = True
+
+    @property
+    def device(self) -> Device:
+        return self._device

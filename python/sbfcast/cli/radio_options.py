@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options of `tx` and `rx` that describe a USRP."""
+"""The options of `tx` and `rx` that describe a radio."""
 
 import argparse
 import os
@@ -30,8 +30,10 @@ def _channel_list(text: str) -> list[int]:
 def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
     """`role` is "tx" or "rx"."""
     sends = role == "tx"
-    add = parser.add_argument_group("USRP").add_argument
+    add = parser.add_argument_group("radio").add_argument
     add("--uhd", metavar="ARGS", help="UHD's device address, such as type=b200")
+    if not sends:
+        add("--soapy", metavar="ARGS", help="SoapySDR's device address, such as driver=rtlsdr")
     add("--freq", type=float, metavar="HZ", help="centre frequency; there is no default")
     add(
         "--gain",
@@ -61,16 +63,26 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
 
 
 def is_radio(args: argparse.Namespace) -> bool:
-    return args.uhd is not None
+    return args.uhd is not None or getattr(args, "soapy", None) is not None
+
+
+def flag(args: argparse.Namespace) -> str:
+    return "--soapy" if args.uhd is None else "--uhd"
 
 
 def settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments for a USRP block that the user gave."""
+    """The keyword arguments for a radio that the user gave."""
     given = {name: getattr(args, name, None) for name in _SETTINGS}
     given = {name: value for name, value in given.items() if value is not None}
-    if args.uhd is None and given:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for a radio; add --uhd ARGS")
-    if args.uhd is not None and args.freq is None:
-        raise InputError("--uhd needs --freq; give a frequency in Hz that you may lawfully use")
+    for name in given:
+        option = f"--{name.replace('_', '-')}"
+        if not is_radio(args):
+            raise InputError(f"{option} is for a radio; add --uhd ARGS")
+        if args.uhd is None and name in ("subdevice", "time_source"):
+            raise InputError(f"{option} is for a USRP; drop it with --soapy")
+    if is_radio(args) and args.freq is None:
+        raise InputError(
+            f"{flag(args)} needs --freq; give a frequency in Hz that you may lawfully use"
+        )
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     return given

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""sbfcast rx: a recording, a pipe, ZMQ or a USRP in; a file, a pipe or UDP out."""
+"""sbfcast rx: a recording, a pipe, ZMQ or a radio in; a file, a pipe or UDP out."""
 
 import argparse
 import logging
@@ -21,7 +21,7 @@ from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
 from ..radio.sample_socket import is_endpoint
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from . import link, network, paths, radio_options, radio_source, recorded_source
+from . import link, network, paths, radio_options, radio_source, record, recorded_source
 from .losses import name_losses
 from .status import DATA_MISSING
 
@@ -75,12 +75,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="carrier offset to search, as a share of the symbol rate (default: %(default)s)",
     )
     add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a packet")
+    record.add_arguments(parser)
     radio_options.add_arguments(parser, "rx")
     network.add_arguments(parser, "rx")
 
 
 def _check(args: argparse.Namespace) -> None:
     radio_source.check(args)
+    record.check(args)
     for name in ("rate", "symbol_rate", "timeout"):
         if getattr(args, name) is not None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
@@ -138,11 +140,13 @@ def run(args: argparse.Namespace) -> int:
             lambda reach: receiver(max_offset=reach), design if only_known else None
         )
         if radio_options.is_radio(args):
-            source = radio_source.open_source(args, opened)
+            source = radio_source.open_source(args, listener)
         else:
             source = recorded_source.open_source(args, opened, listener)
         recording = source.recording
         top = receive.receive_graph(source.block, source.samples_per_symbol, rx, data, source.tuner)
+        source.attach(top, rx)
+        opened.enter_context(record.recording(args, source, top))
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
 
         def status() -> dict[str, Any]:
@@ -163,7 +167,7 @@ def run(args: argparse.Namespace) -> int:
     result = {**status(), **designer.counts()}
     if recording:
         result["cut_off"] = recording.cut_off
-    losses = name_losses(result, design, source.samples_per_symbol, not is_udp(args.output))
+    losses = name_losses(result, design, result["samples_per_symbol"], not is_udp(args.output))
     if not result["frames"]:
         lines, result["survey"] = source.explain_silence()
         losses += lines

@@ -3,13 +3,14 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .. import inputs
 from ..errors import InputError
 from ..files.recording import Recording
 from ..flowgraphs import receive
+from ..search.tuning import SINGLE_CARRIER, Shape
 
 
 @dataclass
@@ -21,6 +22,8 @@ class Source:
     tuner: Any = None  # a block to follow `block`
     # What is in the samples if they gave no frame, as lines and as an object for --json.
     explain_silence: Callable[[], tuple[list[str], dict[str, Any]]] = lambda: ([], {})
+    attach: Callable[[Any, Any], None] = lambda top, receiver: None  # makes further connections
+    stated: dict[str, Any] = field(default_factory=dict)  # of `block`'s samples, for a recording
 
     @property
     def live(self) -> bool:
@@ -28,7 +31,12 @@ class Source:
         return self.recording is None or self.recording.samples is None
 
 
-def samples_per_symbol(args: argparse.Namespace, rate: float | None, stated: float | None) -> float:
+def samples_per_symbol(
+    args: argparse.Namespace,
+    rate: float | None,
+    stated: float | None,
+    shape: Shape = SINGLE_CARRIER,
+) -> float:
     """From the options, or else as the source has `stated`."""
     if args.symbol_rate is not None:
         if rate is None:
@@ -37,6 +45,6 @@ def samples_per_symbol(args: argparse.Namespace, rate: float | None, stated: flo
     elif args.samples_per_symbol is not None:
         stated = args.samples_per_symbol
     elif stated is None:
-        stated = receive.SAMPLES_PER_SYMBOL
-    limits = receive.SAMPLES_PER_SYMBOL, receive.MAX_SAMPLES_PER_SYMBOL
+        stated = shape.samples_per_symbol
+    limits = shape.samples_per_symbol, receive.MAX_SAMPLES_PER_SYMBOL
     return inputs.number("the number of samples a symbol", stated, *limits)

@@ -5,7 +5,7 @@ import io
 import tarfile
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -36,6 +36,8 @@ class RecordingWriter:
     samples_per_symbol: float | None = None
     level: float | None = None
     description: str | None = None
+    gain: float | None = None
+    hardware: str | None = None
     samples: int = 0
 
     def write(self, samples: np.ndarray) -> None:
@@ -43,6 +45,12 @@ class RecordingWriter:
         rows = np.ascontiguousarray(samples, "<c8").reshape(len(samples), self.channels)
         write_all(self._file, rows.reshape(-1).view(np.uint8).data, self.name)
         self.samples += len(rows)
+
+    def shorten(self, samples: int) -> None:
+        """After a failed write, give up what it left and this many samples more."""
+        self.samples = max(0, self.samples - samples)
+        with suppress(OSError):  # a pipe cannot be cut
+            self._file.truncate(self.samples * self.channels * np.dtype("<c8").itemsize)
 
     def _metadata(self) -> bytes:
         from sigmf import SigMFFile  # a tenth of a second that raw output can do without
@@ -56,9 +64,11 @@ class RecordingWriter:
             "core:num_channels": self.channels,
             "core:sample_rate": self.sample_rate,
             "core:description": self.description,
+            "core:hw": self.hardware or None,
             "core:recorder": f"gr-sbfcast {__version__}",
             "core:extensions": [EXTENSION],
             "sbfcast:samples_per_symbol": self.samples_per_symbol,
+            "sbfcast:gain": self.gain,
             "sbfcast:level": None if self.level is None else float(self.level),
         }
         metadata = SigMFFile(global_info=stated(fields))

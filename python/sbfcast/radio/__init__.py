@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Setting up USRPs through gr-uhd so that their channels are coherent."""
+"""Setting up radios: USRPs through gr-uhd, receivers through gr-soapy, and ZMQ as a stand-in."""

@@ -1,166 +1,180 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Opening one or several USRPs as one device: references, time, rate, gain and tuning.
+"""Setting up one or several USRPs as one device: master clock, rate, antenna, tuning and gain.
 
-UHD coerces what it cannot do and carries on. Here each such case is an error with a remedy.
+UHD coerces what it cannot do and carries on. Here every setting is read back, and each such case
+is an error with a remedy. What UHD would refuse only as streaming starts is refused here already,
+since an exception in a block's start() leaves the flowgraph hanging.
 """
 
+import gc
 import logging
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+import threading
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from fractions import Fraction
 
 from gnuradio import uhd
 
 from ..errors import InputError
+from . import opening, rates, references
+from .checks import DRIVER_ERRORS, becomes_true, check_choice, check_range, explained
+from .families import UNKNOWN, family_of, known_fault
 from .settings import Settings, check_frequency
 
 # A timed command must reach every board before it is due; UHD's manual allows this long.
 _COMMAND_LEAD = 0.1
-_LOCK_SECONDS = 3.0
-_POLL_SECONDS = 0.01
-# Boards are read one after another, so their times differ by a round trip. A missed PPS edge
-# would leave a second or more.
-_SAME_TIME = 0.1
-# The receiver follows 25 ppm of clock offset, which the two crystals may use up themselves.
-_RATE_TOLERANCE = 1e-6
-# What pybind11 makes of UHD's exceptions.
-_UHD_ERRORS = (RuntimeError, ValueError, LookupError)
+_SAME_FREQUENCY = 10.0  # Hz; the digital mixers' steps are below 1 Hz
+_SAME_GAIN = 1.0  # dB; the coarsest step of a USRP
+# The host's interpolation must leave the signal within the half-band filters' passband.
+_LEAST_INTERPOLATION = 1.25
+
+_open_devices: "weakref.WeakSet[Device]" = weakref.WeakSet()
 
 log = logging.getLogger(__name__)
 
 
-@contextmanager
-def _explained(cause: str, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except _UHD_ERRORS as error:
-        detail = str(error).strip().partition("\n")[0].rstrip(" ->.!")
-        raise InputError(f"{cause} (UHD: {detail}); {remedy}") from error
-
-
-def _becomes_true(condition: Callable[[], bool]) -> bool:
-    for _ in range(round(_LOCK_SECONDS / _POLL_SECONDS)):
-        if condition():
-            return True
-        time.sleep(_POLL_SECONDS)
-    return False
-
-
-def _check_choice(what: str, value: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"the radio has no {what} {value!r}; use one of {', '.join(choices)}")
-
-
-def _check_range(what: str, value: float, limits: Any, unit: str) -> None:
-    if not limits.start() <= value <= limits.stop():
-        raise InputError(
-            f"the radio cannot do a {what} of {value:g} {unit}; "
-            f"use {limits.start():g} to {limits.stop():g} {unit}"
-        )
-
-
 class Device:
-    """A configured uhd.usrp_sink or uhd.usrp_source, as `block`."""
+    """A configured uhd.usrp_sink or uhd.usrp_source, as `block`.
+
+    Its `sample_rate` may be above the one asked for, and the host then converts: a transmitter's
+    where it would droop, and a receiver's also where the master clock does not divide to it.
+    """
 
     def __init__(self, settings: Settings, transmit: bool) -> None:
         self._settings, self._transmit = settings, transmit
         self._ports = range(len(settings.channels))
-        self.block = self._open()
-        self._boards = range(self.block.get_num_mboards())
-        with _explained("the radio refused a setting", "check it against uhd_usrp_probe"):
-            self._choose_channels()
-            self._lock_reference()
-            # A new rate can change the master clock, which loses the time, so it comes first.
-            self.sample_rate = self._set_rate()
-            self._align_time()
-            for port in self._ports if settings.antenna else ():
-                _check_choice("antenna", settings.antenna, self.block.get_antennas(port))
-                self.block.set_antenna(settings.antenna, port)
-            self.set_gain(settings.gain)
+        self._lock = threading.RLock()
+        self._named_clock = opening.named_clock(settings.device)
+        self.frequency: float | None = None
+        self.error: InputError | None = None
+        with self._setting():
+            self._open(settings.device)
+            shared = self._shares_its_codec()
+            # A new master clock loses the time and the tuning, so it comes first.
+            if not shared and self._named_clock is None:
+                self._choose_clock()
+            self._check_clock()
+            references.lock_reference(self.block, settings.clock_source, settings.time_source)
+            self.sample_rate = self._choose_rate()
+            references.align_time(self.block, settings.time_source)
+            self._set_antenna()
+            self._wanted_gain = settings.gain
             self.tune(settings.frequency)
+        _open_devices.add(self)
 
-    def _open(self) -> Any:
-        make = uhd.usrp_sink if self._transmit else uhd.usrp_source
-        name, channels = self._settings.device, list(self._settings.channels)
-        with _explained(
-            f"cannot open the radio {name!r}",
-            "check its cable and power, that no other program has it, and uhd_find_devices",
+    @contextmanager
+    def _setting(self) -> Iterator[None]:
+        with (
+            self._lock,
+            explained("the radio refused a setting", "check it against uhd_usrp_probe"),
         ):
-            try:
-                return make(name, uhd.stream_args(cpu_format="fc32", channels=channels))
-            except _UHD_ERRORS as error:
-                # The source reads its channels' settings as it opens; the sink does not.
-                if "out of range for configured" in str(error):
-                    raise self._too_few_channels("too few") from error
-                raise
+            yield
 
-    def _too_few_channels(self, count: int | str) -> InputError:
-        kind = "transmit" if self._transmit else "receive"
-        return InputError(
-            f"the radio has {count} {kind} channels, and {list(self._settings.channels)} are "
-            "asked for, counting from 0; use fewer or other channels, or add a device"
-        )
+    def _open(self, address: str) -> None:
+        channels, subdevice = self._settings.channels, self._settings.subdevice
+        self.block = opening.open_block(address, channels, self._transmit)
+        for board in range(self.block.get_num_mboards()) if subdevice else ():
+            self.block.set_subdev_spec(subdevice, board)
+        if max(channels) >= (count := opening.channel_count(self.block)):
+            raise opening.too_few_channels(count, channels, self._transmit)
+        identity = opening.identity(self.block)
+        self.model, self.serial = identity.get("mboard_id", ""), identity.get("mboard_serial", "")
+        self._family = family_of(self.model)
+        fault = known_fault(uhd.get_version_string())
+        if fault and self._family.codec_clock and not self._transmit:
+            log.warning("%s; use another release", fault)
 
-    def _choose_channels(self) -> None:
-        for board in self._boards if self._settings.subdevice else ():
-            self.block.set_subdev_spec(self._settings.subdevice, board)
-        count = sum(len(self.block.get_subdev_spec(board).split()) for board in self._boards)
-        if max(self._settings.channels) >= count:
-            raise self._too_few_channels(count)
+    def _shares_its_codec(self) -> bool:
+        """Whether this process has the same AD9361 open in the other direction."""
 
-    def _lock_reference(self) -> None:
-        usrp, clock, pps = self.block, self._settings.clock_source, self._settings.time_source
-        for board in self._boards:
-            if clock:
-                _check_choice("clock source", clock, usrp.get_clock_sources(board))
-                with _explained(f"board {board} cannot use the {clock} clock", "check its 10 MHz"):
-                    usrp.set_clock_source(clock, board)
-            if pps:
-                _check_choice("time source", pps, usrp.get_time_sources(board))
-                usrp.set_time_source(pps, board)
-        for board in self._boards:
-            sources = {usrp.get_clock_source(board), usrp.get_time_source(board)}
-            if len(self._boards) > 1 and sources & {"internal", "none"}:
-                raise InputError(
-                    "several devices need one 10 MHz and one PPS; connect both to each, "
-                    "and set the clock source and the time source to external"
-                )
-            if not self._reference_locks(board):
-                raise InputError(
-                    f"board {board} does not lock to its {usrp.get_clock_source(board)} "
-                    "reference; check the 10 MHz cable and level, or use the internal clock"
-                )
+        def others() -> list[int]:
+            return [
+                len(other._ports)
+                for other in _open_devices
+                if other.serial == self.serial and other._transmit != self._transmit
+            ]
 
-    def _reference_locks(self, board: int) -> bool:
-        usrp = self.block
-        if usrp.get_clock_source(board) == "internal":
-            return True
-        return "ref_locked" not in usrp.get_mboard_sensor_names(board) or _becomes_true(
-            lambda: usrp.get_mboard_sensor("ref_locked", board).to_bool()
-        )
-
-    def _set_rate(self) -> float:
-        wanted = self._settings.sample_rate
-        self.block.set_samp_rate(wanted)
-        actual = float(self.block.get_samp_rate())
-        if abs(actual / wanted - 1) > _RATE_TOLERANCE:
+        if not self._family.codec_clock or not others():
+            return False
+        gc.collect()  # it may be garbage
+        if len(self._ports) + max(others(), default=0) == 3:
             raise InputError(
-                f"the radio changed the sample rate from {wanted:.9g} to {actual:.9g}; "
-                "use that rate at both ends, or another that divides the master clock"
+                f"a {self.model} cannot run two channels one way and one the other way; "
+                "use both channels each way, with a null sink for the one that is not needed"
             )
-        return actual
+        return bool(others())
 
-    def _align_time(self) -> None:
-        if len(self._boards) == 1 and self._settings.time_source in ("", "internal", "none"):
-            return
-        with _explained("the radio sees no PPS", "check the PPS cable and the time source"):
-            self.block.set_time_unknown_pps(uhd.time_spec(0.0))
-        for board in self._boards[1:]:
-            if abs(self.now() - self.block.get_time_now(board).get_real_secs()) > _SAME_TIME:
-                raise InputError(f"board {board} missed the PPS edge; check its PPS cable")
+    def _choose_clock(self) -> None:
+        wanted, present = self._settings.sample_rate, self.block.get_clock_rate()
+        if limit := self._family.codec_clock:
+            # Left to itself, UHD changes the clock once it knows that two channels will stream.
+            offset = self._settings.lo_offset
+            self.block.set_clock_rate(rates.codec_clock(limit, len(self._ports), wanted, offset))
+        best = rates.best_clock(self._family.clocks_beside(present), present, wanted)
+        if best != present and not self._settings.any_higher_rate:
+            log.info("opening the radio again, with master_clock_rate=%ge6", best / 1e6)
+            del self.block
+            self._open(f"{self._settings.device},master_clock_rate={best:.0f}".lstrip(","))
+
+    def _check_clock(self) -> None:
+        clock, named = self.block.get_clock_rate(), self._named_clock
+        if named is not None and not rates.same(clock, named):
+            raise InputError(
+                f"the radio changed the master clock from {named:.9g} to {clock:.9g}; "
+                "take master_clock_rate out of the address, or give one that the device has"
+            )
+        limit = (self._family.codec_clock or float("inf")) / len(self._ports)
+        if clock > limit and not rates.same(clock, limit):
+            raise InputError(
+                f"a {self.model} cannot run {len(self._ports)} channels on a master clock of "
+                f"{clock:.9g}; take master_clock_rate out of the address, or give at most {limit:g}"
+            )
+
+    def _takes_rate(self, rate: float) -> bool:
+        self.block.set_samp_rate(rate)
+        return rates.same(self.block.get_samp_rate(), rate)
+
+    def _choose_rate(self) -> float:
+        wanted, clock = self._settings.sample_rate, self.block.get_clock_rate()
+        ratio = rates.whole_ratio(clock, wanted)
+        least = wanted * _LEAST_INTERPOLATION if self._transmit else wanted
+        higher = clock / rates.even_ratio(clock, least)
+        if rates.droops(ratio):
+            choices = [higher]
+        elif higher < wanted:
+            choices = [wanted]
+        elif self._transmit:
+            choices = [wanted, higher] if rates.can_interpolate(ratio) else [wanted]
+        else:
+            # UHD warns of each rate that it changes, so a hopeless one is not tried.
+            choices = [wanted, higher] if ratio or self._family is UNKNOWN else [higher]
+        if any(self._takes_rate(rate) for rate in choices):
+            return float(self.block.get_samp_rate())
+        actual = self.block.get_samp_rate()
+        is_too_far = not clock or not 0.5 < actual / wanted < 2 or wanted > clock
+        near = [actual] if is_too_far else rates.nearest_rates(clock, wanted)
+        raise InputError(
+            f"the radio changed the sample rate from {wanted:.9g} to {actual:.9g}, on a master "
+            f"clock of {clock:.9g}; use {' or '.join(f'{rate:.9g}' for rate in near)} at both ends"
+        )
+
+    @property
+    def interpolation(self) -> Fraction:
+        """A transmitter's rate over the one asked for. Both divide the master clock."""
+        if rates.same(self.sample_rate, self._settings.sample_rate):
+            return Fraction(1)
+        clock = self.block.get_clock_rate()
+        return Fraction(round(clock / self._settings.sample_rate), round(clock / self.sample_rate))
+
+    def _set_antenna(self) -> None:
+        name = self._settings.antenna
+        for port in self._ports if name else ():
+            listed = self.block.get_antennas(port)
+            listed_name = name if name in listed else self._family.antenna_aliases.get(name, name)
+            if listed_name not in listed:
+                check_choice("antenna", name, listed)
+            self.block.set_antenna(listed_name, port)
 
     def now(self) -> float:
         """The device's time in seconds."""
@@ -168,46 +182,95 @@ class Device:
 
     def wait_until(self, when: float) -> None:
         """Return when the device's time has passed `when`, or after a few seconds at most."""
-        _becomes_true(lambda: self.now() >= when)
+        becomes_true(lambda: self.now() >= when)
 
     def set_gain(self, gain: float | None) -> None:
         """In dB. None is the least that a transmitter has, and the middle for a receiver."""
-        for port in self._ports:
-            limits = self.block.get_gain_range(port)
-            least, most = limits.start(), limits.stop()
-            default = least if self._transmit else (least + most) / 2
-            self.gain = default if gain is None else gain
-            _check_range("gain", self.gain, limits, "dB")
-            self.block.set_gain(self.gain, port)
+        with self._setting():
+            for port in self._ports:
+                limits = self.block.get_gain_range(port)
+                least, most = limits.start(), limits.stop()
+                default = least if self._transmit else (least + most) / 2
+                wanted = default if gain is None else gain
+                check_range("gain", wanted, least, most, "dB")
+                self.block.set_gain(wanted, port)
+                self.gain = float(self.block.get_gain(port))
+                if abs(self.gain - wanted) > max(_SAME_GAIN, limits.step()):
+                    raise InputError(
+                        f"the radio changed the gain from {wanted:g} to {self.gain:g} dB; use that"
+                    )
+            self._wanted_gain = gain
 
     def tune(self, frequency: float) -> None:
-        """Tune all channels at one instant where the device can, and wait for the oscillators."""
+        """Tune all channels at one instant where the device can, and wait for the oscillators.
+
+        If that fails, a radio that was tuned goes back to where it was.
+        """
+        with self._setting():
+            for port in self._ports:
+                limits = self.block.get_freq_range(port)
+                check_frequency(frequency)
+                check_range("frequency", frequency, limits.start(), limits.stop(), "Hz")
+            self._make_room_for_offset()
+            try:
+                self._tune(frequency)
+            except DRIVER_ERRORS:
+                if self.frequency is not None:
+                    self._tune(self.frequency)
+                raise
+            self.frequency, self._clock = frequency, self.block.get_clock_rate()
+
+    def _make_room_for_offset(self) -> None:
+        """The digital mixer wraps round at half the clock, and the analog filter cuts off."""
+        offset = abs(self._settings.lo_offset)
+        width = rates.USABLE * self._settings.sample_rate
         for port in self._ports:
-            limits = self.block.get_freq_range(port)
-            _check_range("frequency", check_frequency(frequency), limits, "Hz")
+            if 0 < self.block.get_bandwidth(port) < 2 * offset + width:
+                widest = self.block.get_bandwidth_range(port).stop()
+                self.block.set_bandwidth(min(2 * offset + width, widest), port)
+            limits = self.block.get_bandwidth(port), self.block.get_clock_rate()
+            room = min((limit for limit in limits if limit > 0), default=float("inf"))
+            if offset and 2 * offset + width > room and not rates.same(2 * offset + width, room):
+                raise InputError(
+                    f"an LO offset of {offset:g} Hz puts the signal outside the {room:g} Hz that "
+                    f"the radio passes; use at most {max(0, room - width) / 2:g}"
+                )
+            if width > room and not rates.same(width, room):
+                raise InputError(
+                    f"the radio passes only {room:g} Hz; "
+                    f"use a sample rate of at most {room / rates.USABLE:.3g} at both ends"
+                )
+
+    def _tune(self, frequency: float) -> None:
         request = uhd.tune_request(frequency, self._settings.lo_offset)
         with self._at_one_instant():
             for port in self._ports:
                 self.block.set_center_freq(request, port)
-        for port in self._ports:
+        for port, channel in enumerate(self._settings.channels):
+            if not self._is_on(frequency, port):
+                raise InputError(
+                    f"the radio tuned channel {channel} to {self.block.get_center_freq(port):.10g} "
+                    f"Hz for {frequency:.10g}; use a smaller LO offset, or another frequency"
+                )
             if not self._oscillator_locks(port):
                 raise InputError(
-                    f"the oscillator of channel {self._settings.channels[port]} does not lock at "
+                    f"the oscillator of channel {channel} does not lock at "
                     f"{frequency:g} Hz; check the reference, or try another frequency"
                 )
-        self.frequency = frequency
+        # The range of the gain depends on the frequency.
+        self.set_gain(self._wanted_gain)
+
+    def _is_on(self, frequency: float, port: int) -> bool:
+        return bool(abs(self.block.get_center_freq(port) - frequency) <= _SAME_FREQUENCY)
 
     @contextmanager
     def _at_one_instant(self) -> Iterator[None]:
         # Receive channels are separate users, whose phases need nothing in common.
-        when = self.now() + _COMMAND_LEAD
-        timed = self._transmit and len(self._ports) > 1
-        if timed:
-            try:
+        when, timed = self.now() + _COMMAND_LEAD, False
+        if self._transmit and len(self._ports) > 1 and self._family.timed_tuning:
+            with suppress(*DRIVER_ERRORS):  # a device without timed commands is tuned in turn
                 self.block.set_command_time(uhd.time_spec(when))
-            except _UHD_ERRORS:
-                log.info("the radio has no timed commands; tuning its channels in turn")
-                timed = False
+                timed = True
         try:
             yield
         finally:
@@ -216,6 +279,38 @@ class Device:
                 self.wait_until(when)
 
     def _oscillator_locks(self, port: int) -> bool:
-        return "lo_locked" not in self.block.get_sensor_names(port) or _becomes_true(
+        return "lo_locked" not in self.block.get_sensor_names(port) or becomes_true(
             lambda: self.block.get_sensor("lo_locked", port).to_bool()
         )
+
+    def confirm(self) -> bool:
+        """Read back once streaming has started, and mend what UHD has changed.
+
+        Where that fails, the result is False and `error` says why.
+        """
+        try:
+            with self._setting():
+                self._confirm()
+        except InputError as error:
+            self.error = error.with_traceback(None)
+            log.error("%s", error)
+        return self.error is None
+
+    def _confirm(self) -> None:
+        assert self.frequency is not None
+        if (
+            rates.same(self.block.get_clock_rate(), self._clock)
+            and rates.same(self.block.get_samp_rate(), self.sample_rate)
+            and all(self._is_on(self.frequency, port) for port in self._ports)
+        ):
+            return
+        log.info("the radio changed its settings as streaming started; setting them again")
+        if not self._takes_rate(self.sample_rate):
+            raise InputError(
+                f"as streaming started, the radio changed the sample rate from "
+                f"{self.sample_rate:.9g} to {self.block.get_samp_rate():.9g}; "
+                "put a master_clock_rate that the rate divides into the address"
+            )
+        if self._transmit:
+            references.align_time(self.block, self._settings.time_source)
+        self.tune(self.frequency)

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`rx --record`: keeps the samples of a live source as they came, however the run ends."""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..blocks.recording import recording_sink
+from ..errors import InputError
+from ..files.recording import files_named
+from ..files.recording_writer import RecordingWriter, create_recording
+from . import paths
+from .sources import Source
+
+# Samples that are given up on a full disk, so that the metadata and the received file may fit.
+_ROOM = 1 << 20
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--record",
+        metavar="FILE",
+        help="also keep the raw samples of a radio, pipe or socket, as in X.sigmf-meta",
+    )
+
+
+def check(args: argparse.Namespace) -> None:
+    if args.record is None:
+        return
+    if args.record == "-":
+        raise InputError("--record needs a file; name one such as run.sigmf-meta")
+    paths.check_writable(args.record)
+    for name in files_named(args.record):
+        paths.refuse_overwriting(name, args.input, args.design)
+        if Path(name).resolve() == Path(args.output).resolve():
+            raise InputError(f"{name} is both --record and --output; name another")
+
+
+class _Tolerant:
+    """A recording that cannot go on is no reason to stop receiving."""
+
+    channels = 1
+
+    def __init__(self, writer: RecordingWriter) -> None:
+        self._writer, self._failed = writer, False
+
+    def write(self, samples: np.ndarray) -> None:
+        try:
+            if not self._failed:
+                self._writer.write(samples)
+        except InputError as error:
+            self._failed = True
+            self._writer.shorten(_ROOM)
+            log.warning("the recording ends after %d samples: %s", self._writer.samples, error)
+
+
+@contextmanager
+def recording(args: argparse.Namespace, source: Source, top: Any) -> Iterator[None]:
+    """Enter it before the flowgraph starts."""
+    if args.record is None:
+        yield
+        return
+    if not source.live:
+        raise InputError(f"{args.input} is a recording already; drop --record")
+    stated = source.stated or {
+        "sample_rate": args.rate,
+        "samples_per_symbol": source.samples_per_symbol,
+    }
+    files = ExitStack()
+    writer = files.enter_context(
+        create_recording(args.record, 1, description="As `sbfcast rx` received it", **stated)
+    )
+    try:
+        sink = recording_sink(_Tolerant(writer))
+        top.connect(source.block, sink)
+        yield
+    finally:
+        # A run that failed is the one worth keeping, so the writer is not told of any error.
+        files.close()
+        log.info("kept %d samples; replay them with --input %s", writer.samples, args.record)
