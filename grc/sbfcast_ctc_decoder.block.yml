@@ -72,6 +72,6 @@ documentation: |-
     Block Bits: information bits in a codeword. Tagged and async packets may have any length;
     they are split into codewords of at most this size.
     Iterations: the most that a codeword gets.
-    Early Stop: finish a codeword once a whole iteration changes no decision.
+    Early Stop: finish a codeword once an iteration leaves no bit in doubt.
 
 file_format: 1

@@ -6,6 +6,7 @@ import pytest
 from gnuradio.sbfcast.native import native
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
+from scipy.optimize import brentq
 
 SIZES = native.ctc_block_sizes()
 
@@ -106,6 +107,34 @@ def test_extreme_values_do_not_drown_the_others(share, factor, simd_levels):
     llrs[chosen] = signs[chosen] * np.float32(factor)
     for _ in simd_levels:
         assert np.array_equal(decode(960, llrs), bits)
+
+
+def test_impulses_do_not_outvote_the_other_values():
+    bits, llrs = noisy_words(960, 2880, 5, 200)
+    rng = np.random.default_rng(1)
+    struck = rng.random(llrs.shape) < 0.01
+    llrs[struck] = 100 * rng.standard_normal(struck.sum())
+    assert (decode(960, llrs, early_stop=True) != bits).any(axis=1).mean() <= 0.02
+
+
+@pytest.mark.parametrize("length", [2880, 1920, 1440, 1280])
+def test_bytes_hold_the_range_of_a_fading_channel(length):
+    """Each bit meets a Rayleigh fade of its own, 2 dB above the capacity limit of its rate."""
+    rng = np.random.default_rng(length)
+    bits, signs = noisy_words(960, length, np.inf, 400)
+    gains = rng.exponential(size=signs.shape)
+    noise = np.sqrt(gains) * rng.standard_normal(signs.shape)
+
+    def llrs(snr_db):
+        snr = 10 ** (snr_db / 10)
+        return 2 * (snr * gains * signs + np.sqrt(snr) * noise)
+
+    def information(snr_db):
+        return 1 - np.logaddexp(0, -signs[:40] * llrs(snr_db)[:40]).mean() / np.log(2)
+
+    limit_db = brentq(lambda snr_db: information(snr_db) - 960 / length, -10, 20, xtol=0.01)
+    wrong = decode(960, llrs(limit_db + 2).astype(np.float32), early_stop=True) != bits
+    assert wrong.any(axis=1).mean() <= 0.15
 
 
 @pytest.mark.parametrize("value", [0.0, np.nan, 1e-44])

@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Scaled max-log-MAP in 16-bit integers, over the windows that ctc_windows.h describes.
+// Scaled max-log-MAP in bytes, over the windows that ctc_windows.h describes.
+//
+// It works on costs, which are negative log-likelihoods, so the textbook's maxima are minima here.
+// The best choice is kept near 0 and sums stop at 255, so what a byte cannot hold is only how
+// hopeless the hopeless paths are.
 #include "fec/ctc_windows.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -7,7 +11,6 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include <algorithm>
 #include <cstring>
 
 HWY_BEFORE_NAMESPACE();
@@ -18,83 +21,23 @@ namespace hn = hwy::HWY_NAMESPACE;
 using namespace ctc;
 using State = CtcDecoder::State;
 
-// Nothing can wrap round. The branch metrics of a step span at most D = 4 MAX_LLR + MAX_EXTRINSIC.
-// Any state leads to any other in two steps, so state metrics span at most 2 D, and the metric of
-// a whole path, alpha + gamma + beta, is within 5 D of zero.
-constexpr int TYPICAL_LLR = 48, MAX_LLR = 511, MAX_EXTRINSIC = 4095;
-static_assert(5 * (4 * MAX_LLR + MAX_EXTRINSIC) <= INT16_MAX);
+/// The most that a belief may hold against a couple. The rest of a byte is left for alpha and beta,
+/// since a posterior that has stopped at 255 understates its extrinsic part.
+constexpr Cost MAX_BELIEF = 160;
+static_assert(MAX_BELIEF > 2 * MAX_LLR, "the code must be able to overrule the channel");
 
-// A magnitude's rank is the upper half of its float: these are 2^-120 and infinity. Anything
-// smaller counts as zero, because its reciprocal could overflow.
-constexpr int16_t SMALLEST_RANK = 7 << 7, INFINITE_RANK = 255 << 7;
+/// In steps. The best state's cost grows by a few units a step, so that leaves room enough.
+constexpr int NORMALISE_EVERY = 4;
 
-/// Calls body(d, i) over [0, count): on whole vectors, then on single lanes.
-template <class Body>
-HWY_INLINE void for_each_float(int count, Body body)
-{
-    const hn::CappedTag<float, 16> d;
-    const int lanes = hn::Lanes(d);
-    int i = 0;
-    for (; i + lanes <= count; i += lanes)
-        body(d, i);
-    for (; i < count; i++)
-        body(hn::CappedTag<float, 1>(), i);
-}
+/// A word is finished once every couple leads by this much: odds of about 1000 near the threshold.
+/// Smaller margins save little, and below 2 typical LLRs they lose words.
+constexpr Cost SURE_MARGIN = 3 * TYPICAL_LLR;
 
-/// How many ranks exceed `floor`. The padding after them is zero.
-int count_above(const int16_t* ranks, int count, int floor)
-{
-    const hn::CappedTag<int16_t, LANES> d;
-    int above = 0;
-    for (int i = 0; i < count; i += hn::Lanes(d))
-        above += hn::CountTrue(d, hn::Gt(hn::LoadU(d, ranks + i), hn::Set(d, floor)));
-    return above;
-}
-
-/// The median magnitude of the finite, non-zero LLRs, or the info_bits-th largest if that is more.
-/// Unlike a mean, it is moved neither by a few huge values nor by a long fade.
-float typical_magnitude(State& s, const float* llrs)
-{
-    int16_t* ranks = s.quantised.data();
-    const int count = s.coded_bits;
-    for (int i = 0; i < count; i++) {
-        uint32_t word;
-        std::memcpy(&word, llrs + i, sizeof word);
-        const int16_t rank = (word >> 16) & 0x7fff;
-        ranks[i] = rank < INFINITE_RANK ? rank : 0;
-    }
-    const int usable = count_above(ranks, count, SMALLEST_RANK - 1);
-    if (usable == 0)
-        return 1;
-    const int wanted = std::min(s.info_bits, (usable + 1) / 2);
-    uint32_t rank = 0;
-    for (int bit = 1 << 14; bit >= 1 << 4; bit /= 2) // the exponent, and 3 bits more
-        if (count_above(ranks, count, (rank | bit) - 1) >= wanted)
-            rank |= bit;
-    rank <<= 16;
-    float magnitude;
-    std::memcpy(&magnitude, &rank, sizeof magnitude);
-    return magnitude;
-}
-
-void quantise(State& s, const float* llrs)
-{
-    const float scale = TYPICAL_LLR / typical_magnitude(s, llrs);
-    int16_t* out = s.quantised.data();
-    for_each_float(s.coded_bits, [&](auto d, int i) HWY_ATTR {
-        const hn::Rebind<int16_t, decltype(d)> d16;
-        auto x = hn::Mul(hn::LoadU(d, llrs + i), hn::Set(d, scale));
-        x = hn::IfThenElseZero(hn::Eq(x, x), x);
-        x = hn::Min(hn::Max(x, hn::Set(d, -MAX_LLR)), hn::Set(d, MAX_LLR));
-        // Truncation is the same on every target; the rounding of ties is not.
-        hn::StoreU(hn::DemoteTo(d16, hn::ConvertTo(hn::RebindToSigned<decltype(d)>(), x)), d16,
-                   out + i);
-    });
-}
-
-using Tag = hn::CappedTag<int16_t, LANES>;
+using Tag = hn::CappedTag<Cost, LANES>;
 using V = hn::Vec<Tag>;
 constexpr Tag d;
+
+#define UNROLLED _Pragma("GCC unroll 8")
 
 // A vector may be narrower than a row, so `column` is the first lane that it covers.
 HWY_INLINE V load(const Row& row, int column) { return hn::Load(d, row.lane + column); }
@@ -108,68 +51,91 @@ HWY_INLINE void store(V v, Ring& ring, int column, int windows)
     hn::StoreU(v, d, ring.lane + column + windows);
 }
 
+template <class Rows, size_t N>
+HWY_INLINE void load_all(const std::array<Rows, N>& rows, int lane, V* out)
+{
+    UNROLLED for (size_t i = 0; i < N; i++) out[i] = load(rows[i], lane);
+}
+
+template <class Rows, size_t N, class... Place>
+HWY_INLINE void store_all(const V* values, std::array<Rows, N>& rows, Place... place)
+{
+    UNROLLED for (size_t i = 0; i < N; i++) store(values[i], rows[i], place...);
+}
+
 int last_column(const State& s) { return (s.windows - 1) / hn::Lanes(d) * hn::Lanes(d); }
 
-/// Spreads the LLRs over both constituents, and forgets the previous codeword.
+HWY_INLINE V add(V a, V b) { return hn::SaturatedAdd(a, b); }
+HWY_INLINE V min4(const V* v) { return hn::Min(hn::Min(v[0], v[1]), hn::Min(v[2], v[3])); }
+
+/// The costs of the four values of two bits. A bit costs |LLR| if it goes against its LLR.
+HWY_INLINE void pair_costs(V first_llr, V second_llr, V* costs)
+{
+    const V zero = hn::Set(d, LLR_ZERO);
+    const V first[2] = {hn::SaturatedSub(first_llr, zero), hn::SaturatedSub(zero, first_llr)};
+    const V second[2] = {hn::SaturatedSub(second_llr, zero), hn::SaturatedSub(zero, second_llr)};
+    UNROLLED for (int pair = 0; pair < 4; pair++) costs[pair] =
+        add(first[pair / 2], second[pair % 2]);
+}
+
+/// What the other constituent believes of a step's couples, in this one's order.
+HWY_INLINE void load_priors(const ByPair<Ring>* beliefs, Constituent::Link link, int column,
+                            V* priors)
+{
+    const ByPair<Ring>& from = beliefs[link.row];
+    const int lane = column + link.rotation;
+    priors[0] = load(from[0], lane);
+    priors[1] = load(from[1 + link.swapped], lane);
+    priors[2] = load(from[2 - link.swapped], lane);
+    priors[3] = load(from[3], lane);
+}
+
+/// Turns the LLRs into both constituents' costs, and forgets the previous codeword.
 void begin(State& s)
 {
-    const int16_t* quantised = s.quantised.data();
-    const uint16_t* destination = s.destination.data();
-    char* received = reinterpret_cast<char*>(s.received.data());
-#pragma GCC unroll 8
-    for (int i = 0, count = s.coded_bits; i < count; i++)
-        std::memcpy(received + destination[i], quantised + i, sizeof(int16_t));
-
+    Constituent &natural = s.natural, &interleaved = s.interleaved;
+    V costs[4];
     for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
         for (int t = 0; t < s.steps; t++) {
-            const V a = load(s.natural.received[t].a, column);
-            const V b = load(s.natural.received[t].b, column);
-            store(b, s.natural.beliefs[t][0], column, s.windows);
-            store(a, s.natural.beliefs[t][1], column, s.windows);
-            store(hn::Add(a, b), s.natural.beliefs[t][2], column, s.windows);
+            V llr[STREAMS];
+            load_all(s.received[t], column, llr);
+            pair_costs(llr[A], llr[B], costs);
+            store_all(costs, natural.systematic[t], column);
+            store_all(costs, natural.beliefs[t], column, s.windows);
+            pair_costs(llr[Y1], llr[W1], costs);
+            store_all(costs, natural.parity[t], column);
+            pair_costs(llr[Y2], llr[W2], costs);
+            store_all(costs, interleaved.parity[t], column);
         }
     }
     for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
         for (int t = 0; t < s.steps; t++) {
-            const auto& link = s.interleaved.links[t];
-            const auto& from = s.natural.beliefs[link.row];
-            Received& to = s.interleaved.received[t];
-            store(load(from[link.swapped], column + link.rotation), to.b, column);
-            store(load(from[!link.swapped], column + link.rotation), to.a, column);
+            load_priors(natural.beliefs.data(), interleaved.links[t], column, costs);
+            store_all(costs, interleaved.systematic[t], column);
         }
     }
-    for (auto* constituent : {&s.natural, &s.interleaved})
+    for (auto* constituent : {&natural, &interleaved})
         constituent->alpha_near_end = constituent->beta_near_start = {};
 }
 
-#define UNROLLED _Pragma("GCC unroll 8")
+using Gamma = ByPair<ByPair<Row>>;
 
-/// The metrics of one step's couples and parities, each relative to that of 00.
-struct Metrics {
-    V couple[4], parity[4];
-
-    HWY_INLINE V gamma(int state, int input) const
-    {
-        return hn::Add(couple[input], parity[branch(state, input).parity]);
+/// gamma(couple, parity) = the couple's prior cost + the parity's cost
+void find_gamma(State& s, const Constituent& own, const Constituent& other, int column)
+{
+    // Byte stores may alias the members, so all these loops work on local copies.
+    const auto* beliefs = other.beliefs.data();
+    const auto* links = own.links.data();
+    const auto* parities = own.parity.data();
+    Gamma* gamma = s.gamma.data();
+    for (int t = 0, steps = s.steps; t < steps; t++) {
+        V prior[4], parity[4];
+        load_priors(beliefs, links[t], column, prior);
+        load_all(parities[t], column, parity);
+        UNROLLED for (int c = 0; c < 4; c++) UNROLLED for (int p = 0; p < 4; p++)
+            store(add(prior[c], parity[p]), gamma[t][c][p], column);
     }
-};
-
-/// One column of one constituent's trellis. Passed by value, so that no store can alias it.
-struct Column {
-    const Constituent::Link* links;
-    const Received* received;
-    const std::array<Ring, 3>* priors;
-    int lane;
-
-    HWY_INLINE Metrics operator[](int t) const
-    {
-        const auto& from = priors[links[t].row];
-        const int at = lane + links[t].rotation, swapped = links[t].swapped;
-        const V y = load(received[t].y, lane), w = load(received[t].w, lane);
-        return {{hn::Zero(d), load(from[swapped], at), load(from[!swapped], at), load(from[2], at)},
-                {hn::Zero(d), w, y, hn::Add(y, w)}};
-    }
-};
+}
 
 /// The state from which `couple` leads to `next`.
 constexpr int previous(int next, int couple)
@@ -178,180 +144,223 @@ constexpr int previous(int next, int couple)
     return 4 * s1 + 2 * s2 + ((next >> 2) ^ (couple >> 1) ^ b ^ s1);
 }
 
-HWY_INLINE V max4(const V* v) { return hn::Max(hn::Max(v[0], v[1]), hn::Max(v[2], v[3])); }
-
-HWY_INLINE void step_forward(const Metrics& m, V* alpha)
+/// Brings the best state's cost back to 0.
+HWY_INLINE void normalise(V* costs)
 {
-    V next[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++)
-    {
-        V paths[4];
-        UNROLLED for (int c = 0; c < 4; c++) paths[c] =
-            hn::Add(alpha[previous(i, c)], m.gamma(previous(i, c), c));
-        next[i] = max4(paths);
-    }
-    UNROLLED for (int i = 0; i < STATES; i++) alpha[i] = hn::Sub(next[i], next[0]);
+    const V best = hn::Min(min4(costs), min4(costs + 4));
+    UNROLLED for (int i = 0; i < STATES; i++) costs[i] = hn::Sub(costs[i], best);
 }
 
-/// Calls visit(state, couple, gamma + beta) for each branch on the way.
-template <class Visit>
-HWY_INLINE void step_backward(const Metrics& m, V* beta, Visit visit)
+/// The trellis is two halves that share no branch: four states lead to four, in all 16 ways. Taking
+/// a half at a time, and in it the two states with the same gammas, keeps all in 16 registers.
+constexpr int FORWARD_ORDER[STATES] = {0, 4, 3, 7, 1, 5, 2, 6};
+constexpr int BACKWARD_ORDER[STATES] = {0, 1, 6, 7, 2, 3, 4, 5};
+
+/// alpha(t + 1, next) = min over the branches into `next` of alpha(t, state) + gamma
+HWY_INLINE void step_forward(const Gamma* gamma, int t, int column, V* alpha)
 {
-    V before[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++)
+    V after[STATES];
+    UNROLLED for (int next : FORWARD_ORDER)
     {
         V paths[4];
         UNROLLED for (int c = 0; c < 4; c++)
         {
-            paths[c] = hn::Add(beta[branch(i, c).next], m.gamma(i, c));
-            visit(i, c, paths[c]);
+            const int state = previous(next, c);
+            paths[c] = add(alpha[state], load(gamma[t][c][branch(state, c).parity], column));
         }
-        before[i] = max4(paths);
+        after[next] = min4(paths);
     }
-    UNROLLED for (int i = 0; i < STATES; i++) beta[i] = hn::Sub(before[i], before[0]);
+    UNROLLED for (int i = 0; i < STATES; i++) alpha[i] = after[i];
+    if (t % NORMALISE_EVERY == NORMALISE_EVERY - 1)
+        normalise(alpha);
 }
 
-/// Brings the last iteration's state metrics to the windows' edges, under the new priors.
-void warm_up(const State& s, Constituent& own, Column column)
+/// beta(t, state) = min over the branches out of `state` of gamma + beta(t + 1, next).
+/// Calls visit(state, couple, gamma + beta) for each branch on the way.
+template <class Visit>
+HWY_INLINE void step_backward(const Gamma* gamma, int t, int column, V* beta, Visit visit)
 {
-    V metric[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++) metric[i] = load(own.alpha_near_end[i], column.lane);
-    for (int t = s.steps - WARM_UP; t < s.steps; t++)
-        step_forward(column[t], metric);
-    UNROLLED for (int i = 0; i < STATES; i++)
+    V before[STATES];
+    UNROLLED for (int state : BACKWARD_ORDER)
     {
-        store(metric[i], own.alpha_at_end[i], column.lane, s.windows);
-        metric[i] = load(own.beta_near_start[i], column.lane);
-    }
-    for (int t = WARM_UP - 1; t >= 0; t--)
-        step_backward(column[t], metric, [](int, int, V) HWY_ATTR {});
-    UNROLLED for (int i = 0; i < STATES; i++)
-        store(metric[i], own.beta_at_start[i], column.lane, s.windows);
-}
-
-void forward(State& s, Constituent& own, Column column)
-{
-    auto* history = s.alpha.data();
-    const int lane = column.lane, neighbour = lane + s.windows - own.lane_step;
-    V alpha[STATES];
-    UNROLLED for (int i = 0; i < STATES; i++) alpha[i] = load(own.alpha_at_end[i], neighbour);
-    for (int t = 0, steps = s.steps; t < steps; t++) {
-        UNROLLED for (int i = 0; i < STATES; i++) store(alpha[i], history[t][i], lane);
-        step_forward(column[t], alpha);
-    }
-    for (int i = 0; i < STATES; i++)
-        store(load(history[s.steps - WARM_UP][i], lane), own.alpha_near_end[i], lane);
-}
-
-/// The likeliest couple, as in State::decisions.
-HWY_INLINE V decide(const V* metric)
-{
-    const auto a = hn::Gt(hn::Max(metric[2], metric[3]), hn::Max(metric[0], metric[1]));
-    const auto b = hn::Gt(hn::Max(metric[1], metric[3]), hn::Max(metric[0], metric[2]));
-    return hn::Or(hn::IfThenElseZero(a, hn::Set(d, 1)), hn::IfThenElseZero(b, hn::Set(d, 256)));
-}
-
-/// Updates own.beliefs. With DECIDE it also fills s.decisions, and says whether they are all
-/// those that the priors alone give.
-template <bool DECIDE>
-bool backward(State& s, Constituent& own, Column column, int weight)
-{
-    const auto* history = s.alpha.data();
-    auto* beliefs = own.beliefs.data();
-    auto* decisions = s.decisions.data();
-    const int windows = s.windows, lane = column.lane;
-
-    V beta[STATES], changed = hn::Zero(d);
-    UNROLLED for (int i = 0; i < STATES; i++) beta[i] =
-        load(own.beta_at_start[i], lane + own.lane_step);
-    for (int t = s.steps - 1; t >= 0; t--) {
-        const Metrics m = column[t];
-        V posterior[4];
-        step_backward(m, beta, [&](int state, int c, V path) HWY_ATTR {
-            const V whole = hn::Add(load(history[t][state], lane), path);
-            posterior[c] = state ? hn::Max(posterior[c], whole) : whole;
-        });
-        if (t == WARM_UP) {
-            UNROLLED for (int i = 0; i < STATES; i++) store(beta[i], own.beta_near_start[i], lane);
-        }
-        if (DECIDE) {
-            const V decision = decide(posterior);
-            store(decision, decisions[t], lane);
-            changed = hn::Or(changed, hn::Xor(decision, decide(m.couple)));
-        }
-
-        // The limit is counted down from the best couple, so that it never makes a tie with it.
-        V extrinsic[4];
-        UNROLLED for (int c = 0; c < 4; c++) extrinsic[c] = hn::Sub(posterior[c], m.couple[c]);
-        const V floor = hn::Sub(max4(extrinsic), hn::Set(d, MAX_EXTRINSIC));
-        const V a = load(column.received[t].a, lane), b = load(column.received[t].b, lane);
-        const V systematic[4] = {hn::Zero(d), b, a, hn::Add(a, b)};
-        UNROLLED for (int c = 1; c < 4; c++)
+        UNROLLED for (int c = 0; c < 4; c++)
         {
-            const V relative = hn::Sub(hn::Max(extrinsic[c], floor), hn::Max(extrinsic[0], floor));
-            const V scaled = hn::MulHigh(hn::Add(relative, relative), hn::Set(d, weight));
-            store(hn::Add(systematic[c], scaled), beliefs[t][c - 1], lane, windows);
+            const Branch to = branch(state, c);
+            const V path = add(beta[to.next], load(gamma[t][c][to.parity], column));
+            before[state] = c ? hn::Min(before[state], path) : path;
+            visit(state, c, path);
         }
     }
-    const auto used = hn::FirstN(d, windows - lane);
-    return DECIDE && hn::AllTrue(d, hn::Eq(hn::IfThenElseZero(used, changed), hn::Zero(d)));
+    UNROLLED for (int i = 0; i < STATES; i++) beta[i] = before[i];
+    if (t % NORMALISE_EVERY == 0)
+        normalise(beta);
+}
+
+/// Brings the last iteration's state costs to the windows' edges, under the new priors.
+void warm_up(const State& s, Constituent& own, int column)
+{
+    const Gamma* gamma = s.gamma.data();
+    V costs[STATES];
+    load_all(own.alpha_near_end, column, costs);
+    for (int t = s.steps - WARM_UP; t < s.steps; t++)
+        step_forward(gamma, t, column, costs);
+    store_all(costs, own.alpha_at_end, column, s.windows);
+    load_all(own.beta_near_start, column, costs);
+    for (int t = WARM_UP - 1; t >= 0; t--)
+        step_backward(gamma, t, column, costs, [](int, int, V) HWY_ATTR {});
+    store_all(costs, own.beta_at_start, column, s.windows);
+}
+
+void forward(State& s, Constituent& own, int column)
+{
+    const Gamma* gamma = s.gamma.data();
+    auto* history = s.alpha.data();
+    V alpha[STATES];
+    load_all(own.alpha_at_end, column + s.windows - own.lane_step, alpha);
+    store_all(alpha, history[0], column);
+    for (int t = 0, steps = s.steps; t + 1 < steps; t++) {
+        step_forward(gamma, t, column, alpha);
+        store_all(alpha, history[t + 1], column);
+    }
+    load_all(history[s.steps - WARM_UP], column, alpha);
+    store_all(alpha, own.alpha_near_end, column);
+}
+
+/// posterior(t, couple) = min over the couple's branches of alpha + gamma + beta
+void backward(State& s, Constituent& own, int column)
+{
+    const Gamma* gamma = s.gamma.data();
+    const auto* alpha = s.alpha.data();
+    auto* posteriors = s.posterior.data();
+    V beta[STATES];
+    load_all(own.beta_at_start, column + own.lane_step, beta);
+    for (int t = s.steps - 1; t >= 0; t--) {
+        V posterior[4];
+        step_backward(gamma, t, column, beta, [&](int state, int c, V path) HWY_ATTR {
+            const V whole = add(load(alpha[t][state], column), path);
+            posterior[c] = state ? hn::Min(posterior[c], whole) : whole;
+        });
+        store_all(posterior, posteriors[t], column);
+        if (t == WARM_UP)
+            store_all(beta, own.beta_near_start, column);
+    }
+}
+
+/// x EIGHTHS / 8, rounded, for 5 to 7 eighths. Bytes have no multiplication, but they have means.
+template <int EIGHTHS>
+HWY_INLINE V scaled(V x)
+{
+    const V half = hn::AverageRound(x, hn::Zero(d));
+    if (EIGHTHS == 6)
+        return hn::AverageRound(x, half);
+    return hn::AverageRound(x, hn::AverageRound(half, EIGHTHS == 7 ? x : hn::Zero(d)));
+}
+
+/// belief = systematic + weight (posterior - prior), less that of the best couple
+template <int EIGHTHS>
+void pass_on(const State& s, Constituent& own, const Constituent& other, int column)
+{
+    const auto* priors = other.beliefs.data();
+    const auto* links = own.links.data();
+    const auto* systematic = own.systematic.data();
+    const auto* posterior = s.posterior.data();
+    auto* beliefs = own.beliefs.data();
+    const V most = hn::Set(d, MAX_BELIEF);
+    for (int t = 0, steps = s.steps, windows = s.windows; t < steps; t++) {
+        V prior[4], belief[4];
+        load_priors(priors, links[t], column, prior);
+        UNROLLED for (int c = 0; c < 4; c++)
+        {
+            const V extrinsic = hn::Sub(load(posterior[t][c], column), prior[c]);
+            belief[c] = add(load(systematic[t][c], column), scaled<EIGHTHS>(extrinsic));
+        }
+        const V best = min4(belief);
+        UNROLLED for (int c = 0; c < 4; c++) belief[c] = hn::Min(hn::Sub(belief[c], best), most);
+        store_all(belief, beliefs[t], column, windows);
+    }
+}
+
+/// Half an iteration, as far as s.posterior.
+void find_posteriors(State& s, Constituent& own, const Constituent& other)
+{
+    for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
+        find_gamma(s, own, other, column);
+        warm_up(s, own, column);
+    }
+    for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
+        forward(s, own, column);
+        backward(s, own, column);
+    }
+}
+
+/// Max-log overrates its extrinsic costs, most of all at first. So their weight rises from 5/8 to
+/// 7/8; no other steps tried gave fewer errors at 960 bits. Iterations count from 1.
+void update_beliefs(State& s, Constituent& own, const Constituent& other, int iteration)
+{
+    const auto pass = iteration <= 3 ? pass_on<5> : iteration <= 7 ? pass_on<6> : pass_on<7>;
+    for (int column = last_column(s); column >= 0; column -= hn::Lanes(d))
+        pass(s, own, other, column);
+}
+
+/// Whether every couple's best value leads its second best by SURE_MARGIN.
+bool sure(const State& s)
+{
+    for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
+        V margin = hn::Set(d, 255);
+        for (const auto& posterior : s.posterior) {
+            V p[4];
+            load_all(posterior, column, p);
+            const V left = hn::Min(p[0], p[1]), right = hn::Min(p[2], p[3]);
+            const V losers = hn::Min(hn::Max(p[0], p[1]), hn::Max(p[2], p[3]));
+            const V second = hn::Min(hn::Max(left, right), losers);
+            margin = hn::Min(margin, hn::Sub(second, hn::Min(left, right)));
+        }
+        const auto doubtful = hn::Lt(margin, hn::Set(d, SURE_MARGIN));
+        if (!hn::AllFalse(d, hn::And(doubtful, hn::FirstN(d, s.windows - column))))
+            return false;
+    }
+    return true;
+}
+
+/// The bits of each step's likeliest couple. A tie gives 0.
+void write_bits(const State& s, uint8_t* bits)
+{
+    const int windows = s.windows, steps = s.steps;
+    for (int t = 0; t < steps; t++) {
+        uint8_t couples[2 * LANES];
+        for (int column = last_column(s); column >= 0; column -= hn::Lanes(d)) {
+            V p[4];
+            load_all(s.posterior[t], column, p);
+            const auto a = hn::Lt(hn::Min(p[2], p[3]), hn::Min(p[0], p[1]));
+            const auto b = hn::Lt(hn::Min(p[1], p[3]), hn::Min(p[0], p[2]));
+            const V one = hn::Set(d, 1);
+            hn::StoreInterleaved2(hn::IfThenElseZero(a, one), hn::IfThenElseZero(b, one), d,
+                                  couples + 2 * column);
+        }
+        UNROLLED for (int window = 0; window < windows; window++)
+            std::memcpy(bits + 2 * (window * steps + t), couples + 2 * window, 2);
+    }
 }
 
 #undef UNROLLED
 
-/// Max-log overrates its extrinsic metrics, most of all at first. This factor, in Q15, rises from
-/// 0.65 to 0.85 over 10 iterations; no other ramp tried gave fewer errors at 960 bits.
-int extrinsic_weight(int half_iteration)
-{
-    return 32768 * (65 + std::min(half_iteration, 20)) / 100;
-}
-
-/// Half an iteration. Returns what backward() does.
-bool update(State& s, Constituent& own, const Constituent& other, int number, bool deciding)
-{
-    const int weight = extrinsic_weight(number);
-    Column column{own.links.data(), own.received, other.beliefs.data(), 0};
-    for (column.lane = last_column(s); column.lane >= 0; column.lane -= hn::Lanes(d))
-        warm_up(s, own, column);
-    bool agreed = true;
-    for (column.lane = last_column(s); column.lane >= 0; column.lane -= hn::Lanes(d)) {
-        forward(s, own, column);
-        agreed &= (deciding ? backward<true> : backward<false>)(s, own, column, weight);
-    }
-    return agreed;
-}
-
-void write_bits(const State& s, uint8_t* bits)
-{
-    const Row* decisions = s.decisions.data();
-    for (int window = 0, windows = s.windows, steps = s.steps; window < windows; window++) {
-        for (int t = 0; t < steps; t++) {
-            const uint16_t couple = decisions[t].lane[window];
-            const uint8_t pair[2] = {static_cast<uint8_t>(couple),
-                                     static_cast<uint8_t>(couple >> 8)};
-            std::memcpy(bits, pair, 2);
-            bits += 2;
-        }
-    }
-}
-
 } // namespace
 
-/// Returns the number of iterations.
-int decode_ctc_word(State& s, const float* llrs, uint8_t* bits)
+/// Decodes s.received, and returns the number of iterations.
+int decode_ctc_word(State& s, uint8_t* bits)
 {
-    quantise(s, llrs);
     begin(s);
-    int done = 0;
     // The natural order goes last, so that its decisions are the output.
-    for (bool finished = false; !finished; done++) {
-        const bool last = done + 1 == s.iterations;
-        const bool first = update(s, s.interleaved, s.natural, 2 * done, s.early_stop);
-        const bool second = update(s, s.natural, s.interleaved, 2 * done + 1, first || last);
-        finished = last || (first && second);
+    for (int done = 1;; done++) {
+        find_posteriors(s, s.interleaved, s.natural);
+        update_beliefs(s, s.interleaved, s.natural, done);
+        find_posteriors(s, s.natural, s.interleaved);
+        if (done == s.iterations || (s.early_stop && sure(s))) {
+            write_bits(s, bits);
+            return done;
+        }
+        update_beliefs(s, s.natural, s.interleaved, done);
     }
-    write_bits(s, bits);
-    return done;
 }
 
 } // namespace gr::sbfcast::dsp::HWY_NAMESPACE
@@ -377,8 +386,10 @@ void CtcDecoder::decode(const float* llrs, uint8_t* bits, int count)
 {
     State& s = *d_state;
     int64_t iterations = 0;
-    for (int i = 0; i < count; i++, llrs += s.coded_bits, bits += s.info_bits)
-        iterations += HWY_DYNAMIC_DISPATCH(decode_ctc_word)(s, llrs, bits);
+    for (int i = 0; i < count; i++, llrs += s.coded_bits, bits += s.info_bits) {
+        s.receive(llrs);
+        iterations += HWY_DYNAMIC_DISPATCH(decode_ctc_word)(s, bits);
+    }
     s.iterations_used = count > 0 ? static_cast<float>(iterations) / count : 0;
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fec/ctc_windows.h"
 
+#include <cstring>
 #include <stdexcept>
 
 namespace gr::sbfcast::dsp {
@@ -21,18 +22,18 @@ static int count_windows(int couples)
 CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
     : info_bits(2 * code.couples), coded_bits(static_cast<int>(code.order.size())),
       iterations(iterations), early_stop(early_stop), windows(count_windows(code.couples)),
-      steps(code.couples / windows), quantised(coded_bits + LANES), received(2 * steps),
-      alpha(steps), decisions(steps)
+      steps(code.couples / windows), ranks(coded_bits + LANES), quantised(coded_bits),
+      received(steps), gamma(steps), alpha(steps), posterior(steps)
 {
     if (iterations < 1 || iterations > 1000)
         throw std::invalid_argument("the turbo decoder takes from 1 to 1000 iterations");
 
     for (auto* constituent : {&natural, &interleaved}) {
         constituent->links.resize(steps);
+        constituent->systematic.resize(steps);
+        constituent->parity.resize(steps);
         constituent->beliefs.resize(steps);
     }
-    natural.received = &received[0];
-    interleaved.received = &received[steps];
     const auto& pi = code.interleaver;
     natural.lane_step = 1 % windows;
     interleaved.lane_step = (pi[steps % code.couples] / steps - pi[0] / steps + windows) % windows;
@@ -43,14 +44,11 @@ CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
         natural.links[row] = {t, (windows - rotation) % windows, swapped};
     }
 
-    constexpr Row Received::*FIELD[STREAMS] = {&Received::a, &Received::b, &Received::y,
-                                               &Received::w, &Received::y, &Received::w};
+    std::memset(received.data(), LLR_ZERO, steps * sizeof received[0]);
     for (const auto& [stream, index] : code.order) {
-        Constituent& owner = stream < Y2 ? natural : interleaved;
-        Row& row = owner.received[index % steps].*FIELD[stream];
-        int16_t* lane = &row.lane[index / steps * owner.lane_step % windows];
-        destination.push_back(reinterpret_cast<char*>(lane) -
-                              reinterpret_cast<char*>(&received[0]));
+        const Constituent& owner = stream < Y2 ? natural : interleaved;
+        const int row = index % steps * STREAMS + stream;
+        destination.push_back(row * LANES + index / steps * owner.lane_step % windows);
     }
 }
 

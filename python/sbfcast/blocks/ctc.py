@@ -31,7 +31,7 @@ class ctc_decoder:
     ) -> Any:
         """A `fec.generic_decoder`: float LLRs of any scale in, positive for 1; unpacked bits out.
 
-        With `early_stop`, a codeword is finished once a whole iteration changes no decision.
+        With `early_stop`, a codeword is finished once an iteration leaves no bit in doubt.
         """
         count = as_int("iterations", iterations, 0)
         return _make(native.make_ctc_decoder, info_bits, rate, count, bool(early_stop))
