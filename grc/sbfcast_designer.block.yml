@@ -19,7 +19,7 @@ parameters:
   default: auto
   options: [auto, beamforming, alamouti, sbf-gaussian, sbf-elliptic, sbf-bingham,
     sbf-alamouti-gaussian, sbf-alamouti-elliptic, sbf-alamouti-bingham, sbf-alamouti-orthogonal,
-    open-loop]
+    open-loop, sbf-alamouti-codebook]
 - id: power_db
   label: Power (dB)
   dtype: real
@@ -39,6 +39,11 @@ parameters:
   hide: part
 - id: antenna_limit
   label: Antenna Limit
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: codebook_size
+  label: Codebook Size
   dtype: raw
   default: 'None'
   hide: part
@@ -114,6 +119,7 @@ asserts:
 - ${ 0 <= antennas <= 64 }
 - ${ 0 <= seed < 2**32 }
 - ${ antenna_limit is None or 0 < antenna_limit <= 1 }
+- ${ codebook_size is None or 1 <= codebook_size <= 32 }
 - ${ margin_db >= 0 }
 - ${ interval >= 0 }
 - ${ expiry >= 1 }
@@ -129,7 +135,7 @@ templates:
         refine=${refine}, antenna_limit=${antenna_limit}, design_endpoint=${design_endpoint},
         report_endpoint=${report_endpoint}, keys=${keys}, min_snr_db=${min_snr_db},
         rate_control=${rate_control}, margin_db=${margin_db}, interval=${interval},
-        expiry=${expiry}, max_users=${max_users})
+        expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size})
   callbacks:
   - set_channels(${channels})
   - set_scheme(${scheme})
@@ -144,6 +150,7 @@ documentation: |-
   Power: the transmit power for such a matrix. Reports already include it.
   Refine: improve fixed weights by local ascent. Without it they are the paper's.
   Antenna Limit: the largest share of the power on one antenna, or None.
+  Codebook Size: the number of pairs in sbf-alamouti-codebook, or None for the best for the receiver.
   Rate Control: also set the transmitter's modulation and code, with Margin to spare.
   Least SNR: the weakest reporting users are left out, and named, until the rest can have this.
   Expiry: a user that sends no report for this long is forgotten.

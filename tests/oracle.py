@@ -28,6 +28,19 @@ def normals(seed, frame, draws, count):
     return radius * np.exp(2j * np.pi * (words % 4096) / 4096)
 
 
+def shuffled_pairs(seed, frame, draws, size):
+    """A codebook's pair for each draw."""
+    runs = -(-draws // size)
+    words = philox((np.arange(runs * size // 4 + 1), frame, 0, 0), (seed, 0)).T.ravel()
+    words = words[: runs * size].reshape(runs, size)
+    order, run = np.zeros((runs, size), int), np.arange(runs)
+    for i in range(size):
+        j = words[:, i] * (i + 1) >> 32
+        order[:, i] = order[run, j]
+        order[run, j] = i
+    return order.ravel()[:draws]
+
+
 def is_alamouti(scheme):
     return "alamouti" in scheme or scheme == "open-loop"
 
@@ -41,6 +54,9 @@ def coefficients(scheme, seed, factor, frame, draws):
     r, beams = factor.shape[1], 1 + is_alamouti(scheme)
     if scheme in ("beamforming", "alamouti"):
         return np.broadcast_to(np.eye(r), (draws, r, r))
+    if scheme.endswith("codebook"):
+        choices = np.sqrt(r / 2) * np.eye(r).reshape(r, r // 2, 2).transpose(1, 0, 2)
+        return choices[shuffled_pairs(seed, frame, draws, r // 2)]
     flat = normals(seed, frame, draws, r * beams)
     alpha = flat.reshape(draws, beams, r).transpose(0, 2, 1)
     if scheme.endswith("gaussian"):
@@ -88,7 +104,10 @@ def random_factor(rng, scheme, antennas, rank):
     """A unit-power F with orthogonal columns, in the shape that the scheme takes."""
     if scheme == "open-loop":
         return np.eye(antennas) / np.sqrt(antennas)
-    if scheme in ("beamforming", "alamouti"):
+    if scheme.endswith("codebook"):
+        pairs = complex_normal(rng, antennas, min(rank, 32), 2)
+        factor = (pairs / np.linalg.norm(pairs, axis=(0, 2), keepdims=True)).reshape(antennas, -1)
+    elif scheme in ("beamforming", "alamouti"):
         factor = complex_normal(rng, antennas, 1 + is_alamouti(scheme))
     else:
         basis = np.linalg.qr(complex_normal(rng, antennas, rank))[0]

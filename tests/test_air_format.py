@@ -40,8 +40,9 @@ def test_version_1_samples_still_decode():
     """One frame of each scheme and of each code, with a sounding frame, as 8-bit I and Q."""
     samples = np.fromfile(GOLDEN / "frames-v1.ci8", np.int8).astype(np.float32).view(np.complex64)
     got = receive(samples, ["frames", "sounding"])
-    assert got.data == "".join(sbfcast.SCHEMES).encode()
-    assert [report["scheme"] for report in got.reports()] == list(sbfcast.SCHEMES)
+    schemes = sbfcast.SCHEMES[:10]
+    assert got.data == "".join(schemes).encode()
+    assert [report["scheme"] for report in got.reports()] == list(schemes)
     assert len({report["fec"] for report in got.reports()}) == 5
     assert len({report["modulation"] for report in got.reports()}) == 4
     assert len(got.reports("sounding")[0]["channel"]) == 8
@@ -61,7 +62,7 @@ FIELDS = st.fixed_dictionaries(
 def test_a_header_is_refused_or_read_back_whole(fields):
     block = frame_oracle.header_block(**fields)
     header = native.parse_header(list(block))
-    if fields["version"] != 1 or fields["scheme"] > 9 or fields["code"] > 5:
+    if fields["version"] != 1 or fields["scheme"] >= len(sbfcast.SCHEMES) or fields["code"] > 5:
         assert header is None
     elif header is not None:
         assert bytes(header["packed"]) == block
@@ -74,7 +75,7 @@ def test_random_headers_over_noise_deliver_nothing_and_stop_nothing():
     parts = []
     for _ in range(300):
         fields = {name: int(rng.integers(2**width)) for name, width in frame_oracle.FIELDS.items()}
-        fields |= {"version": 1, "scheme": fields["scheme"] % 11, "code": fields["code"] % 7}
+        fields |= {"version": 1, "scheme": fields["scheme"] % 12, "code": fields["code"] % 7}
         fields["length"] >>= int(rng.integers(17))
         header = frame_oracle.control_symbols(frame_oracle.header_block(**fields))
         parts += [frame_oracle.preamble(header, 1)[0], complex_normal(rng, rng.integers(3000))]

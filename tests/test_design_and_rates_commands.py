@@ -76,7 +76,8 @@ def test_rates_against_power_in_every_form(run):
         error = np.std(rates, ddof=1) / 5**0.5
         assert last["standard_error_bits"][scheme] == pytest.approx(error)
     rows = list(csv.DictReader(Path("r.csv").read_text().splitlines()))
-    assert {row["scheme"]: float(row["rate_bits"]) for row in rows[-13:]} == last["rate_bits"]
+    curves = len(last["rate_bits"])
+    assert {row["scheme"]: float(row["rate_bits"]) for row in rows[-curves:]} == last["rate_bits"]
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
     assert f"{last['rate_bits']['auto']:.3f}" in run(line).out
 

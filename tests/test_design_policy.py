@@ -3,13 +3,14 @@
 
 import numpy as np
 import pytest
-from gnuradio.sbfcast import make_design, max_min_covariance
+from gnuradio.sbfcast import make_design, max_min_covariance, user_rates
 from gnuradio.sbfcast.control.admission import admit
 from gnuradio.sbfcast.control.messages import MessageError, Report
 from gnuradio.sbfcast.control.planner import Group, Planner
 from gnuradio.sbfcast.control.rate_control import MODES, choose_mode
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.users import UserTable
+from gnuradio.sbfcast.schemes import CODEBOOK
 from loop_tools import channels, decibels
 
 
@@ -120,6 +121,28 @@ def test_only_a_change_that_matters_makes_a_new_design():
     assert planner.design.id == make_design(moved[:5], power_db=0).id
     planner.review(group(moved[:5]), Settings(scheme="open-loop"), 2.3)
     assert planner.design.scheme == "open-loop"
+
+
+@pytest.mark.parametrize("make_group", [group, Group.from_matrix])
+def test_a_slow_drift_is_followed_from_the_last_design_and_stays_near_capacity(make_group):
+    """The channels turn into independent ones, so the best scheme changes on the way."""
+    first, last = np.repeat(channels(8, 8, 20), 8, axis=0), channels(64, 8, 20, seed=1)
+    planner, settings, moves = Planner(), Settings(power_db=0), []
+    for step, angle in enumerate(np.linspace(0.05, np.pi / 2, 60)):
+        H, before = np.cos(angle) * first + np.sin(angle) * last, planner.design
+        planner.review(make_group(H), settings, 2.0 * step)
+        cold = make_design(H, power_db=0)
+        assert user_rates(planner.design, H).min() > cold.rate_bits - 0.06
+        if before and before.factor.shape == planner.design.factor.shape:
+            moves.append(np.linalg.norm(planner.design.factor - before.factor))
+    # Two cold designs have nothing in common, so they are about sqrt(2) apart.
+    assert sum(move < 0.5 for move in moves) > 45
+
+
+def test_the_designer_takes_a_codebook_size():
+    planner = Planner()
+    planner.review(group(channels(8, 4)), Settings(scheme=CODEBOOK, codebook_size=5), 0)
+    assert planner.design.factor.shape == (4, 10)
 
 
 def test_a_gain_that_the_worst_user_does_not_show_is_found_later():

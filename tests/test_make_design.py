@@ -70,10 +70,10 @@ def test_auto_takes_the_simplest_of_equals():
     assert make_design(rayleigh(40, 2)).scheme == "alamouti"
 
 
-@pytest.mark.parametrize(("users", "gap"), [(32, 0.03), (64, 0.07), (128, 0.07)])
-def test_auto_is_near_capacity(users, gap):
-    rates = mean_rates(rayleigh_channels(users, 8, 100, seed=1), ["capacity", "auto"], [3])
-    assert rates.mean[0, 0] - rates.mean[1, 0] < gap
+@pytest.mark.parametrize("users", [32, 64, 128, 512])
+def test_auto_is_near_capacity(users):
+    rates = mean_rates(rayleigh_channels(users, 8, 20, seed=1), ["capacity", "auto"], [3, 15])
+    assert np.all(rates.mean[0] - rates.mean[1] < [0.012, 0.035])
 
 
 @pytest.mark.parametrize("case", SMALL)

@@ -30,8 +30,13 @@ struct Law {
 
     Draw draw() const { return kSchemes[scheme].draw; }
     bool alamouti() const { return kSchemes[scheme].alamouti; }
-    /// A fixed scheme has one column of F for each beam.
-    bool rank_fits() const { return draw() != Draw::fixed || rank == 1 + alamouti(); }
+    /// A fixed scheme has one column of F for each beam, and a codebook two for each pair.
+    bool rank_fits() const
+    {
+        if (draw() == Draw::codebook)
+            return rank % 2 == 0;
+        return draw() != Draw::fixed || rank == 1 + alamouti();
+    }
 };
 
 struct Design {

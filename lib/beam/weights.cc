@@ -157,6 +157,26 @@ void orthogonalise(Row* a, int r)
     }
 }
 
+/// A codebook's pair for each draw of a tile. Each run of K draws is a Fisher-Yates shuffle of
+/// the K pairs, and each draw takes one word, so four draws share a counter.
+void shuffle(const Law& law, uint32_t frame, uint32_t first, uint8_t (&pairs)[kTile])
+{
+    const uint32_t size = law.rank / 2;
+    const uint32_t early = first % size; // draws of the first run that precede the tile
+    const uint32_t start = first - early;
+    alignas(64) uint32_t words[4][kTile];
+    philox(law.seed, frame, start / 4, 0, words);
+    uint8_t order[kTile + kMaxRank] = {};
+    for (uint32_t run = 0; run < early + kTile; run += size)
+        for (uint32_t i = 0; i < size; i++) {
+            const uint32_t word = start % 4 + run + i;
+            const uint32_t j = uint64_t(words[word % 4][word / 4]) * (i + 1) >> 32;
+            order[run + i] = order[run + j];
+            order[run + j] = i;
+        }
+    std::copy_n(order + early, kTile, pairs);
+}
+
 /// a for a tile of draws. Under Alamouti, rows r to 2r - 1 are its second column.
 void draw(const Law& law, uint32_t frame, uint32_t first, Row* a)
 {
@@ -166,6 +186,17 @@ void draw(const Law& law, uint32_t frame, uint32_t first, Row* a)
         std::fill_n(a, rows, Row{});
         std::fill_n(a[0].re, kTile, 1.f);
         std::fill_n(a[rows - 1].re, kTile, 1.f);
+        return;
+    }
+    if (kind == Draw::codebook) {
+        uint8_t pairs[kTile];
+        shuffle(law, frame, first, pairs);
+        const float scale = std::sqrt(r / 2.f);
+        std::fill_n(a, rows, Row{});
+        for (int i = 0; i < kTile; i++) {
+            a[2 * pairs[i]].re[i] = scale;
+            a[r + 2 * pairs[i] + 1].re[i] = scale;
+        }
         return;
     }
     alignas(64) uint32_t words[4][kTile];
@@ -250,6 +281,40 @@ void spread_tiles(const Law& law, uint32_t frame, uint32_t first, const cf* symb
     }
 }
 
+/// F a s for a codebook, for an even `count`. A draw uses only two columns of F, so they are
+/// looked up, and no time is spent on the others.
+void precode_pairs(const Design& design, uint32_t frame, uint32_t first, const cf* symbols,
+                   int count, cf* const* antennas)
+{
+    // Both slots of one antenna. Highway's scalar target has no type of this size.
+    using Slots = float __attribute__((vector_size(16)));
+    const int r = design.law.rank;
+    const int rows = design.antennas;
+    const float scale = std::sqrt(r / 2.f);
+    for (int done = 0; done < count; done += 2 * kTile) {
+        const int draws = std::min((count - done) / 2, kTile);
+        uint8_t pairs[kTile];
+        shuffle(design.law, frame, (first + done) / 2, pairs);
+        for (int i = 0; i < draws; i++) {
+            // The two slots carry p (s, t) + q (-t*, s*). These four terms multiply the real and
+            // imaginary parts of p and q.
+            const int at = done + 2 * i;
+            Slots v;
+            std::memcpy(&v, symbols + at, sizeof v);
+            v *= scale;
+            const Slots terms[] = {v, Slots{v[1], v[0], v[3], v[2]} * Slots{-1, 1, -1, 1},
+                                   Slots{v[2], v[3], v[0], v[1]} * Slots{-1, 1, 1, -1},
+                                   Slots{v[3], v[2], v[1], v[0]} * Slots{-1, -1, 1, 1}};
+            const float* pq = reinterpret_cast<const float*>(&design.factor[2 * pairs[i]]);
+            for (int n = 0; n < rows; n++, pq += 2 * r) {
+                const Slots slots =
+                    pq[0] * terms[0] + pq[1] * terms[1] + pq[2] * terms[2] + pq[3] * terms[3];
+                std::memcpy(static_cast<void*>(antennas[n] + at), &slots, sizeof slots);
+            }
+        }
+    }
+}
+
 HWY_INLINE Row project(const cf* g, const Row* a, int r)
 {
     Row c = {};
@@ -299,6 +364,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::sbfcast::dsp {
 HWY_EXPORT(spread_tiles);
+HWY_EXPORT(precode_pairs);
 HWY_EXPORT(combine_tiles);
 
 void spread(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, int count, cf* beams,
@@ -314,7 +380,9 @@ void precode(const Design& design, uint32_t frame, uint32_t first, const cf* sym
     alignas(64) float storage[2 * kChunk * kMaxRank];
     cf* beams = reinterpret_cast<cf*>(storage);
     const int r = design.law.rank;
-    for (int done = 0; done < count; done += kChunk) {
+    const int looked_up = design.law.draw() == Draw::codebook ? count - count % 2 : 0;
+    HWY_DYNAMIC_DISPATCH(precode_pairs)(design, frame, first, symbols, looked_up, antennas);
+    for (int done = looked_up; done < count; done += kChunk) {
         const int n = std::min(count - done, kChunk);
         spread(design.law, frame, first + done, symbols + done, n, beams, kChunk);
         for (int antenna = 0; antenna < design.antennas; antenna++)

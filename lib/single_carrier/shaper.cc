@@ -19,6 +19,16 @@ constexpr float kPulsePeak = 1.6f;
 /// pulse's swing in power, and a margin, make up the rest.
 constexpr float kGaussianPeak = 3.7f;
 
+/// The most that one of a codebook's pairs puts on the antenna whose row of F is `row`, for
+/// symbols of magnitude 1: sqrt(K) (|F_2k| + |F_2k+1|).
+static float strongest_pair(const Law& law, const cf* row)
+{
+    float most = 0;
+    for (int k = 0; k < law.rank; k += 2)
+        most = std::max(most, std::abs(row[k]) + std::abs(row[k + 1]));
+    return std::sqrt(law.rank / 2.f) * most;
+}
+
 /// The highest |x| on the antenna whose row of F is `row`, at level 1. Each hard bound is
 /// Cauchy-Schwarz on the norm that the scheme holds constant.
 static float antenna_peak(const Law& law, const cf* row, float symbol_peak)
@@ -44,6 +54,8 @@ static float antenna_peak(const Law& law, const cf* row, float symbol_peak)
     float data = gaussian;
     if (law.draw() == Draw::fixed)
         data = kPulsePeak * sum;
+    else if (law.draw() == Draw::codebook)
+        data = kPulsePeak * strongest_pair(law, row);
     else if (law.draw() == Draw::bingham)
         data = pulse * std::sqrt(whitened * power);
     else if (law.draw() != Draw::gaussian)

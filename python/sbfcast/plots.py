@@ -10,34 +10,40 @@ from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
 from .files.atomic import replacing
+from .schemes import LAWS, OPEN_LOOP, Scheme
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "pdf", "svg")
-# Okabe and Ito's colours, which stay apart for colour-blind readers. A scheme and its Alamouti
-# form share a colour; the Alamouti form has a solid line and a filled marker.
+# A colour, and markers without and with Alamouti, for each law. The colours are Okabe and Ito's,
+# which stay apart for colour-blind readers. An Alamouti form has a solid line and a filled marker.
+_LAW_STYLES = {
+    "fixed": ("#D55E00", "os"),
+    "gaussian": ("#0072B2", "v^"),
+    "elliptic": ("#009E73", "dD"),
+    "bingham": ("#E69F00", "x+"),
+    "orthogonal": ("#CC79A7", "pp"),
+    "codebook": ("#56B4E9", "PP"),
+}
+_ANY_OTHER_LAW = ("#999933", "<>")
 _STYLES = {
     "capacity": ("#000000", "", "-"),
     "auto": ("#000000", "*", ":"),
-    "beamforming": ("#D55E00", "o", "--"),
-    "alamouti": ("#D55E00", "s", "-"),
-    "sbf-gaussian": ("#0072B2", "v", "--"),
-    "sbf-alamouti-gaussian": ("#0072B2", "^", "-"),
-    "sbf-elliptic": ("#009E73", "d", "--"),
-    "sbf-alamouti-elliptic": ("#009E73", "D", "-"),
-    "sbf-bingham": ("#E69F00", "x", "--"),
-    "sbf-alamouti-bingham": ("#E69F00", "+", "-"),
-    "sbf-alamouti-orthogonal": ("#CC79A7", "p", "-"),
-    "open-loop": ("#777777", "h", "--"),
+    OPEN_LOOP: ("#777777", "h", "--"),
     "open-loop-bound": ("#777777", "", "-"),
 }
 
 
+def _scheme_style(law: Scheme) -> tuple[str, str, str]:
+    colour, markers = _LAW_STYLES.get(law.draw, _ANY_OTHER_LAW)
+    return colour, markers[law.alamouti], "-" if law.alamouti else "--"
+
+
 def style(name: str) -> dict[str, Any]:
     """Keywords for `Axes.plot`, label included, for a scheme, "auto" or "capacity"."""
-    colour, marker, line = _STYLES[name]
+    colour, marker, line = _STYLES.get(name) or _scheme_style(LAWS[name])
     return {
         "label": name,
         "color": colour,
@@ -64,7 +70,8 @@ def new_axes(xlabel: str, ylabel: str, title: str = "") -> tuple["Figure", "Axes
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8.4, 4.6), dpi=100, layout="constrained")
-    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel, title=title)
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(title, parse_math=False)  # it may hold a file name
     axes.grid(color="0.9")
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes

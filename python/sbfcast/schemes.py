@@ -16,6 +16,11 @@ class Scheme(NamedTuple):
     draw: str
     alamouti: bool
 
+    @property
+    def beams(self) -> int:
+        """The columns of a."""
+        return 2 if self.alamouti else 1
+
 
 class Modulation(NamedTuple):
     """`peak` is the magnitude of the largest symbol, at a mean power of 1."""
@@ -32,6 +37,8 @@ class Code(NamedTuple):
     coded_bits: int
 
 
+OPEN_LOOP = "open-loop"
+CODEBOOK = "sbf-alamouti-codebook"
 SCHEME_TABLE = (
     Scheme("beamforming", "fixed", False),
     Scheme("alamouti", "fixed", True),
@@ -42,7 +49,8 @@ SCHEME_TABLE = (
     Scheme("sbf-alamouti-elliptic", "elliptic", True),
     Scheme("sbf-alamouti-bingham", "bingham", True),
     Scheme("sbf-alamouti-orthogonal", "orthogonal", True),
-    Scheme("open-loop", "orthogonal", True),
+    Scheme(OPEN_LOOP, "orthogonal", True),
+    Scheme(CODEBOOK, "codebook", True),
 )
 # A square constellation of L levels an axis has the peak power 3 (L - 1) / (L + 1).
 MODULATION_TABLE = (

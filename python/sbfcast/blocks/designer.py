@@ -32,7 +32,7 @@ class designer(kept_block):
     Args:
         channels: a matrix to design for, users x antennas. None designs from reports.
         antennas: refuse channels of another size. 0 takes the size from the first one.
-        scheme, seed, refine, antenna_limit: as for `make_design`.
+        scheme, seed, refine, antenna_limit, codebook_size: as for `make_design`.
         power_db: the transmit power for a given matrix. Reports already include it.
         design_endpoint, report_endpoint: where to bind. "" leaves that socket out.
         keys: a folder from `sbfcast keygen`, to turn CURVE on.
@@ -62,6 +62,7 @@ class designer(kept_block):
         interval: float = Settings.interval,
         expiry: float = Settings.expiry,
         max_users: int = Settings.max_users,
+        codebook_size: int | None = Settings.codebook_size,
     ) -> None:
         super().__init__("sbfcast_designer")
         settings = Settings(
@@ -77,6 +78,7 @@ class designer(kept_block):
             interval=interval,
             expiry=expiry,
             max_users=max_users,
+            codebook_size=codebook_size,
         )
         self._service = DesignService(
             settings,

@@ -5,6 +5,7 @@ import argparse
 from typing import Any
 
 from .. import inputs
+from ..design.codebook import checked_size
 from ..design.make import MAX_DRAWS
 from ..design.problem import checked_limit
 from ..errors import InputError
@@ -112,6 +113,7 @@ def settle(args: argparse.Namespace) -> Sweep:
         raise InputError("so many frames in a trial overflow the counts; take more --trials")
     if args.draws is not None:
         inputs.whole_number("--draws", args.draws, 1, MAX_DRAWS)
+    checked_size(args.codebook_size)
     sweep = Sweep(
         curves=tuple(sweeps.chosen_curves(args.schemes, CURVES)),
         powers_db=tuple(inputs.decibels(power) for power in args.power_db),

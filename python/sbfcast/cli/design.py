@@ -12,7 +12,7 @@ from ..design.kernels import single_threaded
 from ..design.make import Candidates
 from ..errors import InputError
 from ..files.design_file import design_to_dict, save_design
-from ..schemes import SCHEMES
+from ..schemes import CODEBOOK, SCHEMES
 from ..theory import open_loop_bound, user_rates
 from ..theory.rates import squared
 from . import channel_options, design_options, paths
@@ -62,6 +62,8 @@ def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -
         ["rho_min", f"{design.rho_min:.7g} (dual bound {design.upper_bound:.7g})"],
         ["rank of W*", str(design.rank)],
     ]
+    if design.scheme == CODEBOOK:
+        rows.append(["codebook size", str(design.factor.shape[-1] // 2)])
     if design.antenna_limit is not None:
         power = squared(design.factor).sum()
         rows.append(["antenna limit", f"{design.antenna_limit:g} of P; {power:.3g} of P is used"])

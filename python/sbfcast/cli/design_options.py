@@ -4,7 +4,18 @@
 import argparse
 from typing import Any
 
+from ..design.codebook import MAX_SIZE
 from ..design.covariance import DEFAULT_SOLVER, SOLVERS
+from ..schemes import CODEBOOK
+
+
+def add_codebook_size(group: Any) -> None:
+    group.add_argument(
+        "--codebook-size",
+        type=int,
+        metavar="K",
+        help=f"pairs in {CODEBOOK}, 1 to {MAX_SIZE} (default: the best for the receiver)",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="largest share of the mean power on one antenna, from 1/N to 1 (default: no limit)",
     )
+    add_codebook_size(group)
     group.add_argument(
         "--solver", choices=SOLVERS, default=DEFAULT_SOLVER, help="(default: %(default)s)"
     )
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
-    return {"antenna_limit": args.antenna_limit, "draws": args.draws, "solver": args.solver}
+    return {
+        "antenna_limit": args.antenna_limit,
+        "draws": args.draws,
+        "solver": args.solver,
+        "codebook_size": args.codebook_size,
+    }

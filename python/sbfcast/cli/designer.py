@@ -16,7 +16,7 @@ from ..control.service import DesignService
 from ..control.settings import Settings
 from ..errors import InputError
 from ..schemes import SCHEMES
-from . import channel_options
+from . import channel_options, design_options
 from .output import show, table
 
 logger = logging.getLogger(__name__)
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--antenna-limit", type=float, metavar="SHARE", help="most of the power on one antenna"
     )
+    design_options.add_codebook_size(group)
     group.add_argument(
         "--power-db",
         type=float,

@@ -189,7 +189,16 @@ def run(args: argparse.Namespace) -> int:
     curves = sweeps.chosen_curves(args.schemes, CURVES)
     sweep = _sweep(args, curves, _settle(args))
     points = _points(sweep, curves, args.power_db)
-    settings = ("antennas", "trials", "seed", "refine", "draws", "antenna_limit", "channels")
+    settings = (
+        "antennas",
+        "trials",
+        "seed",
+        "refine",
+        "draws",
+        "antenna_limit",
+        "channels",
+        "codebook_size",
+    )
     result = {"version": VERSION, **{name: getattr(args, name) for name in settings}}
     # The results are printed first, so that a full disk does not lose them.
     show(args.json, {**result, "points": points}, _text(args, curves, sweep))

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..design import Design, make_design
+from ..design.codebook import LOSS_DB_PER_COLUMN
 from .admission import admit
 from .goodput import GoodputControl
 from .messages import Report
 from .prediction import effective_snr_db, mean_snr_db
 from .rate_control import Mode, choose_mode
 from .settings import Settings
+from .warm_start import WarmStart, has_only_drifted
 
 # A move of the worst user's SNR by this much, up or down, calls for a new solution at once.
 TRIGGER_DB = 0.1
@@ -59,6 +61,7 @@ class Planner:
         self.losses: Mapping[str, float] | None = None
         """The shares of packets that users have just lost; None unless a carousel mends them."""
         self._goodput = GoodputControl()
+        self._warm = WarmStart()
         self._solved_for: tuple[Group, Settings] | None = None
         self._solved_at = 0.0
         self._worst_db = 0.0
@@ -78,6 +81,7 @@ class Planner:
             # Back off by one standard deviation of the error in the amplitude |h w|.
             amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
             safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
+            safe_db -= LOSS_DB_PER_COLUMN * self.design.factor.shape[-1]
             if self.losses is None:
                 self.mode = choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
             else:
@@ -108,6 +112,13 @@ class Planner:
             return True
         return abs(self._worst(self.design, group, settings) - self._worst_db) >= TRIGGER_DB
 
+    def _start(self, group: Group, settings: Settings, forced: bool) -> Design | None:
+        """The last design, if only the channels have moved since."""
+        if forced and self._solved_for and group.given:
+            old, old_settings = self._solved_for
+            forced = settings != old_settings or not has_only_drifted(old.channels, group.channels)
+        return None if forced else self._warm.design
+
     def _solve(self, group: Group, settings: Settings, forced: bool) -> None:
         served = np.ones(len(group.users), bool)
         if not group.given:
@@ -119,6 +130,8 @@ class Planner:
         if not served.any():
             self.left_out = left_out
             return
+        forced |= left_out != self.left_out
+        start = self._start(group, settings, forced)
         candidate = make_design(
             group.channels[served],
             settings.scheme,
@@ -126,9 +139,11 @@ class Planner:
             settings.seed,
             settings.refine,
             antenna_limit=settings.antenna_limit,
+            codebook_size=settings.codebook_size,
+            start=start,
         )
+        self._warm.record(candidate, start)
         self.solves += 1
-        forced |= left_out != self.left_out
         self.left_out = left_out
         worst_db = self._worst(candidate, group, settings)
         held_db = (

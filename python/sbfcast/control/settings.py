@@ -4,6 +4,7 @@
 from dataclasses import dataclass
 
 from .. import inputs
+from ..design.codebook import checked_size
 from ..design.problem import checked_limit
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
 
@@ -25,6 +26,7 @@ class Settings:
     interval: float = 0.1
     expiry: float = 5.0
     max_users: int = 4096
+    codebook_size: int | None = None
 
     def __post_init__(self) -> None:
         inputs.whole_number("the number of antennas", self.antennas, 0, MAX_ANTENNAS)
@@ -37,3 +39,4 @@ class Settings:
         inputs.number("the redesign interval in seconds", self.interval, 0, 3600)
         inputs.number("the expiry time in seconds", self.expiry, 1, 1e6)
         inputs.whole_number("the most users", self.max_users, 1, inputs.MAX_USERS)
+        checked_size(self.codebook_size)

@@ -72,9 +72,11 @@ def _principal_columns(covariance: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
 
 
-def optimise(problem: Problem, solver: str = DEFAULT_SOLVER) -> Optimum:
+def optimise(
+    problem: Problem, solver: str = DEFAULT_SOLVER, guess: np.ndarray | None = None
+) -> Optimum:
     method = SOLVERS[inputs.one_of("the solver", solver, tuple(SOLVERS))]
-    covariance, multipliers, prices = solve_by_working_set(problem, method)
+    covariance, multipliers, prices = solve_by_working_set(problem, method, guess)
     upper_bound, weights = _dual_bound(problem, multipliers, prices)
     root = problem.at_full_power(_principal_columns(covariance))
     # Entry k is the worst gain from the first k + 1 columns.

@@ -1,27 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Choosing a scheme and its weights."""
 
+import math
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .. import inputs
-from ..schemes import MAX_SEED, SCHEMES
+from ..errors import InputError
+from ..schemes import CODEBOOK, LAWS, MAX_SEED, OPEN_LOOP, SCHEMES
 from ..theory.rates import capacity, column_powers, squared, worst_rate
+from .codebook import SLIP_DB, arriving_db, checked_size, choose_codebook, gap_db
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
 from .model import Design, open_loop_factor
 from .problem import Problem
+from .search import WARM, Audience, search
 
 MAX_DRAWS = 10**9
 # Rates closer than this ratio differ only by the solver's tolerance. The scheme that is listed
 # first then wins, which keeps `auto` from flipping between equals.
 TIE = 1e-7
-BEAMS = {"beamforming": 1, "alamouti": 2}
+BEAMS = {law.name: law.beams for law in LAWS.values() if law.draw == "fixed"}
 # `auto` skips the full search for fixed weights if a short one would lose even with this much
 # more power. bench/design_quality.py checks that this never changes the choice.
 ROUGH_MARGIN_DB = 1.0
+# Up to this rank of W*, a fixed pair is nearly always within that margin.
+CLOSE_RANK = 3
+# A searched design with this share of the capacity may be at it, but for the search's tolerance.
+NEAR = 0.999
+# `auto` follows weights with too few columns to span W* only while they are this near capacity.
+# A codebook that spans it is seldom further away.
+NARROW_GAP_DB = 0.1
 
 
 class Candidates:
@@ -35,18 +47,72 @@ class Candidates:
         antenna_limit: float | None = None,
         draws: int | None = None,
         solver: str = DEFAULT_SOLVER,
+        codebook_size: int | None = None,
+        start: Design | None = None,
     ) -> None:
         self.seed = inputs.whole_number("the seed", seed, 0, MAX_SEED)
         if draws is not None:
             draws = inputs.whole_number("the number of draws", draws, 1, MAX_DRAWS)
         self.problem = Problem.checked(channels, antenna_limit)
-        self.optimum = optimise(self.problem, solver)
+        self._size = checked_size(codebook_size)
+        self._start = self._usable(start)
+        self.optimum = optimise(self.problem, solver, self._start and self._start.covariance)
         self._draws = draws
         self._antenna_limit = None if antenna_limit is None else self.problem.limit
         self._fixed: dict[tuple[int, bool], np.ndarray] = {}
         self._rough: dict[str, np.ndarray] = {}
+        self._searched: dict[tuple[str, float], np.ndarray] = {}
 
-    def factor(self, scheme: str, refine: bool = True) -> np.ndarray:
+    def _usable(self, start: Design | None) -> Design | None:
+        if start is None:
+            return None
+        if not isinstance(start, Design):
+            raise InputError(f"start must be a Design, not {type(start).__name__}")
+        fits = not start.banded and start.antennas == self.problem.channels.shape[1]
+        return start if fits else None
+
+    def _follows(self, scheme: str, refine: bool) -> bool:
+        """Whether this scheme's weights come from those of the start."""
+        start = self._start
+        if start is None or start.scheme != scheme:
+            return False
+        if scheme == CODEBOOK:
+            return self._size in (None, start.factor.shape[1] // 2)
+        # Weights that span W* need no search.
+        return refine and self.optimum.rank > BEAMS.get(scheme, math.inf)
+
+    @cached_property
+    def _audience(self) -> Audience:
+        return Audience(self.problem.channels, limit=self.problem.limit)
+
+    def _codebook(self, power_db: float) -> np.ndarray:
+        if self._size == 1 or (self._size is None and self.optimum.rank <= 2):
+            return self.factor("alamouti", power_db)
+        most_bits = capacity(self.optimum.rho_min, power_db)
+        found = choose_codebook(
+            self._audience, power_db, [self.optimum.factor], most_bits, self.seed, self._size
+        )
+        # One pair is the cheapest codebook to receive, so it may win at a slightly lower rate.
+        if self._size is None and self._may_reach(found.rate_bits, "alamouti", power_db):
+            pair = self.factor("alamouti", power_db)
+            pair_db = arriving_db(pair, self.rate("alamouti", power_db))
+            if pair_db >= arriving_db(found.factors, found.rate_bits):
+                return pair
+        return found.factors[0]
+
+    def _follow(self, scheme: str, power_db: float) -> np.ndarray:
+        assert self._start
+        beams = LAWS[scheme].beams
+        return search(self._audience, power_db, self._start.factors, beams, WARM).factors[0]
+
+    def factor(self, scheme: str, power_db: float, refine: bool = True) -> np.ndarray:
+        """F. Only the codebook's depends on the power."""
+        follows = self._follows(scheme, refine)
+        if follows or scheme == CODEBOOK:
+            if (scheme, power_db) not in self._searched:
+                find = partial(self._follow, scheme) if follows else self._codebook
+                self._searched[scheme, power_db] = find(power_db)
+            return self._searched[scheme, power_db]
         if scheme in BEAMS:
             key = (BEAMS[scheme], bool(refine))
             if key not in self._fixed:
@@ -54,19 +120,22 @@ class Candidates:
                     self.problem, self.optimum, key[0], self.seed, refine, self._draws
                 )
             return self._fixed[key]
-        if scheme == "open-loop":
+        if scheme == OPEN_LOOP:
             return open_loop_factor(self.problem.channels.shape[1])
         factor = self.optimum.factor
-        if scheme.endswith("bingham") and self.problem.limit < 1:
+        if LAWS[scheme].draw == "bingham" and self.problem.limit < 1:
             # Bingham weights do not have covariance F F^H, so they may overload an antenna.
             load = self.problem.load(squared(factor) @ column_powers(scheme, factor))
             return factor / np.sqrt(max(load, 1.0))
         return factor
 
     def rate(self, scheme: str, power_db: float, refine: bool = True) -> float:
-        return worst_rate(scheme, self.factor(scheme, refine), self.problem.channels, power_db)
+        factor = self.factor(scheme, power_db, refine)
+        return worst_rate(scheme, factor, self.problem.channels, power_db)
 
     def _may_reach(self, rate: float, scheme: str, power_db: float) -> bool:
+        if BEAMS[scheme] == 2 and self.optimum.rank <= CLOSE_RANK:
+            return True
         if scheme not in self._rough:
             self._rough[scheme] = rough_weights(
                 self.problem, self.optimum, BEAMS[scheme], self.seed
@@ -74,21 +143,42 @@ class Candidates:
         boosted = power_db + ROUGH_MARGIN_DB
         return worst_rate(scheme, self._rough[scheme], self.problem.channels, boosted) >= rate
 
+    def _still_serves(self, scheme: str, power_db: float, refine: bool) -> bool:
+        """Whether the start, followed to these channels, is as near capacity as it was."""
+        start = self._start
+        if start is None or not self._follows(start.scheme, refine):
+            return False
+        most_bits = capacity(self.optimum.rho_min, power_db)
+        now_db = gap_db(most_bits, self.rate(start.scheme, power_db, refine))
+        allowed_db = gap_db(start.capacity_bits, start.rate_bits) + SLIP_DB
+        if scheme == "auto" and start.factor.shape[1] < self.optimum.rank:
+            allowed_db = min(allowed_db, NARROW_GAP_DB)
+        return now_db <= allowed_db
+
     def best(self, power_db: float, refine: bool = True) -> str:
         rates = {scheme: self.rate(scheme, power_db) for scheme in SCHEMES if scheme not in BEAMS}
-        for scheme in ("alamouti", "beamforming"):
+        for scheme in sorted(BEAMS, key=BEAMS.__getitem__, reverse=True):
             if self._may_reach(max(rates.values()), scheme, power_db):
                 rates[scheme] = self.rate(scheme, power_db, refine)
+            # One beam is a pair with a silent second. The best pair is such only at capacity.
+            if refine and rates.get(scheme, 0) < NEAR * capacity(self.optimum.rho_min, power_db):
+                break
         enough = max(rates.values()) / (1 + TIE)
         return next(scheme for scheme in SCHEMES if rates.get(scheme, -1.0) >= enough)
 
     def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
+        if self._start and scheme in ("auto", self._start.scheme):
+            if self._still_serves(scheme, power_db, refine):
+                scheme = self._start.scheme
+            else:
+                self._start = None
+                self._searched.clear()
         if scheme == "auto":
             scheme = self.best(power_db, refine)
         return Design(
             scheme=scheme,
             seed=self.seed,
-            factor=self.factor(scheme, refine),
+            factor=self.factor(scheme, power_db, refine),
             covariance=self.optimum.covariance,
             rank=self.optimum.rank,
             rho_min=self.optimum.rho_min,
@@ -110,6 +200,8 @@ def make_design(
     antenna_limit: float | None = None,
     draws: int | None = None,
     solver: str = DEFAULT_SOLVER,
+    codebook_size: int | None = None,
+    start: Design | None = None,
 ) -> Design:
     """Design transmit weights for known channels. Safe to call from several threads.
 
@@ -123,9 +215,21 @@ def make_design(
         draws: the number of Gaussian randomisations; by default 30 M N, and fewer when M N
             exceeds 8192.
         solver: "interior-point" or "cvxpy".
+        codebook_size: the number K of pairs in `sbf-alamouti-codebook`, from 1 to 32; by default
+            the one that leaves the real receiver the most SNR.
+        start: a design for nearly these channels. Its weights are moved a short way, and `auto`
+            keeps its scheme, unless that ends further from capacity than the start was.
     """
     inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
     power_db = inputs.decibels(power_db)
     with single_threaded():
-        candidates = Candidates(H, seed, antenna_limit=antenna_limit, draws=draws, solver=solver)
+        candidates = Candidates(
+            H,
+            seed,
+            antenna_limit=antenna_limit,
+            draws=draws,
+            solver=solver,
+            codebook_size=codebook_size,
+            start=start,
+        )
         return candidates.design(scheme, power_db, refine)

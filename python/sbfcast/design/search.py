@@ -114,9 +114,19 @@ def climb(
     return found[order], user_weights[order]
 
 
+def _at_full_power(factors: np.ndarray, beams: int, limit: float) -> np.ndarray:
+    """Meets the power constraints again, in double precision."""
+    entries = factors.reshape(*factors.shape[:2], -1, beams)
+    powers = squared(entries).sum(axis=3, keepdims=True)
+    totals = powers.sum(axis=1, keepdims=True) * entries.shape[2]
+    loads = (powers / totals).sum(axis=2, keepdims=True).max(axis=1, keepdims=True) / limit
+    return (entries / np.sqrt(totals * np.maximum(loads, 1))).reshape(factors.shape)
+
+
 def search(
     audience: Audience, power_db: float, start: np.ndarray, beams: int = 2, stages: Stages = COLD
 ) -> Found:
     """The local optimum near a start of any scale. But for rounding, it is never the worse."""
     (factors,), (weights,) = climb(audience, power_db, np.asarray(start)[None], beams, stages)
+    factors = _at_full_power(factors, beams, audience.limit)
     return Found(factors, float(audience.rates(factors, power_db, beams).min()), weights)

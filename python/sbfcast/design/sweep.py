@@ -53,6 +53,7 @@ def mean_rates(
     antenna_limit: float | None = None,
     draws: int | None = None,
     solver: str = DEFAULT_SOLVER,
+    codebook_size: int | None = None,
 ) -> MeanRates:
     """The worst user's rate for each of `CURVES` named, averaged over the channel matrices."""
     mean, spread = np.zeros((2, len(curves), len(powers_db)))
@@ -61,7 +62,12 @@ def mean_rates(
     with single_threaded():
         for count, channels in enumerate(draws_of_channels, 1):
             candidates = Candidates(
-                channels, seed, antenna_limit=antenna_limit, draws=draws, solver=solver
+                channels,
+                seed,
+                antenna_limit=antenna_limit,
+                draws=draws,
+                solver=solver,
+                codebook_size=codebook_size,
             )
             rates = np.array([[_rate(candidates, c, p, refine) for p in powers_db] for c in curves])
             # Welford's update, so that memory does not grow with the trials.

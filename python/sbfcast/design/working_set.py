@@ -18,6 +18,8 @@ TARGET_GAP = 1e-8
 SCREENING_GAP = 1e-3
 # A user this far above the worst is unlikely to bind in the next round.
 ROOM = 0.05
+# With no more users than this, even a good guess of who binds saves nothing.
+FEW_USERS = 32
 # Of two unit rows with |a b^H|^2 above this, serving one nearly serves the other.
 ALIKE = 0.99
 
@@ -44,20 +46,44 @@ def _varied(directions: np.ndarray, queue: np.ndarray, fewest: int, most: int) -
     return np.concatenate([chosen, spare[np.arange(wanted) * len(spare) // wanted]])
 
 
-def solve_by_working_set(problem: Problem, solver: Solver) -> Solution:
+def _served(problem: Problem, covariance: np.ndarray) -> np.ndarray:
+    """Each user's gain over its demand."""
+    directions = problem.directions
+    return ((directions @ covariance) * directions.conj()).real.sum(axis=1) / problem.demands
+
+
+def _likely_to_bind(problem: Problem, guess: np.ndarray) -> np.ndarray:
+    """The users who are worst served by the optimum of a problem like this one.
+
+    About r^2 users bind at rank r. The channels' drift has spread their gains, and any user who
+    is not far above their middle may be the next.
+    """
+    served = _served(problem, guess)
+    rank = np.linalg.matrix_rank(guess, 1e-4 * guess.trace().real, hermitian=True)
+    middle = np.sort(served)[min(rank**2, len(served)) // 2]
+    return np.flatnonzero(served <= middle + ROOM * abs(middle) + 2 * (middle - served.min()))
+
+
+def solve_by_working_set(
+    problem: Problem, solver: Solver, guess: np.ndarray | None = None
+) -> Solution:
+    """`guess` is a covariance near the optimum. It only saves time."""
     directions, demands = problem.directions, problem.demands
     users, antennas = directions.shape
     batch = max(32, 6 * antennas)
-    if users <= 2 * batch:
+    if users <= (FEW_USERS if guess is not None else 2 * batch):
         return solver(directions, demands, problem.limit, TARGET_GAP)
 
-    working = _varied(directions, np.argsort(-demands, kind="stable"), batch, 2 * batch)
-    gap, record = SCREENING_GAP, 0.0
+    working = _likely_to_bind(problem, guess) if guess is not None else np.arange(users)
+    gap, record = TARGET_GAP, 0.0
+    if guess is None or len(working) > max(2 * batch, min(users // 2, antennas**2)):
+        working = _varied(directions, np.argsort(-demands, kind="stable"), batch, 2 * batch)
+        gap = SCREENING_GAP
     while True:
         covariance, multipliers, prices = solver(
             directions[working], demands[working], problem.limit, gap
         )
-        served = ((directions @ covariance) * directions.conj()).real.sum(axis=1) / demands
+        served = _served(problem, covariance)
         level = served[working].min()
         failed = int(np.count_nonzero(served < (1 - TARGET_GAP) * level))
         if gap == TARGET_GAP and not failed:

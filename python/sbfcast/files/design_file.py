@@ -12,7 +12,7 @@ from .. import inputs
 from ..design.model import Design, open_loop_factor
 from ..design.problem import checked_limit
 from ..errors import InputError
-from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..schemes import LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
 from ..wideband import MAX_BANDS, OFDM
 from .atomic import replacing
 
@@ -91,15 +91,19 @@ def _matrices(name: str, value: Any, bands: int | None) -> np.ndarray:
 
 def _check_factor(scheme: str, factor: np.ndarray) -> None:
     antennas, columns = factor.shape
-    needed = {"beamforming": 1, "alamouti": 2, "open-loop": antennas}.get(scheme)
-    if needed is None and columns > antennas:
+    law = LAWS[scheme]
+    needed = antennas if scheme == OPEN_LOOP else law.beams if law.draw == "fixed" else None
+    if law.draw == "codebook":
+        if columns % law.beams:
+            raise InputError(f"factor is {antennas} x {columns}; a codebook has 2 columns a pair")
+    elif needed is None and columns > antennas:
         raise InputError(f"factor is {antennas} x {columns}; give it no more columns than rows")
     if needed not in (None, columns):
         raise InputError(f"factor is {antennas} x {columns}; {scheme} needs {antennas} x {needed}")
     power = np.linalg.norm(factor) ** 2
     if not TOLERANCE <= power <= 1 + TOLERANCE:
         raise InputError(f"factor has power {power:.4g}; scale it to a Frobenius norm of 1")
-    if scheme == "open-loop" and np.abs(factor - open_loop_factor(antennas)).max() > TOLERANCE:
+    if scheme == OPEN_LOOP and np.abs(factor - open_loop_factor(antennas)).max() > TOLERANCE:
         raise InputError("factor must be I / sqrt(N) for open-loop")
 
 

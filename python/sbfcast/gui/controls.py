@@ -8,16 +8,25 @@ from collections.abc import Callable
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..plots import style
-from ..schemes import SCHEMES
+from ..schemes import OPEN_LOOP, SCHEME_TABLE, Scheme
 
-_GROUPS = {
-    "auto": "",
-    "beamforming": "Fixed weights",
-    "sbf-gaussian": "Stochastic beamforming",
-    "sbf-alamouti-gaussian": "Stochastic, with Alamouti",
-    "open-loop": "No channel knowledge",
-}
 _STEPS_A_DB = 10
+
+
+def _heading(law: Scheme) -> str:
+    if law.name == OPEN_LOOP:
+        return "No channel knowledge"
+    if law.draw == "fixed":
+        return "Fixed weights"
+    return "Stochastic, with Alamouti" if law.alamouti else "Stochastic beamforming"
+
+
+def _groups() -> dict[str, list[str]]:
+    """The names to choose from, under their headings."""
+    groups = {"": ["auto"]}
+    for law in SCHEME_TABLE:
+        groups.setdefault(_heading(law), []).append(law.name)
+    return groups
 
 
 def _swatch(scheme: str) -> QtGui.QIcon:
@@ -34,16 +43,17 @@ class SchemeSelector(QtWidgets.QFrame):
         layout.addWidget(QtWidgets.QLabel("Scheme", objectName="title"))
         layout.addSpacing(4)
         self.buttons = {}
-        for name in ("auto", *SCHEMES):
-            if _GROUPS.get(name):
+        for heading, names in _groups().items():
+            if heading:
                 layout.addSpacing(8)
-                layout.addWidget(QtWidgets.QLabel(_GROUPS[name], objectName="note"))
-            button = QtWidgets.QPushButton(_swatch(name), f" {name}", checkable=True)
-            button.setAutoExclusive(True)
-            # Qt would hold a lambda for good, and with it the flowgraph and its radio.
-            button.clicked.connect(self._clicked)
-            layout.addWidget(button)
-            self.buttons[name] = button
+                layout.addWidget(QtWidgets.QLabel(heading, objectName="note"))
+            for name in names:
+                button = QtWidgets.QPushButton(_swatch(name), f" {name}", checkable=True)
+                button.setAutoExclusive(True)
+                # Qt would hold a lambda for good, and with it the flowgraph and its radio.
+                button.clicked.connect(self._clicked)
+                layout.addWidget(button)
+                self.buttons[name] = button
         layout.addStretch()
         self.show_value(scheme)
 

@@ -21,6 +21,8 @@ FORMAT, VERSION = "sbfcast-ber-checkpoint", 1
 def settings(sweep: Sweep) -> dict[str, Any]:
     """Everything that the numbers depend on, as JSON would return it."""
     values = asdict(sweep)
+    if sweep.codebook_size is None:
+        del values["codebook_size"]  # as in checkpoints from before there were codebooks
     if sweep.matrix is not None:
         values["matrix"] = hashlib.sha256(sweep.matrix.astype("<c16").tobytes()).hexdigest()
     return dict(json.loads(json.dumps(values)))
@@ -64,7 +66,9 @@ def load(sweep: Sweep, path: Path) -> Tally:
         if (content["format"], content["version"]) != (FORMAT, VERSION):
             raise ValueError("another format")
         saved = content["settings"] | {"release": sweep.release}
-        changed = [name for name, value in settings(sweep).items() if saved[name] != value]
+        unset = {"codebook_size": None}
+        saved, wanted = unset | saved, unset | settings(sweep)
+        changed = [name for name, value in wanted.items() if saved[name] != value]
         if not changed:
             tally.tasks_done = int(_counts(content["tasks_done"], ()))
             tally.sums = _counts(content["sums"], tally.sums.shape)

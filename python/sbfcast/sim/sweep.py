@@ -53,6 +53,7 @@ class Sweep:
     solver: str
     matrix: np.ndarray | None = field(default=None, compare=False)
     release: str = __version__
+    codebook_size: int | None = None
 
     @property
     def coded_bits(self) -> int:

@@ -12,7 +12,9 @@ from ..design import Design, open_loop_design
 from ..design.kernels import single_threaded
 from ..design.make import Candidates
 from ..errors import InputError
+from ..schemes import CODEBOOK
 from ..theory import user_rates
+from ..theory.rates import fades_alike
 from .full import FullLink
 from .ideal import IdealLink
 from .sweep import SISO_BOUND, UNREFINED, Sweep, Task
@@ -21,10 +23,10 @@ from .sweep import SISO_BOUND, UNREFINED, Sweep, Task
 def worst_user(design: Design, channels: np.ndarray, power_db: float) -> int:
     """The user with the lowest achievable rate.
 
-    Under every scheme but Bingham's, the users' gains have one law and differ only in their
-    mean. The user with the least mean gain then has the highest error probability.
+    Where the users' gains have one law and differ only in their mean, the user with the least
+    mean gain has the highest error probability.
     """
-    if design.scheme.endswith("bingham"):
+    if not fades_alike(design.scheme):
         return int(user_rates(design, channels, power_db).argmin())
     return int(design.mean_gains(channels).argmin())
 
@@ -48,8 +50,9 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
         antenna_limit=sweep.antenna_limit,
         draws=sweep.draws,
         solver=sweep.solver,
+        codebook_size=sweep.codebook_size,
     )
-    design_of = cache(lambda scheme, refine: candidates.design(scheme, powers[0], refine))
+    design_of = cache(candidates.design)
     ideal = IdealLink(sweep, task)
     link: IdealLink | FullLink = ideal
     if sweep.receiver == "full":
@@ -58,7 +61,7 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
     slots = sweep.users if sweep.every_user else 1
     errors = np.zeros((slots, len(sweep.curves), len(powers), task.frames), np.int64)
     # The powers at which a design is sent to a user, and the curves that show each result.
-    wanted: dict[tuple[str, bool, int], dict[int, list[int]]]
+    wanted: dict[tuple[tuple[str, float, bool], int], dict[int, list[int]]]
     wanted = defaultdict(lambda: defaultdict(list))
     for column, curve in enumerate(sweep.curves):
         if curve == SISO_BOUND:
@@ -70,16 +73,18 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
         for at, power_db in enumerate(powers):
             auto = curve == "auto"
             scheme = candidates.best(power_db, refine) if auto else UNREFINED.get(curve, curve)
+            # Only a codebook changes with the power.
+            which = (scheme, power_db if scheme == CODEBOOK else powers[0], refine)
             if sweep.every_user:
                 users = list(range(slots))
             else:
-                users = [worst_user(design_of(scheme, refine), channels, power_db)]
+                users = [worst_user(design_of(*which), channels, power_db)]
             for user in users:
-                wanted[scheme, refine, user][at].append(column)
+                wanted[which, user][at].append(column)
 
-    for (scheme, refine, user), points in wanted.items():
+    for (which, user), points in wanted.items():
         slot = user if sweep.every_user else 0
-        design, asked = design_of(scheme, refine), [powers[at] for at in points]
+        design, asked = design_of(*which), [powers[at] for at in points]
         for at, found in zip(
             points, link.bit_errors(design, channels[user], slot, asked), strict=True
         ):

@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Each user's ergodic rate E log2(1 + P |h w|^2), for every scheme.
 
-Every stochastic scheme has P |h w|^2 = Q / V, with Q and V quadratic forms in one Gaussian vector
-(V = 1 for the Gaussian schemes). Frullani's integral turns the rate into Laplace transforms:
+A codebook's rate is a mean over its pairs.
+
+Every other stochastic scheme has P |h w|^2 = Q / V, with Q and V quadratic forms in one Gaussian
+vector (V = 1 for the Gaussian schemes). Frullani's integral turns the rate into Laplace
+transforms:
 
     E log(1 + Q / V) = integral over s > 0 of E[exp(-s V)] (1 - (1 + s q(s))^-m) ds / s
 
@@ -15,14 +18,19 @@ import math
 import numpy as np
 
 from .. import inputs
-from ..schemes import MAX_ANTENNAS, SCHEMES
+from ..schemes import LAWS, MAX_ANTENNAS, OPEN_LOOP
 
 # In log s the integrand is analytic within pi / 2 of the real axis, so the trapezoid rule's
 # error is near exp(-pi^2 / STEP) = 2e-11. Each tail left out is of the order of TAIL.
 STEP = 0.4
 TAIL = 1e-11
 USERS_AT_ONCE = 2048
-STOCHASTIC = tuple(scheme for scheme in SCHEMES if scheme.startswith("sbf-"))
+# The schemes whose gap to capacity has a bound. A codebook's is small, but only measured.
+STOCHASTIC = tuple(
+    name
+    for name, law in LAWS.items()
+    if law.draw not in ("fixed", "codebook") and name != OPEN_LOOP
+)
 
 
 def squared(values: np.ndarray) -> np.ndarray:
@@ -34,12 +42,17 @@ def _shape(scheme: str, rank: int) -> tuple[int, float]:
 
     The Bingham schemes have this law only when the eigenvalues are equal.
     """
-    if scheme in ("beamforming", "alamouti"):
+    law = LAWS[scheme]
+    if law.draw == "fixed":
         return 1, 1
-    if scheme in ("sbf-alamouti-orthogonal", "open-loop"):
+    if law.draw == "orthogonal":
         return 2, rank
-    beams = 2 if "alamouti" in scheme else 1
-    return beams, math.inf if scheme.endswith("gaussian") else beams * rank
+    return law.beams, math.inf if law.draw == "gaussian" else law.beams * rank
+
+
+def fades_alike(scheme: str) -> bool:
+    """Whether every user's gain over its mean has the same law."""
+    return LAWS[scheme].draw not in ("bingham", "codebook")
 
 
 def _nodes(largest_snr: float) -> np.ndarray:
@@ -61,12 +74,14 @@ def codebook_rates(column_snrs: np.ndarray, beams: int = 2) -> np.ndarray:
 
 def _nats(scheme: str, factor: np.ndarray, column_snrs: np.ndarray) -> np.ndarray:
     """Rates from P |h F|^2, which is M x r."""
+    if LAWS[scheme].draw == "codebook":
+        return codebook_rates(column_snrs, LAWS[scheme].beams)
     snrs = column_snrs.sum(axis=1)
     beams, size = _shape(scheme, factor.shape[1])
     if size <= beams:
         return np.log1p(snrs)
     s = _nodes(snrs.max())
-    if scheme.endswith("bingham"):
+    if LAWS[scheme].draw == "bingham":
         spread = np.outer(_shares(factor), s)
         log_laplace = -beams * np.log1p(spread).sum(axis=0)
         load = column_snrs @ (s / (1 + spread))
@@ -91,15 +106,15 @@ def scheme_rates(
 
 
 def worst_rate(scheme: str, factor: np.ndarray, channels: np.ndarray, power_db: float) -> float:
-    if not scheme.endswith("bingham"):
-        # All users fade alike, so the worst is the one with the least mean gain.
+    if fades_alike(scheme):
+        # The worst user is then the one with the least mean gain.
         channels = channels[[squared(channels @ factor).sum(axis=1).argmin()]]
     return float(scheme_rates(scheme, factor, channels, power_db).min())
 
 
 def column_powers(scheme: str, factor: np.ndarray) -> np.ndarray:
     """The diagonal of E[a a^H], where w = F a. The rest of that matrix is zero."""
-    if not scheme.endswith("bingham"):
+    if LAWS[scheme].draw != "bingham":
         return np.ones(factor.shape[1])
     beams, _ = _shape(scheme, factor.shape[1])
     s = _nodes(1.0)
