@@ -50,8 +50,8 @@ def is_udp(name: str) -> bool:
     return name.startswith("udp://")
 
 
-def udp_socket(address: str, listen: bool) -> Any:
-    """A block that turns datagrams into PDUs and back. With no host, the address is loopback."""
+def udp_address(address: str, listen: bool) -> tuple[str, int]:
+    """With no host, the address is loopback."""
     try:
         parts = urlsplit(address)
         host, port = parts.hostname or "127.0.0.1", parts.port
@@ -61,6 +61,12 @@ def udp_socket(address: str, listen: bool) -> Any:
         raise InputError(f"{address} is not a UDP address; write udp://HOST:PORT")
     if not listen and host == "0.0.0.0":
         raise InputError(f"cannot send to {address}; name a host")
+    return host, port
+
+
+def udp_socket(address: str, listen: bool) -> Any:
+    """A block that turns datagrams into PDUs and back."""
+    host, port = udp_address(address, listen)
     kind = "UDP_SERVER" if listen else "UDP_CLIENT"
     try:
         return network.socket_pdu(kind, host, str(port), _UDP_BUFFER)

@@ -125,13 +125,14 @@ class file_encoder(Fallible, kept_block):
             self._end()
 
     def _take_delivery(self, message: Any) -> None:
+        # A finite share has no run number, so the account may be that of an earlier transmission.
         for delivery in Delivery.list_from(pmt.to_python(message)):
-            if delivery.key == (f"{self._carousel.id:08x}", self._carousel.run):
+            if delivery.run and delivery.key == self._carousel.key:
                 self._delivery = delivery
                 self._wake()
 
     def _is_delivered(self) -> bool:
-        finished = self._carousel.run and self._delivery and self._delivery.finished
+        finished = self._delivery and self._delivery.finished
         return bool(finished) and time.monotonic() >= self._settled_at
 
     def _send(self) -> None:

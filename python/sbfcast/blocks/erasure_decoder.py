@@ -2,6 +2,8 @@
 """The erasure code's decoder, for files and live streams alike."""
 
 import logging
+import time
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -22,8 +24,8 @@ from .erasure import BATCH, timed_block
 logger = logging.getLogger(__name__)
 
 _PACKETS, _DATAGRAMS, _PROGRESS = map(pmt.intern, ("packets", "datagrams", "progress"))
-# Progress is told this many times over a file.
-_PROGRESS_STEPS = 200
+# Progress is told this many times over a file, and at least this often while there is any.
+_PROGRESS_STEPS, _PROGRESS_SECONDS = 200, 0.5
 
 
 def _progress(assembly: Assembly) -> Progress:
@@ -58,6 +60,7 @@ class erasure_decoder(Fallible, timed_block):
         self._overwrite, self._live = overwrite, live
         self._inbox = Inbox(self._folder)
         self._told: Progress | None = None
+        self._told_at = 0.0
         self._objects = self._files = 0
         self._counts = self._count()
         self.message_port_register_in(_PACKETS)
@@ -127,9 +130,10 @@ class erasure_decoder(Fallible, timed_block):
         if self._inbox.latest is None:
             return
         new, old = _progress(self._inbox.latest), self._told
-        step = max(new.total / _PROGRESS_STEPS, 1) if new.needed else 1
+        urgent = not new.needed or time.monotonic() >= self._told_at + _PROGRESS_SECONDS
+        step = 1 if urgent else max(new.total / _PROGRESS_STEPS, 1)
         if old is None or new.key != old.key or abs(new.needed - old.needed) >= step:
-            self._told = new
+            self._told, self._told_at = new, time.monotonic()
             self.message_port_pub(_PROGRESS, pmt.to_pmt(asdict(new)))
 
     def _pass_on(self, datagrams: list[bytes]) -> None:
@@ -146,3 +150,38 @@ class erasure_decoder(Fallible, timed_block):
         if self._error is None:
             logger.error("%s", error)
             self._fail(error)
+
+
+class holding_decoder(erasure_decoder):
+    """For the commands: it keeps the first object for them to write, and gives `send` datagrams."""
+
+    def __init__(
+        self, scratch: str | Path = "", send: Callable[[list[bytes]], None] = lambda _: None
+    ) -> None:
+        super().__init__(scratch)
+        self.received: Received | None = None
+        self._send = send
+
+    def set_live(self, live: bool) -> None:
+        self._live = live
+
+    def kind(self) -> int | None:
+        """That of the object being received."""
+        latest = self._inbox.latest
+        return latest.kind if latest else None
+
+    def is_endless(self) -> bool:
+        """Whether the last packet was of an endless carousel."""
+        latest = self._inbox.latest
+        return bool(latest and latest.run)
+
+    def _pass_on(self, datagrams: list[bytes]) -> None:
+        self._send(datagrams)
+
+    def _deliver(self, received: Received) -> None:
+        # The owner may stop the flowgraph as soon as it sees the object.
+        self._tell_progress()
+        self.received = self.received or received
+
+    def _complain(self, error: Exception) -> None:
+        self._fail(error)

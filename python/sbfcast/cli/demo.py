@@ -15,14 +15,18 @@ import numpy as np
 
 from .. import inputs
 from ..control.settings import Settings
+from ..erasure.bundle import Bundle
+from ..erasure.carousel import Carousel
 from ..errors import InputError
 from ..files.atomic import replacing
 from ..files.streams import private_stdout
 from ..flowgraphs.demo import LAB, DemoGraph, user_names
+from ..flowgraphs.demo_carousel import copies_of, needs
 from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, safe_power_db
 from ..flowgraphs.demo_transfer import transfer
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
 from . import channel_options, paths
+from .data_in import add_repair_argument
 from .output import show, table
 from .status import DATA_MISSING
 
@@ -61,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="lab",
         help="the simulated channel's preset; office adds bursts, tones and AGC steps",
     )
+    add_repair_argument(parser)
     view = parser.add_mutually_exclusive_group()
     view.add_argument(
         "--compare",
@@ -151,12 +156,18 @@ def _deliver(
     args: argparse.Namespace, data: bytes, scheme: str, folder: Path | None
 ) -> dict[str, Any]:
     names = user_names(args.users)
+    carousel = None
+    if args.repair is not None:
+        # A fixed run, so that the same options send the same packets.
+        carousel = Carousel(Bundle.of_blocks("demo", [data]), args.repair, run=1)
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         folder.mkdir(exist_ok=True)
         if older := {path.name for path in folder.glob("user-*")} - set(names):
             logger.warning("%s also holds %d user-* files from another run", folder, len(older))
-        outputs = [stack.enter_context(replacing(folder / name)) for name in names]
+        outputs = [folder / name for name in names]
+        if not carousel:
+            outputs = [stack.enter_context(replacing(path)) for path in outputs]
         stack.enter_context(private_stdout())
         # The table names the users, and a designer in this process is never out of reach.
         for name, level in (("service", logging.WARNING), ("clients", logging.ERROR)):
@@ -169,14 +180,19 @@ def _deliver(
             seed=args.seed,
             impairments=args.impairments,
             sounding_interval=0,
-            outputs=outputs,
+            outputs=() if carousel else outputs,
+            repair=carousel is not None,
             scheme=scheme,
             refine=args.refine,
             rate_control=args.rate_control,
             # A comparison is of the worst user, so nobody is left out of it.
             min_snr_db=-100 if args.compare else Settings.min_snr_db,
         )
-        done = transfer(graph, data, narrate=not args.compare)
+        done = transfer(graph, data, narrate=not args.compare, carousel=carousel)
+        if carousel:
+            whole = copies_of(graph, outputs)
+        else:
+            whole = [packets == done.packets_sent for packets in done.packets]
         users = [
             {
                 "user": name,
@@ -184,18 +200,24 @@ def _deliver(
                 "predicted_snr_db": done.predicted_snr_db[index],
                 "measured_snr_db": done.measured_snr_db[index],
                 "packets": done.packets[index],
-                "identical": done.packets[index] == done.packets_sent
-                and outputs[index].read_bytes() == data,
+                "identical": whole[index] and outputs[index].read_bytes() == data,
                 "left_out": name in done.left_out,
             }
             for index, name in enumerate(names)
         ]
+    coded = {}
+    if carousel:
+        coded = {"repair": args.repair, "source_packets": carousel.layout.packets}
+        for user, needed in zip(users, needs(graph, carousel), strict=True):
+            user["needed"] = needed
     status = graph.designer.status()
     return {
         "scheme": done.scheme,
         "modulation": status["modulation"] or "qpsk",
         "fec": status["fec"] or "ctc-1/3",
         "packets_sent": done.packets_sent,
+        "symbols_sent": done.symbols_sent,
+        **coded,
         "complete": sum(user["identical"] for user in users),
         "users": users,
     }
@@ -210,13 +232,21 @@ def _worst(result: dict[str, Any], key: str) -> float:
     return float(np.min([user[key] for user in result["users"]]))
 
 
+def _copy_cell(user: dict[str, Any]) -> str:
+    if user["identical"]:
+        return "identical"
+    if user["left_out"]:
+        return "left out"
+    return f"needs {user['needed']} more" if user.get("needed") else "incomplete"
+
+
 def _user_table(result: dict[str, Any]) -> str:
     rows = [
         (
             user["user"],
             *(_db(user[f"{kind}_snr_db"]) for kind in ("open_loop", "predicted", "measured")),
             f"{user['packets']}/{result['packets_sent']}",
-            "identical" if user["identical"] else "left out" if user["left_out"] else "incomplete",
+            _copy_cell(user),
         )
         for user in result["users"]
     ]
@@ -229,6 +259,8 @@ def _verdict(title: str, result: dict[str, Any]) -> str:
     if not math.isnan(after - before):
         lines.append(f"Worst user: {_db(before)} dB in open loop, {_db(after)} dB in closed loop")
     lines.append(f"{result['complete']} of {len(result['users'])} users have an identical copy")
+    if "repair" not in result and result["complete"] < len(result["users"]):
+        lines.append("To have lost packets mended, add --repair endless")
     return "\n".join(lines)
 
 

@@ -23,10 +23,17 @@ _ALWAYS = (
     *("packets", "bytes", "lost", "clipped", "underflows", "late_packets", "overflows"),
 )
 _IF_ANY = (
+    *("files", "source_packets", "needed", "datagrams", "mended"),
+    *("users_complete", "users_waiting", "users_left"),
     *("soundings", "bad_codewords", "unknown_design", "queued", "dropped", "restarts"),
     *("sequence_errors", "lost_samples", "cut_off"),
 )
-_LABELS = {"snr_db": "SNR (dB)", "lost": "packets lost", "unknown_design": "frames refused"}
+_LABELS = {
+    "needed": "packets needed",
+    "snr_db": "SNR (dB)",
+    "lost": "packets lost",
+    "unknown_design": "frames refused",
+}
 
 log = logging.getLogger(__name__)
 

@@ -29,13 +29,11 @@ def _name_mismatch(counts: Mapping[str, Any], design: Design) -> str:
     )
 
 
-def name_losses(
-    counts: Mapping[str, Any], design: Design | None, samples_per_symbol: float, has_end: bool
-) -> list[str]:
-    """One line for each loss; none if all arrived. A stream of datagrams has no end to miss."""
+def _name_gaps(counts: Mapping[str, Any], has_end: bool) -> list[str]:
     lines = []
     if counts["missing"]:
         lines.append(_name_ranges(counts["lost"], counts["missing"]))
+        lines.append("to have lost packets mended, give the transmitter --repair SHARE")
     if has_end and counts["restarts"]:
         lines.append(
             f"the packet numbers started again {counts['restarts']} time(s), so the output is not "
@@ -48,6 +46,39 @@ def name_losses(
         lines.append(
             f"the end of the file is missing: all that follows its first {heard} packet(s)"
         )
+    return lines
+
+
+def _name_shortfall(counts: Mapping[str, Any]) -> list[str]:
+    """What an erasure-coded transmission lacks in the end. Lost packets alone are no loss."""
+    repair, lines = counts["repair"], []
+    if counts["needed"]:
+        lines.append(
+            f"the file is incomplete, and was not written: it needed {counts['needed']} more "
+            f"packet(s), of {repair['source_packets']}; send with a larger --repair, or endless"
+        )
+        if repair["rejected"]:
+            lines.append("some packets were false: what they decoded to did not match its hash")
+    if repair["missing"]:
+        lines.append(
+            f"{repair['missing']} datagram(s) could not be mended; send with a larger --repair or "
+            "--repair-delay"
+        )
+    if not (lines or repair["objects"] or repair["datagrams"]):
+        newer = repair["newer_format"]
+        cause = "a newer format; update gr-sbfcast" if newer else "no whole file or datagram"
+        lines.append(f"nothing was written: the repair packets hold {cause}")
+    return lines
+
+
+def name_losses(
+    counts: Mapping[str, Any], design: Design | None, samples_per_symbol: float, has_end: bool
+) -> list[str]:
+    """One line for each loss; none if all arrived. A stream of datagrams has no end to miss."""
+    coded = counts.get("repair")
+    lines = _name_shortfall(counts) if coded else []
+    if not coded or (counts["packets"] > counts["repair_packets"] and not coded["objects"]):
+        lines += _name_gaps(counts, has_end)
     if not lines:
         return []
     if design and counts["unknown_design"]:

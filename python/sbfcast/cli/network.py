@@ -7,12 +7,14 @@ from typing import Any
 import pmt
 
 from .. import inputs
-from ..blocks.messages import design_to_pmt
+from ..blocks.messages import deliveries_to_pmt, design_to_pmt
 from ..blocks.reporter import reporter
 from ..control.clients import DesignClient
+from ..control.delivery import Delivery
 from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.messages import Announcement
 from ..errors import InputError
+from ..flowgraphs.running import has_port
 
 # After about every fifth frame, which costs 3% of the air time.
 SOUNDING_INTERVAL = 100_000
@@ -63,12 +65,16 @@ class Attachment:
     from ending with its input.
     """
 
-    def __init__(self, block: Any, args: argparse.Namespace, antennas: int = 0) -> None:
+    def __init__(
+        self, block: Any, args: argparse.Namespace, antennas: int = 0, encoder: Any = None
+    ) -> None:
         self.reporter: reporter | None = None
-        self._block = block
+        self._block, self._encoder = block, encoder
         self._client = None
         if args.design_endpoint:
-            self._client = DesignClient(args.design_endpoint, self._post, antennas, args.keys)
+            self._client = DesignClient(
+                args.design_endpoint, self._post, antennas, args.keys, self._post_deliveries
+            )
 
     def __enter__(self) -> "Attachment":
         if self._client:
@@ -88,11 +94,18 @@ class Attachment:
         message = design_to_pmt(new.design, new.modulation, new.fec)
         self._block.to_basic_block()._post(pmt.intern("design"), message)
 
+    def _post_deliveries(self, deliveries: tuple[Delivery, ...]) -> None:
+        if self._encoder and has_port(self._encoder, "delivery"):
+            message = deliveries_to_pmt(deliveries)
+            self._encoder.to_basic_block()._post(pmt.intern("delivery"), message)
 
-def attach_transmitter(top_block: Any, tx: Any, args: argparse.Namespace) -> Attachment:
+
+def attach_transmitter(
+    top_block: Any, tx: Any, args: argparse.Namespace, encoder: Any
+) -> Attachment:
     if args.keys and not args.design_endpoint:
         raise InputError("--keys protects nothing here; add --design-endpoint")
-    return Attachment(tx, args, tx.output_signature().max_streams())
+    return Attachment(tx, args, tx.output_signature().max_streams(), encoder)
 
 
 def attach_receiver(top_block: Any, rx: Any, args: argparse.Namespace) -> Attachment:

@@ -3,14 +3,13 @@
 
 import argparse
 import logging
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from .. import inputs
 from ..blocks.arrays import check_blocks
-from ..blocks.data import byte_source, is_udp, udp_socket
+from ..blocks.data import is_udp
 from ..blocks.link import transmitter
 from ..blocks.recording import recording_sink
 from ..design import Design
@@ -22,7 +21,7 @@ from ..flowgraphs.transmit import transmit_graph
 from ..radio.sample_socket import is_endpoint, publish_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from ..schemes import BITS_PER_SYMBOL, CODES
-from . import link, network, paths, radio_options
+from . import data_in, link, network, paths, radio_options
 from .status import DATA_MISSING
 
 _FILE_BUFFER = 1 << 15  # samples
@@ -34,12 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--design", metavar="FILE", help="from 'sbfcast design'; without one, send open loop")
     add("--antennas", type=int, metavar="N", help="needed if there is no design file")
-    add(
-        "--input",
-        required=True,
-        metavar="FILE",
-        help="a file, - for standard input, or udp://HOST:PORT to listen on",
-    )
+    data_in.add_arguments(parser)
     add(
         "--output",
         "-o",
@@ -80,6 +74,7 @@ def _is_live(args: argparse.Namespace) -> bool:
 
 
 def _check(args: argparse.Namespace) -> None:
+    data_in.check(args)
     if (args.output is None) == (args.uhd is None):
         raise InputError("the samples need one place to go; give either --output or --uhd")
     if args.burst and args.uhd is None:
@@ -93,7 +88,7 @@ def _check(args: argparse.Namespace) -> None:
     if args.output is None:
         return
     for output in files_named(args.output):
-        paths.refuse_overwriting(output, args.input, args.design)
+        paths.refuse_overwriting(output, *args.inputs, args.design)
     if (
         args.input.endswith(ENDINGS)
         and not args.output.endswith(ENDINGS)
@@ -121,14 +116,6 @@ def _make_transmitter(args: argparse.Namespace, design: Design | None) -> Any:
         mode="burst" if args.burst else "continuous" if _is_live(args) else "packed",
         sounding_interval=network.sounding_interval(args),
     )
-
-
-def _open_data(args: argparse.Namespace, tx: Any, opened: ExitStack) -> Any:
-    if is_udp(args.input):
-        return udp_socket(args.input, listen=True)
-    path = Path(args.input)
-    file = sys.stdin.buffer if args.input == "-" else opened.enter_context(path.open("rb"))
-    return byte_source(file, ready=lambda: tx.counts()["samples"] >= args.delay * args.rate)
 
 
 def _open_samples(
@@ -177,24 +164,24 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     with link.quiet_stdout(args), ExitStack() as opened:
         tx = _make_transmitter(args, design)
-        data = _open_data(args, tx, opened)
+        data = data_in.open_data(args, tx, opened)
         samples = _open_samples(args, radio, tx, opened)
-        top = transmit_graph(data, tx, samples)
-        designer = opened.enter_context(network.attach_transmitter(top, tx, args))
+        top = transmit_graph(data.source, tx, samples, data.encoder)
+        designer = opened.enter_context(network.attach_transmitter(top, tx, args, data.encoder))
 
         def status() -> dict[str, Any]:
             faults = {} if args.uhd is None else samples.counts()
-            return {**tx.counts(), **faults}
+            return {**tx.counts(), **faults, **data.counts()}
 
-        if is_udp(args.input):
-            # Datagrams are heard only once the flowgraph runs, and have no end but Ctrl-C.
-            greeting = f"listening on {args.input}; Ctrl-C ends the transmission"
-            run_to_end(top, link.progress(status, greeting), on_interrupt=tx.finish)
-        else:
-            run_to_end(top, link.progress(status) if _is_live(args) else lambda: None)
-        check_blocks(data, samples)
+        tick = link.progress(status, data.greeting)
+        shown = _is_live(args) or data.greeting
+        run_to_end(top, lambda: data.tick() or (shown and tick()), data.on_interrupt)
+        check_blocks(data.source, data.encoder)
+        with data_in.ended_by_reader(args):
+            check_blocks(samples)
     result = {"antennas": tx.output_signature().max_streams(), **status(), **designer.counts()}
     result["seconds"] = result["samples"] / args.rate
     link.show_summary(args, result)
     _warn(result)
+    data.name_users()
     return DATA_MISSING if result["dropped"] else 0

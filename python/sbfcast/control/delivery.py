@@ -105,6 +105,8 @@ class Delivery:
 class _Account:
     complete: set[str] = field(default_factory=set)
     left: set[str] = field(default_factory=set)
+    excused: set[str] = field(default_factory=set)
+    """They finished an earlier transmission, and have not reported since this one began."""
 
 
 class Ledger:
@@ -120,13 +122,15 @@ class Ledger:
         """Whether this may have changed the deliveries."""
         changed = user not in self.progress
         self.progress[user] = progress
-        if changed:
-            for account in self._accounts.values():
-                account.left.discard(user)
+        for account in self._accounts.values():
+            changed |= user in account.excused
+            account.excused.discard(user)
+            account.left.discard(user)
         if progress is None:
             return changed and bool(self._accounts)
         if progress.key not in self._accounts:
-            self._accounts[progress.key], changed = _Account(), True
+            done = {name for name, each in self.progress.items() if each and not each.needed}
+            self._accounts[progress.key], changed = _Account(excused=done - {user}), True
         self._accounts.move_to_end(progress.key)
         if len(self._accounts) > MAX_DELIVERIES:
             self._accounts.popitem(last=False)
@@ -143,14 +147,16 @@ class Ledger:
         for user in users:
             self.progress.pop(user, None)
             for account in self._accounts.values():
-                if user not in account.complete:
+                if user not in account.complete and user not in account.excused:
                     self._remember(account.left, user)
+                account.excused.discard(user)
 
     def deliveries(self) -> tuple[Delivery, ...]:
         """Sorted, so that equal accounts give equal messages."""
         found = []
         for key, account in sorted(self._accounts.items()):
-            waiting, left = sorted(self.progress.keys() - account.complete), sorted(account.left)
+            waiting = sorted(self.progress.keys() - account.complete - account.excused)
+            left = sorted(account.left)
             counts = len(account.complete), len(waiting), len(left)
             names = tuple(waiting[:MAX_NAMES]), tuple(left[:MAX_NAMES])
             found.append(Delivery(*key, *counts, *names))

@@ -98,6 +98,11 @@ class Carousel:
             rows = self.layout.symbols + extra(share, self.layout.symbols)
             self.packets = rows * self.layout.blocks
 
+    @property
+    def key(self) -> tuple[str, int]:
+        """The object and the run, as reports name them."""
+        return f"{self.id:08x}", self.run
+
     def __iter__(self) -> Iterator[np.ndarray]:
         shuffler = np.random.default_rng(self.run)
         step = max(1, _SHUFFLED_PACKETS // self.layout.blocks)

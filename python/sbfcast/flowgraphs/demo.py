@@ -17,6 +17,7 @@ from gnuradio import blocks, gr
 from ..blocks.channel import channel
 from ..blocks.design_subscriber import design_subscriber
 from ..blocks.designer import designer
+from ..blocks.erasure_decoder import holding_decoder
 from ..blocks.impairments import Impairments
 from ..blocks.lifetime import kept_block
 from ..blocks.link import receiver, transmitter
@@ -34,6 +35,8 @@ LAB: dict[str, Any] = {"preset": "lab", "chain_phase_deg": "-180..180"}
 _FREE_PORT = "tcp://127.0.0.1:*"
 # A slow host stretches the time between soundings, and no simulated user ever leaves.
 _EXPIRY_SECONDS = 3600
+# The channel's delay keeps back a few samples of the silence after a frame.
+_HELD_SAMPLES = 32
 _FRAMES, _SOUNDING = pmt.intern("frames"), pmt.intern("sounding")
 
 
@@ -85,6 +88,7 @@ class DemoGraph(gr.top_block):
         sample_rate: samples a second, with idle frames in the gaps. With None, it runs as fast
             as it can while it has something to send, and simulated time stands still otherwise.
         outputs: a file for each user's bytes.
+        repair: give each user an erasure decoder, which holds the file that it receives.
         design_options: for the designer, such as `scheme`.
     """
 
@@ -98,11 +102,12 @@ class DemoGraph(gr.top_block):
         sounding_interval: int = SOUNDING_INTERVAL,
         sample_rate: float | None = None,
         outputs: Sequence[Path] = (),
+        repair: bool = False,
         **design_options: Any,
     ) -> None:
         super().__init__("demo")
         users, antennas = H.shape
-        allow_open_files(8 * users)
+        allow_open_files(9 * users)
         self.users = user_names(users)
         self.power_db = power_db
         self.transmitter = transmitter(
@@ -124,6 +129,7 @@ class DemoGraph(gr.top_block):
         self.receivers = [receiver() for _ in self.users]
         self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
         self.meters = [Meter(self._receiver_ended) for _ in self.users]
+        self.decoders = [holding_decoder() for _ in self.users if repair]
         self._ended = threading.Semaphore(users - 1)
 
         self.msg_connect(self.subscriber, "design", self.transmitter, "design")
@@ -137,14 +143,28 @@ class DemoGraph(gr.top_block):
             for port in ("sounding", "frames"):
                 self.msg_connect(each, port, self.reporters[user], port)
                 self.msg_connect(each, port, self.meters[user], port)
+        for each, decoder, teller in zip(
+            self.receivers, self.decoders, self.reporters, strict=False
+        ):
+            self.msg_connect(each, "repair", decoder, "packets")
+            self.msg_connect(decoder, "progress", teller, "progress")
         self._sinks = [blocks.file_sink(gr.sizeof_char, str(path)) for path in outputs]
         for each, sink in zip(self.receivers, self._sinks, strict=False):
             self.connect(each, sink)
 
-    def send(self, payload: bytes, last: bool = False) -> None:
+    def send(self, payload: bytes, last: bool = False, more: bool = False) -> None:
         """Queue one packet. `transmitter.counts()["queued"]` says how many are waiting."""
-        pdu = pmt.cons(pmt.to_pmt({"last": last}), pmt.init_u8vector(len(payload), list(payload)))
-        self.transmitter.to_basic_block()._post(pmt.intern("packets"), pdu)
+        flags = pmt.to_pmt({"last": last, "more": more})
+        pdu = pmt.cons(flags, pmt.init_u8vector(len(payload), list(payload)))
+        port = pmt.intern("repair" if self.decoders else "packets")
+        self.transmitter.to_basic_block()._post(port, pdu)
+
+    def has_arrived(self) -> bool:
+        """Whether every receiver has read all that the transmitter has sent."""
+        sent = self.transmitter.counts()
+        clocks = 1 + 1e-6 * self.channel.settings()["clock_ppm"]
+        read = min([each.nitems_read(0) for each in self.receivers] / clocks)
+        return bool(not sent["queued"] and read >= sent["samples"] - _HELD_SAMPLES)
 
     def set_power_db(self, power_db: float) -> None:
         self.channel.set_power_db(power_db)

@@ -6,8 +6,12 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
+from ..blocks.resampler import SAMPLES_PER_SYMBOL
+from ..erasure.carousel import Carousel
 from .demo import PACKET_BYTES, SOUNDING_INTERVAL, DemoGraph
+from .demo_carousel import packets_of, rounds
 from .running import run_to_end
 
 logger = logging.getLogger(__name__)
@@ -18,8 +22,6 @@ SOUNDINGS = 8
 _LARGE_MATRIX, _FEWER_SOUNDINGS = 1024, 2
 # Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
 _PATIENCE_SECONDS = 60.0
-# The channel's delay keeps back a few samples of the silence after a frame.
-_HELD_SAMPLES = 32
 _QUEUED_PACKETS = 512
 
 
@@ -29,6 +31,8 @@ class Transfer:
 
     scheme: str = "open-loop"
     packets_sent: int = 0
+    symbols_sent: int = 0
+    """The air time of the data, with the soundings among it."""
     open_loop_snr_db: list[float] = field(default_factory=list)
     predicted_snr_db: list[float] = field(default_factory=list)
     measured_snr_db: list[float] = field(default_factory=list)
@@ -36,12 +40,18 @@ class Transfer:
     left_out: list[str] = field(default_factory=list)
 
 
-def transfer(graph: DemoGraph, data: bytes, narrate: bool = True) -> Transfer:
-    """Run a graph that was made with no sounding interval or sample rate, until it ends."""
+def transfer(
+    graph: DemoGraph, data: bytes, narrate: bool = True, carousel: Carousel | None = None
+) -> Transfer:
+    """Run a graph that was made with no sounding interval or sample rate, until it ends.
+
+    A `carousel` of the data is sent in its place, and needs a graph with decoders.
+    """
     result = Transfer()
-    steps = _steps(graph, data, result, logging.INFO if narrate else logging.DEBUG)
+    steps = _steps(graph, data, carousel, result, logging.INFO if narrate else logging.DEBUG)
     run_to_end(graph, lambda: next(steps, None))
     graph.close_outputs()
+    result.symbols_sent += _symbols(graph)
     result.open_loop_snr_db = [meter.open_loop_snr_db for meter in graph.meters]
     result.measured_snr_db = [meter.read() for meter in graph.meters]
     result.packets = [receiver.counts()["packets"] for receiver in graph.receivers]
@@ -51,6 +61,10 @@ def transfer(graph: DemoGraph, data: bytes, narrate: bool = True) -> Transfer:
     result.scheme = status["scheme"] or result.scheme
     result.left_out = status["left_out"]
     return result
+
+
+def _symbols(graph: DemoGraph) -> int:
+    return int(graph.transmitter.counts()["samples"] // SAMPLES_PER_SYMBOL)
 
 
 def _until(condition: Callable[[], bool]) -> Iterator[None]:
@@ -70,10 +84,7 @@ def sound(graph: DemoGraph) -> Iterator[None]:
         return sum(receiver.counts()["soundings"] for receiver in receivers)
 
     def arrived() -> bool:
-        sent = sender.counts()
-        clocks = 1 + 1e-6 * graph.channel.settings()["clock_ppm"]
-        read = min([receiver.nitems_read(0) for receiver in receivers] / clocks)
-        return bool(sent["soundings"] > before and read >= sent["samples"] - _HELD_SAMPLES)
+        return bool(sender.counts()["soundings"] > before and graph.has_arrived())
 
     def answered() -> bool:
         status = designer.status()
@@ -88,7 +99,9 @@ def sound(graph: DemoGraph) -> Iterator[None]:
     yield from _until(answered)
 
 
-def _steps(graph: DemoGraph, data: bytes, result: Transfer, level: int) -> Iterator[None]:
+def _steps(
+    graph: DemoGraph, data: bytes, carousel: Carousel | None, result: Transfer, level: int
+) -> Iterator[None]:
     """Yields wherever it has to wait for the flowgraph."""
     sender = graph.transmitter
     open_loop_db = graph.true_snr_db().min()
@@ -104,10 +117,25 @@ def _steps(graph: DemoGraph, data: bytes, result: Transfer, level: int) -> Itera
         logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
     sender.set_sounding_interval(SOUNDING_INTERVAL)
 
+    result.symbols_sent = -_symbols(graph)
     logger.log(level, "sending %d bytes", len(data))
-    for start in range(0, max(len(data), 1), PACKET_BYTES):
-        while sender.counts()["queued"] >= _QUEUED_PACKETS:
-            yield
-        graph.send(data[start : start + PACKET_BYTES], last=start + PACKET_BYTES >= len(data))
-        result.packets_sent += 1
+    if carousel is None:
+        starts = range(0, max(len(data), 1), PACKET_BYTES)
+        packets = (data[start : start + PACKET_BYTES] for start in starts)
+        yield from _send(graph, packets, len(starts), result)
+    elif not carousel.run:
+        yield from _send(graph, packets_of(carousel), int(carousel.packets), result)
+    else:
+        send = partial(_send, graph, packets_of(carousel), result=result, ends=False)
+        yield from rounds(graph, carousel, send, _until)
     sender.finish()
+
+
+def _send(
+    graph: DemoGraph, packets: Iterator[bytes], count: int, result: Transfer, ends: bool = True
+) -> Iterator[None]:
+    for left in reversed(range(count)):
+        while graph.transmitter.counts()["queued"] >= _QUEUED_PACKETS:
+            yield
+        graph.send(next(packets), last=ends and not left, more=left > 0)
+        result.packets_sent += 1

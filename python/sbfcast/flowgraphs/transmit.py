@@ -8,10 +8,19 @@ from gnuradio import gr
 from .running import has_port
 
 
-def transmit_graph(data: Any, transmitter: Any, samples: Any) -> gr.top_block:
-    """`data` gives bytes or PDUs, and `samples` takes a stream for each antenna."""
+def transmit_graph(data: Any, transmitter: Any, samples: Any, encoder: Any = None) -> gr.top_block:
+    """`data` gives bytes or PDUs, and `samples` takes a stream for each antenna.
+
+    An erasure `encoder` comes after `data`, or with files takes its place.
+    """
     top = gr.top_block("tx")
-    if has_port(data, "pdus"):
+    if encoder:
+        top.msg_connect(encoder, "packets", transmitter, "repair")
+        if data:
+            top.msg_connect(data, "pdus", encoder, "datagrams")
+        else:
+            top.msg_connect(transmitter, "taken", encoder, "taken")
+    elif has_port(data, "pdus"):
         top.msg_connect(data, "pdus", transmitter, "packets")
     else:
         top.connect(data, transmitter)

@@ -9,6 +9,8 @@ import sys
 import numpy as np
 from gnuradio import blocks
 
+from ..blocks.erasure import file_encoder
+from ..erasure.bundle import Bundle
 from ..errors import InputError
 from ..flowgraphs.demo import DemoGraph
 from .display import require_display
@@ -25,6 +27,8 @@ except ImportError as error:
 
 # Samples a second, summed over the receivers. This leaves most of two cores free.
 _LOAD = 6.4e6
+# With --repair: a file of this many bytes for each sample a second lasts about 20 s.
+_FILE_SIZE = 0.6
 _POWER_REACH_DB = (-10, 20)
 
 
@@ -41,6 +45,7 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
         seed=args.seed,
         impairments=args.impairments,
         sample_rate=sample_rate,
+        repair=args.repair is not None,
         scheme=args.scheme,
         refine=args.refine,
         rate_control=args.rate_control,
@@ -57,8 +62,15 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
         on_power=graph.set_power_db,
         power_range=(low, high),
     )
-    data = list(np.random.default_rng(args.seed).bytes(1 << 14))
-    graph.connect(blocks.vector_source_b(data, repeat=True), graph.transmitter, board)
+    noise = np.random.default_rng(args.seed).bytes
+    if args.repair is None:
+        graph.connect(blocks.vector_source_b(list(noise(1 << 14)), repeat=True), graph.transmitter)
+    else:
+        bundle = Bundle.of_blocks("demo", [noise(int(_FILE_SIZE * sample_rate))])
+        encoder = file_encoder(bundle, args.repair, send_eof=False)
+        graph.msg_connect(encoder, "packets", graph.transmitter, "repair")
+        graph.msg_connect(graph.transmitter, "taken", encoder, "taken")
+    graph.connect(graph.transmitter, board)
     graph.msg_connect(graph.designer, "status", board, "status")
     for receiver, port in zip(graph.receivers, symbol_ports(args.users), strict=True):
         graph.msg_connect(receiver, "symbols", board, port)

@@ -168,6 +168,30 @@ class PacketPanel(UserBars):
         self.lost.setData(x, np.full(len(x), 0.15 * max(1, reading.best_rate)))
 
 
+class ProgressPanel(UserBars):
+    """Shown only while users report an erasure-coded file."""
+
+    def __init__(self) -> None:
+        super().__init__("File received, %")
+        self.note.setText("blue: whole, and its hash agrees    grey: on its way    orange: stalled")
+        self.plot.setYRange(0, 100, padding=0.09)
+        self.plot.getAxis("left").setTickSpacing(50, 50)
+
+    def draw(self, reading: Reading) -> None:
+        self.setVisible(reading.has_progress)
+        if not reading.has_progress:
+            return
+        self._name(reading.users)
+        whole, stalled = reading.progress == 1, reading.packet_rate == 0
+        for colour, chosen in (
+            (GOOD, whole),
+            (BAD, ~whole & stalled),
+            (UNKNOWN, ~whole & ~stalled),
+        ):
+            x = np.flatnonzero(chosen & np.isfinite(reading.progress))
+            self.bars[colour].setOpts(x=x, y0=0, height=100 * reading.progress[x])
+
+
 class ConstellationPanel(Panel):
     """A density picture: at these SNRs a scatter plot would be one blot."""
 

@@ -41,6 +41,8 @@ class Reading:
     predicted_snr_db: np.ndarray = field(default_factory=_nothing)
     packet_rate: np.ndarray = field(default_factory=_nothing)
     loss: np.ndarray = field(default_factory=_nothing)
+    progress: np.ndarray = field(default_factory=_nothing)
+    """The share of an erasure-coded file that each has."""
     left_out: tuple[str, ...] = ()
     scheme: str | None = None
     mode: str | None = None
@@ -67,11 +69,27 @@ class Reading:
         slow = self.packet_rate < KEEPING_UP * self.best_rate
         return np.where(np.isnan(self.loss), slow, self.loss > TOLERABLE_LOSS)
 
+    @property
+    def has_progress(self) -> bool:
+        return bool(np.isfinite(self.progress).any())
+
     def verdict(self) -> tuple[str, bool | None]:
         """A headline, and whether it is good news; None if it is neither."""
         count, behind = len(self.users), int(self.behind.sum())
         if not count:
             return "Waiting for channel reports", None
+        # Losses are mended, so only the file counts, unless it has stopped coming.
+        if self.has_progress:
+            done = int((self.progress == 1).sum())
+            if done == count:
+                return (
+                    "The one user has" if count == 1 else f"All {count} users have"
+                ) + " the file", True
+            stuck = ((self.progress != 1) & (self.packet_rate == 0)).any()
+            return (
+                f"{done} of {count} users {'has' if done == 1 else 'have'} the file",
+                False if stuck else None,
+            )
         if unknown := 0 if behind else int(np.isnan(self.packet_rate).sum()):
             return f"Waiting for packet counts from {unknown} of {count} users", None
         if not self.best_rate:
@@ -144,6 +162,9 @@ class Monitor:
         fields = {
             "users": tuple(reports),
             "predicted_snr_db": columns[2],
+            "progress": np.array(status.get("progress", [math.nan] * len(users)), float).reshape(
+                len(users)
+            ),
             "left_out": tuple(status["left_out"]),
             "scheme": scheme,
             "mode": status["modulation"] and f"{status['modulation']} {status['fec']}",

@@ -51,11 +51,12 @@ class View(QtWidgets.QFrame):
         self.summary.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
         self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel()
+        self.progress = panels.ProgressPanel()
         self.constellation = panels.ConstellationPanel()
         self.spectrum = panels.SpectrumPanel(sample_rate)
         self.eigenvalues, self.rate = panels.EigenvaluePanel(), panels.RatePanel()
         self._arrange(controls)
-        for bars in (self.snr, self.packets):
+        for bars in (self.snr, self.packets, self.progress):
             bars.clicked.connect(self._follow)
             if len(feed.users) > 1:
                 bars.setToolTip("Click a user to see its constellation, and again for the weakest")
@@ -78,7 +79,10 @@ class View(QtWidgets.QFrame):
             bottom.addWidget(panel, 1)
         self.constellation.setVisible(bool(self._feed.users))
         plots.addWidget(self.snr, 5)
-        plots.addWidget(self.packets, 4)
+        traffic = QtWidgets.QHBoxLayout()
+        traffic.addWidget(self.packets, 1)
+        traffic.addWidget(self.progress, 1)
+        plots.addLayout(traffic, 4)
         plots.addLayout(bottom, 6)
         grid = QtWidgets.QGridLayout(self, spacing=10)
         grid.addLayout(top, 0, 0, 1, 2)
@@ -93,7 +97,7 @@ class View(QtWidgets.QFrame):
         colour = {True: GOOD, False: BAD, None: FAINT}[good]
         self.headline.setText(f'<font color="{colour}">{text}</font>')
         self.summary.setText(_summary(reading))
-        for panel in (self.snr, self.packets, self.eigenvalues, self.rate):
+        for panel in (self.snr, self.packets, self.progress, self.eigenvalues, self.rate):
             panel.draw(reading)
         if len(samples := self._samples()):
             self.spectrum.draw(np.array(samples))
