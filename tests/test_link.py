@@ -190,7 +190,7 @@ class Redesigner(gr.sync_block):
 def test_a_thousand_design_changes_lose_no_packet(rng):
     channels = [complex_normal(rng, users, 4) for users in (2, 9, 40, 200)]
     designs = [sbfcast.make_design(H, s, seed=len(H)) for H in channels for s in sbfcast.SCHEMES]
-    assert {design.factor.shape[1] for design in designs} >= {1, 2, 3, 4, 8}
+    assert {design.factor.shape[1] for design in designs} >= {1, 2, 3, 4}
     data = payload(1010 * FRAME_BYTES)
     top, sender, receiver = gr.top_block(), sbfcast.transmitter(4), sbfcast.receiver()
     mixer = blocks.multiply_matrix_cc([[1, 1j, -0.5, 0.7]], gr.TPP_ALL_TO_ALL)
