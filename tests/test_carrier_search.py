@@ -6,9 +6,11 @@ import re
 from pathlib import Path
 
 import numpy as np
+import ofdm_air
 import pytest
 from air import noisy, payload, receive, send, worst_user
 from gnuradio import blocks, gr, sbfcast
+from gnuradio.sbfcast.blocks.listener import Listener
 from gnuradio.sbfcast.blocks.resampler import padding, resampler
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.search import spectrum
@@ -199,21 +201,29 @@ def test_a_weak_band_is_told_from_the_hump_of_the_radio_s_filter(clean):
     assert bands[0].centre * RATE == pytest.approx(100e3, abs=15e3)
 
 
-@pytest.mark.parametrize(("ratio", "shift"), [(1, 0.0), (1, 0.31), (2.4, -0.2)])
-def test_the_first_try_is_on_a_band_as_wide_as_ofdm_s(ratio, shift):
-    count, tries = 100_000, []
-    y = band_of_noise(count, 0, OFDM.width * RATE / ratio) * turning(shift, count, 1)
-    y = y * np.sqrt(2 / ratio) + white(count)
-
-    def hear(chunks, place, reach):
-        tries.append(place)
-        return place if place.mirrored else None
-
+@pytest.mark.parametrize(
+    ("ratio", "shift", "mirrored", "echo"),
+    [(1, 0.0, True, 0), (1, 0.31, False, 0.9), (2.4, -0.2, True, 0.9), (2.4, 0.1, False, 0)],
+)
+def test_ofdm_is_found_too_though_an_echo_splits_its_band(ratio, shift, mirrored, echo):
+    design, h = worst_user("sbf-alamouti-elliptic")
+    y = np.convolve(h @ ofdm_air.send(DATA, design), [1, 0, 0, 0, echo])
+    y = np.pad(signal.resample_poly(y / y.std(), round(5 * ratio), 5), 3000)
+    y = (y.conj() if mirrored else y) * turning(shift, len(y), 1) * np.sqrt(2 / ratio)
+    y = (y + white(len(y))).astype(np.complex64)
+    hear = Listener(lambda reach: sbfcast.ofdm_receiver(max_offset=reach), shape=OFDM).hear
     found = search_capture(lambda: [y], CarrierSearch(hear, [ratio], OFDM), np.inf).tuning
-    assert len(tries) == 2 and found.symbol_rates_from(Tuning(ratio, shift)) < 0.02
-    seen = survey(y, hear, OFDM)
-    assert seen.samples_per_symbol == pytest.approx(ratio, rel=0.03)
-    assert (seen.working is not None) == (ratio == 1)
+    assert found.mirrored == mirrored and found.symbol_rates_from(Tuning(ratio, shift)) < 1e-4
+    if not echo:
+        seen = survey(y, hear, OFDM)
+        assert seen.samples_per_symbol == pytest.approx(ratio, rel=0.03)
+        assert (seen.working is not None) == (ratio == 1)
+
+
+def test_an_ofdm_frame_is_heard_though_the_window_ends_after_its_preamble():
+    y = ofdm_air.send(DATA, None, 2, fft_size=1024, prefix=128).sum(axis=0)
+    listener = Listener(lambda reach: sbfcast.ofdm_receiver(max_offset=reach), shape=OFDM)
+    assert listener.hear([y[:4000]], Tuning(1), OFDM.reach)
 
 
 @pytest.mark.parametrize("shape", [SINGLE_CARRIER, OFDM])

@@ -67,7 +67,8 @@ class Listener:
                         if heard():
                             return
                         yield chunk[start : start + _PIECE, None]
-                yield np.zeros((padding(rate, self.shape), 1), np.complex64)
+                silence = padding(rate, self.shape) + round(self.shape.tail * rate)
+                yield np.broadcast_to(np.complex64(0), (silence, 1))
             finally:
                 fed.set()
 

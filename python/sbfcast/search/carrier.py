@@ -14,8 +14,6 @@ import numpy as np
 from . import spectrum
 from .tuning import SINGLE_CARRIER, Hear, Shape, Tuning, wrapped
 
-# Longer than a full frame, so that a window inside a transmission holds a preamble.
-WINDOW_SYMBOLS = 1 << 15
 MAX_WINDOW = 1 << 23
 # A row of the spectrogram then spans 1400 to 2800 symbols, about the shortest frame.
 _BINS_A_SYMBOL_RATE = 128
@@ -41,7 +39,7 @@ class CarrierSearch:
         expected: float = 0.0,
     ) -> None:
         self._expected = expected
-        self.window = min(math.ceil(WINDOW_SYMBOLS * max(rates)), MAX_WINDOW)
+        self.window = min(math.ceil(shape.window * max(rates)), MAX_WINDOW)
         self._hear, self._rates, self._shape = hear, rates, shape
         self._windows = 0
         self._last_rows: dict[float, np.ndarray] = {}
