@@ -198,6 +198,9 @@ def test_core_dataset_wins_over_a_stale_file(name):
     describe("cap.sigmf-meta", {"core:dataset": "cap.dat"})
     check(name, rate=5e6)
     assert main(["rx", "--input", name, "--output", "cap.dat"]) == 2
+    np.save("h.npy", [[1j]])
+    assert main(["channel", "h.npy", "--input", name, "--output", "cap.dat"]) == 2
+    assert Path("cap.dat").read_bytes() == X.tobytes()
     os.remove("cap.dat")
     with pytest.raises(InputError, match=r"cap\.dat"):
         read(name)

@@ -11,6 +11,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 from gnuradio.sbfcast import InputError, load_channels
+from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.control.keys import ServerKeys, generate_keys
 from test_recording import encode, noise
 
@@ -104,6 +105,14 @@ def test_too_many_subcarriers_are_not_called_users():
     np.save("h.npy", np.ones((200, 1, 512), np.complex64))
     with pytest.raises(InputError, match=r"200 users on 512 subcarriers.*at most 500"):
         load_channels("h.npy", subcarrier="all")
+
+
+def test_dollars_in_a_name_stay_text_in_a_plot():
+    name = "h_$run_$date.npy"
+    np.save(name, H)
+    assert main(["rates", "--channels", name, "--power-db", "0,3", "--plot", "p.svg"]) == 0
+    with open("p.svg") as file:
+        assert name in file.read()
 
 
 def test_what_macos_leaves_among_the_keys_is_skipped():

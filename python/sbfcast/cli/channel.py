@@ -195,6 +195,9 @@ def run(args: argparse.Namespace) -> int:
 
     with link.quiet_stdout(args), ExitStack() as opened:
         recording = _open(args, channels.antennas, opened)
+        # The metadata may have named a file of any name as its samples.
+        for name in names.values():
+            paths.refuse_overwriting(name, str(recording.path or ""))
         sent = _measure(args, recording, len(room.delays) > 1 or args.delay_spread is not None)
         stated = recording.samples_per_symbol or _DEFAULT_SAMPLES_PER_SYMBOL
         sps = stated if args.samples_per_symbol is None else args.samples_per_symbol
