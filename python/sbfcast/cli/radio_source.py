@@ -113,4 +113,5 @@ def open_source(args: argparse.Namespace, listener: Listener) -> Source:
             "gain": device.gain,
             "hardware": device.model,
         },
+        shape=shape,
     )

@@ -13,10 +13,11 @@ from ..flowgraphs import receive
 from ..radio.sample_socket import is_endpoint, subscribe_samples
 from . import paths
 from .sources import Source
-from .tuning import RecordingTuner
+from .tuning import tune
 
 
-def open_source(args: argparse.Namespace, opened: ExitStack, listener: Listener) -> Source:
+def open_source(args: argparse.Namespace, opened: ExitStack, listeners: list[Listener]) -> Source:
+    """There is a listener for each waveform, the likeliest first."""
     opener = subscribe_samples if is_endpoint(args.input) else open_recording
     recording = opened.enter_context(opener(args.input, args.format, args.num_channels))
     if recording.channels > 1 and args.channel is None:
@@ -27,10 +28,9 @@ def open_source(args: argparse.Namespace, opened: ExitStack, listener: Listener)
     channel = args.channel or 0
     recording.check_channel(channel)
     paths.refuse_overwriting(args.output, str(recording.path or ""))
-    finder = RecordingTuner(args, recording, listener)
-    finder.find()
+    finder = tune(args, recording, listeners)
     tuning = finder.tuning
-    padding = receive.padding(tuning.samples_per_symbol, listener.shape)
+    padding = receive.padding(tuning.samples_per_symbol, finder.shape)
     return Source(
         recording_source(recording, channel, padding, finder.keep),
         tuning.samples_per_symbol,
@@ -38,4 +38,5 @@ def open_source(args: argparse.Namespace, opened: ExitStack, listener: Listener)
         finder.counts,
         tuner=tuner(tuning.shift, tuning.mirrored) if tuning.shift or tuning.mirrored else None,
         explain_silence=finder.explain_silence,
+        shape=finder.shape,
     )

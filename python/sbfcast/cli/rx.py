@@ -12,8 +12,6 @@ from typing import Any
 from .. import inputs
 from ..blocks.arrays import check_blocks
 from ..blocks.data import byte_sink, is_udp, udp_socket
-from ..blocks.link import receiver
-from ..blocks.listener import Listener
 from ..errors import InputError
 from ..files.recording import ENDINGS
 from ..files.streams import open_output
@@ -21,7 +19,7 @@ from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
 from ..radio.sample_socket import is_endpoint
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from . import link, network, paths, radio_options, radio_source, record, recorded_source
+from . import link, network, paths, radio_options, radio_source, record, recorded_source, waveforms
 from .losses import name_losses
 from .status import DATA_MISSING
 
@@ -57,8 +55,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"sample rate (default: the recording's, or {DEFAULT_SAMPLE_RATE:.0f} for a radio)",
     )
     speed = parser.add_mutually_exclusive_group().add_argument
-    speed("--samples-per-symbol", type=float, metavar="K", help="default: the recording's, or 2")
-    speed("--symbol-rate", type=float, metavar="HZ", help="the transmitter's, to work out K")
+    speed(
+        "--samples-per-symbol",
+        type=float,
+        metavar="K",
+        help="default: the recording's, or 2 (OFDM: 1)",
+    )
+    speed(
+        "--symbol-rate",
+        type=float,
+        metavar="HZ",
+        help="the transmitter's (OFDM: its sample rate), to work out K",
+    )
     add("--format", metavar="TYPE", help="of raw samples: cf32, cf64, ci16, ci8, cu8, ci16_be, ...")
     add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
     add(
@@ -75,6 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="carrier offset to search, as a share of the symbol rate (default: %(default)s)",
     )
     add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a packet")
+    waveforms.add_arguments(parser, "rx")
     record.add_arguments(parser)
     radio_options.add_arguments(parser, "rx")
     network.add_arguments(parser, "rx")
@@ -127,24 +136,25 @@ def _with_recent_snr(status: Callable[[], dict[str, Any]]) -> Callable[[], dict[
 
 def run(args: argparse.Namespace) -> int:
     design = link.chosen_design(args)
+    expected = waveforms.chosen(args, design)
     _check(args)
     with suppress(_NothingReceived), link.quiet_stdout(args), ExitStack() as opened:
         # A designer's newest design may reach the transmitter first, so none is refused then.
         only_known = design is not None and not args.design_endpoint
-        rx = receiver(design, only_known=only_known, max_offset=args.max_offset)
         if is_udp(args.output):
             data = udp_socket(args.output, listen=False)
         else:
             data = byte_sink(opened.enter_context(open_output(args.output)), args.output)
-        listener = Listener(
-            lambda reach: receiver(max_offset=reach), design if only_known else None
-        )
+        listeners = waveforms.listeners(expected, design if only_known else None)
         if radio_options.is_radio(args):
-            source = radio_source.open_source(args, listener)
+            source = radio_source.open_source(args, listeners[0])
         else:
-            source = recorded_source.open_source(args, opened, listener)
-        recording = source.recording
-        top = receive.receive_graph(source.block, source.samples_per_symbol, rx, data, source.tuner)
+            source = recorded_source.open_source(args, opened, listeners)
+        recording, waveform = source.recording, waveforms.BY_SHAPE[source.shape]
+        rx = waveform.receiver(design, only_known=only_known, max_offset=args.max_offset)
+        top = receive.receive_graph(
+            source.block, source.samples_per_symbol, rx, data, source.tuner, source.shape
+        )
         source.attach(top, rx)
         opened.enter_context(record.recording(args, source, top))
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
@@ -164,7 +174,7 @@ def run(args: argparse.Namespace) -> int:
         check_blocks(source.block, data)
         if not status()["packets"]:
             raise _NothingReceived
-    result = {**status(), **designer.counts()}
+    result = {**status(), **designer.counts(), "waveform": waveform.name}
     if recording:
         result["cut_off"] = recording.cut_off
     losses = name_losses(result, design, result["samples_per_symbol"], not is_udp(args.output))

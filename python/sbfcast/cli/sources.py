@@ -10,7 +10,7 @@ from .. import inputs
 from ..errors import InputError
 from ..files.recording import Recording
 from ..flowgraphs import receive
-from ..search.tuning import SINGLE_CARRIER, Shape
+from ..search.tuning import OFDM, SINGLE_CARRIER, Shape
 
 
 @dataclass
@@ -24,6 +24,7 @@ class Source:
     explain_silence: Callable[[], tuple[list[str], dict[str, Any]]] = lambda: ([], {})
     attach: Callable[[Any, Any], None] = lambda top, receiver: None  # makes further connections
     stated: dict[str, Any] = field(default_factory=dict)  # of `block`'s samples, for a recording
+    shape: Shape = SINGLE_CARRIER  # of the waveform to receive
 
     @property
     def live(self) -> bool:
@@ -46,5 +47,10 @@ def samples_per_symbol(
         stated = args.samples_per_symbol
     elif stated is None:
         stated = shape.samples_per_symbol
+    if OFDM.samples_per_symbol <= stated < shape.samples_per_symbol:
+        raise InputError(
+            f"the number of samples a symbol is {stated}, and the single carrier needs at least "
+            f"{shape.samples_per_symbol}; for OFDM, add --waveform ofdm"
+        )
     limits = shape.samples_per_symbol, receive.MAX_SAMPLES_PER_SYMBOL
     return inputs.number("the number of samples a symbol", stated, *limits)

@@ -23,6 +23,7 @@ from ..files.recording import Recording
 from ..flowgraphs.running import terminate_as_interrupt
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from ..search.tuning import Tuning
+from . import waveforms
 from .frequencies import frequency
 from .sources import samples_per_symbol
 
@@ -39,10 +40,12 @@ class RecordingTuner:
 
     def __init__(self, args: argparse.Namespace, recording: Recording, listener: Listener) -> None:
         self._args, self._recording, self._listener = args, recording, listener
-        self._shape = listener.shape
+        self.shape = listener.shape
+        self.waveform = waveforms.BY_SHAPE[self.shape].name
         self._rate = args.rate or recording.sample_rate
-        ratio = samples_per_symbol(args, self._rate, recording.samples_per_symbol)
+        ratio = samples_per_symbol(args, self._rate, recording.samples_per_symbol, self.shape)
         self.tuning = self._told = Tuning(ratio, self._given_shift())
+        self.others: list[RecordingTuner] = []  # of the other waveforms
         self._loudest = self._kept = 0
         self._latest: deque[np.ndarray] = deque()
 
@@ -63,20 +66,21 @@ class RecordingTuner:
         args = self._args
         given = args.symbol_rate or args.samples_per_symbol or self._recording.samples_per_symbol
         if self._rate and not given:
-            native = self._shape.samples_per_symbol
+            native = self.shape.samples_per_symbol
             ratio = native * self._rate / DEFAULT_SAMPLE_RATE
             rates += [ratio] if native < ratio <= MAX_SAMPLES_PER_SYMBOL else []
         return rates
 
-    def find(self) -> None:
-        """Look through a file, first as told and then everywhere, and say what was found."""
-        if self._recording.samples is None:
-            return
-        with terminate_as_interrupt():
-            found = self._listener.hear(self._stream(), self._told, self._args.max_offset)
-            found = found or self._search() or self._listener.stranger
-        if found is None:
-            return
+    def hear_as_told(self, stream: Iterable[np.ndarray] | None = None) -> Tuning | None:
+        chunks = self._stream() if stream is None else stream
+        return self._listener.hear(chunks, self._told, self._args.max_offset)
+
+    def stranger(self) -> Tuning | None:
+        """Where there were frames of another design."""
+        return self._listener.stranger
+
+    def settle(self, found: Tuning) -> None:
+        """Tune there, and say so."""
         # What the receiver can search by itself is left to it, since it then also corrects IQ
         # imbalance, whose image it expects about the centre.
         if found.symbol_rates_from(self._told) <= self._args.max_offset:
@@ -84,7 +88,7 @@ class RecordingTuner:
         self.tuning = found
         self._announce()
 
-    def _search(self) -> Tuning | None:
+    def search(self, deadline: float) -> Tuning | None:
         from ..search.capture import search_capture
         from ..search.carrier import CarrierSearch
 
@@ -96,8 +100,7 @@ class RecordingTuner:
             near = any(place.symbol_rates_from(each) <= _NEAR_SHIFT for each in meant)
             return self._listener.hear(chunks, place, reach) if near else None
 
-        search = CarrierSearch(hear, self._rates(), self._shape, self._told.shift)
-        deadline = time.monotonic() + (self._args.timeout or math.inf)
+        search = CarrierSearch(hear, self._rates(), self.shape, self._told.shift)
         outcome = search_capture(self._stream, search, deadline)
         self._loudest = outcome.start
         return outcome.tuning
@@ -142,6 +145,47 @@ class RecordingTuner:
 
         is_pipe = self._recording.samples is None
         samples = excerpt((lambda: self._latest) if is_pipe else self._stream, self._loudest)
-        found = survey(samples, self._listener.hear, self._shape)
-        words = no_frame.in_words(found, self._told, self._rate, not is_pipe, self._shape)
+        found = survey(samples, self._listener.hear, self.shape)
+        words = no_frame.in_words(found, self._told, self._rate, not is_pipe, self.shape)
+        for other in self.others if is_pipe else ():
+            if other.hear_as_told([samples]) or other.stranger():
+                words = [f"the samples hold the other waveform; give --waveform {other.waveform}"]
         return words, no_frame.as_json(found, self._rate)
+
+
+def tune(
+    args: argparse.Namespace, recording: Recording, listeners: list[Listener]
+) -> RecordingTuner:
+    """The tuner of the waveform that a file holds, or else of the first that its rate allows."""
+    tuners, refusals = [], []
+    for listener in listeners:
+        try:
+            tuners.append(RecordingTuner(args, recording, listener))
+        except InputError as error:
+            refusals.append(error)
+    if recording.samples is not None:
+        with terminate_as_interrupt():
+            found = _find(tuners, time.monotonic() + (args.timeout or math.inf))
+        if found:
+            if found.shape != listeners[0].shape and (args.waveform or args.design):
+                log.warning("%s holds the waveform %s", recording.name, found.waveform)
+            return found
+    rate_is_given = args.symbol_rate is not None or args.samples_per_symbol is not None
+    if not tuners or (rate_is_given and tuners[0].shape != listeners[0].shape):
+        raise refusals[0]
+    tuners[0].others = tuners[1:]
+    return tuners[0]
+
+
+def _find(tuners: list[RecordingTuner], deadline: float) -> RecordingTuner | None:
+    """Looks for each waveform as told, then everywhere, and last for frames of any design."""
+    for look in (
+        RecordingTuner.hear_as_told,
+        lambda t: t.search(deadline),
+        RecordingTuner.stranger,
+    ):
+        for tuner in tuners:
+            if found := look(tuner):
+                tuner.settle(found)
+                return tuner
+    return None

@@ -10,7 +10,6 @@ from typing import Any
 from .. import inputs
 from ..blocks.arrays import check_blocks
 from ..blocks.data import is_udp
-from ..blocks.link import transmitter
 from ..blocks.recording import recording_sink
 from ..design import Design
 from ..errors import InputError
@@ -21,7 +20,7 @@ from ..flowgraphs.transmit import transmit_graph
 from ..radio.sample_socket import is_endpoint, publish_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from ..schemes import BITS_PER_SYMBOL, CODES
-from . import data_in, link, network, paths, radio_options
+from . import data_in, link, network, paths, radio_options, waveforms
 from .status import DATA_MISSING
 
 _FILE_BUFFER = 1 << 15  # samples
@@ -49,7 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="sample rate (default: %(default).0f)",
     )
-    add("--samples-per-symbol", type=int, default=2, metavar="K", help="default: %(default)s")
     add(
         "--amplitude",
         type=float,
@@ -65,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="send only idle frames and sounding at first, so that the loop can close",
     )
+    waveforms.add_arguments(parser, "tx")
     radio_options.add_arguments(parser, "tx")
     network.add_arguments(parser, "tx")
 
@@ -100,18 +99,21 @@ def _check(args: argparse.Namespace) -> None:
         )
 
 
-def _make_transmitter(args: argparse.Namespace, design: Design | None) -> Any:
+def _make_transmitter(
+    args: argparse.Namespace, design: Design | None, waveform: waveforms.Waveform
+) -> Any:
     antennas = args.antennas
     if antennas is None:
         antennas = design.antennas if design else len(args.channels or ())
         if not antennas:
             raise InputError("the number of antennas is unknown; give --design FILE or --antennas")
-    return transmitter(
-        antennas,
-        design,
+    return waveforms.make_transmitter(
+        args,
+        waveform,
+        antennas=antennas,
+        design=design,
         modulation=args.mod,
         fec=args.fec,
-        samples_per_symbol=args.samples_per_symbol,
         amplitude=args.amplitude,
         mode="burst" if args.burst else "continuous" if _is_live(args) else "packed",
         sounding_interval=network.sounding_interval(args),
@@ -161,9 +163,12 @@ def _warn(result: dict[str, Any]) -> None:
 
 def run(args: argparse.Namespace) -> int:
     design, radio = link.chosen_design(args), radio_options.settings(args)
+    waveform = waveforms.chosen(args, design)
+    if args.samples_per_symbol is None:
+        args.samples_per_symbol = waveform.shape.samples_per_symbol
     _check(args)
     with link.quiet_stdout(args), ExitStack() as opened:
-        tx = _make_transmitter(args, design)
+        tx = _make_transmitter(args, design, waveform)
         data = data_in.open_data(args, tx, opened)
         samples = _open_samples(args, radio, tx, opened)
         top = transmit_graph(data.source, tx, samples, data.encoder)
@@ -180,6 +185,7 @@ def run(args: argparse.Namespace) -> int:
         with data_in.ended_by_reader(args):
             check_blocks(samples)
     result = {"antennas": tx.output_signature().max_streams(), **status(), **designer.counts()}
+    result["waveform"] = waveform.name
     result["seconds"] = result["samples"] / args.rate
     link.show_summary(args, result)
     _warn(result)

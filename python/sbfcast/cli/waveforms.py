@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`--waveform` for `tx` and `rx`: which one is meant, and its blocks."""
+
+import argparse
+from dataclasses import dataclass
+from typing import Any
+
+from .. import wideband
+from ..blocks.link import receiver, transmitter
+from ..blocks.listener import Listener
+from ..blocks.ofdm import FFT_SIZE, PREFIX, ofdm_receiver, ofdm_transmitter
+from ..design import Design
+from ..errors import InputError
+from ..search import tuning
+
+
+@dataclass(frozen=True)
+class Waveform:
+    name: str
+    shape: tuning.Shape
+    receiver: type[receiver]
+
+    def listener(self, design: Design | None) -> Listener:
+        return Listener(lambda reach: self.receiver(max_offset=reach), design, self.shape)
+
+
+SINGLE_CARRIER = Waveform(wideband.SINGLE_CARRIER, tuning.SINGLE_CARRIER, receiver)
+OFDM = Waveform(wideband.OFDM, tuning.OFDM, ofdm_receiver)
+BY_NAME = {each.name: each for each in (SINGLE_CARRIER, OFDM)}
+BY_SHAPE = {each.shape: each for each in BY_NAME.values()}
+
+
+def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
+    """`role` is "tx" or "rx"."""
+    add = parser.add_argument_group("waveform").add_argument
+    found = ", or else what a file holds" if role == "rx" else ""
+    add("--waveform", choices=BY_NAME, help=f"default: the design's{found}, or else single-carrier")
+    if role == "tx":
+        add("--samples-per-symbol", type=int, metavar="K", help="single carrier (default: 2)")
+        add("--fft-size", type=int, metavar="M", help=f"OFDM: 128 to 1024 (default: {FFT_SIZE})")
+        add("--prefix", type=int, metavar="SAMPLES", help=f"OFDM: 10 and up (default: {PREFIX})")
+
+
+def chosen(args: argparse.Namespace, design: Design | None) -> Waveform:
+    """A design without bands serves OFDM too, as one band."""
+    if design and design.banded and args.waveform == SINGLE_CARRIER.name:
+        raise InputError(
+            f"{args.design} is a design for OFDM; drop --waveform, or design without bands"
+        )
+    return BY_NAME[args.waveform or (design.waveform if design else SINGLE_CARRIER.name)]
+
+
+def listeners(first: Waveform, design: Design | None) -> list[Listener]:
+    """One for each waveform, the likeliest first."""
+    others = [each for each in BY_NAME.values() if each is not first]
+    return [each.listener(design) for each in (first, *others)]
+
+
+def make_transmitter(args: argparse.Namespace, waveform: Waveform, **common: Any) -> transmitter:
+    """`common` are the arguments that both blocks take."""
+    sizes = {"fft_size": args.fft_size, "prefix": args.prefix}
+    sizes = {name: value for name, value in sizes.items() if value is not None}
+    if waveform is SINGLE_CARRIER:
+        if sizes:
+            raise InputError("--fft-size and --prefix are for OFDM; add --waveform ofdm")
+        return transmitter(samples_per_symbol=args.samples_per_symbol, **common)
+    if args.samples_per_symbol != 1:
+        raise InputError("OFDM fills its sample rate; drop --samples-per-symbol, and set --rate")
+    return ofdm_transmitter(**sizes, **common)
