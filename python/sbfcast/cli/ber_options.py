@@ -5,8 +5,8 @@ import argparse
 from typing import Any
 
 from .. import inputs
+from ..design.choice import MAX_DRAWS
 from ..design.codebook import checked_size
-from ..design.make import MAX_DRAWS
 from ..design.problem import checked_limit
 from ..errors import InputError
 from ..native import native

@@ -6,16 +6,19 @@ import logging
 import math
 from pathlib import Path
 
+import numpy as np
+
 from .. import inputs
 from ..design import Design
 from ..design.kernels import single_threaded
-from ..design.make import Candidates
+from ..design.make import candidates_for
 from ..errors import InputError
+from ..files.channel_file import Channels
 from ..files.design_file import design_to_dict, save_design
 from ..schemes import CODEBOOK, SCHEMES
-from ..theory import open_loop_bound, user_rates
-from ..theory.rates import squared
-from . import channel_options, design_options, paths
+from ..theory import capacity, user_rates
+from ..wideband import Response
+from . import channel_options, design_options, paths, wideband_options
 from .output import show, table
 
 log = logging.getLogger(__name__)
@@ -46,10 +49,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", help="write the design here, as JSON")
     channel_options.add_arguments(parser)
     design_options.add_arguments(parser)
+    wideband_options.add_arguments(parser)
 
 
 def _bits(rate: float) -> str:
     return f"{rate:#.4g} bit/s/Hz"
+
+
+def _read(args: argparse.Namespace) -> tuple[Channels, np.ndarray | Response]:
+    if wideband_options.is_wideband(args):
+        return wideband_options.read_for_design(args)
+    channels = channel_options.read(args)
+    if len(channels.subcarriers) > 1:
+        log.info(
+            "this is one beam design for all these subcarriers, held back by the deepest notch; "
+            "--waveform ofdm makes one for each band, which reaches a higher rate"
+        )
+    return channels, channels.matrix
+
+
+def _certificate(design: Design) -> list[str]:
+    assert design.upper_bound is not None
+    if design.banded:
+        return ["dual bound", _bits(capacity(design.upper_bound, design.power_db))]
+    return ["rho_min", f"{design.rho_min:.7g} (dual bound {design.upper_bound:.7g})"]
 
 
 def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -> list[list[str]]:
@@ -59,49 +82,52 @@ def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -
         ["capacity", _bits(design.capacity_bits)],
         ["open-loop bound", _bits(open_loop)],
         ["worst user", f"row {worst_user}, mean SNR {snr_db:.2f} dB"],
-        ["rho_min", f"{design.rho_min:.7g} (dual bound {design.upper_bound:.7g})"],
+        _certificate(design),
         ["rank of W*", str(design.rank)],
     ]
     if design.scheme == CODEBOOK:
         rows.append(["codebook size", str(design.factor.shape[-1] // 2)])
     if design.antenna_limit is not None:
-        power = squared(design.factor).sum()
+        power = design.mean_covariance.trace().real
         rows.append(["antenna limit", f"{design.antenna_limit:g} of P; {power:.3g} of P is used"])
     return [*rows, ["seed", str(design.seed)], ["id", f"{design.id:08x}"]]
 
 
 def run(args: argparse.Namespace) -> int:
     power_db = inputs.decibels(args.power_db)
-    channels = channel_options.read(args)
+    channels, H = _read(args)
     if args.output:
         paths.check_writable(args.output)
         if Path(args.output).exists() and Path(args.output).samefile(args.channels):
             raise InputError(f"{args.output} is the channel file; name another file with -o")
 
     with single_threaded():
-        candidates = Candidates(channels.matrix, args.seed, **design_options.keywords(args))
+        candidates = candidates_for(H, args.seed, args.bands, **design_options.keywords(args))
         compared = SCHEMES if args.compare else ()
         others = {scheme: candidates.rate(scheme, power_db, args.refine) for scheme in compared}
         design = candidates.design(args.scheme, power_db, args.refine)
     if args.output:
         save_design(design, args.output)
 
-    rates = user_rates(design, channels.matrix)
+    rates = user_rates(design, H)
     worst = int(rates.argmin())
-    snr_db = power_db + 10 * math.log10(design.mean_gains(channels.matrix[worst])[0])
+    snr_db = power_db + 10 * math.log10(design.mean_gains(H)[worst])
     if not PLAUSIBLE_SNR_DB[0] <= snr_db <= PLAUSIBLE_SNR_DB[1]:
         log.warning(
             "the worst user's SNR is %.0f dB; if the file is not scaled to unit noise, "
             "give --noise-db or --power-db",
             snr_db,
         )
-    open_loop = open_loop_bound(channels.matrix, power_db)
+    open_loop = candidates.open_loop_bound(power_db)
 
     rows = [
         ["channels", channels.summary],
         *_summary(design, worst, snr_db, open_loop),
         ["file", args.output or "not written; name one with -o"],
     ]
+    if isinstance(H, Response):
+        bands = f"{design.bands}, over {len(H.frequencies)} subcarriers within OFDM's width"
+        rows.insert(1, ["bands", bands])
     text = "\n".join(f"{name:<17}{value}" for name, value in rows)
     result = {
         **design_to_dict(design),

@@ -9,9 +9,12 @@ import numpy as np
 
 from .. import inputs
 from ..errors import InputError
-from ..schemes import CODEBOOK, LAWS, MAX_SEED, OPEN_LOOP, SCHEMES
-from ..theory.rates import capacity, column_powers, squared, worst_rate
-from .codebook import SLIP_DB, arriving_db, checked_size, choose_codebook, gap_db
+from ..schemes import CODEBOOK, LAWS, OPEN_LOOP, SCHEMES
+from ..theory.rates import capacity, column_powers, open_loop_bound, squared, worst_rate
+from ..wideband import OFDM, WAVEFORMS, Response
+from .banded import BandedCandidates
+from .choice import BEAMS, Options, first_of_the_best
+from .codebook import SLIP_DB, arriving_db, choose_codebook, gap_db
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
@@ -19,11 +22,6 @@ from .model import Design, open_loop_factor
 from .problem import Problem
 from .search import WARM, Audience, search
 
-MAX_DRAWS = 10**9
-# Rates closer than this ratio differ only by the solver's tolerance. The scheme that is listed
-# first then wins, which keeps `auto` from flipping between equals.
-TIE = 1e-7
-BEAMS = {law.name: law.beams for law in LAWS.values() if law.draw == "fixed"}
 # `auto` skips the full search for fixed weights if a short one would lose even with this much
 # more power. bench/design_quality.py checks that this never changes the choice.
 ROUGH_MARGIN_DB = 1.0
@@ -39,37 +37,25 @@ NARROW_GAP_DB = 0.1
 class Candidates:
     """Every scheme's design for one channel matrix. W* and each set of weights are found once."""
 
-    def __init__(
-        self,
-        channels: Any,
-        seed: int = 0,
-        *,
-        antenna_limit: float | None = None,
-        draws: int | None = None,
-        solver: str = DEFAULT_SOLVER,
-        codebook_size: int | None = None,
-        start: Design | None = None,
-    ) -> None:
-        self.seed = inputs.whole_number("the seed", seed, 0, MAX_SEED)
-        if draws is not None:
-            draws = inputs.whole_number("the number of draws", draws, 1, MAX_DRAWS)
-        self.problem = Problem.checked(channels, antenna_limit)
-        self._size = checked_size(codebook_size)
-        self._start = self._usable(start)
-        self.optimum = optimise(self.problem, solver, self._start and self._start.covariance)
-        self._draws = draws
-        self._antenna_limit = None if antenna_limit is None else self.problem.limit
+    def __init__(self, channels: Any, seed: int = 0, **keywords: Any) -> None:
+        """The keywords are those of `Options`."""
+        options = Options(seed, **keywords)
+        self.seed, self._draws, self._size = options.seed, options.draws, options.codebook_size
+        self.problem = Problem.checked(channels, options.antenna_limit)
+        self._start = options.usable_start(self.problem.channels.shape[1], banded=False)
+        guess = self._start.covariance if self._start else None
+        self.optimum = optimise(self.problem, options.solver, guess)
+        self._antenna_limit = None if options.antenna_limit is None else self.problem.limit
         self._fixed: dict[tuple[int, bool], np.ndarray] = {}
         self._rough: dict[str, np.ndarray] = {}
         self._searched: dict[tuple[str, float], np.ndarray] = {}
 
-    def _usable(self, start: Design | None) -> Design | None:
-        if start is None:
-            return None
-        if not isinstance(start, Design):
-            raise InputError(f"start must be a Design, not {type(start).__name__}")
-        fits = not start.banded and start.antennas == self.problem.channels.shape[1]
-        return start if fits else None
+    def gain_and_rank(self, power_db: float) -> tuple[float, int]:
+        """rho_min, and the rank of W*. On a flat channel neither depends on the power."""
+        return self.optimum.rho_min, self.optimum.rank
+
+    def open_loop_bound(self, power_db: float) -> float:
+        return open_loop_bound(self.problem.channels, power_db)
 
     def _follows(self, scheme: str, refine: bool) -> bool:
         """Whether this scheme's weights come from those of the start."""
@@ -163,8 +149,7 @@ class Candidates:
             # One beam is a pair with a silent second. The best pair is such only at capacity.
             if refine and rates.get(scheme, 0) < NEAR * capacity(self.optimum.rho_min, power_db):
                 break
-        enough = max(rates.values()) / (1 + TIE)
-        return next(scheme for scheme in SCHEMES if rates.get(scheme, -1.0) >= enough)
+        return first_of_the_best(rates)
 
     def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
         if self._start and scheme in ("auto", self._start.scheme):
@@ -190,6 +175,30 @@ class Candidates:
         )
 
 
+def candidates_for(
+    channels: Any, seed: int = 0, bands: int | None = None, **keywords: Any
+) -> Candidates | BandedCandidates:
+    """Banded ones for a `Response`, and flat ones for a matrix."""
+    if isinstance(channels, Response):
+        return BandedCandidates(channels, Options(seed, **keywords), bands)
+    return Candidates(channels, seed, **keywords)
+
+
+def _for_waveform(
+    H: Any, waveform: str | None, spacing: float | None, frequencies: Any, bands: int | None
+) -> Any:
+    given = isinstance(H, Response) or any(one is not None for one in (spacing, frequencies, bands))
+    wide = given if waveform is None else inputs.one_of("the waveform", waveform, WAVEFORMS) == OFDM
+    if wide:
+        return Response.checked(H, spacing, frequencies)
+    if given or getattr(H, "ndim", 2) == 3:
+        raise InputError(
+            'subcarriers and bands are for a wideband design; give waveform="ofdm", '
+            "or one matrix of users x antennas"
+        )
+    return H
+
+
 def make_design(
     H: Any,
     scheme: str = "auto",
@@ -202,11 +211,16 @@ def make_design(
     solver: str = DEFAULT_SOLVER,
     codebook_size: int | None = None,
     start: Design | None = None,
+    waveform: str | None = None,
+    spacing: float | None = None,
+    frequencies: Any = None,
+    bands: int | None = None,
 ) -> Design:
     """Design transmit weights for known channels. Safe to call from several threads.
 
     Args:
-        H: the channels, users x antennas, with y = H x + n and unit noise.
+        H: the channels, users x antennas, with y = H x + n and unit noise. For OFDM it may be
+            users x antennas x subcarriers.
         scheme: one of `SCHEMES`, or "auto" for the one with the highest worst-user rate.
         power_db: the total transmit power P.
         seed: fixes the stochastic weights, and the search for fixed ones.
@@ -219,13 +233,20 @@ def make_design(
             the one that leaves the real receiver the most SNR.
         start: a design for nearly these channels. Its weights are moved a short way, and `auto`
             keeps its scheme, unless that ends further from capacity than the start was.
+        waveform: "single-carrier", or "ofdm" for a design with bands, which maximises the worst
+            user's mean rate over the subcarriers. Any of the next three implies "ofdm".
+        spacing: the subcarriers are centred on the carrier, this share of the sample rate apart.
+            By default they fill the waveform's width.
+        frequencies: in place of `spacing`, each one's offset from the carrier in sample rates.
+        bands: from 1 to 64; by default the fewest that come close to the capacity.
     """
     inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
     power_db = inputs.decibels(power_db)
     with single_threaded():
-        candidates = Candidates(
-            H,
+        candidates = candidates_for(
+            _for_waveform(H, waveform, spacing, frequencies, bands),
             seed,
+            bands,
             antenna_limit=antenna_limit,
             draws=draws,
             solver=solver,

@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What flat and banded designs share: the caller's options, and the rules for choosing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .. import inputs
+from ..errors import InputError
+from ..schemes import LAWS, MAX_SEED, SCHEMES
+from .codebook import checked_size
+from .covariance import DEFAULT_SOLVER
+from .model import Design
+
+MAX_DRAWS = 10**9
+# Rates closer than this ratio differ only by the solver's tolerance. The scheme that is listed
+# first then wins, which keeps `auto` from flipping between equals.
+TIE = 1e-7
+BEAMS = {law.name: law.beams for law in LAWS.values() if law.draw == "fixed"}
+
+
+@dataclass
+class Options:
+    """The arguments of `make_design` that say how to search."""
+
+    seed: int = 0
+    antenna_limit: float | None = None
+    draws: int | None = None
+    solver: str = DEFAULT_SOLVER
+    codebook_size: int | None = None
+    start: Design | None = None
+
+    def __post_init__(self) -> None:
+        self.seed = inputs.whole_number("the seed", self.seed, 0, MAX_SEED)
+        if self.draws is not None:
+            self.draws = inputs.whole_number("the number of draws", self.draws, 1, MAX_DRAWS)
+        self.codebook_size = checked_size(self.codebook_size)
+        if not isinstance(self.start, Design | None):
+            raise InputError(f"start must be a Design, not {type(self.start).__name__}")
+
+    def usable_start(self, antennas: int, banded: bool) -> Design | None:
+        start = self.start
+        return start if start and (start.antennas, start.banded) == (antennas, banded) else None
+
+
+def first_of_the_best(rates: Mapping[str, float]) -> str:
+    enough = max(rates.values()) / (1 + TIE)
+    return next(scheme for scheme in SCHEMES if rates.get(scheme, -1.0) >= enough)
