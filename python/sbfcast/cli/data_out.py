@@ -99,19 +99,19 @@ class DataOut:
         if reporter:
             top_block.msg_connect(self.decoder, "progress", reporter, "progress")
 
-    def is_over(self, counts: Mapping[str, Any], source_has_end: bool) -> bool:
+    def is_over(self, counts: Mapping[str, Any], source_has_end: bool, is_silent: bool) -> bool:
         """Call it often, with the receiver's counts. It also logs the progress."""
         self._check()
         if self.decoder.received:
             self._whole_at = self._whole_at or time.monotonic()
             has_told = not self._reporter or self._reporter.counts()["reports"] > 0
-            return has_told or time.monotonic() >= self._whole_at + _SOUNDING_SECONDS
+            return has_told or is_silent or time.monotonic() >= self._whole_at + _SOUNDING_SECONDS
         self._show_progress()
         if source_has_end or self.is_udp or not counts["last_seen"]:
-            return False
+            return is_silent
         if self.decoder.is_endless():
             self._await_restart()
-            return False
+            return is_silent
         return bool(self.plain.items >= counts["bytes"])
 
     def finish(self, counts: Mapping[str, Any]) -> None:

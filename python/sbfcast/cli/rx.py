@@ -11,25 +11,26 @@ from typing import Any
 
 from .. import inputs
 from ..blocks.arrays import check_blocks
-from ..blocks.data import byte_sink, is_udp, udp_socket
-from ..errors import InputError
-from ..files.recording import ENDINGS
-from ..files.streams import open_output
 from ..flowgraphs import receive
 from ..flowgraphs.running import run_to_end
 from ..radio.sample_socket import is_endpoint
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from . import link, network, paths, radio_options, radio_source, record, recorded_source, waveforms
+from . import (
+    data_out,
+    link,
+    network,
+    radio_options,
+    radio_source,
+    record,
+    recorded_source,
+    waveforms,
+)
 from .losses import name_losses
 from .status import DATA_MISSING
 
 _FROM_FRAMES = ("scheme", "seed", "design_id", "snr_db")
 
 log = logging.getLogger(__name__)
-
-
-class _NothingReceived(Exception):
-    """Leaves the output as it was."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,13 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RECORDING",
         help="a file of samples, - for standard input, or a ZMQ endpoint to connect to",
     )
-    add(
-        "--output",
-        "-o",
-        required=True,
-        metavar="FILE",
-        help="a file, - for standard output, or udp://HOST:PORT to send to",
-    )
+    data_out.add_arguments(parser)
     add("--channel", type=int, metavar="K", help="which channel of a recording or radio, from 0")
     add(
         "--rate",
@@ -95,14 +90,12 @@ def _check(args: argparse.Namespace) -> None:
     for name in ("rate", "symbol_rate", "timeout"):
         if getattr(args, name) is not None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
-    if args.output.endswith(ENDINGS):
-        raise InputError(f"{args.output} names a recording; --output is the file that was sent")
-    paths.refuse_overwriting(args.output, args.input, args.design)
+    data_out.check(args)
 
 
-def _watcher(args: argparse.Namespace, rx: Any, data: Any) -> Callable[[], bool]:
-    """Says when to stop: after a silence, or when a source with no end has given a whole file."""
-    wants_one_file = (args.input is None or is_endpoint(args.input)) and not is_udp(args.output)
+def _watcher(args: argparse.Namespace, rx: Any, data: data_out.DataOut) -> Callable[[], bool]:
+    """Says when to stop: after a silence, or when there is nothing more to wait for."""
+    source_has_end = args.input is not None and not is_endpoint(args.input)
     packets, since = 0, time.monotonic()
 
     def should_stop() -> bool:
@@ -110,9 +103,8 @@ def _watcher(args: argparse.Namespace, rx: Any, data: Any) -> Callable[[], bool]
         counts = rx.counts()
         if counts["packets"] > packets:
             packets, since = counts["packets"], time.monotonic()
-        if wants_one_file and counts["last_seen"]:
-            return bool(data.items >= counts["bytes"])
-        return time.monotonic() - since > (args.timeout or math.inf)
+        is_silent = time.monotonic() - since > (args.timeout or math.inf)
+        return data.is_over(counts, source_has_end, is_silent)
 
     return should_stop
 
@@ -138,13 +130,10 @@ def run(args: argparse.Namespace) -> int:
     design = link.chosen_design(args)
     expected = waveforms.chosen(args, design)
     _check(args)
-    with suppress(_NothingReceived), link.quiet_stdout(args), ExitStack() as opened:
+    with suppress(data_out.LeaveOutput), link.quiet_stdout(args), ExitStack() as opened:
         # A designer's newest design may reach the transmitter first, so none is refused then.
         only_known = design is not None and not args.design_endpoint
-        if is_udp(args.output):
-            data = udp_socket(args.output, listen=False)
-        else:
-            data = byte_sink(opened.enter_context(open_output(args.output)), args.output)
+        data = data_out.DataOut(args, opened)
         listeners = waveforms.listeners(expected, design if only_known else None)
         if radio_options.is_radio(args):
             source = radio_source.open_source(args, listeners[0])
@@ -153,14 +142,15 @@ def run(args: argparse.Namespace) -> int:
         recording, waveform = source.recording, waveforms.BY_SHAPE[source.shape]
         rx = waveform.receiver(design, only_known=only_known, max_offset=args.max_offset)
         top = receive.receive_graph(
-            source.block, source.samples_per_symbol, rx, data, source.tuner, source.shape
+            source.block, source.samples_per_symbol, rx, data.plain, source.tuner, source.shape
         )
         source.attach(top, rx)
         opened.enter_context(record.recording(args, source, top))
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
+        data.attach(top, rx, designer.reporter, source.live)
 
         def status() -> dict[str, Any]:
-            counts = {**rx.counts(), **source.counts()}
+            counts = {**rx.counts(), **source.counts(), **data.counts()}
             return counts if counts["frames"] else counts | dict.fromkeys(_FROM_FRAMES)
 
         # What came from a live source cannot be had again, so Ctrl-C keeps it.
@@ -171,13 +161,12 @@ def run(args: argparse.Namespace) -> int:
             lambda: (live and tick()) or should_stop(),
             on_interrupt=top.stop if live else None,
         )
-        check_blocks(source.block, data)
-        if not status()["packets"]:
-            raise _NothingReceived
+        check_blocks(source.block)
+        data.finish(rx.counts())
     result = {**status(), **designer.counts(), "waveform": waveform.name}
     if recording:
         result["cut_off"] = recording.cut_off
-    losses = name_losses(result, design, result["samples_per_symbol"], not is_udp(args.output))
+    losses = name_losses(result, design, result["samples_per_symbol"], not data.is_udp)
     if not result["frames"]:
         lines, result["survey"] = source.explain_silence()
         losses += lines
