@@ -91,6 +91,25 @@ def test_samples_cross_zmq(start, tmp_path):
     finish(tx)
 
 
+def test_a_receiver_that_missed_the_end_of_the_samples_ends_too(start, tmp_path):
+    tx = start(f"tx --antennas 1 --input - --output ipc://{tmp_path}/s --rate 1e8", stdin=PIPE)
+    rx = start(f"rx --input ipc://{tmp_path}/s --output -")
+    feed(tx, DATA)
+    assert rx.stdout.read(1000)
+    rx.send_signal(signal.SIGSTOP)
+    feed(tx, 30 * DATA)  # more samples than the queues hold, so the end marker is dropped
+    finish(tx)
+    rx.send_signal(signal.SIGCONT)
+    assert "the transmitter has gone" in finish(rx, status=1)[1]
+
+
+def test_a_pipe_is_recorded_as_it_came(start, tmp_path):
+    samples, _ = finish(start("tx --antennas 1 --input sent --output -"))
+    rx = start("rx --input - --output - --rate 1e6 --record kept.sigmf-meta", stdin=PIPE)
+    assert rx.communicate(samples, timeout=100)[0] == DATA
+    assert (tmp_path / "kept.sigmf-data").read_bytes()[: len(samples)] == samples
+
+
 def test_a_receiver_that_hears_nothing_gives_up(start, tmp_path):
     rx = start(f"rx --input ipc://{tmp_path}/s --output got --timeout 0.1")
     assert "no frame was found" in finish(rx, status=1)[1]

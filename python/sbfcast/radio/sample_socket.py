@@ -2,17 +2,20 @@
 """Samples over ZMQ, as a stand-in for a radio between processes.
 
 A message is whole rows of interleaved cf32_le channels, as GNU Radio's ZMQ blocks send a vector
-stream without tags. An empty message ends the stream. Like a radio, the publisher keeps to the
-sample rate, and a subscriber that falls behind loses samples.
+stream without tags. Like a radio, the publisher keeps to the sample rate, and a subscriber that
+falls behind loses samples. An empty message ends the stream. It can be lost like any other, so a
+publisher that has gone and does not come back ends the stream too.
 """
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from ..control.endpoints import bind, check_endpoint, is_local, open_socket
 from ..files.recording import Recording, check_channels
@@ -24,6 +27,8 @@ _MAX_MESSAGE_BYTES = 1 << 26
 # Subscribers that were already waiting each retry within 0.2 s.
 _JOIN_SECONDS = 0.3
 _LINGER_MS = 1000
+# A connection that broke by accident has this long to come back. ZMQ retries within 0.2 s.
+_RETURN_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -61,14 +66,34 @@ def publish_samples(endpoint: str, channels: int, sample_rate: float) -> Iterato
         socket.send(b"")
 
 
-def _messages(socket: zmq.Socket) -> Iterator[bytes]:
+class _Publisher:
+    """Follows whether a subscriber's peer is there."""
+
+    def __init__(self, events: zmq.Socket) -> None:
+        self._events, self._connected, self._left_at = events, False, math.inf
+
+    def has_gone(self) -> bool:
+        while self._events.poll(0):
+            joined = recv_monitor_message(self._events)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            if joined or self._connected:
+                self._left_at = math.inf if joined else time.monotonic()
+            self._connected = joined
+        return time.monotonic() - self._left_at > _RETURN_SECONDS
+
+
+def _messages(socket: zmq.Socket, publisher: _Publisher) -> Iterator[bytes]:
     while True:
-        if not socket.poll(round(1000 * POLL_SECONDS)):
-            yield b""
-        elif message := socket.recv():
+        # Asked first, so that all that came before the publisher left is still read.
+        gone = publisher.has_gone()
+        if socket.poll(round(1000 * POLL_SECONDS)):
+            if not (message := socket.recv()):
+                return
             yield message
-        else:
+        elif gone:
+            log.warning("the transmitter has gone, and the end of its samples was lost")
             return
+        else:
+            yield b""
 
 
 @contextmanager
@@ -81,5 +106,10 @@ def subscribe_samples(
     with zmq.Context() as context, open_socket(context, zmq.SUB, endpoint) as socket:
         socket.rcvhwm, socket.maxmsgsize = _QUEUED_MESSAGES, _MAX_MESSAGE_BYTES
         socket.subscribe(b"")
-        socket.connect(endpoint)
-        yield Recording(endpoint, _messages(socket), stored, count)
+        watched = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        with socket.get_monitor_socket(watched) as events:
+            try:
+                socket.connect(endpoint)
+                yield Recording(endpoint, _messages(socket, _Publisher(events)), stored, count)
+            finally:
+                socket.disable_monitor()
