@@ -8,6 +8,7 @@ A script is a generator below. It gets the top block before the start, and yield
 
 import importlib.util
 import math
+import select
 import sys
 from pathlib import Path
 
@@ -110,11 +111,11 @@ def usrp_loopback(top):
 
 
 def usrp_rx(top):
-    """Prints the SNR on the gauge, then stays for the transmitter until a signal comes."""
+    """Prints the SNR on the gauge, then stays for the transmitter until its input is closed."""
     gauge = top.findChild(QtWidgets.QProgressBar)
     yield from until(lambda: top.receiver.counts()["packets"] >= 50 and gauge.value() > -10)
     print(gauge.value(), flush=True)
-    while True:
+    while not select.select([sys.stdin], [], [], 0)[0]:
         yield
 
 

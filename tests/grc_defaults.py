@@ -24,6 +24,7 @@ SIZED = {
     "dashboard": {"users": "['a', 'b', 'c']"},
 }
 BAD = {
+    "carrier_finder": {"sample_rate": "1e5"},
     "channel": {"matrix": "[[1, 2], [3]]"},
     "combiner": {"channel": "[1, 2, 3]"},
     "ctc_decoder": {"iterations": "0"},

@@ -2,16 +2,21 @@
 """Each example is compiled by grcc, and then run as the program that came out."""
 
 import json
+import re
 import signal
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
 from example_runs import is_text
+from gnuradio.sbfcast.radio.families import family_of
 from grc_tools import EXAMPLES, ROOT, TESTS, _desktop, _environment  # noqa: F401
+from virtual_radio import each_of
+from virtual_radio.models import B210, HACKRF, N310, RTL_SDR, TWO_X310, X310, X410
 
 RUNS = TESTS / "example_runs.py"
 RADIOS = ["usrp_tx_2", "usrp_tx_4", "usrp_rx", "usrp_loopback"]
@@ -40,7 +45,7 @@ def python(environment, *words):
 
 def test_every_example_is_tested_and_described():
     names = {path.stem for path in EXAMPLES}
-    assert names == {"symbol_level", "closed_loop", "ldpc", "udp_stream", *RADIOS}
+    assert names == {"symbol_level", "closed_loop", "ldpc", "udp_stream", "soapy_rx", *RADIOS}
     readme = (ROOT / "examples/README.md").read_text()
     assert all(f"`{name}`" in readme for name in names)
 
@@ -132,7 +137,7 @@ def tuned(radio):
         "--device",
         radio.args,
         "--frequency",
-        "2.45G",
+        "915M",
         "--report-endpoint",
         f"ipc://{radio.folder}/r",
     )
@@ -142,27 +147,72 @@ def transmit_gains(radio):
     return [float(call[-1]) for call in radio.calls if call[:2] == ("gain", "0")]
 
 
-@pytest.mark.parametrize("antennas", [2, 4])
-def test_usrp_transmitter_serves_two_receivers(antennas, programs, environment, virtual_radio):
-    radio = virtual_radio(H[:, :antennas], power_db=20)
-    files = [radio.folder / f"user-{user}" for user in range(2)]
-    receive = (RUNS, "usrp_rx", programs["usrp_rx"], *tuned(radio))
-    users = [
+def serve(radio, name, users, programs, environment):
+    """Run a transmitter example until it has closed the loop with these receiver examples."""
+    files = [radio.folder / f"user-{user}" for user in range(len(users))]
+    started = [
         radio.start(
-            *receive, "--channel", user, "--output", file, env=environment, stdout=subprocess.PIPE
+            *(RUNS, "usrp_rx", programs[example], *tuned(radio), *options, "--output", file),
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
         )
-        for user, file in enumerate(files)
+        for (example, *options), file in zip(users, files, strict=True)
     ]
-    radio.run(RUNS, "usrp_tx", programs[f"usrp_tx_{antennas}"], *tuned(radio), env=environment)
-    for user, file in zip(users, files, strict=True):
+    radio.run(RUNS, "usrp_tx", programs[name], *tuned(radio), env=environment)
+    for user, file in zip(started, files, strict=True):
         assert 10 <= int(user.stdout.readline()) <= 20
-        user.send_signal(signal.SIGINT)
+        user.stdin.close()
         user.finish()
         assert file.stat().st_size > 10_000 and is_text(file.read_bytes())
-    assert transmit_gains(radio) == [0] * antennas + [7] * antennas
 
 
-def test_usrp_loopback_closes_the_loop_on_one_device(programs, environment, virtual_radio):
-    radio = virtual_radio(H[:, :2], power_db=20)
-    radio.run(RUNS, "usrp_loopback", programs["usrp_loopback"], *tuned(radio), env=environment)
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (RTL_SDR, ()),
+        pytest.param(HACKRF, ("--antenna", "TX/RX"), marks=pytest.mark.all_radios),
+    ],
+    ids=["RTL-SDR", "HackRF"],
+)
+def test_a_b210_serves_a_usrp_and_a_cheap_receiver(
+    model, options, programs, environment, virtual_radio
+):
+    radio = virtual_radio(H[:, :2], B210, power_db=20)
+    cheap = ("soapy_rx", "--driver", "virtual", "--device", radio.soapy(model, user=1), *options)
+    serve(radio, "usrp_tx_2", [("usrp_rx",), cheap], programs, environment)
     assert transmit_gains(radio) == [0, 0, 7, 7]
+
+
+@pytest.mark.parametrize("model", each_of(X310, N310, X410))
+def test_two_x310s_serve_two_users_of_any_usrp(model, programs, environment, virtual_radio):
+    radio = virtual_radio(H, TWO_X310, power_db=20)
+    users = [("usrp_rx", "--device", radio.uhd(model), "--channel", user) for user in range(2)]
+    serve(radio, "usrp_tx_4", users, programs, environment)
+    assert transmit_gains(radio) == [0] * 4 + [7] * 4
+
+
+def test_usrp_loopback_closes_the_loop_on_one_b210(programs, environment, virtual_radio):
+    radio = virtual_radio(H[:, :2], B210, power_db=20)
+    radio.run(RUNS, "usrp_loopback", programs["usrp_loopback"], *tuned(radio), env=environment)
+    sends, receives = family_of("B210").cable_gains
+    assert transmit_gains(radio) == [sends, sends, 7, 7]
+    assert ("gain", "1", "1", f"{receives:g}") in radio.calls
+
+
+@pytest.mark.parametrize("name", ["usrp_rx", "soapy_rx"])
+def test_ctrl_c_closes_a_receiving_radio(name, programs, environment, virtual_radio):
+    radio = virtual_radio(H, B210)
+    cheap = ("--driver", "virtual", "--device", radio.soapy(RTL_SDR)) * (name == "soapy_rx")
+    program = radio.start(programs[name], *tuned(radio), *cheap, env=environment)
+    radio.wait_for(lambda: any(each.received for each in radio.receivers()))
+    status = Path(f"/proc/{program.pid}/status")
+
+    def handles_signals():  # the generated program sets its handlers after the start
+        caught = re.search(r"SigCgt:\s*(\w+)", status.read_text())[1]
+        return int(caught, 16) >> (signal.SIGTERM - 1) & 1
+
+    radio.wait_for(handles_signals)
+    program.send_signal(signal.SIGINT)
+    program.finish()
+    assert not radio.violations

@@ -30,6 +30,7 @@ _PUBLIC = {
     "blocks.design_subscriber": ["design_subscriber"],
     "blocks.reporter": ["reporter"],
     "blocks.usrp": ["usrp_sink", "usrp_source"],
+    "blocks.carrier_finder": ["carrier_finder"],
     "gui.block": ["dashboard"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -185,5 +185,4 @@ class Device:
     def on_left_open(self):
         # gr-uhd's sink keeps a thread until it is freed, which can crash a process as it exits. A
         # network device that is not closed stays claimed for a while.
-        if TX in self.streams:
-            self.air.violations.add("a radio was still open at exit")
+        self.air.violations.add("a radio was still open at exit")

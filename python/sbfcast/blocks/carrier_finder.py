@@ -16,19 +16,23 @@ import pmt
 from gnuradio import gr
 
 from .. import inputs
+from ..errors import InputError
 from ..native import native
 from ..radio import rates
 from ..search.carrier import CarrierSearch
-from ..search.tuning import Tuning
+from ..search.tuning import OFDM, SINGLE_CARRIER, Tuning
 from .lifetime import kept_block
 from .link import receiver
 from .listener import Listener
+from .ofdm import ofdm_receiver
 from .resampler import MAX_SAMPLES_PER_SYMBOL, resampling
 from .tuner import tuner
 
-# By this many symbols after its preamble a frame has been reported: its own 19,280, and the 32,768
-# that the receiver's input buffer holds. The buffers before that hold fewer samples than follow.
-_REPORT_SYMBOLS, _REPORT_SAMPLES = 56_000, 1 << 16
+# By this many symbols after its preamble a frame has been reported: the longest frame, and what the
+# receiver's input buffer holds. For a single carrier that is 19,280 and 32,768; for OFDM, 256
+# symbols of 1536 samples and 65,536. The buffers before it hold fewer than _REPORT_SAMPLES.
+_REPORT_SYMBOLS = {SINGLE_CARRIER: 56_000, OFDM: 470_000}
+_REPORT_SAMPLES = 1 << 16
 _MOST_PATIENCE = 1 << 24  # samples, to bound the memory
 # Windows overlap by this share, which is more than a preamble.
 _OVERLAP = 1 / 8
@@ -83,7 +87,8 @@ class _rewinder(kept_block):
 
         self._search = CarrierSearch(hear, [ratio], listener.shape, tuning.shift)
         self._within = (tuning.shift - reach, tuning.shift + reach) if reach else None
-        self._patience = min(round(_REPORT_SYMBOLS * ratio) + _REPORT_SAMPLES, _MOST_PATIENCE)
+        patience = round(_REPORT_SYMBOLS[listener.shape] * ratio) + _REPORT_SAMPLES
+        self._patience = min(patience, _MOST_PATIENCE)
         self._searched = 0  # all before this place has been heard or searched
         self._passed = 0  # windows, since the last that was searched
         self._found: Tuning | None = None
@@ -179,7 +184,7 @@ class finder_of_shape(gr.hier_block2):
 
 
 class carrier_finder(finder_of_shape):
-    """Takes a radio's samples at any rate, and gives the receiver two a symbol, centred.
+    """Takes a radio's samples at any rate, and gives the receiver its own, centred.
 
     The carrier is expected `shift` Hz from the centre, and is searched for up to `reach` Hz either
     side of that. Connect the receiver's port `frames` to this block's: the search rests while
@@ -192,6 +197,11 @@ class carrier_finder(finder_of_shape):
         symbol_rate: float = 500e3,
         shift: float = 0.0,
         reach: float = 250e3,
+        waveform: str = "single-carrier",
     ) -> None:
-        listener = Listener(lambda width: receiver(max_offset=width))
+        known = {"single-carrier": (receiver, SINGLE_CARRIER), "ofdm": (ofdm_receiver, OFDM)}
+        if waveform not in known:
+            raise InputError(f"there is no waveform {waveform!r}; use {' or '.join(known)}")
+        make, shape = known[waveform]
+        listener = Listener(lambda width: make(max_offset=width), shape=shape)
         super().__init__(sample_rate, symbol_rate, shift, reach, listener)

@@ -78,7 +78,7 @@ class _usrp(Fallible, gr.hier_block2):
     def check(self) -> None:
         """Raise the error that stopped the radio as streaming started, if there was one."""
         if self._device.error:
-            raise self._device.error
+            raise InputError(self._device.error)
 
 
 class usrp_sink(_usrp):

@@ -18,6 +18,7 @@ from io import StringIO
 from pathlib import Path
 
 from .. import __version__, diagnosis, locations
+from ..errors import InputError
 from ..files.streams import private_stdout
 from .status import FAULT_FOUND
 
@@ -40,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also look for USRPs, which broadcasts on the network unless ARGS narrows the search "
         "(such as type=b200)",
     )
+    radio = parser.add_mutually_exclusive_group().add_argument
+    radio("--uhd", metavar="ARGS", help="open this USRP, without transmitting, and describe it")
+    radio("--soapy", metavar="ARGS", help="the same for a SoapySDR receiver, such as driver=rtlsdr")
 
 
 def _python() -> Finding:
@@ -136,6 +140,17 @@ def _windows() -> Finding:
     return Finding("GTK for GRC, Qt for the dashboard" + ("" if shown else "; no display is set"))
 
 
+def _uhd() -> Finding:
+    from gnuradio import uhd
+
+    from ..radio.families import known_fault
+
+    version = uhd.get_version_string()
+    if fault := known_fault(version):
+        return Finding(version, "warning", f"{fault}; use UHD 4.2 or later")
+    return Finding(version)
+
+
 def _radios(address: str | None) -> Finding:
     if not diagnosis.installed("gnuradio.uhd"):
         status = "warning" if address is None else "fault"
@@ -166,6 +181,25 @@ def _attempt(check: Callable[[], Finding]) -> Finding:
         return Finding(f"{type(error).__name__}: {' '.join(str(error).split())}", "fault", remedy)
 
 
+def _describe_radio(args: argparse.Namespace) -> dict[str, Finding]:
+    findings: dict[str, Finding] = {}
+
+    def describe() -> Finding:
+        from ..radio import description
+
+        try:
+            if args.uhd is not None:
+                found = description.describe_usrp(args.uhd)
+            else:
+                found = description.describe_soapy(args.soapy)
+        except InputError as error:
+            return Finding("cannot be used", "fault", str(error))
+        findings.update({name: Finding(text, "ok", tip) for name, (text, tip) in found.items()})
+        return findings["device"]
+
+    return {"device": _attempt(describe), **findings}
+
+
 def _text(findings: dict[str, Finding]) -> str:
     lines, said = [], set()
     for name, finding in findings.items():
@@ -190,10 +224,14 @@ def run(args: argparse.Namespace) -> int:
         "SIMD": _simd,
         "GRC path": _grc_path,
         "windows": _windows,
+        **({"UHD": _uhd} if diagnosis.installed("gnuradio.uhd") else {}),
         "radios": partial(_radios, args.radios),
     }
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     with private_stdout():
         findings = {name: _attempt(check) for name, check in checks.items()}
+        if args.uhd is not None or args.soapy is not None:
+            findings |= _describe_radio(args)
     healthy = all(finding.status != "fault" for finding in findings.values())
     # Not through `output`, which needs NumPy.
     result = {"ok": healthy, "checks": {name: asdict(found) for name, found in findings.items()}}

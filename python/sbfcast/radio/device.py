@@ -47,7 +47,7 @@ class Device:
         self._lock = threading.RLock()
         self._named_clock = opening.named_clock(settings.device)
         self.frequency: float | None = None
-        self.error: InputError | None = None
+        self.error = ""  # not the exception, whose traceback would keep the radio open
         with self._setting():
             self._open(settings.device)
             shared = self._shares_its_codec()
@@ -292,9 +292,9 @@ class Device:
             with self._setting():
                 self._confirm()
         except InputError as error:
-            self.error = error.with_traceback(None)
+            self.error = str(error)
             log.error("%s", error)
-        return self.error is None
+        return not self.error
 
     def _confirm(self) -> None:
         assert self.frequency is not None

@@ -30,16 +30,16 @@ class Family:
 UNKNOWN = Family("")
 FAMILIES = (
     # usrp_b200.dox; update_enables in b200_impl.cpp
-    Family("b2[01]", codec_clock=61.44e6, cable_gains=(78, 50)),
+    Family("b2[01]", codec_clock=61.44e6, cable_gains=(78, 58)),
     # usrp_x3x0.dox, calibration.dox
     Family(
         "x3[01]0|ni-2974",
         clocks=((200e6, 184.32e6),),
-        cable_gains=(5, 15),
+        cable_gains=(12, 22),
         note="run the three uhd_cal_* tools once, with nothing connected",
     ),
     # usrp_n3xx.dox
-    Family("n3[01]0", clocks=((125e6, 122.88e6, 153.6e6),), cable_gains=(50, 50)),
+    Family("n3[01]0", clocks=((125e6, 122.88e6, 153.6e6),), cable_gains=(50, 60)),
     Family("n32[01]", clocks=((245.76e6, 250e6, 200e6),)),
     # usrp_x4xx.dox, zbx_constants.hpp. RFNoC accepts a command time, but the tuning ignores it.
     Family(
@@ -47,7 +47,7 @@ FAMILIES = (
         clocks=((245.76e6, 250e6), (491.52e6, 500e6)),
         timed_tuning=False,
         antenna_aliases={"TX/RX": "TX/RX0", "RX2": "RX1"},
-        cable_gains=(45, 35),
+        cable_gains=(45, 45),
     ),
     Family("x4", timed_tuning=False, antenna_aliases={"TX/RX": "TX/RX0", "RX2": "RX1"}),
 )
