@@ -268,3 +268,9 @@ def test_bad_input_gets_one_line(ber, options, cause):
         pytest.importorskip("distributed")
     message = ber(options, status=2)
     assert cause in message and message.count("\n") == 1
+
+
+def test_a_checkpoint_of_all_curves_resumes_after_a_scheme_is_added(ber, tmp_path):
+    options = f"--antennas 2 --users 3 --frames 2 --trials 1 --power-db 0 --checkpoint {tmp_path}/c"
+    before = ber(options, "--schemes", ",".join(CURVES[:14]))
+    assert ber(options) == before

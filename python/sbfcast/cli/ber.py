@@ -157,6 +157,7 @@ def run(args: argparse.Namespace) -> int:
     sweep = ber_options.settle(args)
     _check_running(args)
     path = Path(args.checkpoint) if args.checkpoint else checkpoint.default_path(sweep)
+    sweep = checkpoint.as_begun(sweep, path)
     tally = checkpoint.load(sweep, path)
     if tally.tasks_done:
         log.info("resuming after %d frames, from %s", sweep.frames_before(tally.tasks_done), path)

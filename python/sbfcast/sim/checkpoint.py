@@ -4,7 +4,7 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import replacing
-from .sweep import Sweep
+from .sweep import CURVES, Sweep
 from .tally import Tally
 
 FORMAT, VERSION = "sbfcast-ber-checkpoint", 1
+# How many curves "all of them" meant in the first release. Later schemes go last.
+_FIRST_CURVES = 14
 
 
 def settings(sweep: Sweep) -> dict[str, Any]:
@@ -53,6 +55,16 @@ def _counts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
     if array.shape != shape or array.dtype.kind != "i" or (array < 0).any():
         raise ValueError("not counts")
     return array
+
+
+def as_begun(sweep: Sweep, path: Path) -> Sweep:
+    """A sweep of all the curves goes on without the schemes that are newer than its checkpoint."""
+    try:
+        saved = tuple(json.loads(path.read_bytes())["settings"]["curves"]) if path.is_file() else ()
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return sweep  # load() says what is wrong
+    was_all = len(saved) >= _FIRST_CURVES and saved == CURVES[: len(saved)]
+    return replace(sweep, curves=saved) if was_all and sweep.curves == CURVES else sweep
 
 
 def load(sweep: Sweep, path: Path) -> Tally:
