@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
+import re
 
 import numpy as np
 import pytest
@@ -32,6 +33,10 @@ def test_the_defaults_give_32_users_the_file(cli, tmp_path):
     assert {row[4] for row in rows} == {"87/87"}
     assert "N = 8, M = 32" in done.stdout
     assert "open loop, worst user" in done.stderr
+    assert "dB: sbf-alamouti-codebook" in done.stdout
+    assert "Stochastic beamforming" in done.stdout
+    leads = re.search(r"Lead: (\S+) dB over open loop, (\S+) dB over the paper's", done.stdout)
+    assert min(map(float, leads.groups())) > 2
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

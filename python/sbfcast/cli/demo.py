@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import inputs
 from ..control.settings import Settings
+from ..design.codebook import checked_size
 from ..erasure.bundle import Bundle
 from ..erasure.carousel import Carousel
 from ..errors import InputError
@@ -22,10 +23,10 @@ from ..files.atomic import replacing
 from ..files.streams import private_stdout
 from ..flowgraphs.demo import LAB, DemoGraph, user_names
 from ..flowgraphs.demo_carousel import copies_of, needs
-from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, safe_power_db
+from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, paper_snr_db, safe_power_db
 from ..flowgraphs.demo_transfer import transfer
-from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
-from . import channel_options, paths
+from ..schemes import CODEBOOK, LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
+from . import channel_options, design_options, paths
 from .data_in import add_repair_argument
 from .output import show, table
 from .status import DATA_MISSING
@@ -33,11 +34,12 @@ from .status import DATA_MISSING
 logger = logging.getLogger(__name__)
 
 ANTENNAS, USERS, SAMPLE_BYTES = 8, 32, 20_000
+SHOWN_PAIRS = 4
 # Each user runs five threads, and every byte is decoded once for each.
 MAX_USERS, MAX_BYTES = 256, 100_000_000
 COMPARED = (
     *("open-loop", "beamforming", "alamouti"),
-    *("sbf-gaussian", "sbf-alamouti-elliptic", "sbf-alamouti-orthogonal"),
+    *("sbf-gaussian", "sbf-alamouti-elliptic", "sbf-alamouti-orthogonal", CODEBOOK),
 )
 
 
@@ -47,7 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--users", type=int, metavar="M", help=f"receivers (default: {USERS})")
     add("--input", metavar="FILE", help=f"what to send (default: {SAMPLE_BYTES} random bytes)")
     add("--output-dir", type=Path, metavar="DIR", help="write a user-* file for each user")
-    add("--scheme", metavar="S", help=f"auto (the default), {', '.join(SCHEMES)}")
+    add(
+        "--scheme",
+        metavar="S",
+        help=f"auto, {', '.join(SCHEMES)} (default: {CODEBOOK} on still Rayleigh channels of "
+        "the default size, and otherwise auto)",
+    )
+    design_options.add_codebook_size(parser)
     add(
         "--power-db",
         type=float,
@@ -97,6 +105,7 @@ def run(args: argparse.Namespace) -> int:
     logger.info("%s, over the simulated %s channel", title, args.impairments["preset"])
     if args.compare is None:
         result = _deliver(args, data, args.scheme, args.output_dir)
+        result["paper_beamforming_snr_db"] = paper_snr_db(args.H, args.power_db, args.seed)
         show(args.json, setting | result, f"{_user_table(result)}\n\n{_verdict(title, result)}")
         return DATA_MISSING if result["complete"] < args.users else 0
     results: list[dict[str, Any]] = []
@@ -105,6 +114,15 @@ def run(args: argparse.Namespace) -> int:
         results.append(_deliver(args, data, scheme, args.output_dir and args.output_dir / scheme))
     show(args.json, setting | {"schemes": results}, f"{_scheme_table(results)}\n\n{title}")
     return 0
+
+
+def _is_showcase(args: argparse.Namespace) -> bool:
+    """Whether this is the newcomer's run, which shows the method.
+
+    At this size one fixed pair is often as good as a codebook, so `auto` would take either.
+    """
+    changed = args.channels or args.doppler or args.gui or args.compare or not args.refine
+    return not changed and args.antennas in (None, ANTENNAS) and args.users in (None, USERS)
 
 
 def _resolve(args: argparse.Namespace) -> None:
@@ -116,6 +134,9 @@ def _resolve(args: argparse.Namespace) -> None:
         args.compare = list(dict.fromkeys(args.compare or COMPARED))
     if args.gui and (args.input or args.output_dir or args.json):
         raise InputError("--gui sends its own data; leave out --input, --output-dir and --json")
+    checked_size(args.codebook_size)
+    if not args.scheme and _is_showcase(args):
+        args.scheme, args.codebook_size = CODEBOOK, args.codebook_size or SHOWN_PAIRS
     args.scheme = args.scheme or "auto"
     for scheme in args.compare or [args.scheme]:
         inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
@@ -184,6 +205,7 @@ def _deliver(
             repair=carousel is not None,
             scheme=scheme,
             refine=args.refine,
+            codebook_size=args.codebook_size,
             rate_control=args.rate_control,
             # A comparison is of the worst user, so nobody is left out of it.
             min_snr_db=-100 if args.compare else Settings.min_snr_db,
@@ -210,9 +232,10 @@ def _deliver(
         coded = {"repair": args.repair, "source_packets": carousel.layout.packets}
         for user, needed in zip(users, needs(graph, carousel), strict=True):
             user["needed"] = needed
-    status = graph.designer.status()
+    status, design = graph.designer.status(), graph.designer.design()
     return {
         "scheme": done.scheme,
+        "codebook_size": design.factor.shape[-1] // 2 if done.scheme == CODEBOOK else None,
         "modulation": status["modulation"] or "qpsk",
         "fec": status["fec"] or "ctc-1/3",
         "packets_sent": done.packets_sent,
@@ -253,11 +276,30 @@ def _user_table(result: dict[str, Any]) -> str:
     return table(("user", "open loop dB", "predicted dB", "measured dB", "packets", "copy"), rows)
 
 
+def _in_plain_words(scheme: str, codebook_size: int | None) -> str:
+    law = LAWS[scheme]
+    if law.draw == "fixed":
+        return "One fixed pair of beams" if law.alamouti else "One fixed beam"
+    if scheme == OPEN_LOOP:
+        return "No channel knowledge: random beams in all directions"
+    if codebook_size:
+        how = f"switches among {codebook_size} optimised pairs of beams"
+    else:
+        how = "keeps drawing new pairs of beams" if law.alamouti else "keeps drawing new beams"
+    return f"Stochastic beamforming: a shared seed {how}"
+
+
 def _verdict(title: str, result: dict[str, Any]) -> str:
     lines = [f"{title}: {result['scheme']}, {result['modulation']} {result['fec']}"]
+    lines.append(_in_plain_words(result["scheme"], result["codebook_size"]))
     before, after = _worst(result, "open_loop_snr_db"), _worst(result, "measured_snr_db")
     if not math.isnan(after - before):
         lines.append(f"Worst user: {_db(before)} dB in open loop, {_db(after)} dB in closed loop")
+        lead, paper = after - before, result["paper_beamforming_snr_db"]
+        lines.append(
+            f"Lead: {_db(lead)} dB over open loop, {_db(after - paper)} dB over the paper's "
+            f"beamforming (computed: {_db(paper)} dB)"
+        )
     lines.append(f"{result['complete']} of {len(result['users'])} users have an identical copy")
     if "repair" not in result and result["complete"] < len(result["users"]):
         lines.append("To have lost packets mended, add --repair endless")

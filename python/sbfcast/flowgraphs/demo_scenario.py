@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from ..control.prediction import effective_snr_db
+from ..control.prediction import effective_snr_db, mean_snr_db
 from ..design import make_design
 
 # Over 4 dB above where the default modulation and code start to lose packets.
@@ -32,6 +32,12 @@ def safe_power_db(H: np.ndarray, scheme: str, seed: int = 0, refine: bool = True
 def contest_power_db(H: np.ndarray, seed: int = 0, refine: bool = True) -> float:
     """A power at which the schemes differ."""
     return round(_power_db_for(CONTEST_SNR_DB, H, "auto", seed, refine), 1) + 0.0
+
+
+def paper_snr_db(H: np.ndarray, power_db: float, seed: int = 0) -> float:
+    """The worst user's SNR under the paper's fixed beamforming, if that knew the true H."""
+    design = make_design(H, "beamforming", power_db, seed, refine=False)
+    return float(mean_snr_db(design, H, power_db).min())
 
 
 def _power_db_for(snr_db: float, H: np.ndarray, scheme: str, seed: int, refine: bool) -> float:

@@ -48,6 +48,7 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
         repair=args.repair is not None,
         scheme=args.scheme,
         refine=args.refine,
+        codebook_size=args.codebook_size,
         rate_control=args.rate_control,
         # The point is to watch the worst user, so the designer never gives up on it.
         min_snr_db=-100,
