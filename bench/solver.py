@@ -3,6 +3,7 @@
 
 Each cvxpy problem is built once with parameters and runs at its solver's default tolerance.
 Our time is that of the public call, checks and dual bound included. All times are CPU times.
+A cold design is `auto` from nothing, and a warm one starts from the design before a small drift.
 """
 
 import argparse
@@ -19,7 +20,10 @@ from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.design.sweep import rayleigh_channels
 from threadpoolctl import threadpool_limits
 
-SIZES = [(4, 16), (8, 32), (8, 256), (16, 64)]
+SIZES = [(4, 16), (8, 32), (8, 128), (8, 512), (16, 64)]
+# For a warm design, each entry of H has moved by this much of its RMS.
+DRIFT = 0.01
+LARGE_SIZES = [(8, 1000), (8, 10000), (42, 2258), (64, 1000)]
 Solve = Callable[[np.ndarray], object]
 
 
@@ -72,18 +76,24 @@ def spread(times: np.ndarray) -> str:
     return "{1:.3g} ({0:.3g} to {2:.3g})".format(*np.percentile(times, [25, 50, 75]))
 
 
-def compare(antennas: int, users: int, trials: int) -> list[str]:
+def compare(antennas: int, users: int, trials: int, solvers: list[str]) -> list[str]:
     first, *draws = rayleigh_channels(users, antennas, trials + 1, seed=0)
     optimum = make_design(first).rho_min
     peers = {}
     for form in ("max-min", "min-power", "dual"):
-        for solver in ("SCS", "CLARABEL"):
+        for solver in solvers:
             peers[f"{solver}, {form}"] = solve = cvxpy_setup(antennas, users, form, solver)
             assert abs(solve(first) / optimum - 1) < 1e-2, (form, solver)
     heats = np.median(milliseconds(list(peers.values()), draws[:3]), axis=1)
     finalists = [name for name, t in zip(peers, heats, strict=True) if t < 1.7 * heats.min()]
-    ours, auto, *others = milliseconds(
-        [max_min_covariance, make_design, *(peers[name] for name in finalists)], draws
+    drifts = rayleigh_channels(users, antennas, trials, seed=1)
+    starts = {id(H): make_design(H + DRIFT * drift) for H, drift in zip(draws, drifts, strict=True)}
+
+    def follow(H: np.ndarray) -> object:
+        return make_design(H, start=starts[id(H)])
+
+    ours, auto, warm, *others = milliseconds(
+        [max_min_covariance, make_design, follow, *(peers[name] for name in finalists)], draws
     )
     name, peer = min(zip(finalists, others, strict=True), key=lambda pair: np.median(pair[1]))
     return [
@@ -94,6 +104,8 @@ def compare(antennas: int, users: int, trials: int) -> list[str]:
         f"{np.median(peer) / np.median(ours):.1f}",
         spread(auto),
         f"{np.median(auto) / np.median(peer):.2f}",
+        spread(warm),
+        f"{np.median(warm) / np.median(auto):.2f}",
     ]
 
 
@@ -119,18 +131,24 @@ def main() -> None:
     parser.add_argument(
         "--alone", type=int, nargs=2, metavar=("N", "M"), help="time only this size"
     )
+    parser.add_argument(
+        "--compare", type=int, nargs=2, metavar=("N", "M"), help="compare at only this size"
+    )
+    parser.add_argument("--solvers", nargs="+", default=["SCS", "CLARABEL"], help="for cvxpy")
     args = parser.parse_args()
     if args.alone:
         return alone(*args.alone)
     # A child inherits its parent's peak memory, so these run before cvxpy is imported.
-    for size in [("8", "1000"), ("8", "10000"), ("64", "1000")]:
-        subprocess.run([sys.executable, __file__, "--alone", *size], check=True)
+    for size in [] if args.compare else LARGE_SIZES:
+        subprocess.run([sys.executable, __file__, "--alone", *map(str, size)], check=True)
     warnings.filterwarnings("ignore", module="cvxpy")
     max_min_covariance([[1]])
     with threadpool_limits(1):
-        rows = [compare(*size, args.trials) for size in SIZES]
+        sizes = [args.compare] if args.compare else SIZES
+        rows = [compare(*size, args.trials, args.solvers) for size in sizes]
     print("\nMilliseconds: median (quartiles)")
-    print(table(["N x M", "W*", "cvxpy", "set-up", "speed-up", "auto", "auto / cvxpy"], rows))
+    header = ["N x M", "W*", "cvxpy", "set-up", "speed-up", "cold", "cold / cvxpy"]
+    print(table([*header, "warm", "warm / cold"], rows))
 
 
 if __name__ == "__main__":

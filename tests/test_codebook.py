@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import oracle
 import pytest
-from air import payload, receive, run_transmitter
+from air import noisy, payload, receive, run_transmitter
 from channel_cases import rayleigh
 from gnuradio import sbfcast
 from gnuradio.sbfcast import InputError, make_design, max_min_covariance, user_rates
 from gnuradio.sbfcast.design import open_loop_design
 from gnuradio.sbfcast.design.codebook import arriving_db
+from gnuradio.sbfcast.design.search import Audience
 from gnuradio.sbfcast.files.design_file import design_from_dict, design_to_dict
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import CODEBOOK
@@ -85,9 +86,27 @@ def test_the_chosen_size_is_about_the_best_for_the_receiver(users, power_db):
     designs = [
         make_design(H, CODEBOOK, power_db, codebook_size=K) for K in (None, 1, 2, 4, 8, 16, 32)
     ]
-    chosen, *given_sizes = (arriving_db(design.factor, design.rate_bits) for design in designs)
-    assert chosen > max(given_sizes) - 0.02
-    assert designs[0].factor.shape[1] <= (2 if users == 6 else 16)
+    chosen, *given_sizes = (arriving_db(Audience(H), d.factors, power_db) for d in designs)
+    assert chosen > max(given_sizes) - 0.06
+    assert designs[0].factor.shape[1] <= (2 if users == 6 else 32)
+
+
+def test_no_user_is_left_in_a_null_that_the_real_code_would_feel():
+    """16-QAM at rate 3/4, with 0.8 dB more than a steady gain at capacity would need."""
+    H, data = rayleigh(128, 8), payload(40 * 230)
+    power_db = 11.1 + 0.8 - 10 * np.log10(max_min_covariance(H).rho_min)
+
+    def packets(scheme):
+        design = make_design(H, scheme, power_db)
+        sent = run_transmitter(sbfcast.transmitter(8, design, "16qam", "ctc-3/4", 2, 0.1), data)[0]
+        steady = np.log2(1 + 10 ** (power_db / 10) * design.mean_gains(H))
+        users = np.argsort(2 * user_rates(design, H) - steady)[:4]
+        rng = np.random.default_rng(0)
+        heard = (noisy(rng, h @ sent, power_db, power=0.1**2) for h in H[users])
+        return min(receive(samples).counts["packets"] for samples in heard)
+
+    assert packets("auto") == 40
+    assert packets("sbf-alamouti-orthogonal") < 38
 
 
 def test_an_odd_factor_is_refused():

@@ -62,6 +62,22 @@ def test_a_codebook_comes_close_to_capacity_and_keeps_the_limit(users, limit):
     assert (abs(found.factors) ** 2).sum(axis=2).max() <= limit * (1 + 1e-6)
 
 
+@pytest.mark.parametrize("power_db", [8, 20])
+def test_uneven_gains_can_be_evened_out_at_little_cost_in_rate(power_db):
+    channels = complex_normal(np.random.default_rng(4), 128, 8)
+    start = random_start([max_min_covariance(channels).factor], 8, np.random.default_rng(0))
+
+    def rate_and_harmonic_db(uneven_db):
+        found = search(Audience(channels, uneven_db=uneven_db), power_db, start)
+        gains = 8 * (abs(channels @ found.factors[0]) ** 2).reshape(128, 8, 2).sum(axis=2)
+        harmonic = 1 / np.mean(1 / (1 + 10 ** (power_db / 10) * gains), axis=1) - 1
+        return found.rate_bits, 10 * np.log10(harmonic.min() / (2**found.rate_bits - 1))
+
+    (free_bits, free_db), (even_bits, even_db) = map(rate_and_harmonic_db, (np.inf, 0.3))
+    assert free_db < -0.4 < even_db
+    assert even_bits > free_bits - 0.01
+
+
 def test_the_user_weights_certify_a_covariance():
     channels = complex_normal(np.random.default_rng(3), 20, 4)
     found = search(Audience(channels), 0, isotropic_start(1, 4, 1, beams=4), beams=4)

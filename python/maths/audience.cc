@@ -3,6 +3,7 @@
 #include "audience.h"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #undef HWY_TARGET_INCLUDE
@@ -73,6 +74,54 @@ HWY_INLINE Vec entry_snr(const Shape& shape, const float* h, const float* entry,
     return snr;
 }
 
+/// The corner of min(S, c T) is rounded where the two are within this share of S.
+constexpr float kCorner = 0.05;
+
+/// Turns a register of users' `sum` = K log(1 + S) into K log(1 + V), with V = min(S, c T), and
+/// their `pulls` into its gradient.
+HWY_INLINE Vec cap_uneven(const Audience& audience, Vec sum, float* pulls)
+{
+    const Tag d;
+    const Shape& shape = audience.shape;
+    const float* snrs = audience.snrs.data();
+    const Vec one = hn::Set(d, 1);
+    const Vec size = hn::Set(d, shape.entries);
+    const Vec c = hn::Set(d, audience.tolerated);
+
+    // With u_k = 1 / (1 + snr_k), T = sum(snr_k u_k) / sum(u_k), which keeps a low SNR's digits.
+    Vec inverses = hn::Zero(d);
+    Vec rests = hn::Zero(d);
+    for (int k = 0; k < shape.entries; k++) {
+        const Vec snr = hn::LoadU(d, snrs + k * kLanes);
+        const Vec u = hn::Div(one, hn::Add(one, snr));
+        inverses = hn::Add(inverses, u);
+        rests = hn::MulAdd(snr, u, rests);
+    }
+    const Vec t = hn::Div(rests, inverses);
+    const Vec s = hn::Expm1(d, hn::Div(sum, size));
+
+    // V is the least over 0 <= x <= 1 of (1 - x) S + x c T - kCorner x (1 - x) S.
+    const Vec width = hn::MulAdd(hn::Set(d, 2 * kCorner), s, hn::Set(d, 1e-30f));
+    const Vec best = hn::Add(hn::Set(d, 0.5f), hn::Div(hn::NegMulAdd(c, t, s), width));
+    const Vec x = hn::Min(hn::Max(best, hn::Zero(d)), one);
+    if (hn::AllTrue(d, hn::Eq(x, hn::Zero(d))))
+        return sum;
+    const Vec per_s = hn::Mul(hn::Sub(one, x), hn::NegMulAdd(hn::Set(d, kCorner), x, one));
+    const Vec per_t = hn::Mul(x, c);
+    const Vec v = hn::MulAdd(per_s, s, hn::Mul(per_t, t));
+
+    // The slope of log(1 + T) in snr_k is that of log(1 + S), times (1 + T) u_k.
+    const Vec by_s = hn::Div(hn::MulAdd(per_s, s, per_s), hn::Add(one, v));
+    const Vec by_t = hn::Div(hn::MulAdd(per_t, t, per_t), hn::Add(one, v));
+    for (int k = 0; k < shape.entries; k++) {
+        const Vec ratio = hn::Div(hn::Add(one, t), hn::Add(one, hn::LoadU(d, snrs + k * kLanes)));
+        const Vec scale = hn::MulAdd(by_t, ratio, by_s);
+        for (int part = 0; part < 2 * shape.beams; part++, pulls += kLanes)
+            hn::StoreU(hn::Mul(scale, hn::LoadU(d, pulls)), d, pulls);
+    }
+    return hn::Mul(size, hn::Log1p(d, v));
+}
+
 template <int kBeams>
 void add_rates_of(Audience& audience, const float* codebook, float* rates)
 {
@@ -93,9 +142,12 @@ void add_rates_of(Audience& audience, const float* codebook, float* rates)
                         entry_snr<kBeams>(shape, h + lane, entries + k * shape.entry_size(), weight,
                                           pulls + 2 * k * shape.beams * kLanes + lane);
                     x = hn::MulAdd(x, snr, hn::Add(x, snr));
+                    hn::StoreU(snr, d, &audience.snrs[k * kLanes]);
                 }
                 sum = hn::Add(sum, hn::Log1p(d, x));
             }
+            if (std::isfinite(audience.tolerated) && shape.entries > 1)
+                sum = cap_uneven(audience, sum, pulls + lane);
             float* rate = rates + tile.first_member + lane;
             hn::StoreU(hn::MulAdd(weight, sum, hn::LoadU(d, rate)), d, rate);
         }
@@ -168,7 +220,8 @@ HWY_EXPORT(add_rates);
 HWY_EXPORT(band_gradient);
 
 Audience::Audience(const Channels& channels, const std::vector<int>& members, const Shape& shape)
-    : shape(shape), size(members.size())
+    : shape(shape), tolerated(channels.tolerated), size(members.size()),
+      snrs(shape.entries * kLanes)
 {
     std::vector<int> vectors(channels.vectors);
     std::iota(vectors.begin(), vectors.end(), 0);

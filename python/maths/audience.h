@@ -6,6 +6,13 @@
 //     R_m = sum over s of  weight_ms  mean over k of  log(1 + |h_ms B_k|^2)
 //
 // where B_k is that of the band of vector s, and h includes the transmit power.
+//
+// That is the rate of an ideal code, for which a strong entry makes up for one in a null. A real
+// constellation saturates, and then it does not. So the mean over k, log(1 + S), may be capped:
+//
+//     log(1 + min(S, c T)),    1 + T = the harmonic mean over k of 1 + |h_ms B_k|^2
+//
+// T equals S for an even gain, and the weakest entries pull it down. c > 1 is the ratio tolerated.
 #pragma once
 
 #include "vectors.h"
@@ -36,6 +43,7 @@ struct Channels {
     const std::complex<float>* values; ///< users x vectors x antennas
     const float* weights;              ///< users x vectors
     const int* bands;                  ///< vectors
+    float tolerated;                   ///< c, or infinity for no cap
 };
 
 /// Some of the users, laid out for SIMD.
@@ -53,11 +61,13 @@ struct Audience {
         float weights[kLanes]; ///< over K, which makes the sum over the entries a mean
     };
     Shape shape;
+    float tolerated;
     int size;                ///< the number of members
     std::vector<Tile> tiles; ///< in the order of their bands
     Floats by_antenna;       ///< h as tile x antenna x (re, im) x member, for rates()
     Floats by_member;        ///< h as tile x member x (re, im) x antenna, for gradient()
     Floats pulls;            ///< dR/d(h B) as tile x entry x beam x (re, im) x member
+    Floats snrs;             ///< working space of rates(): |h B|^2 as entry x member
     std::vector<int> places; ///< working space of gradient()
 };
 

@@ -93,12 +93,12 @@ void for_each_weight(const Shape& shape, Visit visit)
 /// The arguments are those of design/search.py. Returns the factors found, their rates in nats, and
 /// the users' shares.
 py::tuple climb(const Array<std::complex<float>>& h, const Array<float>& weights,
-                const Array<int>& bands, float limit, const Rows& starts, int beams,
-                const std::vector<std::pair<float, int>>& schedule)
+                const Array<int>& bands, float limit, float tolerated, const Rows& starts,
+                int beams, const std::vector<std::pair<float, int>>& schedule)
 {
     require_shape(h.ndim() == 3 && h.size() > 0 && starts.ndim() == 4 && starts.size() > 0);
-    const Channels channels{int(h.shape(0)), int(h.shape(1)), h.data(), weights.data(),
-                            bands.data()};
+    const Channels channels{int(h.shape(0)), int(h.shape(1)), h.data(),
+                            weights.data(),  bands.data(),    tolerated};
     require_shape(weights.size() == h.shape(0) * h.shape(1) && bands.size() == h.shape(1));
     require_shape(beams > 0 && starts.shape(3) % beams == 0);
     require_shape(starts.shape(2) == h.shape(2));

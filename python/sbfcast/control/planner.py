@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..design import Design, make_design
-from ..design.codebook import LOSS_DB_PER_COLUMN
+from ..design.codebook import estimation_loss_db
 from .admission import admit
 from .goodput import GoodputControl
 from .messages import Report
@@ -81,7 +81,7 @@ class Planner:
             # Back off by one standard deviation of the error in the amplitude |h w|.
             amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
             safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
-            safe_db -= LOSS_DB_PER_COLUMN * self.design.factor.shape[-1]
+            safe_db -= estimation_loss_db(self.design.factor.shape[-1] / 2)
             if self.losses is None:
                 self.mode = choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
             else:

@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Codebooks: K Alamouti pairs that are optimised together, and the choice of K.
 
-More pairs give a higher rate, but the receiver has to estimate 2K numbers. K is chosen by the SNR
-that is left after that.
+More pairs give a higher rate and a more even gain, but the receiver has to estimate 2K numbers.
+K is chosen by the SNR that is left after all three. bench/codebook.py measures each.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -15,11 +16,17 @@ from ..schemes import MAX_RANK
 from .search import Audience, Found, random_start, search
 
 MAX_SIZE = MAX_RANK // 2
-# What the receiver loses for each column of F that it estimates; bench/codebook.py measures it.
-# A frame has 2000 known symbols, so least squares alone predicts 10 log10(1 + 1 / 2000) = 0.0022.
-LOSS_DB_PER_COLUMN = 0.0022
-# Doubling a codebook that already spans W* closes at most about this share of its gap to capacity.
-DOUBLING_CLOSES = 0.5
+SIZES = (1, 2, 4, 8, 12, 16, 24, MAX_SIZE)
+# A full frame's known symbols (docs/air-format.md): the preamble's segments, and the pilots.
+SEGMENTS, SEGMENT_SYMBOLS, PILOTS = 16, 80, 720
+# The turbo code loses about this many times what an ideal one loses to a changing gain. It is the
+# middle of the fading costs in control/rate_control.py.
+FADING_COST = 1.8
+# How uneven a user's gain may be at a high SNR, by the rank of W*: 3, 4, and more. Each is about
+# the least that costs under 0.004 bit on Rayleigh channels.
+UNEVEN_DB = (0.15, 0.45, 0.8)
+# The next size gains at most about these shares of the gap to capacity, and of the code's loss.
+NEXT_CLOSES, NEXT_EVENS = 0.25, 0.1
 # A warm start is given up if it ends this much further from capacity than it began.
 SLIP_DB = 0.05
 
@@ -41,13 +48,45 @@ def gap_db(capacity_bits: float, rate_bits: float) -> float:
     return equivalent_snr_db(capacity_bits) - equivalent_snr_db(rate_bits)
 
 
-def estimation_loss_db(size: int) -> float:
-    return 2 * size * LOSS_DB_PER_COLUMN
+def estimation_loss_db(size: float) -> float:
+    """What a receiver loses by estimating the r = 2K entries of g = h F from one frame.
+
+    Least squares adds 1 / L of the noise for each direction of g that it sees in L symbols. The
+    pilots serve all r directions. The preamble serves at most 16, each with r / 16 of its worth.
+    """
+    columns = 2 * size
+    in_preamble = min(columns, SEGMENTS)
+    added = in_preamble / (SEGMENT_SYMBOLS * max(columns, SEGMENTS) + PILOTS)
+    added += (columns - in_preamble) / PILOTS
+    return 10 * math.log10(1 + added)
 
 
-def arriving_db(factors: np.ndarray, rate_bits: float) -> float:
-    """The worst user's SNR, less what the fading and the receiver's estimate cost."""
-    return equivalent_snr_db(rate_bits) - estimation_loss_db(factors.shape[-1] // 2)
+def coded_db(audience: Audience, factors: np.ndarray, power_db: float) -> float:
+    """The constant SNR that serves the real code as well as this codebook serves its worst user."""
+    faded = audience.rates(factors, power_db)
+    steady = audience.rates(factors, power_db, beams=factors.shape[2])
+    return equivalent_snr_db(float(np.min(steady - FADING_COST * (steady - faded))))
+
+
+def arriving_db(audience: Audience, factors: np.ndarray, power_db: float) -> float:
+    """That SNR, less what the receiver's estimate of each band costs."""
+    loss_db = len(factors) * estimation_loss_db(factors.shape[2] // 2)
+    return coded_db(audience, factors, power_db) - loss_db
+
+
+def wanting_even_gains(audience: Audience, rank: int, capacity_bits: float) -> Audience:
+    """The audience that a codebook is searched for, cold or warm.
+
+    For the rate alone, a user with gain to spare may be left in a null of one pair, and that user
+    then needs more power than any other on the real link. The loss to an uneven gain shrinks at a
+    low SNR as SNR / (1 + SNR), and so does what is tolerated.
+    """
+    wanting = copy.copy(audience)
+    # With several bands a codeword meets so many gains that no single null matters.
+    if audience.bands.max() == 0:
+        tolerated_db = UNEVEN_DB[min(max(rank - 3, 0), len(UNEVEN_DB) - 1)]
+        wanting.uneven_db = tolerated_db * (1 - 2**-capacity_bits)
+    return wanting
 
 
 def choose_codebook(
@@ -58,23 +97,39 @@ def choose_codebook(
     seed: int,
     size: int | None = None,
 ) -> Found:
-    """The better of two sizes: the least power of two whose pairs span W*, and twice that.
+    """Tries larger sizes for as long as more arrives.
 
     Args:
         factors: for each band, an N x r root of W*.
         size: K, if it is not to be chosen.
     """
+    rank = max(factor.shape[1] for factor in factors)
+    wanting = wanting_even_gains(audience, rank, capacity_bits)
 
     def of_size(size: int) -> Found:
         start = random_start(factors, size, np.random.default_rng([seed, size, 0]))
-        return search(audience, power_db, start)
+        return search(wanting, power_db, start)
+
+    def loss_db(size: int) -> float:
+        return len(factors) * estimation_loss_db(size)
 
     if size is not None:
         return of_size(size)
-    rank = max(factor.shape[1] for factor in factors)
-    size = 2 ** max(math.ceil(math.log2(rank / 2)), 0)
-    small = of_size(size)
-    hoped_db = DOUBLING_CLOSES * gap_db(capacity_bits, small.rate_bits)
-    if size == MAX_SIZE or hoped_db <= estimation_loss_db(size):
-        return small
-    return max(small, of_size(2 * size), key=lambda one: arriving_db(one.factors, one.rate_bits))
+    # The pairs must span W*. Until they outgrow the preamble they are cheap, and twice the rank's
+    # excess over one pair is seldom too many.
+    fewest = max(rank / 2, min(2 * (rank - 2), SEGMENTS / 2) / len(factors))
+    size, *larger = (each for each in SIZES if each >= fewest)
+    best = of_size(size)
+    best_db = coded_db(audience, best.factors, power_db)
+    for next_size in larger:
+        cost_db = loss_db(next_size) - loss_db(size)
+        hoped_db = NEXT_CLOSES * gap_db(capacity_bits, best.rate_bits)
+        hoped_db += NEXT_EVENS * (equivalent_snr_db(best.rate_bits) - best_db)
+        if hoped_db <= cost_db:
+            break
+        found = of_size(next_size)
+        found_db = coded_db(audience, found.factors, power_db)
+        if found_db - best_db <= cost_db:
+            break
+        size, best, best_db = next_size, found, found_db
+    return best

@@ -30,6 +30,9 @@ ROUGH_ROUNDS: Rounds = ((3, ((8, 15), (32, 15))), (1, ((64, 20), (256, 20))))
 # With one entry, the best weights are the same at any power.
 SEARCH_POWER_DB = 20.0
 ROUGH_DRAWS = 512
+# A pair has little to choose from in a W* of rank 3. More draws than this then add nothing to the
+# refined result, yet would be most of the time that `auto` takes.
+NEARLY_SPANNING_DRAWS = 1024
 
 
 def _exact(problem: Problem, optimum: Optimum, beams: int) -> np.ndarray | None:
@@ -94,7 +97,10 @@ def fixed_weights(
     problem: Problem, optimum: Optimum, beams: int, seed: int, refine: bool, draws: int | None
 ) -> np.ndarray:
     """N x beams weights at full power."""
-    draws = draws or default_draws(problem)
+    if draws is None:
+        draws = default_draws(problem)
+        if refine and beams == 2 and optimum.rank == 3:
+            draws = min(draws, NEARLY_SPANNING_DRAWS)
     return _search(problem, optimum, beams, seed, draws, ROUNDS if refine else ())
 
 

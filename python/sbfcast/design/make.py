@@ -14,7 +14,7 @@ from ..theory.rates import capacity, column_powers, open_loop_bound, squared, wo
 from ..wideband import OFDM, WAVEFORMS, Response
 from .banded import BandedCandidates
 from .choice import BEAMS, Options, first_of_the_best
-from .codebook import SLIP_DB, arriving_db, choose_codebook, gap_db
+from .codebook import SLIP_DB, choose_codebook, estimation_loss_db, gap_db, wanting_even_gains
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
@@ -22,11 +22,17 @@ from .model import Design, open_loop_factor
 from .problem import Problem
 from .search import WARM, Audience, search
 
+# Gaussian and elliptic weights give each user the mean gain that orthogonal ones give, with more
+# spread. They never have the highest rate, so `auto` does not work theirs out.
+CONTENDERS = [
+    law.name for law in LAWS.values() if law.draw not in ("fixed", "gaussian", "elliptic")
+]
 # `auto` skips the full search for fixed weights if a short one would lose even with this much
 # more power. bench/design_quality.py checks that this never changes the choice.
 ROUGH_MARGIN_DB = 1.0
-# Up to this rank of W*, a fixed pair is nearly always within that margin.
-CLOSE_RANK = 3
+# Where a pair can come near capacity, the short search finds it almost as well as the full one.
+# So its margin is twice its rival's gap to capacity, but at least this.
+CLOSE_MARGIN_DB = 0.05
 # A searched design with this share of the capacity may be at it, but for the search's tolerance.
 NEAR = 0.999
 # `auto` follows weights with too few columns to span W* only while they are this near capacity.
@@ -49,6 +55,7 @@ class Candidates:
         self._fixed: dict[tuple[int, bool], np.ndarray] = {}
         self._rough: dict[str, np.ndarray] = {}
         self._searched: dict[tuple[str, float], np.ndarray] = {}
+        self._rates: dict[tuple[str, float, bool], float] = {}
 
     def gain_and_rank(self, power_db: float) -> tuple[float, int]:
         """rho_min, and the rank of W*. On a flat channel neither depends on the power."""
@@ -80,16 +87,16 @@ class Candidates:
         )
         # One pair is the cheapest codebook to receive, so it may win at a slightly lower rate.
         if self._size is None and self._may_reach(found.rate_bits, "alamouti", power_db):
-            pair = self.factor("alamouti", power_db)
-            pair_db = arriving_db(pair, self.rate("alamouti", power_db))
-            if pair_db >= arriving_db(found.factors, found.rate_bits):
-                return pair
+            cost_db = estimation_loss_db(found.factors.shape[2] // 2) - estimation_loss_db(1)
+            if gap_db(found.rate_bits, self.rate("alamouti", power_db)) <= cost_db:
+                return self.factor("alamouti", power_db)
         return found.factors[0]
 
     def _follow(self, scheme: str, power_db: float) -> np.ndarray:
         assert self._start
-        beams = LAWS[scheme].beams
-        return search(self._audience, power_db, self._start.factors, beams, WARM).factors[0]
+        most_bits = capacity(self.optimum.rho_min, power_db)
+        audience = wanting_even_gains(self._audience, self.optimum.rank, most_bits)
+        return search(audience, power_db, self._start.factors, LAWS[scheme].beams, WARM).factors[0]
 
     def factor(self, scheme: str, power_db: float, refine: bool = True) -> np.ndarray:
         """F. Only the codebook's depends on the power."""
@@ -116,17 +123,25 @@ class Candidates:
         return factor
 
     def rate(self, scheme: str, power_db: float, refine: bool = True) -> float:
-        factor = self.factor(scheme, power_db, refine)
-        return worst_rate(scheme, factor, self.problem.channels, power_db)
+        key = (scheme, power_db, refine)
+        if key not in self._rates:
+            self._rates[key] = worst_rate(
+                scheme, self.factor(*key), self.problem.channels, power_db
+            )
+        return self._rates[key]
 
     def _may_reach(self, rate: float, scheme: str, power_db: float) -> bool:
-        if BEAMS[scheme] == 2 and self.optimum.rank <= CLOSE_RANK:
+        if BEAMS[scheme] >= self.optimum.rank:
             return True
         if scheme not in self._rough:
             self._rough[scheme] = rough_weights(
                 self.problem, self.optimum, BEAMS[scheme], self.seed
             )
-        boosted = power_db + ROUGH_MARGIN_DB
+        margin_db = ROUGH_MARGIN_DB
+        if BEAMS[scheme] == 2:
+            rival_db = gap_db(capacity(self.optimum.rho_min, power_db), rate)
+            margin_db = min(max(CLOSE_MARGIN_DB, 2 * rival_db), margin_db)
+        boosted = power_db + margin_db
         return worst_rate(scheme, self._rough[scheme], self.problem.channels, boosted) >= rate
 
     def _still_serves(self, scheme: str, power_db: float, refine: bool) -> bool:
@@ -142,7 +157,7 @@ class Candidates:
         return now_db <= allowed_db
 
     def best(self, power_db: float, refine: bool = True) -> str:
-        rates = {scheme: self.rate(scheme, power_db) for scheme in SCHEMES if scheme not in BEAMS}
+        rates = {scheme: self.rate(scheme, power_db) for scheme in CONTENDERS}
         for scheme in sorted(BEAMS, key=BEAMS.__getitem__, reverse=True):
             if self._may_reach(max(rates.values()), scheme, power_db):
                 rates[scheme] = self.rate(scheme, power_db, refine)
@@ -158,6 +173,7 @@ class Candidates:
             else:
                 self._start = None
                 self._searched.clear()
+                self._rates.clear()
         if scheme == "auto":
             scheme = self.best(power_db, refine)
         return Design(

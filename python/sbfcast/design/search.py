@@ -40,10 +40,17 @@ class Audience:
         weights: M x S or S, on any scale. A weight of 0 pads a user who has fewer vectors.
         bands: the band of each of the S vectors, counted from 0.
         limit: the largest share of a band's mean power on one antenna.
+        uneven_db: if a vector's gain changes from entry to entry by more than this allows, the
+            search counts its rate as lower; python/maths/audience.h has the formula.
     """
 
     def __init__(
-        self, channels: Any, weights: Any = None, bands: Any = None, limit: float = 1.0
+        self,
+        channels: Any,
+        weights: Any = None,
+        bands: Any = None,
+        limit: float = 1.0,
+        uneven_db: float = math.inf,
     ) -> None:
         channels = np.asarray(channels, dtype=complex)
         self.channels = channels[:, None] if channels.ndim == 2 else channels
@@ -51,6 +58,7 @@ class Audience:
         given = np.ones(shape) if weights is None else np.broadcast_to(weights, shape)
         self.bands = np.zeros(shape[1], np.intc) if bands is None else np.asarray(bands, np.intc)
         self.limit = limit
+        self.uneven_db = uneven_db
         self._gains = squared(self.channels).sum(axis=2)
         heard = (given * self._gains).sum(axis=1)
         if not (given.min() >= 0 and heard.min() > 0 and heard.max() < math.inf):
@@ -106,6 +114,7 @@ def climb(
         audience.weights,
         audience.bands,
         audience.limit,
+        10 ** (audience.uneven_db / 10),
         starts / np.abs(starts).max(),
         beams,
         stages,
@@ -126,7 +135,10 @@ def _at_full_power(factors: np.ndarray, beams: int, limit: float) -> np.ndarray:
 def search(
     audience: Audience, power_db: float, start: np.ndarray, beams: int = 2, stages: Stages = COLD
 ) -> Found:
-    """The local optimum near a start of any scale. But for rounding, it is never the worse."""
+    """The local optimum near a start of any scale. But for rounding, it is never the worse.
+
+    With `uneven_db` that holds for the rate as the search counts it. `rate_bits` is the true one.
+    """
     (factors,), (weights,) = climb(audience, power_db, np.asarray(start)[None], beams, stages)
     factors = _at_full_power(factors, beams, audience.limit)
     return Found(factors, float(audience.rates(factors, power_db, beams).min()), weights)
