@@ -17,6 +17,7 @@ from virtual_radio.models import B210, HACKRF, N310, RTL_SDR, USRPS, X310, X410
 
 GUIDE = (Path(__file__).parents[1] / "docs/lab.md").read_text()
 DATA = np.random.default_rng(0).bytes(12_000)
+ALL = pytest.mark.all_radios
 
 
 @pytest.fixture
@@ -89,6 +90,32 @@ def test_a_carrier_100_ppm_away_is_found_from_the_first_frame_and_can_be_replaye
     assert 500e3 < kept["captures"][0]["core:frequency"] - 2.4e9 < 700e3
     cli("rx", "--input", "run.sigmf-meta", "--output", "again", cwd=tmp_path)
     assert (tmp_path / "again").read_bytes() == DATA
+
+
+@pytest.mark.parametrize(
+    ("sender", "rate", "users"),
+    [
+        (X310, 20e6, [(HACKRF, 20e6), (N310, 125e6 / 6)]),
+        pytest.param(B210, 2e6, [(RTL_SDR, 2.4e6), (X410, 245.76e6 / 96)], marks=ALL),
+        pytest.param(N310, 25e6, [(B210, 25e6), (X310, 25e6)], marks=ALL),
+        pytest.param(X410, 15.36e6, [(N310, 15.36e6), (HACKRF, 16e6)], marks=ALL),
+    ],
+    ids=["X310", "B210", "N310", "X410"],
+)
+def test_ofdm_crosses_between_radios_whatever_their_rates(
+    sender, rate, users, virtual_radio, start, tmp_path
+):
+    radio = virtual_radio(np.ones((2, 2)), sender, power_db=10 * math.log10(rate / 500e3) + 8)
+    both = f"--waveform ofdm --freq 1.7e9 --rate {rate}"
+    receivers = [
+        start(radio, f"{listen(radio, user, k)} {both} -o got{k}")
+        for k, (user, _) in enumerate(users)
+    ]
+    line = f"tx --uhd {radio.args} {both} --antennas 2 --lead-time 0.011 --input sent.bin"
+    result(start(radio, line))
+    for k, (_, radio_rate) in enumerate(users):
+        assert result(receivers[k])["radio_rate"] == pytest.approx(radio_rate)
+        assert (tmp_path / f"got{k}").read_bytes() == DATA
 
 
 def test_an_untagged_overflow_costs_only_the_frames_that_it_touches(virtual_radio, start, tmp_path):

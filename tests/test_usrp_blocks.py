@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from virtual_radio.models import PLAIN
 from virtual_radio.scripts import PADDING, result, start
-from virtual_radio.units import NOISE_RMS, SECOND
+from virtual_radio.units import BURST_ACK, NOISE_RMS, SECOND
 
 
 def test_four_channels_arrive_aligned_with_the_phases_of_the_last_tune(virtual_radio, tmp_path):
@@ -124,6 +124,30 @@ def test_faults_are_counted_and_a_retune_or_restart_asks_for_sounding(virtual_ra
     }
     assert radio.bursts == 3 and not np.allclose(before, radio.matrix())
     assert min(next(iter(radio.devices.values())).tunes.values()) > 3 * SECOND
+
+
+def test_a_report_that_comes_as_the_flowgraph_is_freed_does_no_harm(virtual_radio):
+    radio = virtual_radio(np.eye(2), listeners=0)
+    body = """
+        import gc
+        sink = sbfcast.usrp_sink(2, device, 1e9)
+        feed(sink, np.zeros((2, 100)))
+        top.run()
+        freed_last = sink._device.block
+        del sink, top
+        gc.collect()
+        sbfcast.blocks.lifetime.release_orphans()
+        print(flush=True)
+        sys.stdin.read()
+    """
+    program = start(radio, body, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    program.stdout.readline()
+    (device,) = radio.devices.values()
+    with radio.changed:
+        device.tx.events.extend([(BURST_ACK, device.now)] * 2)
+    radio.wait_for(lambda: not device.tx.events or program.poll() is not None)
+    program.stdin.close()
+    program.finish()
 
 
 def test_a_device_without_timed_commands_is_tuned_in_turn(virtual_radio):

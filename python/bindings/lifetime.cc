@@ -14,6 +14,10 @@ static const Binder binder([](py::module_& m) {
               outer.message_port_register_hier_out(pmt::mp(port));
               outer.msg_connect(inner, port, unowned, port);
           });
+    m.def("keep_for_good", [](const gr::basic_block_sptr& block) {
+        static auto* const kept = new std::vector<gr::basic_block_sptr>; // outlives all at exit
+        kept->push_back(block);
+    });
     m.def("import_message_port",
           [](gr::hier_block2& outer, const gr::basic_block_sptr& inner, const std::string& port) {
               const gr::basic_block_sptr unowned(gr::basic_block_sptr(), &outer);

@@ -32,6 +32,11 @@ class kept_block(gr.basic_block):
         gr.basic_block.__init__(self, name, stream and [stream], stream and [stream])
         self._own_owners = native.owners(self.gateway)
 
+    def _keep_addressable(self) -> None:
+        """Never free the C++ half, which is small. Publishing to a freed block ends the process."""
+        native.keep_for_good(self.gateway)
+        self._own_owners += 1
+
     def _is_held(self) -> bool:
         return bool(native.owners(self.gateway) > self._own_owners)
 

@@ -45,6 +45,8 @@ class _supervisor(kept_block):
         self.message_port_register_in(pmt.intern("reports"))
         self.message_port_register_out(pmt.intern("sound"))
         self.set_msg_handler(pmt.intern("reports"), self._on_report)
+        # gr-uhd reports from a thread of its own, after the flowgraph too, until the sink is freed.
+        self._keep_addressable()
 
     def ask_for_sounding(self) -> None:
         self.message_port_pub(pmt.intern("sound"), pmt.PMT_T)
@@ -163,7 +165,8 @@ class usrp_source(_usrp):
         time_source: str = "",
         lo_offset: float = 0.0,
     ) -> None:
-        options = (antenna, subdevice, clock_source, time_source, lo_offset, self._at_device_rate)
+        any_rate = self._at_device_rate and sample_rate <= rates.CHEAP_TO_RESAMPLE
+        options = (antenna, subdevice, clock_source, time_source, lo_offset, any_rate)
         settings = Settings(device, frequency, sample_rate, gain, tuple(channels), *options)
         release_orphans()
         self._device = Device(settings, transmit=False)

@@ -70,6 +70,8 @@ def open_source(args: argparse.Namespace, listener: Listener) -> Source:
     block = _open_radio(args, carrier, least, width, width + 2 * reach)
     device = block.device
     expected = carrier - device.frequency
+    if reach <= args.max_offset * symbol_rate:
+        reach = 0.0  # the receiver's own search covers it
     finder = finder_of_shape(device.sample_rate, symbol_rate, expected, reach, listener)
     log.info(
         "receiving %.9g samples a second round %.10g Hz, at a gain of %g dB",

@@ -30,7 +30,7 @@ class Settings:
     clock_source: str = ""
     time_source: str = ""
     lo_offset: float = 0.0
-    any_higher_rate: bool = False  # the caller resamples anyway
+    any_higher_rate: bool = False  # not worth another master clock
 
     def __post_init__(self) -> None:
         check_frequency(self.frequency)

@@ -53,6 +53,8 @@ def plan(
     The signal is `width` wide, and lies somewhere in a band `span` wide.
     """
     clear = span / 2 + _GUARD * width if offset is None else offset
+    if offset is None and (span + 2 * clear) / rates.USABLE > max(least, rates.CHEAP_TO_RESAMPLE):
+        clear = 0.0  # the tuner removes the spike, and a wide signal loses little with it
     rate = rates.offered_rate(offers, max(least, (span + 2 * abs(clear)) / rates.USABLE))
     if rate < least:
         raise InputError(
