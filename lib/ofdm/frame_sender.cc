@@ -3,6 +3,7 @@
 
 #include "beam/weights.h"
 #include "fec/bits.h"
+#include "simd/kernels.h"
 
 #include <algorithm>
 #include <stdexcept>
@@ -20,7 +21,10 @@ constexpr int kStretch = 128;
 /// One cache line more, so that reading across the subcarriers does not fall into one cache set.
 constexpr int kPitch = kStretch + 8;
 
-constexpr int kChunks = kPreambleWidth / kChunk;
+constexpr int kBatch = Synthesiser::kBatch;
+/// The preamble's symbols, rounded up to whole batches.
+constexpr int kPreamblePitch = kBatch * divide_up(kPreambleSymbols, kBatch);
+
 /// The last ramp, and the margin that a receiver reads.
 constexpr int kTail = kStandard.length();
 
@@ -35,9 +39,11 @@ const Numerology& checked(const Numerology& numerology)
 
 FrameSender::FrameSender(int antennas, const Numerology& numerology)
     : d_antennas(checked_antennas(antennas)), d_numerology(checked(numerology)),
-      d_standard(kStandard), d_own(numerology),
-      d_buffer(antennas, std::max(kTail, numerology.length()))
+      d_standard(kStandard), d_own(numerology), d_overlaps(antennas * kRamp),
+      d_buffer(antennas * std::max(kTail, numerology.length()))
 {
+    for (int antenna = 0; antenna < antennas; antenna++)
+        d_buffers.push_back(&d_buffer[antenna * d_buffer.size() / antennas]);
 }
 
 int FrameSender::capacity(const Header& header) const
@@ -59,22 +65,32 @@ float FrameSender::highest_level(const Design& design, const Header&) const
 int FrameSender::begin_frame(const Header& header, std::vector<uint8_t>& bits, const Design& design,
                              float level)
 {
-    const int rank = header.law.rank;
     d_frame = {header, header.sounding ? kStandard : d_numerology};
     d_norms = norms_of(design);
     d_standard.set(design, level);
     d_own.set(design, level);
     grid().set(d_frame);
-    d_signalling.write_preamble(d_frame, d_preamble);
-    d_beams.resize(rank * kChunks);
-    for (int k = 0; k < rank; k++)
-        for (int chunk = 0; chunk < kChunks; chunk++)
-            d_beams[k * kChunks + chunk] = preamble_beam(chunk * kChunk, k, rank);
+    spread_preamble();
     if (!header.sounding)
         place_data(bits);
-    d_streams.resize(size_t(grid().subcarriers()) * rank * kPitch);
+    d_streams.resize(size_t(grid().subcarriers()) * header.law.rank * kPitch);
     d_next = 0;
     return d_frame.length();
+}
+
+void FrameSender::spread_preamble()
+{
+    const int rank = d_frame.header.law.rank;
+    Preamble preamble;
+    d_signalling.write_preamble(d_frame, preamble);
+    d_preamble.resize(kPreambleWidth * rank * kPreamblePitch);
+    for (int k = 0; k < rank; k++)
+        for (int first = 0; first < kPreambleWidth; first += kChunk) {
+            const cf beam = preamble_beam(first, k, rank);
+            for (int u = first; u < first + kChunk; u++)
+                for (int t = 0; t < kPreambleSymbols; t++)
+                    d_preamble[(u * rank + k) * kPreamblePitch + t] = beam * preamble[t][u];
+        }
 }
 
 void FrameSender::place_data(std::vector<uint8_t>& bits)
@@ -98,57 +114,55 @@ void FrameSender::spread_stretch(int first)
     const Header& header = d_frame.header;
     const int rank = header.law.rank;
     const int count = std::min(kStretch, grid().symbols() - first);
-    for (int u = 0; u < grid().subcarriers() && !header.sounding; u++) {
-        const Law law = with_norms(header.law, d_norms, d_numerology.band(u, header.law.bands));
-        const int index = u * grid().symbols() + first;
-        spread(law, header.frame, index, &d_elements[index], count, &d_streams[u * rank * kPitch],
-               kPitch);
-    }
-    // The weights drawn where the pilots lie go unused.
-    for (const Pilot& pilot : grid().pilots()) {
-        const int t = pilot.symbol - first;
-        if (t < 0 || t >= count)
-            continue;
-        for (int k = 0; k < rank; k++)
-            d_streams[(pilot.subcarrier * rank + k) * kPitch + t] =
-                k == pilot.column ? pilot.value : 0;
+    const int each = grid().pilots_per_subcarrier();
+    for (int u = 0; u < grid().subcarriers(); u++) {
+        cf* streams = &d_streams[u * rank * kPitch];
+        if (!header.sounding) {
+            const int band = d_numerology.band(u, header.law.bands);
+            const int index = u * grid().symbols() + first;
+            spread(with_norms(header.law, d_norms, band), header.frame, index, &d_elements[index],
+                   count, streams, kPitch);
+        }
+        // The weights drawn where the pilots lie go unused.
+        for (int j = u * each; j < (u + 1) * each; j++) {
+            const Pilot& pilot = grid().pilots()[j];
+            const int t = pilot.symbol - first;
+            if (t < 0 || t >= count)
+                continue;
+            for (int k = 0; k < rank; k++)
+                streams[k * kPitch + t] = 0;
+            streams[pilot.column * kPitch + t] = pilot.value;
+        }
     }
 }
 
-int FrameSender::make_preamble_symbol(int t)
+int FrameSender::next_length() const
 {
-    for (int k = 0; k < d_frame.header.law.rank; k++) {
-        cf* stream = d_standard.stream(k);
-        for (int u = 0; u < kPreambleWidth; u++)
-            stream[u] = d_beams[k * kChunks + u / kChunk] * d_preamble[t][u];
-    }
-    d_buffered = kStandard.length();
-    return d_standard.make(d_buffer);
+    return (d_next < kPreambleSymbols ? kStandard : d_frame.numerology).length();
 }
 
-int FrameSender::make_body_symbol(int t)
+int FrameSender::make_symbol(cf* const* antennas, size_t offset)
 {
-    if (t % kStretch == 0)
+    const bool in_body = d_next >= kPreambleSymbols;
+    const int t = in_body ? d_next - kPreambleSymbols : d_next;
+    d_next++;
+    Synthesiser& synthesiser = in_body && !d_frame.header.sounding ? d_own : d_standard;
+    if (in_body && t % kStretch == 0)
         spread_stretch(t);
-    Synthesiser& synthesiser = d_frame.header.sounding ? d_standard : d_own;
-    const int rank = d_frame.header.law.rank;
-    const int subcarriers = grid().subcarriers();
-    for (int k = 0; k < rank; k++) {
-        const cf* from = &d_streams[k * kPitch + t % kStretch];
-        cf* stream = synthesiser.stream(k);
-        for (int u = 0; u < subcarriers; u++)
-            stream[u] = from[u * rank * kPitch];
-    }
-    d_buffered = d_frame.numerology.length();
-    return synthesiser.make(d_buffer);
+    if (t % kBatch == 0 && in_body)
+        synthesiser.load(&d_streams[t % kStretch], kPitch);
+    else if (t % kBatch == 0)
+        synthesiser.load(&d_preamble[t], kPreamblePitch);
+    return synthesiser.make(t % kBatch, d_overlaps.data(), antennas, offset);
 }
 
 int FrameSender::begin_tail()
 {
     for (int antenna = 0; antenna < d_antennas; antenna++) {
-        cf* samples = d_buffer.samples(antenna);
+        cf* samples = d_buffers[antenna];
         std::fill_n(samples, kTail, 0);
-        std::swap_ranges(samples, samples + kRamp, d_buffer.overlap(antenna));
+        std::swap_ranges(samples, samples + kRamp, &d_overlaps[antenna * kRamp]);
+        limit(samples, kRamp);
     }
     d_buffered = kTail;
     d_rendered = 0;
@@ -159,18 +173,22 @@ int FrameSender::render(int count, cf* const* antennas, size_t offset)
 {
     int clipped = 0;
     for (int done = 0; done < count;) {
-        if (d_rendered == d_buffered) {
-            const int t = d_next++;
-            clipped += t < kPreambleSymbols ? make_preamble_symbol(t)
-                                            : make_body_symbol(t - kPreambleSymbols);
+        const int length = next_length();
+        if (d_rendered < d_buffered) {
+            const int size = std::min(count - done, d_buffered - d_rendered);
+            for (int antenna = 0; antenna < d_antennas; antenna++)
+                std::copy_n(d_buffers[antenna] + d_rendered, size,
+                            antennas[antenna] + offset + done);
+            d_rendered += size;
+            done += size;
+        } else if (length <= count - done) {
+            clipped += make_symbol(antennas, offset + done);
+            done += length;
+        } else {
+            clipped += make_symbol(d_buffers.data(), 0);
+            d_buffered = length;
             d_rendered = 0;
         }
-        const int size = std::min(count - done, d_buffered - d_rendered);
-        for (int antenna = 0; antenna < d_antennas; antenna++)
-            std::copy_n(d_buffer.samples(antenna) + d_rendered, size,
-                        antennas[antenna] + offset + done);
-        d_rendered += size;
-        done += size;
     }
     return clipped;
 }

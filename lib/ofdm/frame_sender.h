@@ -27,12 +27,14 @@ public:
 private:
     Grid& grid() { return d_frame.header.sounding ? d_sounding_grid : d_data_grid; }
 
+    void spread_preamble();
     void place_data(std::vector<uint8_t>& bits);
     /// Fills d_streams for the stretch of the body that starts at symbol `first`.
     void spread_stretch(int first);
-    /// These put a symbol into d_buffer, and return how many of its samples clipped.
-    int make_preamble_symbol(int t);
-    int make_body_symbol(int t);
+    /// Of the frame's next symbol, in samples.
+    int next_length() const;
+    /// Writes that symbol from antennas[n][offset] on. Returns how many of its samples clipped.
+    int make_symbol(cf* const* antennas, size_t offset);
 
     const int d_antennas;
     const Numerology d_numerology;
@@ -42,15 +44,16 @@ private:
 
     Description d_frame;
     Norms d_norms;
-    Preamble d_preamble;
-    /// The preamble's coefficients, by column of F and then by chunk.
-    std::vector<cf> d_beams;
     /// The data symbols in their order, and then on the grid.
     std::vector<cf> d_symbols, d_elements;
-    /// a s for a stretch of the body: by subcarrier, then by column of F, then by time.
-    std::vector<cf> d_streams;
+    /// a s for the preamble and a stretch of the body: by subcarrier, column of F and then time.
+    volk::vector<cf> d_preamble, d_streams;
 
-    SymbolBuffer d_buffer;
+    /// The end of each antenna's last symbol.
+    std::vector<cf> d_overlaps;
+    /// A symbol that did not fit the scheduler's room, and where each antenna's part begins.
+    std::vector<cf> d_buffer;
+    std::vector<cf*> d_buffers;
     /// The frame's next symbol, and the samples of the buffered one: all, and those rendered.
     int d_next = 0;
     int d_buffered = 0;

@@ -4,14 +4,10 @@
 #include "simd/kernels.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
-
-/// mix() is fast for multiples of this. What it writes past a band, the next band overwrites.
-constexpr int kMixStep = 16;
-
-constexpr float rising(int n) { return (n + 1.f) / (kRamp + 1); }
 
 /// The mean power of symbols of unit power, which the ramps lower a little.
 double ramped_power(int length)
@@ -22,11 +18,22 @@ double ramped_power(int length)
     return energy / length;
 }
 
+/// Leaves out the zeros at both ends of a row of F. In open loop one term remains.
+void trim(BandMix& mix, int pitch)
+{
+    while (mix.terms && mix.weights[mix.terms - 1] == cf(0))
+        mix.terms--;
+    for (; mix.terms && mix.weights[0] == cf(0); mix.terms--) {
+        mix.weights++;
+        mix.start += pitch;
+    }
+}
+
 } // namespace
 
 Synthesiser::Synthesiser(const Numerology& numerology)
-    : d_numerology(numerology), d_pitch(numerology.subcarriers() + kMixStep),
-      d_fft(numerology.fft_size), d_streams(kMaxRank * d_pitch), d_mixed(d_pitch)
+    : d_numerology(numerology), d_pitch(numerology.subcarriers() + 1 + kMixOverrun),
+      d_fft(numerology.fft_size)
 {
     std::fill_n(d_fft.get_inbuf(), numerology.fft_size, 0);
 }
@@ -34,47 +41,56 @@ Synthesiser::Synthesiser(const Numerology& numerology)
 void Synthesiser::set(const Design& design, float level)
 {
     const int subcarriers = d_numerology.subcarriers();
+    const int bands = design.law.bands;
     d_antennas = design.antennas;
     d_rank = design.law.rank;
-    d_edges.assign(design.law.bands + 1, subcarriers);
-    for (int u = subcarriers - 1; u >= 0; u--)
-        std::fill_n(d_edges.begin(), d_numerology.band(u, design.law.bands) + 1, u);
+    d_streams.resize(kBatch * d_rank * d_pitch);
     const float scale = level / std::sqrt(subcarriers * ramped_power(d_numerology.length()));
     d_weights = design.factor;
     for (cf& weight : d_weights)
         weight *= scale;
+
+    std::vector<int> edges(bands + 1, subcarriers + 1);
+    for (int u = subcarriers - 1; u >= 0; u--)
+        std::fill_n(edges.begin(), d_numerology.band(u, bands) + 1, place(u));
+    d_mixes.clear();
+    for (int antenna = 0; antenna < d_antennas; antenna++)
+        for (int band = 0; band < bands; band++) {
+            const cf* weights = &d_weights[(band * d_antennas + antenna) * d_rank];
+            d_mixes.push_back({edges[band], edges[band + 1], 0, d_rank, weights});
+            trim(d_mixes.back(), d_pitch);
+        }
 }
 
-void Synthesiser::fill_spectrum(int antenna)
+void Synthesiser::load(const cf* elements, int pitch)
 {
-    for (size_t band = 0; band + 1 < d_edges.size(); band++) {
-        const int first = d_edges[band];
-        const int count = kMixStep * divide_up(d_edges[band + 1] - first, kMixStep);
-        mix(&d_weights[(band * d_antennas + antenna) * d_rank], d_rank, &d_streams[first], d_pitch,
-            count, &d_mixed[first]);
+    const int subcarriers = d_numerology.subcarriers();
+    const int next_symbol = d_rank * d_pitch;
+    const int next_subcarrier = d_rank * pitch;
+    for (int k = 0; k < d_rank; k++) {
+        cf* row = &d_streams[k * d_pitch];
+        for (int u = 0; u < subcarriers; u++) {
+            const cf* from = elements + u * next_subcarrier + k * pitch;
+            cf* to = row + u + (u >= subcarriers / 2);
+            for (int symbol = 0; symbol < kBatch; symbol++)
+                std::memcpy(to + symbol * next_symbol, from + symbol, sizeof(cf));
+        }
     }
-    const int half = d_numerology.subcarriers() / 2;
-    std::copy_n(&d_mixed[0], half, d_fft.get_inbuf() + d_numerology.fft_size - half);
-    std::copy_n(&d_mixed[half], half, d_fft.get_inbuf() + 1);
 }
 
-int Synthesiser::make(SymbolBuffer& buffer)
+int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offset)
 {
-    const auto [size, prefix] = d_numerology;
-    const cf* useful = d_fft.get_outbuf();
+    // With the carrier on the middle bin, the subcarriers lie in one run.
+    cf* spectrum = d_fft.get_inbuf() + (d_numerology.fft_size - d_numerology.subcarriers()) / 2;
+    const cf* streams = &d_streams[symbol * d_rank * d_pitch];
+    const int bands = d_mixes.size() / d_antennas;
     int clipped = 0;
     for (int antenna = 0; antenna < d_antennas; antenna++) {
-        fill_spectrum(antenna);
+        mix_bands(&d_mixes[antenna * bands], bands, streams, d_pitch, spectrum);
         d_fft.execute();
-        cf* samples = buffer.samples(antenna);
-        cf* overlap = buffer.overlap(antenna);
-        std::copy_n(useful + size - prefix, prefix, samples);
-        std::copy_n(useful, size, samples + prefix);
-        for (int n = 0; n < kRamp; n++) {
-            samples[n] = rising(n) * samples[n] + overlap[n];
-            overlap[n] = (1 - rising(n)) * useful[n];
-        }
-        clipped += limit(samples, d_numerology.length());
+        cf* samples = antennas[antenna] + offset;
+        if (shape_symbol(d_fft.get_outbuf(), d_numerology, overlaps + antenna * kRamp, samples))
+            clipped += limit(samples, d_numerology.length());
     }
     return clipped;
 }

@@ -3,54 +3,44 @@
 // prefix and the ramps.
 #pragma once
 
-#include "ofdm/format.h"
+#include "ofdm/sender_kernels.h"
 
 #include <gnuradio/fft/fft.h>
 
 namespace gr::sbfcast::dsp::ofdm {
 
-/// The samples of each antenna's latest symbol, and the end of it that overlaps the next.
-class SymbolBuffer {
-public:
-    SymbolBuffer(int antennas, int longest)
-        : d_longest(longest), d_samples(antennas * longest), d_overlaps(antennas * kRamp)
-    {
-    }
-
-    cf* samples(int antenna) { return &d_samples[antenna * d_longest]; }
-    cf* overlap(int antenna) { return &d_overlaps[antenna * kRamp]; }
-
-private:
-    int d_longest;
-    std::vector<cf> d_samples, d_overlaps;
-};
-
 class Synthesiser {
 public:
+    /// The symbols that it holds at a time. Eight values fill a cache line.
+    static constexpr int kBatch = 8;
+
     explicit Synthesiser(const Numerology& numerology);
 
     /// `level` is the RMS amplitude over all antennas.
     void set(const Design& design, float level);
 
-    /// Where to write the next symbol of stream k, by subcarrier.
-    cf* stream(int k) { return &d_streams[k * d_pitch]; }
+    /// Takes kBatch symbols. Stream k of subcarrier u has them from elements[(u r + k) pitch] on.
+    void load(const cf* elements, int pitch);
 
-    /// Makes that symbol, and returns how many of its samples clipped.
-    int make(SymbolBuffer& buffer);
+    /// Writes one of those symbols from antennas[n][offset] on, and returns how many of its samples
+    /// clipped. `overlaps` has kRamp samples for each antenna, which each symbol leaves the next.
+    int make(int symbol, cf* overlaps, cf* const* antennas, size_t offset);
 
 private:
-    void fill_spectrum(int antenna);
+    /// In a row of d_streams, where the carrier has an empty place of its own.
+    int place(int u) const { return d_numerology.bin(u) + d_numerology.subcarriers() / 2; }
 
     const Numerology d_numerology;
-    /// A stream's subcarriers, and room for the last band to run over.
+    /// A row's places, and zeros for the last band to run over.
     const int d_pitch;
     fft::fft_complex_rev d_fft;
     int d_antennas = 0;
     int d_rank = 0;
-    /// The first subcarrier of each band, and one past the last.
-    std::vector<int> d_edges;
     std::vector<cf> d_weights;
-    volk::vector<cf> d_streams, d_mixed;
+    /// By antenna, then by band.
+    std::vector<BandMix> d_mixes;
+    /// A row for each symbol and stream.
+    volk::vector<cf> d_streams;
 };
 
 } // namespace gr::sbfcast::dsp::ofdm
