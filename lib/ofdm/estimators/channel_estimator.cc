@@ -64,14 +64,18 @@ void ChannelEstimator::fit(const PilotPlan& plan, const cf* measured, const floa
         for (const Term& term : d_terms)
             d_tried[term.across][term.along] = evidence(term) > kKept;
     } else {
+        d_delays.estimate(plan, measured, weights);
         d_terms = {{0, 0}};
         d_tried[0][0] = true;
     }
+    d_aligned.resize(plan.size());
+    d_delays.remove(measured, d_aligned.data());
     grow(plan, model);
     do
-        measure(plan, measured, weights);
+        measure(plan, d_aligned.data(), weights);
     while (grow(plan, model));
     solve(plan, model);
+    d_delays.restore(d_expected.data());
 }
 
 void ChannelEstimator::measure(const PilotPlan& plan, const cf* measured, const float* weights)
@@ -219,6 +223,9 @@ void ChannelEstimator::response(const PilotPlan& plan, int u, cf* coefficients) 
             coefficients[d_terms[i].along * rank + k] +=
                 value * d_coefficients[plan.cell_of(u, k) * terms + i];
     }
+    for (int degree = 0; degree < degrees_along(); degree++)
+        for (int k = 0; k < rank; k++)
+            coefficients[degree * rank + k] *= d_delays.turns(u)[k];
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

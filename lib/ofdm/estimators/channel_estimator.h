@@ -5,10 +5,11 @@
 //
 // All cells share the list of terms (m, d). It starts with a constant, and grows beside each term
 // that the cells together show to be more than noise, so it follows the delay spread and the
-// Doppler that are really there. Each term is then shrunk by its own Wiener gain.
+// Doppler that are really there. Each term is then shrunk by its own Wiener gain. Each column's
+// mean delay is taken out first, and put back after.
 #pragma once
 
-#include "ofdm/estimators/pilot_plan.h"
+#include "ofdm/estimators/column_delays.h"
 
 namespace gr::sbfcast::dsp::ofdm {
 
@@ -61,6 +62,9 @@ private:
     bool grow(const PilotPlan& plan, Model model);
     void solve(const PilotPlan& plan, Model model);
 
+    ColumnDelays d_delays;
+    /// The pilots without those delays.
+    std::vector<cf> d_aligned;
     std::vector<Term> d_terms;
     std::array<std::array<bool, PilotPlan::kAlong>, PilotPlan::kAcross> d_tried;
     /// A row for each term, then the measurements' real and imaginary parts.

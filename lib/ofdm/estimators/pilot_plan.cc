@@ -68,12 +68,14 @@ void PilotPlan::set(const Description& frame)
 void PilotPlan::cut_segments()
 {
     const int subcarriers = d_grid.subcarriers();
+    d_band_of.clear();
+    for (int u = 0; u < subcarriers; u++)
+        d_band_of.push_back(d_numerology.band(u, d_bands));
     d_segment_of.resize(subcarriers);
     d_across.assign(kAcross * subcarriers, 0);
     for (int first = 0, segment = 0; first < subcarriers; segment++) {
         int left = 1;
-        while (first + left < subcarriers &&
-               d_numerology.band(first + left, d_bands) == d_numerology.band(first, d_bands))
+        while (first + left < subcarriers && band_of(first + left) == band_of(first))
             left++;
         const int width = left / divide_up(left, widest_segment(d_numerology));
         std::vector<double> bins;

@@ -30,6 +30,7 @@ public:
     const std::vector<Pilot>& pilots() const { return d_pilots; }
     int size() const { return d_pilots.size(); }
     const std::vector<Cell>& cells() const { return d_cells; }
+    int band_of(int u) const { return d_band_of[u]; }
     int cell_of(int u, int column) const { return d_segment_of[u] * d_rank + column; }
 
     /// Orthogonal polynomials of mean square 1: for each subcarrier, within its segment; and for
@@ -48,7 +49,7 @@ private:
     Grid d_grid;
     int d_rank = 0;
     int d_bands = 0;
-    std::vector<int> d_segment_of;
+    std::vector<int> d_band_of, d_segment_of;
     std::vector<Pilot> d_pilots;
     std::vector<Cell> d_cells;
     std::vector<float> d_across, d_along, d_pilots_across, d_pilots_along;
