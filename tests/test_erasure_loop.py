@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The erasure code's blocks, and what the control plane knows of them."""
 
+import gc
 import json
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, sbfcast
+from gnuradio import gr, pdu, sbfcast
 from gnuradio.sbfcast.blocks.messages import deliveries_to_pmt
 from gnuradio.sbfcast.control import messages
 from gnuradio.sbfcast.control.delivery import Delivery, Ledger, Progress
@@ -116,7 +117,7 @@ def test_an_endless_encoder_keeps_to_its_window_and_ends_on_its_own_delivery(top
     post(encoder, "delivery", deliveries_to_pmt((Delivery(name, run, 2, 0, 0),)))
     # Like a modem, this goes on taking what it is given.
     post(encoder, "taken", pmt.PMT_T)
-    packets.until(lambda pdu: pdu[0].get("last") or post(encoder, "taken", pmt.PMT_T))
+    packets.until(lambda packet: packet[0].get("last") or post(encoder, "taken", pmt.PMT_T))
     assert encoder.counts()["delivery"]["complete"] == 2
 
 
@@ -136,6 +137,17 @@ def test_the_transmitter_holds_an_endless_source_back(top, tmp_path):
     top.stop()
     top.wait()
     assert (tmp_path / "out/sent").read_bytes() == DATA
+
+
+def test_an_encoder_that_only_the_flowgraph_holds_goes_on(top, tmp_path):
+    encoder = sbfcast.file_encoder(tmp_path / "sent", 0.1, send_eof=False)
+    relay = pdu.pdu_set(pmt.intern("key"), pmt.PMT_T)
+    top.msg_connect(encoder, "packets", relay, "pdus")
+    packets = Tap(top, relay, "pdus")
+    del encoder
+    gc.collect()
+    top.start()
+    packets.until(lambda packet: packet[0].get("last"))
 
 
 def test_a_gap_that_no_repair_follows_is_given_up_after_the_delay(top):

@@ -70,6 +70,7 @@ class file_encoder(Fallible, kept_block):
             paths = Bundle.of_paths([paths] if isinstance(paths, str | os.PathLike) else paths)
         self._carousel = Carousel(paths, repair, packet_bytes)
         self._batches = iter(self._carousel)
+        self._keep(self._carousel, self._batches)
         self._batch = next(self._batches)
         self._send_eof = send_eof
         self._sent = 0

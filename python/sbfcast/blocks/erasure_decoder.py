@@ -59,6 +59,7 @@ class erasure_decoder(Fallible, timed_block):
                 ) from error
         self._overwrite, self._live = overwrite, live
         self._inbox = Inbox(self._folder)
+        self._keep(self._inbox)
         self._told: Progress | None = None
         self._told_at = 0.0
         self._objects = self._files = 0

@@ -13,6 +13,8 @@ from gnuradio import gr
 from ..native import native
 
 _orphans: list["kept_block"] = []
+# By the id of their block; see `_keep`.
+_parts: dict[int, tuple[object, ...]] = {}
 
 
 def release_orphans() -> None:
@@ -20,6 +22,8 @@ def release_orphans() -> None:
     unused = [block for block in _orphans if not block._is_held()]
     if unused:
         _orphans[:] = [block for block in _orphans if block not in unused]
+        for identity in map(id, unused):
+            _parts.pop(identity, None)
         del unused
         gc.collect()
 
@@ -37,9 +41,20 @@ class kept_block(gr.basic_block):
         native.keep_for_good(self.gateway)
         self._own_owners += 1
 
+    def _keep(self, *parts: object) -> None:
+        """Python closes the files and generators of a dropped block, even if it is then kept.
+
+        These parts are spared. None may refer to the block, or it would never be freed.
+        """
+        _parts[id(self)] = parts
+
     def _is_held(self) -> bool:
         return bool(native.owners(self.gateway) > self._own_owners)
 
     def __del__(self) -> None:
-        if not sys.is_finalizing() and "_own_owners" in vars(self) and self._is_held():
+        if sys.is_finalizing():
+            return
+        if "_own_owners" in vars(self) and self._is_held():
             _orphans.append(self)
+        else:
+            _parts.pop(id(self), None)

@@ -114,7 +114,7 @@ class Bundle:
     def of_paths(cls, paths: Sequence[str | os.PathLike[str]]) -> "Bundle":
         """Each file or folder travels under the last part of its path."""
         names = [os.path.basename(os.path.abspath(path)) for path in paths]
-        if not paths or not all(map(os.fspath, paths)):
+        if not paths or any(os.fspath(path) == "" for path in paths):
             raise InputError("there is nothing to send; name a file or a folder")
         if len(set(names)) < len(names):
             twin = max(names, key=names.count)

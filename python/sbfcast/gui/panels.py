@@ -173,8 +173,8 @@ class ProgressPanel(UserBars):
 
     def __init__(self) -> None:
         super().__init__("File received, %")
-        self.note.setText("blue: whole, and its hash agrees    grey: on its way    orange: stalled")
-        self.plot.setYRange(0, 100, padding=0.09)
+        self.note.setText("blue: whole   orange: stalled")
+        self.plot.setYRange(0, 108, padding=0.09)
         self.plot.getAxis("left").setTickSpacing(50, 50)
 
     def draw(self, reading: Reading) -> None:
