@@ -15,6 +15,7 @@ from gnuradio import sbfcast
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.gui import app
 from gnuradio.sbfcast.gui.controls import PowerControl, SchemeSelector
+from gnuradio.sbfcast.gui.panels import UNKNOWN
 from PyQt5 import QtCore, QtTest, QtWidgets
 from window_tools import play, until
 
@@ -61,6 +62,17 @@ def story(graph, board):
     yield from until(in_four_clusters)
     kilohertz, level = view.spectrum.curve.getData()
     assert level[abs(kilohertz) < 150].min() > -10 and level[abs(kilohertz) > 400].max() < -35
+
+
+def progress(graph, board):
+    view = board.widget()
+
+    def is_shown():
+        heights = view.progress.bars[UNKNOWN].opts["height"]
+        return view.progress.isVisible() and np.size(heights) == 2 and np.min(heights) >= 1
+
+    yield from until(is_shown, lambda: view.reading)
+    assert "0 of 2 users have the file" in view.headline.text()
 
 
 def abuse(graph, board):

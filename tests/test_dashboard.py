@@ -54,6 +54,21 @@ def test_rates_and_verdict(rates, verdict, step):
     assert reading.verdict() == verdict and reading.weakest == 0
 
 
+@pytest.mark.parametrize(
+    ("progress", "rate", "verdict"),
+    [
+        ([1, 1], 0, ("All 2 users have the file", True)),
+        ([1, 0.5], 5, ("1 of 2 users has the file", None)),
+        ([1, math.nan], 0, ("1 of 2 users has the file", False)),
+    ],
+)
+def test_with_a_file_on_its_way_only_a_stall_is_bad_news(progress, rate, verdict):
+    monitor = Monitor()
+    for now in range(8):
+        monitor.add(status([30 * now, rate * now], [now, now], progress=progress), now)
+    assert monitor.read(now).verdict() == verdict
+
+
 def test_a_report_that_is_a_frame_behind_is_no_drop_out():
     monitor, now = after(8, lambda now: [30 * now, 30 * now - 6 * (now > 7.5)])
     assert monitor.read(now).verdict()[1] is True
@@ -110,6 +125,10 @@ def test_users_drop_out_under_beamforming_and_come_back(environment, tmp_path):
     turn = np.exp(2j * np.pi / 3 * np.arange(3))
     np.save(tmp_path / "h.npy", [[1, 0], *([3**-0.5, (2 / 3) ** 0.5 * each] for each in turn)])
     run(environment, "story", "--channels", tmp_path / "h.npy", "--power-db", 3)
+
+
+def test_each_user_shows_its_share_of_a_file(environment):
+    run(environment, "progress", "--users", 2, "--power-db", 10, "--repair", "endless")
 
 
 def test_wrong_input_is_survived_and_a_signal_ends_it(environment):

@@ -45,7 +45,8 @@ def python(environment, *words):
 
 def test_every_example_is_tested_and_described():
     names = {path.stem for path in EXAMPLES}
-    assert names == {"symbol_level", "closed_loop", "ldpc", "udp_stream", "soapy_rx", *RADIOS}
+    others = {"symbol_level", "closed_loop", "ldpc", "udp_stream", "soapy_rx"}
+    assert names == {*others, "repair_file", "repair_other_modem", *RADIOS}
     readme = (ROOT / "examples/README.md").read_text()
     assert all(f"`{name}`" in readme for name in names)
 
@@ -90,6 +91,25 @@ def test_ldpc_corrects_a_noisy_link(programs, environment):
         program = running(stack, environment, programs["ldpc"])
         lines = [program.stdout.readline() for _ in range(24)]
     assert lines == [b"Hello through LDPC\n"] * 24
+
+
+def test_repair_file_gives_both_users_the_file(programs, environment, tmp_path):
+    python(environment, programs["repair_file"], "--path", __file__, "--folder", tmp_path)
+    copies = [path.read_bytes() for path in tmp_path.glob("[ab]/test_examples.py")]
+    assert copies == [(TESTS / "test_examples.py").read_bytes()] * 2
+
+
+def test_repair_works_over_another_modem(programs, environment, tmp_path):
+    sent, copy = TESTS / "test_examples.py", tmp_path / "test_examples.py"
+    with ExitStack() as stack:
+        words = programs["repair_other_modem"], "--path", sent, "--folder", tmp_path
+        program = running(stack, environment, *words)
+        for _ in range(1000):
+            if copy.exists() and copy.stat().st_size:
+                break
+            with pytest.raises(subprocess.TimeoutExpired):
+                program.wait(0.1)
+    assert copy.read_bytes() == sent.read_bytes()
 
 
 def test_udp_stream_reaches_both_users(programs, environment):
