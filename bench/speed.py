@@ -20,10 +20,11 @@ from gnuradio import blocks, digital, gr, pdu, sbfcast
 from gnuradio import filter as filters
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.native import native
+from gnuradio.sbfcast.schemes import CODEBOOK
 from threadpoolctl import threadpool_limits
 
 COMPLEX = gr.sizeof_gr_complex
-SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf")]
+SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf") and name != CODEBOOK]
 RNG = np.random.default_rng(0)
 
 # Builds a flowgraph that handles `count` items. It may return a check to run afterwards.
@@ -76,6 +77,26 @@ class NumpyPrecoder(gr.sync_block):
         alpha *= symbols / np.sqrt(np.sum(alpha.real**2 + alpha.imag**2, axis=0))
         for output, row in zip(outputs, self.factor @ alpha, strict=True):
             output[:] = row
+        return len(symbols)
+
+
+class NumpyCodebookPrecoder(gr.sync_block):
+    def __init__(self, factor: np.ndarray) -> None:
+        super().__init__("numpy_codebook", [np.complex64], [np.complex64] * len(factor))
+        self.size = factor.shape[1] // 2
+        scaled = (factor * np.sqrt(self.size)).astype(np.complex64)
+        self.first, self.second = scaled[:, 0::2].copy(), scaled[:, 1::2].copy()
+        self.rng = np.random.Generator(np.random.Philox(0))
+        self.set_output_multiple(2 * self.size)
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        symbols = inputs[0]
+        runs = np.tile(np.arange(self.size), (len(symbols) // (2 * self.size), 1))
+        pairs = self.rng.permuted(runs, axis=1).ravel().repeat(2)
+        swapped = np.empty_like(symbols)
+        swapped[0::2], swapped[1::2] = -symbols[1::2].conj(), symbols[0::2].conj()
+        for output, p, q in zip(outputs, self.first, self.second, strict=True):
+            np.add(p[pairs] * symbols, q[pairs] * swapped, out=output)
         return len(symbols)
 
 
@@ -207,6 +228,16 @@ def precoder_cases() -> list[Any]:
     ]
 
 
+def codebook_cases() -> list[Any]:
+    design = sbfcast.make_design(gaussian(128, 8), CODEBOOK, codebook_size=4)
+    factor, root = design.factor, design_for("sbf-elliptic").factor
+    return [
+        ("NumPy codebook precoder, Msym/s", fan_out(lambda: NumpyCodebookPrecoder(factor)), 2e6, 0),
+        (f"  {CODEBOOK}, K = 4", fan_out(lambda: sbfcast.precoder(design)), 4e7, 20),
+        ("  NumPy elliptic precoder", fan_out(lambda: NumpyPrecoder(root)), 2e6, None),
+    ]
+
+
 def transmitter_cases() -> list[Any]:
     return [
         ("stock matrix and 8 filters, Msym/s", stock_transmitter, 1e6, None),
@@ -267,6 +298,7 @@ def machine_limits() -> str:
 def main() -> None:
     groups = {
         "precoder": precoder_cases,
+        "codebook": codebook_cases,
         "transmitter": transmitter_cases,
         "receiver": receiver_cases,
         "scaling": scaling_cases,

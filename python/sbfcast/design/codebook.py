@@ -22,9 +22,10 @@ SEGMENTS, SEGMENT_SYMBOLS, PILOTS = 16, 80, 720
 # The turbo code loses about this many times what an ideal one loses to a changing gain. It is the
 # middle of the fading costs in control/rate_control.py.
 FADING_COST = 1.8
-# How uneven a user's gain may be at a high SNR, by the rank of W*: 3, 4, and more. Each is about
-# the least that costs under 0.004 bit on Rayleigh channels.
-UNEVEN_DB = (0.15, 0.45, 0.8)
+# How uneven a user's gain may be at a high SNR, for these numbers of users. Less is better on the
+# real link. These are about the least that keep 8 antennas within 0.035 bit of capacity on
+# Rayleigh channels. With a W* of rank 3, the first costs little for any number.
+UNEVEN_USERS, UNEVEN_DB = (64, 128, 256, 512), (0.15, 0.25, 0.5, 0.8)
 # The next size gains at most about these shares of the gap to capacity, and of the code's loss.
 NEXT_CLOSES, NEXT_EVENS = 0.25, 0.1
 # A warm start is given up if it ends this much further from capacity than it began.
@@ -84,7 +85,8 @@ def wanting_even_gains(audience: Audience, rank: int, capacity_bits: float) -> A
     wanting = copy.copy(audience)
     # With several bands a codeword meets so many gains that no single null matters.
     if audience.bands.max() == 0:
-        tolerated_db = UNEVEN_DB[min(max(rank - 3, 0), len(UNEVEN_DB) - 1)]
+        users = len(audience.channels) if rank > 3 else 0
+        tolerated_db = float(np.interp(users, UNEVEN_USERS, UNEVEN_DB))
         wanting.uneven_db = tolerated_db * (1 - 2**-capacity_bits)
     return wanting
 
