@@ -6,7 +6,7 @@ find_package(GTest QUIET)
 if(GTest_FOUND)
     file(GLOB unit_sources CONFIGURE_DEPENDS tests/unit/*.cc)
     add_executable(unit_tests ${unit_sources})
-    target_link_libraries(unit_tests PRIVATE gnuradio-sbfcast GTest::gtest_main)
+    target_link_libraries(unit_tests PRIVATE gnuradio-sbfcast gnuradio::gnuradio-fft GTest::gtest_main)
     # The arithmetic under test is in the library, and optimising the tests only slows the build.
     target_compile_options(unit_tests PRIVATE -O1 -Wall -Wextra -fno-math-errno
         $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)

@@ -54,9 +54,9 @@ def put_pilots(grid, u, t, column):
 def pilot_places(subcarriers, symbols, rank):
     """Each pilot's subcarrier, symbol and column, in their order."""
     u, period, slot = np.indices((subcarriers, symbols // 32, 2)).reshape(3, -1)
-    step = golden_step(rank // math.gcd(rank, 2))
+    pairs = -(-rank // 2)
     t = 32 * period + 2 * ((7 * u + u // 16) % 16) + slot
-    return u, t, (2 * (u + step * period) + (u + slot) % 2) % rank
+    return u, t, (2 * (u + golden_step(pairs) * period % pairs) + (u + slot) % 2) % rank
 
 
 def data_places(subcarriers, symbols):

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/grid.h"
 
-#include <numeric>
 #include <tuple>
 
 namespace gr::sbfcast::dsp::ofdm {
@@ -57,12 +56,13 @@ void Grid::lay_out_pilots()
 {
     // A pair of pilots measures a pair of columns. Neighbouring subcarriers take the pairs in
     // turn, and each period starts that turn somewhere else.
-    const int step = golden_step(d_rank / std::gcd(d_rank, 2));
+    const int pairs = divide_up(d_rank, 2);
+    const int step = golden_step(pairs);
     for (int u = 0; u < d_subcarriers; u++)
         for (int period = 0; period < d_symbols / kPeriod; period++)
             for (int slot = 0; slot < kPeriodPilots; slot++)
                 add_pilot(u, period * kPeriod + pilot_offset(u) + slot,
-                          2 * (u + step * period) + (u + slot) % 2);
+                          2 * (u + step * period % pairs) + (u + slot) % 2);
 }
 
 void Grid::lay_out_data()
