@@ -66,16 +66,16 @@ void Synthesiser::load(const cf* elements, int pitch)
 {
     const int subcarriers = d_numerology.subcarriers();
     const int next_symbol = d_rank * d_pitch;
-    const int next_subcarrier = d_rank * pitch;
-    for (int k = 0; k < d_rank; k++) {
-        cf* row = &d_streams[k * d_pitch];
-        for (int u = 0; u < subcarriers; u++) {
-            const cf* from = elements + u * next_subcarrier + k * pitch;
-            cf* to = row + u + (u >= subcarriers / 2);
-            for (int symbol = 0; symbol < kBatch; symbol++)
-                std::memcpy(to + symbol * next_symbol, from + symbol, sizeof(cf));
-        }
-    }
+    // A cache line of each row is filled at a time, while the next batch's lines are fetched.
+    for (int first = 0; first < subcarriers; first += kBatch)
+        for (int k = 0; k < d_rank; k++)
+            for (int u = first; u < first + kBatch; u++) {
+                const cf* from = elements + (u * d_rank + k) * pitch;
+                cf* to = &d_streams[k * d_pitch + u + (u >= subcarriers / 2)];
+                __builtin_prefetch(from + kBatch, 0, 2);
+                for (int symbol = 0; symbol < kBatch; symbol++)
+                    std::memcpy(to + symbol * next_symbol, from + symbol, sizeof(cf));
+            }
 }
 
 int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offset)
