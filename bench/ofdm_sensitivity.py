@@ -1,0 +1,217 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The OFDM receiver beside an ideal one, and the transmitter's spectrum and peaks.
+
+    ./run python bench/ofdm_sensitivity.py [--frames 40] [--only WORD]
+    ./run python bench/ofdm_sensitivity.py --spectrum [--plot FILE]
+
+The first finds the SNR on a subcarrier at which 95% of the packets arrive. Both receivers get the
+transmitter's samples through the same paths. The real one also meets the lab's impairments, with a
+carrier offset of 290 kHz at 20 MS/s and a clock offset of 50 ppm. The ideal one meets none, and is
+given the true channel, timing and noise. Rooms and radios are those of the tests, in plain NumPy.
+"""
+
+import argparse
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import sbfcast
+from gnuradio.sbfcast.cli.output import table
+from gnuradio.sbfcast.native import native
+from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODE_TABLE, CODEWORD_BITS, STREAM_PAYLOAD
+from scipy import signal
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import air
+import ofdm_air
+import ofdm_oracle
+
+SLOW, FAST = ("qpsk", "ctc-1/3"), ("64qam", "ctc-2/3")
+FIRST_SNR_DB = {SLOW: -0.6, FAST: 14.4}
+TARGET, STEP_DB = 0.05, 0.2
+ANTENNAS, FFT_SIZE, PREFIX, SYMBOLS, ELEMENTS = 8, 256, 24, 256, 49_920
+OFFSET, PPM = 290e3 / 20e6, 50
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    scheme: str
+    rank: int
+    bands: int
+    paths: str = "room"  # or "flat", "skew" or "room and skew"
+
+
+CASES = [
+    Case("one beam, flat", "beamforming", 1, 1, "flat"),
+    Case("4 bands of pairs", "alamouti", 2, 4),
+    Case("13 bands of pairs", "alamouti", 2, 13),
+    Case("52 bands of pairs", "alamouti", 2, 52),
+    Case("13 bands, elliptic, r = 3", "sbf-elliptic", 3, 13),
+    Case("8 bands, codebook, K = 4", "sbf-alamouti-codebook", 4, 8),
+    Case("8 bands, codebook, K = 8", "sbf-alamouti-codebook", 8, 8),
+    Case("open loop", "open-loop", 8, 1),
+    Case("open loop, flat", "open-loop", 8, 1, "flat"),
+    Case("open loop, flat, 500 ns of skew", "open-loop", 8, 1, "skew"),
+    Case("open loop, 500 ns of skew", "open-loop", 8, 1, "room and skew"),
+]
+
+
+def filters_for(case: Case) -> np.ndarray:
+    """A room has an RMS delay spread of about 75 ns at 20 MS/s."""
+    rng = np.random.default_rng(1)
+    taps = ofdm_air.room(rng, ANTENNAS)
+    if "room" not in case.paths:
+        taps = ofdm_air.filters(np.ones((ANTENNAS, 1)), np.zeros((ANTENNAS, 1)))
+    skews = np.round(np.linspace(0, 10 * ("skew" in case.paths), ANTENNAS)).astype(int)
+    return np.array([np.pad(row, (d, 10 - d)) for row, d in zip(taps, skews, strict=True)])
+
+
+class Link:
+    """`frames` full frames as they reach one user, before noise."""
+
+    def __init__(self, case: Case, mode: tuple[str, str], frames: int) -> None:
+        self.design = ofdm_air.banded_design(case.scheme, ANTENNAS, case.rank, case.bands)
+        self.taps, self.frames = filters_for(case), frames
+        self.width, self.code = (
+            BITS_PER_SYMBOL[mode[0]],
+            [c.name for c in CODE_TABLE].index(mode[1]),
+        )
+        self.coded_bits = CODE_TABLE[self.code].coded_bits
+        self.packets = ELEMENTS * self.width // self.coded_bits // 2
+        self.data = air.payload(frames * self.packets * STREAM_PAYLOAD)
+        streams = ofdm_air.send(self.data, self.design, modulation=mode[0], fec=mode[1])
+        self.clean = ofdm_air.through(streams, self.taps)
+        self.power = float(np.mean(abs(self.clean) ** 2))
+        impaired = ofdm_air.lab(np.random.default_rng(2), self.clean, 200, OFFSET, PPM)
+        self.impaired = (impaired * np.sqrt(self.power / np.var(impaired))).astype(np.complex64)
+        self.truth = self._true_coefficients()
+
+    def real_loss(self, snr_db: float) -> float:
+        samples = ofdm_air.noisy(np.random.default_rng(3), self.impaired, snr_db, self.power)
+        return 1 - ofdm_air.receive(samples, ()).counts["packets"] / (self.frames * self.packets)
+
+    def _true_coefficients(self) -> list[np.ndarray]:
+        """h F a for each frame, as subcarriers x draws x beams. Also sets the true timing."""
+        bins = ofdm_oracle.bins(FFT_SIZE)
+        h = ofdm_air.response(self.taps, bins / FFT_SIZE)
+        g = np.einsum(
+            "nu,unr->ur", h, self.design.factors[ofdm_oracle.band_of(FFT_SIZE, self.design.bands)]
+        )
+        profile = np.sum(abs(self.taps) ** 2, axis=0)
+        mean_delay = np.average(np.arange(len(profile)), weights=profile)
+        self.window = round(mean_delay + (ofdm_oracle.RAMP + PREFIX) / 2)
+        early = ofdm_air.LEAD + PREFIX - self.window
+        g *= np.exp(-2j * np.pi * bins * early / FFT_SIZE)[:, None]
+        g *= ofdm_air.LEVEL * ofdm_oracle.amplitude(FFT_SIZE, PREFIX) * FFT_SIZE
+        return [
+            np.einsum(
+                "ur,udrb->udb", g, ofdm_oracle.coefficients(self.design, n, FFT_SIZE, SYMBOLS)
+            )
+            for n in range(self.frames)
+        ]
+
+    def _ideal_llrs(self, samples: np.ndarray, frame: int, noise: float) -> np.ndarray:
+        start = frame * ofdm_air.FRAME_SAMPLES + ofdm_oracle.PREAMBLE_SAMPLES + self.window
+        rows = samples[start : start + SYMBOLS * (FFT_SIZE + PREFIX)].reshape(SYMBOLS, -1)
+        y, c = np.fft.fft(rows[:, :FFT_SIZE])[:, ofdm_oracle.bins(FFT_SIZE)].T, self.truth[frame]
+        gains = np.repeat(np.sum(abs(c) ** 2, axis=2), c.shape[2], axis=1)
+        if c.shape[2] == 1:
+            matched = c[..., 0].conj() * y
+        else:
+            y1, y2, c1, c2 = y[:, 0::2], y[:, 1::2], c[..., 0], c[..., 1]
+            pair = c1.conj() * y1 + c2 * y2.conj(), c1.conj() * y2 - c2 * y1.conj()
+            matched = np.stack(pair, axis=2).reshape(y.shape)
+        llrs = native.demap((matched / gains)[PLACES], gains[PLACES] / noise, self.width)
+        return llrs * (1 - 2.0 * ofdm_oracle.pn(7919 * frame, len(llrs)))
+
+    def ideal_loss(self, snr_db: float) -> float:
+        samples = ofdm_air.noisy(np.random.default_rng(3), self.clean, snr_db, self.power)
+        noise = FFT_SIZE * self.power / ofdm_air.OCCUPIED / 10 ** (snr_db / 10)
+        decoder = native.CtcDecoder(CODEWORD_BITS, self.coded_bits, 10, True)
+        sent = np.frombuffer(self.data, np.uint8).reshape(self.frames, self.packets, -1)
+        lost = 0
+        for frame in range(self.frames):
+            llrs = self._ideal_llrs(samples, frame, noise)[: 2 * self.packets * self.coded_bits]
+            packets = np.packbits(decoder.decode(llrs.reshape(-1, self.coded_bits)))
+            payloads = packets.reshape(self.packets, -1)[:, 6 : 6 + STREAM_PAYLOAD]
+            lost += np.count_nonzero(np.any(payloads != sent[frame], axis=1))
+        return lost / (self.frames * self.packets)
+
+
+PLACES = ofdm_oracle.data_places(13 * FFT_SIZE // 16, SYMBOLS)
+
+
+def threshold(loss_at: Callable[[float], float], snr_db: float) -> float:
+    """Walks to the two SNRs about the target, and interpolates the logarithm of the loss."""
+    loss = loss_at(snr_db)
+    for _ in range(60):
+        step = STEP_DB * (2 if loss > 0.7 else 1 if loss > TARGET else -1)
+        following = loss_at(snr_db + step)
+        if (following > TARGET) != (loss > TARGET):
+            before, after = np.log(np.maximum([loss, following], 1e-3))
+            return float(snr_db + step * (np.log(TARGET) - before) / (after - before))
+        snr_db, loss = snr_db + step, following
+    return np.inf
+
+
+def sensitivity(frames: int, only: str) -> None:
+    rows = []
+    for case in CASES:
+        for mode in (SLOW, FAST):
+            name = f"{case.name}; {' '.join(mode)}"
+            if only in name:
+                link = Link(case, mode, frames if mode == SLOW else -(-frames // 4))
+                ideal = threshold(link.ideal_loss, FIRST_SNR_DB[mode])
+                real = threshold(link.real_loss, ideal + STEP_DB)
+                rows.append([name, f"{ideal:.2f}", f"{real:.2f}", f"{real - ideal:.2f}"])
+    print(table(["case", "ideal, dB", "real, dB", "loss, dB"], rows))
+
+
+def spectrum(frames: int, plot: str | None) -> None:
+    """At the highest level that the transmitter allows, so with whatever it clips."""
+    rows, curves = [], {}
+    settings: list[Any] = [(s, 256, 24) for s in sbfcast.SCHEMES]
+    settings += [("sbf-gaussian", 128, 10), ("sbf-gaussian", 1024, 64)]
+    for scheme, fft_size, prefix in settings:
+        design = ofdm_air.banded_design(scheme, 2, 2, bands=4)
+        block = sbfcast.ofdm_transmitter(2, design, *FAST, fft_size, prefix, 1, "packed", 200_000)
+        streams = ofdm_air.streams_of(block, air.payload(frames * 104 * STREAM_PAYLOAD))
+        at, density = signal.welch(streams, nperseg=1024, return_onesided=False, detrend=False)
+        density = 10 * np.log10(density / density[:, abs(at) < 0.4].mean(axis=1, keepdims=True))
+        curves[f"{fft_size} points"] = np.fft.fftshift(at), np.fft.fftshift(density[0])
+        outside, clipped = density[:, abs(at) >= 0.47].max(), block.counts()["clipped"]
+        rows.append([scheme, fft_size, f"{outside:.1f}", f"{clipped / streams.size:.1e}"])
+    print(table(["scheme", "FFT", "highest from 0.47 on, dB", "share clipped"], rows))
+    if plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(7, 3.5), layout="constrained")
+        axes = figure.subplots()
+        for name, curve in curves.items():
+            axes.plot(*curve, label=name)
+        axes.set(xlabel="frequency, in sample rates", ylabel="density, dB")
+        axes.legend()
+        figure.savefig(plot)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=int, default=40, help="with QPSK; 64-QAM takes a quarter")
+    parser.add_argument(
+        "--only", default="", metavar="WORD", help="the cases with this in the name"
+    )
+    parser.add_argument("--spectrum", action="store_true")
+    parser.add_argument("--plot", metavar="FILE")
+    args = parser.parse_args()
+    if args.spectrum:
+        spectrum(args.frames, args.plot)
+    else:
+        sensitivity(args.frames, args.only)
+
+
+if __name__ == "__main__":
+    main()
