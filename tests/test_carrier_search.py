@@ -217,7 +217,7 @@ def test_ofdm_is_found_too_though_an_echo_splits_its_band(ratio, shift, mirrored
     if not echo:
         seen = survey(y, hear, OFDM)
         assert seen.samples_per_symbol == pytest.approx(ratio, rel=0.03)
-        assert (seen.working is not None) == (ratio == 1)
+        assert seen.working is not None
 
 
 def test_an_ofdm_frame_is_heard_though_the_window_ends_after_its_preamble():

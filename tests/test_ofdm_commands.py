@@ -75,6 +75,15 @@ def test_other_capture_rates_are_resampled_without_loss(run, samples, up, down, 
     assert result["snr_db"] > 35 and result["shift"] == pytest.approx(shift, abs=1e-4)
 
 
+def test_a_capture_rate_that_nothing_states_is_found(run):
+    rng, ratio, snr_db = np.random.default_rng(0), 1.536, 2
+    heard = ofdm_air.lab(rng, ofdm_air.send(DATA, None, 1)[0], snr_db, ppm=0)
+    wide = signal.resample(heard, round(ratio * len(heard)))
+    tone = 0.3 * np.std(wide) * np.exp(1j * np.arange(len(wide)))
+    (wide + tone).astype("<c8").tofile("x.cf32")
+    assert received(run, "--input x.cf32")["samples_per_symbol"] == pytest.approx(ratio, rel=1e-4)
+
+
 def test_a_mirrored_capture_is_read(run, samples):
     samples.conj().tofile("x.cf32")
     assert received(run, "--input x.cf32")["mirrored"]

@@ -54,6 +54,23 @@ def test_a_noiseless_link_loses_nothing(modulation, fec):
         assert receive(send(data, None, 1, modulation=modulation, fec=fec)[0]).data == data
 
 
+def test_the_longest_packet_crosses_in_the_slowest_mode():
+    block, data = sbfcast.ofdm_transmitter(1, modulation="bpsk"), air.payload(2048)
+    block._post(pmt.intern("packets"), air.pdu(data))
+    block.finish()
+    assert (
+        receive(ofdm_air.lab(np.random.default_rng(0), ofdm_air.streams_of(block)[0], -3)).data
+        == data
+    )
+
+
+def test_a_longer_prefix_holds_longer_echoes():
+    rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
+    streams = send(data, banded_design("alamouti"), fft_size=1024, prefix=128, **FAST)
+    clean = ofdm_air.through(streams, ofdm_air.room(rng, 4, spread=18, longest=100))
+    assert receive(ofdm_air.lab(rng, clean, 20)).data == data
+
+
 def test_64_antennas_in_open_loop():
     data = air.payload(2000)
     rng, clean = in_a_room(data, banded_design("open-loop", 64, bands=1), sounding_interval=10**7)

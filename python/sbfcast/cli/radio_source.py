@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..radio import rates
 from ..radio.settings import DEFAULT_SAMPLE_RATE, Settings, check_frequency
 from ..search.tuning import Tuning
-from . import radio_options
+from . import radio_options, waveforms
 from .sources import Source, samples_per_symbol
 
 # The two ends' crystals may differ by this much. An RTL-SDR or a HackRF can use it all.
@@ -99,6 +99,10 @@ def open_source(args: argparse.Namespace, listener: Listener) -> Source:
         found = survey(samples.astype(np.complex64), listener.hear, shape)
         told = Tuning(device.sample_rate / symbol_rate, (carrier - args.freq) / device.sample_rate)
         words = no_frame.in_words(found, told, device.sample_rate, is_file=False, shape=shape)
+        if not found.working:
+            others = waveforms.listeners(waveforms.BY_SHAPE[shape], None)[1:]
+            heard = samples.astype(np.complex64)
+            words = waveforms.name_another(heard, others, device.sample_rate) or words
         return words, no_frame.as_json(found, device.sample_rate)
 
     return Source(

@@ -45,7 +45,7 @@ class RecordingTuner:
         self._rate = args.rate or recording.sample_rate
         ratio = samples_per_symbol(args, self._rate, recording.samples_per_symbol, self.shape)
         self.tuning = self._told = Tuning(ratio, self._given_shift())
-        self.others: list[RecordingTuner] = []  # of the other waveforms
+        self.others: list[Listener] = []  # for the other waveforms
         self._loudest = self._kept = 0
         self._latest: deque[np.ndarray] = deque()
 
@@ -71,9 +71,8 @@ class RecordingTuner:
             rates += [ratio] if native < ratio <= MAX_SAMPLES_PER_SYMBOL else []
         return rates
 
-    def hear_as_told(self, stream: Iterable[np.ndarray] | None = None) -> Tuning | None:
-        chunks = self._stream() if stream is None else stream
-        return self._listener.hear(chunks, self._told, self._args.max_offset)
+    def hear_as_told(self) -> Tuning | None:
+        return self._listener.hear(self._stream(), self._told, self._args.max_offset)
 
     def stranger(self) -> Tuning | None:
         """Where there were frames of another design."""
@@ -89,6 +88,18 @@ class RecordingTuner:
         self._announce()
 
     def search(self, deadline: float) -> Tuning | None:
+        """At the rates that the options allow; for OFDM, then at the one that the samples show."""
+        from ..search import spectrum
+        from ..search.capture import excerpt
+
+        found = self._search_at(self._rates(), deadline)
+        given = self._args.symbol_rate or self._args.samples_per_symbol
+        if found or given or self.shape.has_symbol_line:
+            return found
+        rate = spectrum.ofdm_rate(spectrum.tidy(excerpt(self._stream, self._loudest)))
+        return self._search_at([1 / rate], deadline) if rate and rate < 1 else None
+
+    def _search_at(self, rates: list[float], deadline: float) -> Tuning | None:
         from ..search.capture import search_capture
         from ..search.carrier import CarrierSearch
 
@@ -100,7 +111,7 @@ class RecordingTuner:
             near = any(place.symbol_rates_from(each) <= _NEAR_SHIFT for each in meant)
             return self._listener.hear(chunks, place, reach) if near else None
 
-        search = CarrierSearch(hear, self._rates(), self.shape, self._told.shift)
+        search = CarrierSearch(hear, rates, self.shape, self._told.shift)
         outcome = search_capture(self._stream, search, deadline)
         self._loudest = outcome.start
         return outcome.tuning
@@ -109,7 +120,8 @@ class RecordingTuner:
         found, told, rate = self.tuning, self._told, self._rate
         if found.samples_per_symbol != told.samples_per_symbol:
             log.info(
-                "found the signal at the default symbol rate of %s, which is %g samples a symbol",
+                "found the signal at %s symbol rate of %s, which is %g samples a symbol",
+                "the default" if found.samples_per_symbol in self._rates() else "a",
                 frequency(1 / found.samples_per_symbol, rate),
                 found.samples_per_symbol,
             )
@@ -147,9 +159,8 @@ class RecordingTuner:
         samples = excerpt((lambda: self._latest) if is_pipe else self._stream, self._loudest)
         found = survey(samples, self._listener.hear, self.shape)
         words = no_frame.in_words(found, self._told, self._rate, not is_pipe, self.shape)
-        for other in self.others if is_pipe else ():
-            if other.hear_as_told([samples]) or other.stranger():
-                words = [f"the samples hold the other waveform; give --waveform {other.waveform}"]
+        if not found.working:
+            words = waveforms.name_another(samples, self.others, self._rate) or words
         return words, no_frame.as_json(found, self._rate)
 
 
@@ -173,7 +184,8 @@ def tune(
     rate_is_given = args.symbol_rate is not None or args.samples_per_symbol is not None
     if not tuners or (rate_is_given and tuners[0].shape != listeners[0].shape):
         raise refusals[0]
-    tuners[0].others = tuners[1:]
+    if recording.samples is None:
+        tuners[0].others = [each for each in listeners if each.shape != tuners[0].shape]
     return tuners[0]
 
 

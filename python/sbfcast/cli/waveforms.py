@@ -5,6 +5,8 @@ import argparse
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import wideband
 from ..blocks.link import receiver, transmitter
 from ..blocks.listener import Listener
@@ -12,6 +14,7 @@ from ..blocks.ofdm import FFT_SIZE, PREFIX, ofdm_receiver, ofdm_transmitter
 from ..design import Design
 from ..errors import InputError
 from ..search import tuning
+from .frequencies import rounded
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,26 @@ def listeners(first: Waveform, design: Design | None) -> list[Listener]:
     """One for each waveform, the likeliest first."""
     others = [each for each in BY_NAME.values() if each is not first]
     return [each.listener(design) for each in (first, *others)]
+
+
+def name_another(samples: np.ndarray, others: list[Listener], rate: float | None) -> list[str]:
+    """A line that names the waveform, if one of the `others` can read frames in the samples."""
+    from ..search.survey import survey  # it loads SciPy
+
+    for other in others:
+        native = tuning.Tuning(other.shape.samples_per_symbol)
+        found = other.hear([samples], native, other.shape.reach)
+        found = found or survey(samples, other.hear, other.shape).working or other.stranger
+        if found:
+            ratio = found.samples_per_symbol
+            speed = (
+                f"a symbol rate of {rounded(rate / ratio)}"
+                if rate
+                else f"{ratio:g} samples a symbol"
+            )
+            name = BY_SHAPE[other.shape].name
+            return [f"the samples hold the other waveform, at {speed}; give --waveform {name}"]
+    return []
 
 
 def make_transmitter(args: argparse.Namespace, waveform: Waveform, **common: Any) -> transmitter:

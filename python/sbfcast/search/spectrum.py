@@ -29,6 +29,8 @@ _TERRACE_SHARE = 0.3
 _DYNAMIC_RANGE = 1e-8
 # Noise gives exponential powers, which pass 25 times their median once in 3e7.
 _LINE_OVER_MEDIAN = 25
+# The standard sizes of an OFDM symbol, in its own samples: the FFT, and that with the prefix.
+_FFT_SIZE, _OFDM_SYMBOL = 256, 280
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,35 @@ def symbol_rate(samples: np.ndarray, band: Band) -> float | None:
     if not near.size or not near.max() > _LINE_OVER_MEDIAN * np.median(near):
         return None
     return (first + int(np.argmax(near))) / (2 * count)
+
+
+def ofdm_rate(samples: np.ndarray) -> float | None:
+    """An OFDM transmitter's sample rate over the capture's, or None if no such signal shows.
+
+    Each prefix repeats one FFT later, so the autocorrelation has a peak at that lag. The products
+    at that lag swell once a symbol, and their spectral line gives the rate, to 100 ppm even at 2 dB.
+    Both need the standard sizes, and neither needs the carrier.
+    """
+    if len(samples) < 64 * _OFDM_SYMBOL:
+        return None
+    spectrum = fft.fft(samples, fft.next_fast_len(len(samples)))
+    # A tone would correlate at every lag.
+    power = np.abs(spectrum) ** 2
+    spectrum[power > _LINE_OVER_MEDIAN * np.quantile(power, 0.9)] = 0
+    likeness = np.abs(fft.ifft(np.abs(spectrum) ** 2))
+    shortest = _FFT_SIZE - 1
+    lag = shortest + int(np.argmax(likeness[shortest : len(samples) // 32]))
+    clean = fft.ifft(spectrum)
+    lines = np.abs(fft.fft(clean[lag:] * clean[:-lag].conj(), 2 * len(clean))) ** 2
+    first, last = (
+        round(share * len(lines) * _FFT_SIZE / _OFDM_SYMBOL / lag) for share in (0.99, 1.01)
+    )
+    peak = first + int(np.argmax(lines[first : last + 1]))
+    if not lines[peak] > _LINE_OVER_MEDIAN * np.median(lines[first // 2 : 2 * last]):
+        return None
+    before, at, after = np.log(lines[peak - 1 : peak + 2])
+    between = np.clip((before - after) / (2 * (before - 2 * at + after)), -0.5, 0.5)
+    return float(_OFDM_SYMBOL * (peak + between) / len(lines))
 
 
 def strongest_tone(rows: np.ndarray) -> tuple[float, float] | None:

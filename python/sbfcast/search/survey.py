@@ -60,11 +60,13 @@ def survey(samples: np.ndarray, hear: Hear, shape: Shape = SINGLE_CARRIER) -> Su
 
 
 def _samples_per_symbol(samples: np.ndarray, band: Band, shape: Shape) -> float | None:
-    """Exact enough for a receiver to try. With no symbol line, only its own rate can be."""
+    """Exact enough for a receiver to try. OFDM of other sizes can be tried only at its own rate."""
     native = float(shape.samples_per_symbol)
-    if not shape.has_symbol_line:
-        return native if abs(band.width * native / shape.width - 1) < _WIDTH_TOLERANCE else None
-    rate = spectrum.symbol_rate(samples, band)
+    if shape.has_symbol_line:
+        rate = spectrum.symbol_rate(samples, band)
+    else:
+        fits = abs(band.width * native / shape.width - 1) < _WIDTH_TOLERANCE
+        rate = spectrum.ofdm_rate(samples) or (1 / native if fits else None)
     if rate is None:
         return None
     return native if abs(rate * native - 1) < _CLOCK_TOLERANCE else 1 / rate
