@@ -32,6 +32,13 @@ def report(user, h, **extra):
     return json.dumps({**fields, **extra}).encode()
 
 
+def wait_for(condition):
+    end = time.monotonic() + TIMEOUT
+    while not condition():
+        assert time.monotonic() < end, "the condition never came true"
+        time.sleep(0.01)
+
+
 class Events(queue.Queue):
     """Pass `put` as a callback, then wait for the event that matters."""
 

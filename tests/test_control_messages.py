@@ -64,6 +64,7 @@ def test_the_largest_design_fits():
         (b"[" * 8000, "malformed"),
         (b"9" * 8000, "malformed"),
         (report("a", [1], version=2), "malformed"),
+        (report("a", [1], version=3), "malformed"),
         (report("a", [1], version=True), "malformed"),
         (report("a", [1], type="design"), "malformed"),
         (report("two\nlines", [1]), "malformed"),

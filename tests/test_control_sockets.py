@@ -216,7 +216,8 @@ def test_a_subscriber_counts_bad_designs_and_skips_repeats(subscribe, raw, monke
         (first.id, None, None),
         (second.id, "qpsk", "cc"),
     ]
-    assert client.counts == dict(designs=2, malformed=1, oversized=1, stale=1, wrong_size=1)
+    dropped = dict(malformed=1, oversized=1, stale=1, wrong_size=1, wrong_waveform=0)
+    assert client.counts == dict(designs=2, **dropped)
 
 
 def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog, clock, monkeypatch):

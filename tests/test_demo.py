@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast import SCHEMES
 from gnuradio.sbfcast.cli.main import main
+from gnuradio.sbfcast.wideband.paths import rayleigh_paths
+from gnuradio.sbfcast.wideband.response import even_grid
 from loop_tools import channels
 
 
@@ -80,6 +82,25 @@ def test_rate_control_speeds_up_and_loses_nothing(demo, power_db, modulation):
     assert (result["modulation"], result["complete"]) == (modulation, 8)
 
 
+def test_ofdm_needs_no_other_flag_and_keeps_the_keys(demo):
+    result, flat = demo("--waveform", "ofdm"), demo("--antennas", 1, "--users", 1)
+    assert (result["complete"], result["waveform"]) == (32, "ofdm")
+    assert (result.keys(), result["users"][0].keys()) == (flat.keys(), flat["users"][0].keys())
+    before, predicted, measured = (
+        np.array([user[f"{kind}_snr_db"] for user in result["users"]])
+        for kind in ("open_loop", "predicted", "measured")
+    )
+    assert np.abs(predicted - measured).max() < 0.6
+    assert measured.min() > before.min() + 2
+
+
+def test_ofdm_takes_a_measured_room_bands_rate_control_and_repair(demo, tmp_path):
+    np.save(tmp_path / "H.npy", rayleigh_paths(3, 2, 1.0, [0]).response(even_grid(48, 0.02)).values)
+    room = ("--channels", tmp_path / "H.npy", "--spacing", 0.02, "--power-db", 25, "--bands", 3)
+    result = demo("--waveform", "ofdm", *room, "--rate-control", "--repair", "endless", size=30_000)
+    assert (result["complete"], result["bands"], result["modulation"]) == (3, 3, "64qam")
+
+
 @pytest.mark.parametrize(
     "args",
     [
@@ -91,6 +112,8 @@ def test_rate_control_speeds_up_and_loses_nothing(demo, power_db, modulation):
         ["--power-db", "nan"],
         ["--doppler", "-1"],
         ["--seed", "-1"],
+        ["--bands", "4"],
+        ["--spacing", "0.02", "--waveform", "ofdm"],
         ["--input", "absent"],
         ["--output-dir", __file__],
     ],

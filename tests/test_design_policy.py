@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast import make_design, max_min_covariance, user_rates
 from gnuradio.sbfcast.control.admission import admit
+from gnuradio.sbfcast.control.group import Group
 from gnuradio.sbfcast.control.messages import MessageError, Report
-from gnuradio.sbfcast.control.planner import Group, Planner
+from gnuradio.sbfcast.control.planner import Planner
 from gnuradio.sbfcast.control.rate_control import MODES, choose_mode
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.users import UserTable

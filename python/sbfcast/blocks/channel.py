@@ -11,7 +11,7 @@ from .. import inputs
 from ..errors import InputError
 from ..native import native
 from ..schemes import MAX_SEED
-from ..wideband import OCCUPIED, OFDM, SINGLE_CARRIER, WAVEFORMS
+from ..wideband import OCCUPIED, OFDM, SINGLE_CARRIER, WAVEFORMS, Response
 from ..wideband.paths import Paths
 from . import interferers, room
 from .impairments import OFF, Impairments, random_stream, resolve, values_of
@@ -47,7 +47,7 @@ class channel(native.channel):
 
     def __init__(
         self,
-        H: ArrayLike | Paths,
+        H: ArrayLike | Response | Paths,
         power_db: float = 3.0,
         reference: float = 1.0,
         seed: int = 0,

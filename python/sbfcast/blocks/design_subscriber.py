@@ -26,14 +26,20 @@ class design_subscriber(kept_block):
         endpoint: the designer's design endpoint.
         antennas: drop designs of another size. 0 takes any.
         keys: a folder from `sbfcast keygen`, if the designer uses CURVE.
+        waveform: with "single-carrier", drop designs that are for OFDM. None takes any.
     """
 
     def __init__(
-        self, endpoint: str = DESIGN_ENDPOINT, *, antennas: int = 0, keys: str | Path | None = None
+        self,
+        endpoint: str = DESIGN_ENDPOINT,
+        *,
+        antennas: int = 0,
+        keys: str | Path | None = None,
+        waveform: str | None = None,
     ) -> None:
         super().__init__("sbfcast_design_subscriber")
         self._client = DesignClient(
-            endpoint, self._publish, antennas, keys, self._publish_deliveries
+            endpoint, self._publish, antennas, keys, self._publish_deliveries, waveform
         )
         self.message_port_register_out(_DESIGN)
         self.message_port_register_out(_DELIVERY)
@@ -57,7 +63,7 @@ class design_subscriber(kept_block):
         return current.deliveries if current else ()
 
     def counts(self) -> dict[str, int]:
-        """Designs passed on, and messages dropped as malformed, oversized, stale or wrong_size."""
+        """Designs passed on, and messages dropped, by the causes in docs/zmq.md."""
         return dict(self._client.counts)
 
     def _publish(self, new: Announcement) -> None:

@@ -12,8 +12,10 @@ from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.messages import Announcement, MessageError
 from ..control.service import DesignService
 from ..control.settings import Settings
+from ..control.status import MAPS
 from ..design import Design
 from ..errors import InputError
+from ..wideband import OFDM, Response
 from .lifetime import kept_block
 from .messages import design_to_pmt
 
@@ -30,9 +32,10 @@ class designer(kept_block):
     one, then like any message source it runs until the flowgraph is stopped.
 
     Args:
-        channels: a matrix to design for, users x antennas. None designs from reports.
+        channels: a matrix to design for, users x antennas. None designs from reports. For OFDM
+            it may be users x antennas x subcarriers, which lie `spacing` sample rates apart.
         antennas: refuse channels of another size. 0 takes the size from the first one.
-        scheme, seed, refine, antenna_limit, codebook_size: as for `make_design`.
+        scheme, seed, refine, antenna_limit, codebook_size, bands: as for `make_design`.
         power_db: the transmit power for a given matrix. Reports already include it.
         design_endpoint, report_endpoint: where to bind. "" leaves that socket out.
         keys: a folder from `sbfcast keygen`, to turn CURVE on.
@@ -41,6 +44,8 @@ class designer(kept_block):
         interval: the least time between two redesigns from reports, in seconds.
         expiry: a user that sends no report for this many seconds is forgotten.
         max_users: reports from users beyond this number are dropped.
+        waveform: "single-carrier" or "ofdm". Reports of the other are counted and dropped.
+        save_channels: a .npy file to which each reported channel is added, with its time and name.
     """
 
     def __init__(
@@ -63,6 +68,10 @@ class designer(kept_block):
         expiry: float = Settings.expiry,
         max_users: int = Settings.max_users,
         codebook_size: int | None = Settings.codebook_size,
+        waveform: str = Settings.waveform,
+        bands: int | None = Settings.bands,
+        spacing: float | None = None,
+        save_channels: str | Path | None = None,
     ) -> None:
         super().__init__("sbfcast_designer")
         settings = Settings(
@@ -79,15 +88,21 @@ class designer(kept_block):
             expiry=expiry,
             max_users=max_users,
             codebook_size=codebook_size,
+            waveform=waveform,
+            bands=bands,
         )
+        if spacing is not None and waveform != OFDM:
+            raise InputError("a spacing is for a wideband design; choose the waveform ofdm")
+        self._spacing = spacing
         self._service = DesignService(
             settings,
             design_endpoint,
             report_endpoint,
             keys,
-            channels,
+            self._on_grid(channels),
             self._publish_design,
             self._publish_status,
+            save_channels,
         )
         self.message_port_register_in(_CHANNEL)
         self.set_msg_handler(_CHANNEL, self._take_channel)
@@ -114,7 +129,7 @@ class designer(kept_block):
 
     def set_channels(self, channels: Any) -> None:
         """Design for this matrix from now on. None returns to the reports."""
-        self._service.set_channels(channels)
+        self._service.set_channels(self._on_grid(channels))
 
     def set_scheme(self, scheme: str) -> None:
         self._service.configure(scheme=scheme)
@@ -141,6 +156,11 @@ class designer(kept_block):
         """The design and report endpoints as bound, with any `*` port filled in."""
         return self._service.design_endpoint, self._service.report_endpoint
 
+    def _on_grid(self, channels: Any) -> Any:
+        if channels is None or self._spacing is None:
+            return channels
+        return Response.checked(channels, self._spacing)
+
     def _publish_design(self, new: Announcement) -> None:
         if self._in_flowgraph:
             self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
@@ -148,7 +168,9 @@ class designer(kept_block):
     def _publish_status(self, status: dict[str, Any]) -> None:
         # PMT symbols are never freed, so user names are not made into them for nobody.
         if self._in_flowgraph and not pmt.is_null(self.message_subscribers(_STATUS)):
-            self.message_port_pub(_STATUS, pmt.to_pmt(status))
+            # A map goes as one vector, row by row: a PMT for each number would be slow.
+            maps = {name: np.ravel(status[name]).astype(np.float32) for name in MAPS}
+            self.message_port_pub(_STATUS, pmt.to_pmt(status | maps))
 
     def _take_channel(self, message: Any) -> None:
         try:

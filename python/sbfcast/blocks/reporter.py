@@ -19,6 +19,7 @@ from ..control.delivery import Progress
 from ..control.endpoints import REPORT_ENDPOINT
 from ..control.messages import MessageError, Report, check_user
 from ..native import native
+from ..wideband.response import EDGE, even_grid
 from .lifetime import kept_block
 
 _SOUNDING, _FRAMES, _PROGRESS = map(pmt.intern, ("sounding", "frames", "progress"))
@@ -38,11 +39,45 @@ def _field(message: Any, key: str) -> Any:
         return None
 
 
+def _spacing(frequencies: Any) -> float | None:
+    """Of a wideband sounding's frequencies. Raises MessageError if no report can carry them."""
+    if frequencies is None:
+        return None
+    if isinstance(frequencies, np.ndarray) and frequencies.dtype.kind == "f" and frequencies.size:
+        count, reach = frequencies.size, float(frequencies[-1])
+        spacing = 2 * reach / (count - 1) if count > 1 else 1.0
+        fits = spacing >= 1e-6 and reach <= EDGE
+        if fits and np.abs(frequencies - even_grid(count, spacing)).max() < 1e-3 * spacing:
+            return spacing
+    raise MessageError("its frequencies are not evenly spaced about the carrier, within the band")
+
+
+def _sounding(message: Any) -> tuple[np.ndarray, float, float | None]:
+    """The channel (N, or N x S), the variance and the spacing. Raises MessageError."""
+    estimate, variance = _field(message, "channel"), _field(message, "variance")
+    if not (
+        isinstance(estimate, np.ndarray)
+        and isinstance(variance, int | float)
+        and estimate.size
+        and np.isfinite(estimate).all()
+        and 0 <= variance < 1e30
+    ):
+        raise MessageError("it has no finite channel and variance")
+    frequencies = _field(message, "frequencies")
+    spacing = _spacing(frequencies)
+    if spacing is None:
+        return estimate, variance, None
+    if estimate.size % frequencies.size:
+        raise MessageError("its channel does not have a value for each antenna and frequency")
+    return estimate.reshape(-1, frequencies.size), variance, spacing
+
+
 class reporter(kept_block):
     """Averages a receiver's soundings, and reports the channel to a designer after each.
 
-    Connect the receiver's `sounding` port. Its `frames` port is optional, and adds the measured
-    SNR and packet count to the designer's status. So is `progress`, from the erasure decoder.
+    Connect the `sounding` port of either receiver. Its `frames` port is optional, and adds the
+    measured SNR and packet count to the designer's status. So is `progress`, from the erasure
+    decoder.
 
     Args:
         endpoint: the designer's report endpoint.
@@ -86,15 +121,10 @@ class reporter(kept_block):
         return {**self._client.counts, "restarts": self._average.restarts, **self._counts}
 
     def _take_sounding(self, message: Any) -> None:
-        estimate, variance = _field(message, "channel"), _field(message, "variance")
-        if not (
-            isinstance(estimate, np.ndarray)
-            and isinstance(variance, int | float)
-            and estimate.size
-            and np.isfinite(estimate).all()
-            and 0 <= variance < 1e30
-        ):
-            self._counts.drop("sounding", MessageError("it has no finite channel and variance"))
+        try:
+            estimate, variance, spacing = _sounding(message)
+        except MessageError as error:
+            self._counts.drop("sounding", error)
             return
         channel, variance = self._average.update(estimate, variance)
         snr_db, packets = _field(self._frame, "snr_db"), _field(self._frame, "total_packets")
@@ -102,7 +132,9 @@ class reporter(kept_block):
             snr_db = None
         if not (isinstance(packets, int) and packets >= 0):
             packets = None
-        report = Report(self._user, channel, variance, snr_db=snr_db, packets=packets)
+        report = Report(
+            self._user, channel, variance, snr_db=snr_db, packets=packets, spacing=spacing
+        )
         self._last = replace(report, progress=self._progress)
         self._client.send(replace(self._last, loss=self._loss(packets)))
         self._frame = pmt.PMT_NIL

@@ -23,10 +23,18 @@ from ..files.atomic import replacing
 from ..files.streams import private_stdout
 from ..flowgraphs.demo import LAB, DemoGraph, user_names
 from ..flowgraphs.demo_carousel import copies_of, needs
-from ..flowgraphs.demo_scenario import contest_power_db, draw_channels, paper_snr_db, safe_power_db
+from ..flowgraphs.demo_scenario import (
+    contest_power_db,
+    draw_channels,
+    draw_room,
+    paper_snr_db,
+    safe_power_db,
+)
 from ..flowgraphs.demo_transfer import transfer
 from ..schemes import CODEBOOK, LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
-from . import channel_options, design_options, paths
+from ..wideband import OFDM
+from ..wideband.paths import fit_paths, paths_around
+from . import channel_options, design_options, paths, wideband_options
 from .data_in import add_repair_argument
 from .output import show, table
 from .status import DATA_MISSING
@@ -35,6 +43,8 @@ logger = logging.getLogger(__name__)
 
 ANTENNAS, USERS, SAMPLE_BYTES = 8, 32, 20_000
 SHOWN_PAIRS = 4
+# In samples: 80 ns at 20 MS/s, as in an office.
+DELAY_SPREAD = 1.6
 # Each user runs five threads, and every byte is decoded once for each.
 MAX_USERS, MAX_BYTES = 256, 100_000_000
 COMPARED = (
@@ -83,6 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     view.add_argument("--gui", action="store_true", help="open the live dashboard")
     channel_options.add_arguments(parser, "--channels")
+    wideband_options.add_arguments(parser, f"{DELAY_SPREAD:g}, or none with --channels")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -100,8 +111,10 @@ def run(args: argparse.Namespace) -> int:
         "power_db": args.power_db,
         "seed": args.seed,
         "bytes": len(data),
+        "waveform": args.waveform,
     }
     title = f"N = {args.antennas}, M = {args.users}, P = {args.power_db:g} dB"
+    title += ", OFDM" if args.waveform == OFDM else ""
     logger.info("%s, over the simulated %s channel", title, args.impairments["preset"])
     if args.compare is None:
         result = _deliver(args, data, args.scheme, args.output_dir)
@@ -122,11 +135,12 @@ def _is_showcase(args: argparse.Namespace) -> bool:
     At this size one fixed pair is often as good as a codebook, so `auto` would take either.
     """
     changed = args.channels or args.doppler or args.gui or args.compare or not args.refine
+    changed = changed or args.waveform == OFDM
     return not changed and args.antennas in (None, ANTENNAS) and args.users in (None, USERS)
 
 
 def _resolve(args: argparse.Namespace) -> None:
-    """Check the options and fill in every default. This adds `H`, and expands `impairments`."""
+    """Check the options and fill in each default. Adds `room` and `H`; expands `impairments`."""
     inputs.whole_number("--seed", args.seed, 0, MAX_SEED)
     if args.compare is not None:
         if args.scheme:
@@ -140,26 +154,51 @@ def _resolve(args: argparse.Namespace) -> None:
     args.scheme = args.scheme or "auto"
     for scheme in args.compare or [args.scheme]:
         inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
-    if args.channels:
-        if args.antennas is not None or args.users is not None:
-            raise InputError("--channels sets the sizes; leave out --antennas and --users")
-        args.H = inputs.channel_matrix(channel_options.load(args))
-        inputs.whole_number("the number of users", len(args.H), 1, MAX_USERS)
-    else:
-        antennas = ANTENNAS if args.antennas is None else args.antennas
-        users = USERS if args.users is None else args.users
-        inputs.whole_number("--antennas", antennas, 1, MAX_ANTENNAS)
-        inputs.whole_number("--users", users, 1, MAX_USERS)
-        args.H = draw_channels(users, antennas, args.seed)
-    args.users, args.antennas = args.H.shape
+    is_wideband = wideband_options.is_wideband(args)
+    args.room = (_read_room if args.channels else _draw_room)(args, is_wideband)
+    args.H = args.room.for_design() if is_wideband else args.room
+    args.users, args.antennas = (args.H.values if is_wideband else args.H).shape[:2]
     doppler = inputs.number("--doppler", args.doppler, 0, 1e-2)
     args.impairments = {**LAB, "preset": args.impairments, "doppler": doppler}
     if args.power_db is not None:
         inputs.number("--power-db", args.power_db, -200, 200)
     elif args.compare or args.gui:
-        args.power_db = contest_power_db(args.H, args.seed, args.refine)
+        args.power_db = contest_power_db(args.H, args.seed, args.refine, args.bands)
     else:
-        args.power_db = safe_power_db(args.H, args.scheme, args.seed, args.refine)
+        args.power_db = safe_power_db(args.H, args.scheme, args.seed, args.refine, args.bands)
+
+
+def _draw_room(args: argparse.Namespace, is_wideband: bool) -> Any:
+    """What the simulated channel is given: a matrix, or paths."""
+    antennas = ANTENNAS if args.antennas is None else args.antennas
+    users = USERS if args.users is None else args.users
+    inputs.whole_number("--antennas", antennas, 1, MAX_ANTENNAS)
+    inputs.whole_number("--users", users, 1, MAX_USERS)
+    if not is_wideband:
+        return draw_channels(users, antennas, args.seed)
+    spread = DELAY_SPREAD if args.delay_spread is None else args.delay_spread
+    return draw_room(users, antennas, spread, args.seed)
+
+
+def _read_room(args: argparse.Namespace, is_wideband: bool) -> Any:
+    if args.antennas is not None or args.users is not None:
+        raise InputError("--channels sets the sizes; leave out --antennas and --users")
+    H: Any
+    if is_wideband:
+        H = wideband_options.read(args)[1]
+    else:
+        H = inputs.channel_matrix(channel_options.load(args))
+    inputs.whole_number("the number of users", len(H), 1, MAX_USERS)
+    if not is_wideband:
+        return H
+    if not args.delay_spread:
+        return fit_paths(H)
+    if len(H.frequencies) > 1:
+        raise InputError(
+            f"{args.channels} has its own echoes; leave out --delay-spread, "
+            "or give --subcarrier one index"
+        )
+    return paths_around(H.values[:, :, 0], np.full(len(H), args.delay_spread), args.seed)
 
 
 def _read_input(path: str | None) -> bytes:
@@ -196,13 +235,15 @@ def _deliver(
             stack.callback(chatty.setLevel, chatty.level)
             chatty.setLevel(level)
         graph = DemoGraph(
-            args.H,
+            args.room,
             args.power_db,
             seed=args.seed,
             impairments=args.impairments,
             sounding_interval=0,
             outputs=() if carousel else outputs,
             repair=carousel is not None,
+            waveform=args.waveform,
+            bands=args.bands,
             scheme=scheme,
             refine=args.refine,
             codebook_size=args.codebook_size,
@@ -236,6 +277,7 @@ def _deliver(
     return {
         "scheme": done.scheme,
         "codebook_size": design.factor.shape[-1] // 2 if done.scheme == CODEBOOK else None,
+        "bands": status["bands"],
         "modulation": status["modulation"] or "qpsk",
         "fec": status["fec"] or "ctc-1/3",
         "packets_sent": done.packets_sent,
@@ -291,7 +333,8 @@ def _in_plain_words(scheme: str, codebook_size: int | None) -> str:
 
 def _verdict(title: str, result: dict[str, Any]) -> str:
     lines = [f"{title}: {result['scheme']}, {result['modulation']} {result['fec']}"]
-    lines.append(_in_plain_words(result["scheme"], result["codebook_size"]))
+    bands = f", for each of {result['bands']} bands" if (result["bands"] or 1) > 1 else ""
+    lines.append(_in_plain_words(result["scheme"], result["codebook_size"]) + bands)
     before, after = _worst(result, "open_loop_snr_db"), _worst(result, "measured_snr_db")
     if not math.isnan(after - before):
         lines.append(f"Worst user: {_db(before)} dB in open loop, {_db(after)} dB in closed loop")

@@ -16,8 +16,10 @@ from ..control.service import DesignService
 from ..control.settings import Settings
 from ..errors import InputError
 from ..schemes import SCHEMES
-from . import channel_options, design_options
+from ..wideband import OFDM
+from . import channel_options, design_options, paths, wideband_options
 from .output import show, table
+from .status import DATA_MISSING
 
 logger = logging.getLogger(__name__)
 
@@ -59,6 +61,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option(group, "--interval", float, "SECONDS", "least time between redesigns")
     option(group, "--expiry", float, "SECONDS", "forget a user that is quiet for this long")
     option(group, "--max-users", int, "M", "size of the user table")
+    group.add_argument(
+        "--save-channels",
+        metavar="FILE",
+        help="add each reported channel to this .npy file, with its time and its user's name",
+    )
     group = parser.add_argument_group("sockets")
     for name, default in (("design", DESIGN_ENDPOINT), ("report", REPORT_ENDPOINT)):
         group.add_argument(
@@ -69,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
     channel_options.add_arguments(parser, "--channels")
+    wideband_options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -78,11 +86,17 @@ def run(args: argparse.Namespace) -> int:
         inputs.number("--duration", args.duration, 0, 1e9)
     given = {field.name: getattr(args, field.name) for field in fields(Settings)}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
-    channels = channel_options.load(args) if args.channels else None
+    channels = _given_channels(args)
+    paths.refuse_overwriting(args.save_channels, args.channels)
     # Each user holds up to two connections.
     allow_open_files(2 * settings.max_users)
     service = DesignService(
-        settings, args.design_endpoint, args.report_endpoint, args.keys, channels
+        settings,
+        args.design_endpoint,
+        args.report_endpoint,
+        args.keys,
+        channels,
+        save_channels=args.save_channels,
     )
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -100,10 +114,22 @@ def run(args: argparse.Namespace) -> int:
         service.stop()
     status = service.status()
     show(args.json, status, _summary(status))
+    outcome = DATA_MISSING if status["counts"].get("unsaved") else 0
     if service.is_solving():
         # Ctrl-C must not wait for a large solve, and nothing is left to save.
-        os._exit(0)
-    return 0
+        os._exit(outcome)
+    return outcome
+
+
+def _given_channels(args: argparse.Namespace) -> Any:
+    is_wideband = wideband_options.is_wideband(args)
+    if not args.channels:
+        if args.delay_spread is not None:
+            raise InputError(
+                "reports already include the echoes; use --delay-spread with --channels"
+            )
+        return None
+    return wideband_options.read_for_design(args)[1] if is_wideband else channel_options.load(args)
 
 
 def _watch(service: DesignService, duration: float) -> None:
@@ -119,8 +145,12 @@ def _watch(service: DesignService, duration: float) -> None:
 
 def _headline(status: dict[str, Any]) -> str:
     if status["design_id"] is None:
+        if status["counts"]["wrong_waveform"]:
+            return f"no design: no user has reported for {status['waveform']}; check --waveform"
         return "no design: no user has reported"
     text = f"design {status['design_id']:08x}: {status['scheme']}, W* of rank {status['rank']}"
+    if status["waveform"] == OFDM:
+        text += f" in {status['bands']} band{'s' * (status['bands'] > 1)}"
     if status["worst_snr_db"] is not None:
         served = len(status["users"]) - len(status["left_out"])
         text += f", worst of {served} at {status['worst_snr_db']:.1f} dB"

@@ -8,6 +8,7 @@ import pmt
 
 from .. import inputs
 from ..blocks.messages import deliveries_to_pmt, design_to_pmt
+from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..blocks.reporter import reporter
 from ..control.clients import DesignClient
 from ..control.delivery import Delivery
@@ -15,9 +16,10 @@ from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.messages import Announcement
 from ..errors import InputError
 from ..flowgraphs.running import has_port
+from ..wideband import OFDM, SINGLE_CARRIER
 
-# After about every fifth frame, which costs 3% of the air time.
-SOUNDING_INTERVAL = 100_000
+# After about every fifth frame, which costs 3% of the air time, or 2% with OFDM.
+SOUNDING_INTERVALS = {SINGLE_CARRIER: 100_000, OFDM: 400_000}
 
 
 def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
@@ -35,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
             "--sounding-interval",
             type=int,
             metavar="SYMBOLS",
-            help=f"time between soundings, 0 for none (default: {SOUNDING_INTERVAL} "
-            "with --design-endpoint, else 0)",
+            help=f"time between soundings, 0 for none (default: 0, or with --design-endpoint "
+            f"{SOUNDING_INTERVALS[SINGLE_CARRIER]}; OFDM: {SOUNDING_INTERVALS[OFDM]} samples)",
         )
     else:
         group.add_argument(
@@ -52,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
     group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
 
 
-def sounding_interval(args: argparse.Namespace) -> int:
+def sounding_interval(args: argparse.Namespace, waveform: str) -> int:
     if args.sounding_interval is None:
-        return SOUNDING_INTERVAL if args.design_endpoint else 0
+        return SOUNDING_INTERVALS[waveform] if args.design_endpoint else 0
     return inputs.whole_number("--sounding-interval", args.sounding_interval, 0, 2**31 - 1)
 
 
@@ -71,9 +73,15 @@ class Attachment:
         self.reporter: reporter | None = None
         self._block, self._encoder = block, encoder
         self._client = None
+        waveform = OFDM if isinstance(block, ofdm_transmitter | ofdm_receiver) else SINGLE_CARRIER
         if args.design_endpoint:
             self._client = DesignClient(
-                args.design_endpoint, self._post, antennas, args.keys, self._post_deliveries
+                args.design_endpoint,
+                self._post,
+                antennas,
+                args.keys,
+                self._post_deliveries,
+                waveform,
             )
 
     def __enter__(self) -> "Attachment":

@@ -116,7 +116,7 @@ def _make_transmitter(
         fec=args.fec,
         amplitude=args.amplitude,
         mode="burst" if args.burst else "continuous" if _is_live(args) else "packed",
-        sounding_interval=network.sounding_interval(args),
+        sounding_interval=network.sounding_interval(args, waveform.name),
     )
 
 

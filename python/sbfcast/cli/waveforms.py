@@ -11,6 +11,7 @@ from .. import wideband
 from ..blocks.link import receiver, transmitter
 from ..blocks.listener import Listener
 from ..blocks.ofdm import FFT_SIZE, PREFIX, ofdm_receiver, ofdm_transmitter
+from ..control.clients import DesignClient
 from ..design import Design
 from ..errors import InputError
 from ..search import tuning
@@ -37,7 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
     """`role` is "tx" or "rx"."""
     add = parser.add_argument_group("waveform").add_argument
     found = ", or else what a file holds" if role == "rx" else ""
-    add("--waveform", choices=BY_NAME, help=f"default: the design's{found}, or else single-carrier")
+    add(
+        "--waveform",
+        choices=BY_NAME,
+        help=f"default: the design's or the designer's{found}, or else single-carrier",
+    )
     if role == "tx":
         add("--samples-per-symbol", type=int, metavar="K", help="single carrier (default: 2)")
         add("--fft-size", type=int, metavar="M", help=f"OFDM: 128 to 1024 (default: {FFT_SIZE})")
@@ -50,7 +55,10 @@ def chosen(args: argparse.Namespace, design: Design | None) -> Waveform:
         raise InputError(
             f"{args.design} is a design for OFDM; drop --waveform, or design without bands"
         )
-    return BY_NAME[args.waveform or (design.waveform if design else SINGLE_CARRIER.name)]
+    name = args.waveform or (design.waveform if design and design.banded else None)
+    if name is None and args.design_endpoint:
+        name = DesignClient(args.design_endpoint, lambda _: None, keys=args.keys).ask_waveform()
+    return BY_NAME[name or SINGLE_CARRIER.name]
 
 
 def listeners(first: Waveform, design: Design | None) -> list[Listener]:

@@ -6,29 +6,55 @@ from bisect import bisect_left
 import numpy as np
 
 from ..design import max_min_covariance
+from ..design.band_problem import ROUGH, BandProblem
+from ..theory.rates import squared
+from ..wideband import Response
+from .prediction import Channels, as_response
 
 # A user that was left out returns only with this much to spare.
 HYSTERESIS_DB = 1.0
 # Under -100 dB a row is as good as zero, which no solver takes.
 _SILENT = 1e-10
+# Indoors, more bands than these gain under 0.1 dB.
+_BANDS = 8
+
+
+def _effective(snrs: np.ndarray) -> np.ndarray:
+    """For each user, the constant SNR that has the mean rate of its frequencies."""
+    return np.asarray(np.expm1(np.log1p(snrs).mean(axis=1)))
+
+
+def _together(response: Response, antenna_limit: float | None, bands: int | None) -> float:
+    """The effective SNR that W* gives the worst of these users."""
+    if len(response.frequencies) == 1:
+        return max_min_covariance(response.values[:, :, 0], antenna_limit=antenna_limit).rho_min
+    problem = BandProblem(response, bands or _BANDS, antenna_limit or 1.0)
+    return float(2 ** problem.solve(0.0, problem.cold_start(), ROUGH).rate_bits - 1)
 
 
 def admit(
-    H: np.ndarray, min_snr_db: float, left_out: np.ndarray, antenna_limit: float | None = None
+    H: Channels,
+    min_snr_db: float,
+    left_out: np.ndarray,
+    antenna_limit: float | None = None,
+    bands: int | None = None,
 ) -> np.ndarray:
     """A mask of the most users, strongest first, to whom W* can give `min_snr_db` together.
 
     If not even one can have it, leaving some out would help nobody, so all are served.
     """
     floor = 10 ** (min_snr_db / 10)
-    H = H * np.where(left_out, 10 ** (-HYSTERESIS_DB / 20), 1.0)[:, None]
-    strengths = np.sum(np.abs(H) ** 2, axis=1)
+    response = as_response(H)
+    handicaps = np.where(left_out, 10 ** (-HYSTERESIS_DB / 20), 1.0)
+    response = Response(response.values * handicaps[:, None, None], response.frequencies)
+    gains = squared(response.values).sum(axis=1)
+    strengths, open_loop = _effective(gains), _effective(gains / response.antennas)
     order = np.argsort(-strengths, kind="stable")
 
     def too_many(count: int) -> bool:
-        if strengths[order[count - 1]] / H.shape[1] >= floor:
-            return False  # even open loop reaches them
-        return max_min_covariance(H[order[:count]], antenna_limit=antenna_limit).rho_min < floor
+        if open_loop[order[:count]].min() >= floor:
+            return False
+        return _together(response.of_users(order[:count]), antenna_limit, bands) < floor
 
     count = int(np.count_nonzero(strengths >= floor))
     if count and too_many(count):

@@ -4,6 +4,8 @@
 import numpy as np
 from scipy.special import gammainccinv
 
+from .alignment import aligned
+
 # The averages that run side by side, by the number of soundings that each remembers.
 _MEMORIES = np.array([1, 1.5, 2, 3, 5, 8, 16, 32])
 # The number of soundings over which they are scored.
@@ -13,10 +15,12 @@ _SCORE_MEMORY = 16
 _UNPREDICTABLE = 4.0
 # How often noise alone may pass for a jump. A false restart costs a few soundings' accuracy.
 _FALSE_RESTARTS = 1e-4
+# The OFDM receiver smooths its estimate, so up to this many neighbours share one error.
+_CORRELATED_FREQUENCIES = 13
 
 
 class ChannelAverage:
-    """Follows h from estimates that each have their own unknown common phase.
+    """Follows h from estimates that each have their own unknown common phase and timing.
 
     Exponential averages of several lengths run at once, and the one that has lately predicted
     the next sounding best is used: a long one in a still room, a short one under fading. A
@@ -25,22 +29,29 @@ class ChannelAverage:
 
     def __init__(self) -> None:
         self.restarts = 0
-        self._means = np.zeros((len(_MEMORIES), 0), complex)
+        self._means = np.zeros((len(_MEMORIES), 0, 0), complex)
         self._weights = self._noise = np.zeros(len(_MEMORIES))
 
     def update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
-        """Take an estimate of h (N) and the error variance of each entry; return the average's."""
+        """Take an estimate of h and the error variance of each entry; return the average's.
+
+        It is N, or N x S on evenly spaced frequencies.
+        """
         estimate = np.asarray(estimate, complex)
-        variance = max(variance, 1e-30)
-        if estimate.size != self._means.shape[1]:
+        mean, noise = self._update(estimate.reshape(len(estimate), -1), max(variance, 1e-30))
+        return mean.reshape(estimate.shape), noise
+
+    def _update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
+        if estimate.shape != self._means.shape[1:]:
             self._scores, self._scored, self._best = np.zeros(len(_MEMORIES)), 0, 0
             return self._restart(estimate, variance)
 
-        turns = np.exp(-1j * np.angle(self._means.conj() @ estimate))
-        misses = turns[:, None] * estimate - self._means
-        # Fitting the phase removes one of the 2N real dimensions of the error.
-        freedom = estimate.size - 0.5
-        errors = np.sum(np.abs(misses) ** 2, axis=1) / (freedom * variance)
+        misses = aligned(estimate, self._means) - self._means
+        antennas, frequencies = estimate.shape
+        independent = antennas * max(frequencies / _CORRELATED_FREQUENCIES, 1)
+        # Fitting the phase removes one real dimension of the error, and so does the slope.
+        freedom = independent - (0.5 if independent == antennas else 1)
+        errors = np.mean(np.abs(misses) ** 2, axis=(1, 2)) * independent / (freedom * variance)
         expected = max(self._scores[self._best], 1 + self._noise[self._best] / variance)
         limit = expected * gammainccinv(freedom, _FALSE_RESTARTS) / freedom
         jumped = errors[self._best] > limit
@@ -54,13 +65,13 @@ class ChannelAverage:
 
         self._weights = (1 - 1 / _MEMORIES) * self._weights + 1 / variance
         gains = 1 / (variance * self._weights)
-        self._means += gains[:, None] * misses
+        self._means += gains[:, None, None] * misses
         self._noise = (1 - gains) ** 2 * self._noise + gains**2 * variance
         self._best = int(np.argmin(self._scores)) if self._scores.min() < _UNPREDICTABLE else 0
         return self._means[self._best].copy(), float(self._noise[self._best])
 
     def _restart(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
-        self._means = np.tile(estimate, (len(_MEMORIES), 1))
+        self._means = np.tile(estimate, (len(_MEMORIES), 1, 1))
         self._weights = np.full(len(_MEMORIES), 1 / variance)
         self._noise = np.full(len(_MEMORIES), variance)
         return estimate, variance

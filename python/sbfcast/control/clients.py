@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,16 +14,17 @@ import zmq
 from .. import inputs
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS
+from ..wideband import SINGLE_CARRIER, WAVEFORMS
 from .counters import Counters
 from .delivery import Delivery
 from .endpoints import check_endpoint, open_socket
 from .keys import ClientKeys
 from .messages import (
-    MAX_DESIGN_BYTES,
+    MAX_BANDED_DESIGN_BYTES,
     Announcement,
     MessageError,
     Report,
-    decode_announcement,
+    decode_published,
     encode_report,
     is_stale,
     new_session,
@@ -37,6 +39,8 @@ _PATIENCE_SECONDS = 3.5 * REPEAT_SECONDS
 # A report that could not be sent within this time is no longer worth sending.
 _REPORT_LIFE_SECONDS = 2.0
 _POLL_MS = 100
+# How long to wait for a designer that was started at the same moment, and then for its first word.
+_STARTING_MS, _ANSWER_MS = 1500, 500
 # How long a receiver that has the file stays to say so.
 _FAREWELL_SECONDS = 1.0
 
@@ -72,8 +76,8 @@ class _Client:
                 self._thread.join()
             self._thread = None
 
-    def _connect(self) -> zmq.Socket:
-        socket = self._open()
+    def _connect(self, socket: zmq.Socket | None = None) -> zmq.Socket:
+        socket = socket or self._open()
         if self._keys:
             self._keys.protect(socket)
         try:
@@ -107,10 +111,15 @@ class _Client:
         raise NotImplementedError
 
 
+def _waveform_of(published: Announcement | str) -> str:
+    return published if isinstance(published, str) else published.design.waveform
+
+
 class DesignClient(_Client):
     """Calls `on_design` once for each change of design, and `on_deliveries` for each of those.
 
-    `antennas` = 0 takes any size.
+    `antennas` = 0 takes any size. With the `waveform` single-carrier, what is meant for OFDM is
+    dropped; OFDM takes a flat design too, as one band.
     """
 
     def __init__(
@@ -120,18 +129,35 @@ class DesignClient(_Client):
         antennas: int = 0,
         keys: str | Path | None = None,
         on_deliveries: Callable[[tuple[Delivery, ...]], None] = lambda _: None,
+        waveform: str | None = None,
     ) -> None:
-        counts = Counters("designs", "malformed", "oversized", "stale", "wrong_size")
+        counts = Counters(
+            "designs", "malformed", "oversized", "stale", "wrong_size", "wrong_waveform"
+        )
         super().__init__(endpoint, keys, counts)
         self._on_design, self._on_deliveries = on_design, on_deliveries
         self._antennas = inputs.whole_number("the number of antennas", antennas, 0, MAX_ANTENNAS)
         self._last_frames: list[bytes] = []
+        if waveform is not None:
+            inputs.one_of("the waveform", waveform, WAVEFORMS)
+        self._waveform = waveform
         self.current: Announcement | None = None
+
+    def ask_waveform(self) -> str | None:
+        """The designer's. None if it is absent, or silent as one for the single carrier begins."""
+        socket = self._open()
+        with socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) as joined, socket:
+            self._connect(socket)
+            answered = joined.poll(_STARTING_MS) and socket.poll(_ANSWER_MS)
+            socket.disable_monitor()
+            with suppress(MessageError):
+                return _waveform_of(decode_published(socket.recv())) if answered else None
+        return None
 
     def _open(self) -> zmq.Socket:
         socket = open_socket(zmq.Context.instance(), zmq.SUB, self.endpoint)
         socket.rcvhwm = 8
-        socket.maxmsgsize = 2 * MAX_DESIGN_BYTES
+        socket.maxmsgsize = MAX_BANDED_DESIGN_BYTES
         socket.subscribe(b"")
         return socket
 
@@ -151,7 +177,15 @@ class DesignClient(_Client):
             return
         if len(frames) != 1:
             raise MessageError("it has more than one frame")
-        new, old = decode_announcement(frames[0]), self.current
+        new, old = decode_published(frames[0]), self.current
+        if self._waveform == SINGLE_CARRIER != _waveform_of(new):
+            raise MessageError(
+                f"the designer is for {_waveform_of(new)} and this end runs {self._waveform}; "
+                "start both with one --waveform",
+                "wrong_waveform",
+            )
+        if not isinstance(new, Announcement):
+            return
         if self._antennas not in (0, new.design.antennas):
             raise MessageError(
                 f"it is for {new.design.antennas} antennas, not {self._antennas}", "wrong_size"

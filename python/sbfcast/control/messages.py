@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The two messages on the wire, each one frame of versioned JSON. See docs/zmq.md."""
+"""The messages on the wire, each one frame of versioned JSON. See docs/zmq.md."""
 
 import json
 import secrets
@@ -12,12 +12,20 @@ from ..design import Design
 from ..errors import InputError
 from ..files.design_file import design_from_dict, design_to_dict
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
+from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from ..wideband.response import EDGE, even_grid
+from . import packed_response
 from .delivery import USER_NAME, Delivery, Progress
 
 VERSION = 1
+# Of the messages that only OFDM needs. A release without it refuses them, and misreads none.
+WIDEBAND_VERSION = 2
 # About twice what 64 antennas need at full precision.
 MAX_REPORT_BYTES = 8 * 1024
 MAX_DESIGN_BYTES = 1024 * 1024
+# At 64 antennas, 52 frequencies take 18 kB, and 13 bands of full rank 5 MB.
+MAX_WIDEBAND_REPORT_BYTES = 24 * 1024
+MAX_BANDED_DESIGN_BYTES = 8 * MAX_DESIGN_BYTES
 
 # 120 dB of SNR: beyond any radio, and far from overflow in the solver.
 _MAX_AMPLITUDE = 1e6
@@ -34,7 +42,11 @@ class MessageError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """One user's channel h (N), scaled so that |h w|^2 is the SNR of a unit-norm w."""
+    """One user's channel h (N), scaled so that |h w|^2 is the SNR of a unit-norm w.
+
+    With a `spacing` it is N x S, on frequencies that are centred on the carrier and that share of
+    the sample rate apart. The SNR is then a subcarrier's.
+    """
 
     user: str
     channel: np.ndarray
@@ -45,6 +57,22 @@ class Report:
     packets: int | None = None
     loss: float | None = None
     progress: Progress | None = None
+    spacing: float | None = None
+
+    @property
+    def waveform(self) -> str:
+        return SINGLE_CARRIER if self.spacing is None else OFDM
+
+    @property
+    def frequencies(self) -> np.ndarray | None:
+        return None if self.spacing is None else even_grid(self.channel.shape[1], self.spacing)
+
+    @property
+    def layout(self) -> str:
+        """Equal for two reports that fit in one group."""
+        antennas, *others = self.channel.shape
+        grid = f" at {others[0]} frequencies {self.spacing:.6g} apart" if others else ""
+        return f"{antennas} antennas{grid}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,19 +111,28 @@ def check_user(name: str) -> str:
 
 
 def encode_report(report: Report) -> bytes:
-    channel = {"re": report.channel.real.tolist(), "im": report.channel.imag.tolist()}
-    progress = report.progress and asdict(report.progress)
-    return _encode("report", {**vars(report), "channel": channel, "progress": progress})
+    fields = {**vars(report), "progress": report.progress and asdict(report.progress)}
+    if report.spacing is None:
+        channel = {"re": report.channel.real.tolist(), "im": report.channel.imag.tolist()}
+        return _encode("report", {**fields, "channel": channel})
+    response = packed_response.pack(report.channel, report.spacing)
+    fields |= {"channel": None, "spacing": None, "response": response}
+    return _encode("report", fields, WIDEBAND_VERSION)
 
 
 def decode_report(data: bytes) -> Report:
-    fields = _decode("report", data, MAX_REPORT_BYTES)
+    limit = MAX_WIDEBAND_REPORT_BYTES if b'"response"' in data else MAX_REPORT_BYTES
+    fields = _decode("report", data, limit)
     user = _name(fields, "user")
     if user is None:
         raise MessageError("user is missing")
+    if fields["version"] == VERSION:
+        channel, spacing = _channel(fields.get("channel")), None
+    else:
+        channel, spacing = _response(fields.get("response"))
     return Report(
         user,
-        _channel(fields.get("channel")),
+        channel,
         _number(fields, "variance", 0, _MAX_AMPLITUDE**2) or 0.0,
         _name(fields, "session"),
         _count(fields, "sequence"),
@@ -103,6 +140,7 @@ def decode_report(data: bytes) -> Report:
         _count(fields, "packets"),
         loss=_number(fields, "loss", 0, 1),
         progress=_progress(fields.get("progress")),
+        spacing=spacing,
     )
 
 
@@ -112,8 +150,31 @@ def encode_announcement(announcement: Announcement) -> bytes:
     return _encode("design", {**vars(announcement), "design": design, "deliveries": deliveries})
 
 
+def encode_waveform(waveform: str) -> bytes:
+    """What a designer publishes until it has a design, so that its peers know how to begin."""
+    return _encode("design", {"waveform": waveform}, WIDEBAND_VERSION)
+
+
+def decode_published(data: bytes) -> Announcement | str:
+    """An announcement, or else the waveform of a designer that has no design yet."""
+    limit = MAX_BANDED_DESIGN_BYTES if b'"bands"' in data else MAX_DESIGN_BYTES
+    fields = _decode("design", data, limit)
+    if fields["version"] == VERSION:
+        return _announcement(fields)
+    waveform = _choice(fields, "waveform", WAVEFORMS)
+    if waveform is None:
+        raise MessageError("waveform is missing")
+    return waveform
+
+
 def decode_announcement(data: bytes) -> Announcement:
-    fields = _decode("design", data, MAX_DESIGN_BYTES)
+    published = decode_published(data)
+    if not isinstance(published, Announcement):
+        raise MessageError("it holds no design")
+    return published
+
+
+def _announcement(fields: dict[str, Any]) -> Announcement:
     try:
         design = design_from_dict(fields.get("design"))
     except InputError as error:
@@ -128,9 +189,9 @@ def decode_announcement(data: bytes) -> Announcement:
     )
 
 
-def _encode(kind: str, fields: dict[str, Any]) -> bytes:
+def _encode(kind: str, fields: dict[str, Any], version: int = VERSION) -> bytes:
     present = {key: value for key, value in fields.items() if value is not None}
-    message = {"version": VERSION, "type": kind, **present}
+    message = {"version": version, "type": kind, **present}
     return json.dumps(message, separators=(",", ":"), allow_nan=False).encode()
 
 
@@ -143,8 +204,8 @@ def _decode(kind: str, data: bytes, limit: int) -> dict[str, Any]:
         raise MessageError("it is not JSON") from error
     if not isinstance(fields, dict) or fields.get("type") != kind:
         raise MessageError(f"it is not an object of type {kind!r}")
-    if _count(fields, "version") != VERSION:
-        raise MessageError(f"its version is not {VERSION}")
+    if _count(fields, "version") not in (VERSION, WIDEBAND_VERSION):
+        raise MessageError(f"its version is not {VERSION} or {WIDEBAND_VERSION}")
     return fields
 
 
@@ -183,6 +244,24 @@ def _progress(value: Any) -> Progress | None:
     if value is not None and progress is None:
         raise MessageError("progress does not have object, run, needed and total")
     return progress
+
+
+def _response(value: Any) -> tuple[np.ndarray, float]:
+    """The channel, antennas x frequencies, and their spacing."""
+    fields = value if isinstance(value, dict) else {}
+    antennas, spacing = _count(fields, "antennas"), _number(fields, "spacing", 1e-6, 1)
+    scale = _number(fields, "scale", 0, _MAX_AMPLITUDE / 2**15)
+    if antennas is None or spacing is None or scale is None:
+        raise MessageError("response does not have antennas, spacing, scale and data")
+    if not 1 <= antennas <= MAX_ANTENNAS:
+        raise MessageError(f"response does not have 1 to {MAX_ANTENNAS} antennas", "wrong_size")
+    try:
+        channel = packed_response.unpack(fields.get("data"), antennas, scale)
+    except ValueError as error:
+        raise MessageError("response's data is not Base64 with 4 bytes an entry") from error
+    if spacing * (channel.shape[1] - 1) / 2 > EDGE:
+        raise MessageError("response's frequencies reach beyond the waveform's edges")
+    return channel, spacing
 
 
 def _channel(value: Any) -> np.ndarray:

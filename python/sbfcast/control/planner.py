@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When to redesign, and whether the result is worth sending. No threads, sockets or clocks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..design import Design, make_design
 from ..design.codebook import estimation_loss_db
 from .admission import admit
 from .goodput import GoodputControl
-from .messages import Report
+from .group import Group
 from .prediction import effective_snr_db, mean_snr_db
 from .rate_control import Mode, choose_mode
 from .settings import Settings
@@ -22,32 +21,6 @@ TRIGGER_DB = 0.1
 REFRESH_SECONDS = 1.0
 # A new design for the same users replaces the old one only if it gains this much.
 GAIN_DB = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """The users at one moment. `given` marks a matrix from the caller, all of which is served."""
-
-    users: tuple[str, ...]
-    channels: np.ndarray
-    variances: np.ndarray
-    given: bool = False
-
-    @classmethod
-    def from_reports(cls, reports: Sequence[Report]) -> "Group":
-        return cls(
-            tuple(report.user for report in reports),
-            np.array([report.channel for report in reports]),
-            np.array([report.variance for report in reports]),
-        )
-
-    @classmethod
-    def from_matrix(cls, H: np.ndarray) -> "Group":
-        return cls(tuple(map(str, range(len(H)))), H, np.zeros(len(H)), given=True)
-
-    def power_db(self, settings: Settings) -> float:
-        """Reports already include the transmit power."""
-        return settings.power_db if self.given else 0.0
 
 
 class Planner:
@@ -71,28 +44,34 @@ class Planner:
         if forced or self._has_drifted(group, settings, now):
             self._solve(group, settings, forced)
             self._solved_for, self._solved_at = (group, settings), now
-        served = self._served(group)
         if not settings.rate_control:
             self.mode = None
-        elif self.design and served.any() and self.design.antennas == group.channels.shape[1]:
-            H, power_db = group.channels[served], group.power_db(settings)
-            mean_db = mean_snr_db(self.design, H, power_db)
-            loss_db = mean_db - effective_snr_db(self.design, H, power_db)
-            # Back off by one standard deviation of the error in the amplitude |h w|.
-            amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
-            safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
-            safe_db -= estimation_loss_db(self.design.factor.shape[-1] / 2)
-            if self.losses is None:
-                self.mode = choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
-            else:
-                users = [user for user in group.users if user not in self.left_out]
-                self.mode = self._goodput.choose(users, safe_db, loss_db, self.losses, self.mode)
+        elif self._fits(group) and self._served(group).any():
+            self.mode = self._choose_mode(group, settings)
+
+    def _fits(self, group: Group) -> bool:
+        return bool(self.design and self.design.antennas == group.antennas)
+
+    def _choose_mode(self, group: Group, settings: Settings) -> Mode:
+        assert self.design
+        served = self._served(group)
+        H, power_db = group.of(served), group.received_db(settings)
+        mean_db = mean_snr_db(self.design, H, power_db)
+        loss_db = mean_db - effective_snr_db(self.design, H, power_db)
+        # Back off by one standard deviation of the error in the amplitude |h w|.
+        amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
+        safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
+        safe_db -= self.design.bands * estimation_loss_db(self.design.factor.shape[-1] / 2)
+        if self.losses is None:
+            return choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
+        users = [user for user in group.users if user not in self.left_out]
+        return self._goodput.choose(users, safe_db, loss_db, self.losses, self.mode)
 
     def _served(self, group: Group) -> np.ndarray:
         return np.array([user not in self.left_out for user in group.users])
 
     def _worst(self, design: Design, group: Group, settings: Settings) -> float:
-        H = group.channels[self._served(group)]
+        H = group.of(self._served(group))
         return float(effective_snr_db(design, H, group.power_db(settings)).min())
 
     def _is_new_problem(self, group: Group, settings: Settings) -> bool:
@@ -119,11 +98,20 @@ class Planner:
             forced = settings != old_settings or not has_only_drifted(old.channels, group.channels)
         return None if forced else self._warm.design
 
+    def _admit(self, group: Group, settings: Settings) -> np.ndarray:
+        everyone, was_out = np.ones(len(group.users), bool), ~self._served(group)
+        if group.given:
+            return everyone
+        # W* does at least as well as the design in force, which is far quicker to try.
+        if self.design and self._fits(group) and not was_out.any():
+            worst_db = self._worst(self.design, group, settings)
+            if worst_db >= settings.min_snr_db:
+                return everyone
+        limit, bands = settings.antenna_limit, settings.bands
+        return admit(group.of(), settings.min_snr_db, was_out, limit, bands)
+
     def _solve(self, group: Group, settings: Settings, forced: bool) -> None:
-        served = np.ones(len(group.users), bool)
-        if not group.given:
-            was_out = ~self._served(group)
-            served = admit(group.channels, settings.min_snr_db, was_out, settings.antenna_limit)
+        served = self._admit(group, settings)
         left_out = frozenset(
             user for user, kept in zip(group.users, served, strict=True) if not kept
         )
@@ -133,7 +121,7 @@ class Planner:
         forced |= left_out != self.left_out
         start = self._start(group, settings, forced)
         candidate = make_design(
-            group.channels[served],
+            group.of(served),
             settings.scheme,
             group.power_db(settings),
             settings.seed,
@@ -141,6 +129,7 @@ class Planner:
             antenna_limit=settings.antenna_limit,
             codebook_size=settings.codebook_size,
             start=start,
+            bands=settings.bands,
         )
         self._warm.record(candidate, start)
         self.solves += 1

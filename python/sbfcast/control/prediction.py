@@ -1,23 +1,55 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The SNR that a design gives each user. H is M x N, and results are M values in dB."""
+"""The SNR that a design gives each user. H is M x N or a response, and results are in dB."""
+
+import math
 
 import numpy as np
 
 from ..design import Design
 from ..design.kernels import single_threaded
 from ..theory import user_rates
+from ..theory.rates import column_powers, squared
+from ..wideband import OCCUPIED, OFDM, Response, band_of
+
+Channels = np.ndarray | Response
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, 1e-20))
 
 
+def subcarrier_gain_db(waveform: str) -> float:
+    """How far a measured SNR lies above P |h w|^2.
+
+    OFDM's P is over the noise in the whole sample band, of which the subcarriers fill only a part.
+    """
+    return -10 * math.log10(OCCUPIED) if waveform == OFDM else 0.0
+
+
+def as_response(H: Channels) -> Response:
+    """A flat channel is the case of one frequency."""
+    return H if isinstance(H, Response) else Response(H[:, :, None], np.zeros(1))
+
+
 @single_threaded()
-def mean_snr_db(design: Design, H: np.ndarray, power_db: float) -> np.ndarray:
+def mean_snr_db(design: Design, H: Channels, power_db: float) -> np.ndarray:
     return _decibels(design.mean_gains(H)) + power_db
 
 
 @single_threaded()
-def effective_snr_db(design: Design, H: np.ndarray, power_db: float) -> np.ndarray:
-    """The constant SNR that has the same rate. It is below the mean if the weights fade."""
+def effective_snr_db(design: Design, H: Channels, power_db: float) -> np.ndarray:
+    """The constant SNR that has the same rate.
+
+    It is below the mean if the weights fade, or the channel changes over the band.
+    """
     return _decibels(np.expm1(np.log(2) * user_rates(design, H, power_db)))
+
+
+@single_threaded()
+def snr_map_db(design: Design, H: Channels, power_db: float) -> np.ndarray:
+    """The mean SNR as users x frequencies."""
+    response = as_response(H)
+    powers = np.array([column_powers(design.scheme, factor) for factor in design.factors])
+    bands = band_of(response.frequencies, design.bands)
+    columns = squared(response.values.transpose(2, 0, 1) @ design.factors[bands])
+    return _decibels(np.einsum("smr,sr->ms", columns, powers[bands])) + power_db

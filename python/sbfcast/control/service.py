@@ -12,12 +12,22 @@ from typing import Any
 from weakref import WeakSet
 
 from .. import inputs
-from ..design import open_loop_design
+from ..design import Design, open_loop_design
 from ..errors import InputError
+from ..files.channel_log import ChannelLog
+from ..wideband import OFDM, Response
 from .counters import Counters
 from .delivery import Delivery, Ledger
-from .messages import Announcement, Report, encode_announcement, new_session
-from .planner import Group, Planner
+from .group import Group
+from .messages import (
+    MAX_BANDED_DESIGN_BYTES,
+    Announcement,
+    Report,
+    encode_announcement,
+    encode_waveform,
+    new_session,
+)
+from .planner import Planner
 from .server import Server
 from .settings import Settings
 from .status import describe, name_some
@@ -53,7 +63,7 @@ class DesignService:
     """Designs from reports, or from a given matrix while there is one.
 
     It binds when made. The callbacks run on the solving thread. Every method is safe from any
-    thread, and `start` may follow `stop`.
+    thread, and `start` may follow `stop`. Each report that is taken is added to `save_channels`.
     """
 
     def __init__(
@@ -65,15 +75,19 @@ class DesignService:
         channels: Any = None,
         on_design: Callable[[Announcement], None] = lambda _: None,
         on_status: Callable[[dict[str, Any]], None] = lambda _: None,
+        save_channels: str | Path | None = None,
     ) -> None:
         self.settings = settings
         self.current: Announcement | None = None
         self.counts = Counters(
             *("reports", "reviewed", "malformed", "oversized", "stale", "wrong_size", "table_full"),
-            *("unknown_key", "joined", "expired", "solves", "failed", "designs"),
+            *("unknown_key", "joined", "expired", "solves", "failed", "designs", "wrong_waveform"),
+            *(("saved", "unsaved") if save_channels else ()),
         )
         self._keys = keys
         self._on_design, self._on_status = on_design, on_status
+        self._log_path = save_channels
+        self._log: ChannelLog | None = None
         self._session = new_session()
         self._planner = Planner()
         self._planning = threading.Lock()
@@ -86,7 +100,9 @@ class DesignService:
 
         # This lock guards the table, and what says that a review is due.
         self._changed = threading.Condition()
-        self._table = UserTable(settings.antennas, settings.expiry, settings.max_users)
+        self._table = UserTable(
+            settings.antennas, settings.expiry, settings.max_users, settings.waveform
+        )
         self._ledger = Ledger(settings.max_users)
         self._ledger_changed = False
         self._given: Group | None = None
@@ -124,6 +140,8 @@ class DesignService:
                 self._changed.notify_all()
             if server:
                 server.close()
+            if self._log:
+                self._log.close()
         if worker:
             worker.join(_JOIN_SECONDS)
 
@@ -145,13 +163,16 @@ class DesignService:
             self._changed.notify_all()
 
     def set_channels(self, channels: Any) -> None:
-        """Design for this M x N matrix. None returns to the reports."""
+        """Design for this M x N matrix, or for OFDM this response. None returns to the reports."""
         given = None
         if channels is not None:
-            given = Group.from_matrix(inputs.channel_matrix(channels).copy())
-            if self.settings.antennas not in (0, given.channels.shape[1]):
+            if self.settings.waveform == OFDM:
+                given = Group.from_matrix(Response.checked(channels).occupied())
+            else:
+                given = Group.from_matrix(inputs.channel_matrix(channels).copy())
+            if self.settings.antennas not in (0, given.antennas):
                 raise InputError(
-                    f"the channel matrix has {given.channels.shape[1]} columns for "
+                    f"the channel matrix has {given.antennas} columns for "
                     f"{self.settings.antennas} antennas; give users x antennas"
                 )
         with self._changed:
@@ -168,7 +189,14 @@ class DesignService:
         server = Server(
             self.design_endpoint, self.report_endpoint, self._keys, self._add, self.counts
         )
+        try:
+            self._log = ChannelLog(self._log_path) if self._log_path else None
+        except InputError:
+            server.close()
+            raise
         self._server = server
+        if self.settings.waveform == OFDM and not self.current:
+            server.publish(encode_waveform(OFDM))
         self.design_endpoint, self.report_endpoint = server.design_endpoint, server.report_endpoint
         return server
 
@@ -195,6 +223,11 @@ class DesignService:
             self._fresh.add(report.user)
             if first or len(self._fresh) == len(self._table):
                 self._changed.notify_all()
+        if log := self._log:
+            saved = log.add(
+                time.time(), report.user, report.channel, report.variance, report.spacing
+            )
+            self.counts["saved" if saved else "unsaved"] += 1
 
     def _due_at(self) -> float:
         if self._told and self._given:
@@ -265,21 +298,34 @@ class DesignService:
     ) -> None:
         self._deliveries = deliveries
         if group:
-            self._antennas = group.channels.shape[1]
+            self._antennas = group.antennas
         if self.current or self._antennas:
             # With every user left out there is no design, but the carousel must still end.
-            current = self.current or Announcement(open_loop_design(self._antennas))
-            server.publish(encode_announcement(replace(current, deliveries=deliveries)))
+            current = self.current or Announcement(self._open_loop())
+            message = encode_announcement(replace(current, deliveries=deliveries))
+            if len(message) > MAX_BANDED_DESIGN_BYTES:
+                self._fail(f"it takes {len(message) >> 20} MiB, too much to send; use fewer bands")
+            else:
+                server.publish(message)
+
+    def _open_loop(self) -> Design:
+        flat = open_loop_design(self._antennas)
+        if self.settings.waveform != OFDM:
+            return flat
+        return replace(flat, factor=flat.factors, covariance=flat.covariance[None])
+
+    def _fail(self, reason: str) -> None:
+        self.counts["failed"] += 1
+        if reason != self._last_failure:
+            self._last_failure = reason
+            logger.warning("no new design: %s", reason)
 
     def _review(self, group: Group, settings: Settings, now: float) -> None:
         was_out = self._planner.left_out
         try:
             self._planner.review(group, settings, now)
         except (ValueError, ArithmeticError) as error:
-            self.counts["failed"] += 1
-            if str(error) != self._last_failure:
-                self._last_failure = str(error)
-                logger.warning("no new design: %s", error)
+            self._fail(str(error))
         if out := sorted(self._planner.left_out - was_out):
             logger.warning(
                 "left out, to keep the rest at %g dB: %s", settings.min_snr_db, name_some(out)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from .. import inputs
 from ..design.codebook import checked_size
 from ..design.problem import checked_limit
+from ..errors import InputError
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..wideband import MAX_BANDS, OFDM, SINGLE_CARRIER, WAVEFORMS
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Settings:
     expiry: float = 5.0
     max_users: int = 4096
     codebook_size: int | None = None
+    waveform: str = SINGLE_CARRIER
+    bands: int | None = None
 
     def __post_init__(self) -> None:
         inputs.whole_number("the number of antennas", self.antennas, 0, MAX_ANTENNAS)
@@ -40,3 +44,8 @@ class Settings:
         inputs.number("the expiry time in seconds", self.expiry, 1, 1e6)
         inputs.whole_number("the most users", self.max_users, 1, inputs.MAX_USERS)
         checked_size(self.codebook_size)
+        inputs.one_of("the waveform", self.waveform, WAVEFORMS)
+        if self.bands is not None:
+            inputs.whole_number("the number of bands", self.bands, 1, MAX_BANDS)
+            if self.waveform != OFDM:
+                raise InputError("bands are for a wideband design; choose the waveform ofdm")

@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..design import Design, open_loop_design
+from .group import Group
 from .messages import Report
-from .planner import Group, Planner
-from .prediction import effective_snr_db, mean_snr_db
+from .planner import Planner
+from .prediction import effective_snr_db, mean_snr_db, snr_map_db
 from .settings import Settings
+
+# Each is users x frequencies.
+MAPS = ("snr_map_db", "open_loop_map_db")
 
 
 def describe(
@@ -26,27 +31,48 @@ def describe(
         "snr_db": unknown,
         "measured_snr_db": [_or_nan(report.snr_db) for report in reports] or unknown,
         "packets": [_or_nan(report.packets) for report in reports] or unknown,
-        "progress": [_or_nan(each.progress and each.progress.share) for each in reports] or unknown,
+        "progress": [_or_nan(each.progress.share if each.progress else None) for each in reports]
+        or unknown,
         "worst_snr_db": None,
         "design_id": design.id if design else None,
         "scheme": design.scheme if design else None,
         "rank": design.rank if design else None,
-        "eigenvalues": np.linalg.eigvalsh(design.covariance)[::-1].tolist() if design else [],
+        "eigenvalues": _eigenvalues(design) if design else [],
         "rate_bits": None,
         "capacity_bits": design.capacity_bits if design else None,
         "modulation": mode.modulation if mode else None,
         "fec": mode.fec if mode else None,
+        "waveform": settings.waveform,
+        "bands": design.bands if design else None,
+        "effective_snr_db": unknown,
+        "frequencies": [],
+        **{name: [] for name in MAPS},
     }
-    if design and group and design.antennas == group.channels.shape[1]:
-        power_db = group.power_db(settings)
-        snr_db = mean_snr_db(design, group.channels, power_db)
-        status["snr_db"] = snr_db.tolist()
+    if design and group and design.antennas == group.antennas:
+        H, power_db = group.of(), group.received_db(settings)
+        snr_db, effective_db = (
+            mean_snr_db(design, H, power_db),
+            effective_snr_db(design, H, power_db),
+        )
+        status["snr_db"], status["effective_snr_db"] = snr_db.tolist(), effective_db.tolist()
+        if group.frequencies is not None:
+            status["frequencies"] = group.frequencies.tolist()
+            for name, each in zip(MAPS, (design, open_loop_design(group.antennas)), strict=True):
+                status[name] = snr_map_db(each, H, power_db).round(1).tolist()
         served = np.array([user not in planner.left_out for user in users])
         if served.any():
             status["worst_snr_db"] = float(snr_db[served].min())
-            effective_db = effective_snr_db(design, group.channels[served], power_db)
-            status["rate_bits"] = float(np.log2(1 + 10 ** (effective_db.min() / 10)))
+            if power_db != group.power_db(settings):
+                # The rate stands beside the capacity, so it takes the design's own P.
+                effective_db = effective_snr_db(design, H, group.power_db(settings))
+            status["rate_bits"] = float(np.log2(1 + 10 ** (effective_db[served].min() / 10)))
     return status
+
+
+def _eigenvalues(design: Design) -> list[float]:
+    """Those of W*, largest first, each averaged over the bands."""
+    values = np.linalg.eigvalsh(design.covariance).reshape(-1, design.antennas)
+    return list(values.mean(axis=0)[::-1].tolist())
 
 
 def _or_nan(value: float | None) -> float:

@@ -6,19 +6,26 @@ from collections.abc import KeysView
 
 import numpy as np
 
+from ..wideband import SINGLE_CARRIER
 from .messages import MessageError, Report, is_stale
 
 
 class UserTable:
-    """With `antennas` = 0, the first user sets the number, and most of the users can change it."""
+    """The first user sets the layout of the reports, and most of the users can change it.
 
-    def __init__(self, antennas: int, expiry: float, capacity: int) -> None:
+    The waveform is fixed, and so is the number of `antennas` unless that is 0.
+    """
+
+    def __init__(
+        self, antennas: int, expiry: float, capacity: int, waveform: str = SINGLE_CARRIER
+    ) -> None:
+        self._waveform = waveform
         self._antennas = antennas
         self._expiry = expiry
         self._capacity = capacity
         # Least recently heard first, so that expiry looks at one entry.
         self._entries: OrderedDict[str, tuple[float, Report]] = OrderedDict()
-        # Users in the table whose last report had another size.
+        # Users in the table whose last report had another layout.
         self._dissenters: set[str] = set()
 
     def __len__(self) -> int:
@@ -26,13 +33,13 @@ class UserTable:
 
     def add(self, report: Report, now: float) -> bool:
         """Hold the report, and say whether its user is new. Raises MessageError to refuse it."""
-        size = report.channel.size
-        wanted = self._antennas or (self._oldest()[1].channel.size if self else size)
-        if size != wanted:
-            if not self._antennas and report.user in self._entries:
+        self._check_fixed(report)
+        wanted = self._oldest()[1].layout if self else report.layout
+        if report.layout != wanted:
+            if report.user in self._entries:
                 self._dissenters.add(report.user)
             if 2 * len(self._dissenters) <= len(self):
-                raise MessageError(f"{report.user} has {size} antennas, not {wanted}", "wrong_size")
+                raise MessageError(f"{report.user} has {report.layout}, not {wanted}", "wrong_size")
             self._entries.clear()
             self._dissenters.clear()
         _, held = self._entries.get(report.user, (now, None))
@@ -66,6 +73,19 @@ class UserTable:
     def reports(self) -> list[Report]:
         """In order of name, so that a design does not depend on who reported first."""
         return [self._entries[user][1] for user in sorted(self._entries)]
+
+    def _check_fixed(self, report: Report) -> None:
+        if report.waveform != self._waveform:
+            raise MessageError(
+                f"{report.user} hears {report.waveform} and this designer is for {self._waveform}; "
+                "give the designer, the transmitter and the receivers one --waveform",
+                "wrong_waveform",
+            )
+        size = len(report.channel)
+        if self._antennas not in (0, size):
+            raise MessageError(
+                f"{report.user} has {size} antennas, not {self._antennas}", "wrong_size"
+            )
 
     def _oldest(self) -> tuple[float, Report]:
         return next(iter(self._entries.values()))

@@ -21,22 +21,30 @@ from ..blocks.erasure_decoder import holding_decoder
 from ..blocks.impairments import Impairments
 from ..blocks.lifetime import kept_block
 from ..blocks.link import receiver, transmitter
+from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..blocks.reporter import reporter
+from ..blocks.resampler import SAMPLES_PER_SYMBOL
 from ..control.endpoints import allow_open_files
-from ..control.prediction import mean_snr_db
+from ..control.prediction import Channels, mean_snr_db, subcarrier_gain_db
 from ..design import open_loop_design
+from ..wideband import OFDM, SINGLE_CARRIER, Response
+from ..wideband.paths import Paths
+from ..wideband.response import even_grid
 
 # Low enough that no scheme is backed off for its peaks, so all send the same power.
 AMPLITUDE = 0.1
 # Fills two codewords exactly, as the transmitter does with a byte stream.
 PACKET_BYTES = 230
-SOUNDING_INTERVAL = 40_000
+# After every second frame, in symbols. With OFDM a sample counts as a symbol.
+SOUNDING_INTERVALS = {SINGLE_CARRIER: 40_000, OFDM: 140_000}
 LAB: dict[str, Any] = {"preset": "lab", "chain_phase_deg": "-180..180"}
 _FREE_PORT = "tcp://127.0.0.1:*"
 # A slow host stretches the time between soundings, and no simulated user ever leaves.
 _EXPIRY_SECONDS = 3600
 # The channel's delay keeps back a few samples of the silence after a frame.
 _HELD_SAMPLES = 32
+# The truth is scored at as many frequencies as a sounding has.
+_SCORED_FREQUENCIES = even_grid(52)
 _FRAMES, _SOUNDING = pmt.intern("frames"), pmt.intern("sounding")
 
 
@@ -83,50 +91,61 @@ class DemoGraph(gr.top_block):
     itself. More blocks can be connected to the attributes before it starts.
 
     Args:
-        H, power_db, seed, impairments: for the channel.
-        sounding_interval: in symbols. With 0, the loop stays open until it is set.
+        H, power_db, seed, impairments: for the channel. With OFDM, H may be a response or paths.
+        sounding_interval: in symbols, by default the waveform's. With 0, the loop stays open until
+            it is set.
         sample_rate: samples a second, with idle frames in the gaps. With None, it runs as fast
             as it can while it has something to send, and simulated time stands still otherwise.
         outputs: a file for each user's bytes.
         repair: give each user an erasure decoder, which holds the file that it receives.
-        design_options: for the designer, such as `scheme`.
+        waveform: of every block.
+        design_options: for the designer, such as `scheme` or `bands`.
     """
 
     def __init__(
         self,
-        H: np.ndarray,
+        H: Channels | Paths,
         power_db: float,
         *,
         seed: int = 0,
         impairments: Impairments = LAB,
-        sounding_interval: int = SOUNDING_INTERVAL,
+        sounding_interval: int | None = None,
         sample_rate: float | None = None,
         outputs: Sequence[Path] = (),
         repair: bool = False,
+        waveform: str = SINGLE_CARRIER,
         **design_options: Any,
     ) -> None:
         super().__init__("demo")
-        users, antennas = H.shape
+        self.channel = channel(
+            H, power_db, AMPLITUDE, seed, impairments=impairments, waveform=waveform
+        )
+        users, antennas = self.channel.matrix().shape
         allow_open_files(9 * users)
         self.users = user_names(users)
         self.power_db = power_db
-        self.transmitter = transmitter(
+        self.waveform = waveform
+        is_wide = waveform == OFDM
+        self.samples_per_symbol = 1 if is_wide else SAMPLES_PER_SYMBOL
+        if sounding_interval is None:
+            sounding_interval = SOUNDING_INTERVALS[waveform]
+        self.transmitter = (ofdm_transmitter if is_wide else transmitter)(
             antennas,
             amplitude=AMPLITUDE,
             mode="continuous" if sample_rate else "packed",
             sounding_interval=sounding_interval,
         )
-        self.channel = channel(H, power_db, AMPLITUDE, seed, impairments=impairments)
         self.designer = designer(
             antennas=antennas,
             seed=seed,
             design_endpoint=_FREE_PORT,
             report_endpoint=_FREE_PORT,
+            waveform=waveform,
             **{"expiry": _EXPIRY_SECONDS, **design_options},
         )
         design_endpoint, report_endpoint = self.designer.endpoints()
         self.subscriber = design_subscriber(design_endpoint, antennas=antennas)
-        self.receivers = [receiver() for _ in self.users]
+        self.receivers = [ofdm_receiver() if is_wide else receiver() for _ in self.users]
         self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
         self.meters = [Meter(self._receiver_ended) for _ in self.users]
         self.decoders = [holding_decoder() for _ in self.users if repair]
@@ -170,11 +189,17 @@ class DemoGraph(gr.top_block):
         self.channel.set_power_db(power_db)
         self.power_db = power_db
 
+    def true_channels(self) -> Channels:
+        """H at this moment, as `make_design` takes it. For scoring only."""
+        if self.waveform == OFDM:
+            return Response(self.channel.response(_SCORED_FREQUENCIES), _SCORED_FREQUENCIES)
+        return self.channel.matrix()
+
     def true_snr_db(self) -> np.ndarray:
         """Each user's SNR under the design in force, from the true channel. For scoring only."""
-        H = self.channel.matrix()
-        design = self.subscriber.design() or open_loop_design(H.shape[1])
-        return mean_snr_db(design, H, self.power_db)
+        design = self.subscriber.design() or open_loop_design(self.channel.matrix().shape[1])
+        power_db = self.power_db + subcarrier_gain_db(self.waveform)
+        return mean_snr_db(design, self.true_channels(), power_db)
 
     def close_outputs(self) -> None:
         """Flush and close the users' files, once the flowgraph has ended."""

@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
-from ..blocks.resampler import SAMPLES_PER_SYMBOL
 from ..erasure.carousel import Carousel
-from .demo import PACKET_BYTES, SOUNDING_INTERVAL, DemoGraph
+from .demo import PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
 from .demo_carousel import packets_of, rounds
 from .running import run_to_end
 
@@ -64,7 +63,7 @@ def transfer(
 
 
 def _symbols(graph: DemoGraph) -> int:
-    return int(graph.transmitter.counts()["samples"] // SAMPLES_PER_SYMBOL)
+    return int(graph.transmitter.counts()["samples"] // graph.samples_per_symbol)
 
 
 def _until(condition: Callable[[], bool]) -> Iterator[None]:
@@ -115,7 +114,7 @@ def _steps(
         scheme = design.scheme if design else "heard by nobody"
         text = "sounding %d: %s, worst user at %.1f dB (%+.1f dB)"
         logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
-    sender.set_sounding_interval(SOUNDING_INTERVAL)
+    sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform])
 
     result.symbols_sent = -_symbols(graph)
     logger.log(level, "sending %d bytes", len(data))

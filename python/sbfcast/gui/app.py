@@ -40,12 +40,14 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
     """The demo's flowgraph with endless data, and a dashboard that steers it."""
     sample_rate = sample_rate_for(args.users)
     graph = DemoGraph(
-        args.H,
+        args.room,
         args.power_db,
         seed=args.seed,
         impairments=args.impairments,
         sample_rate=sample_rate,
         repair=args.repair is not None,
+        waveform=args.waveform,
+        bands=args.bands,
         scheme=args.scheme,
         refine=args.refine,
         codebook_size=args.codebook_size,

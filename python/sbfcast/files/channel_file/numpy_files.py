@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import InputError
+from ..channel_log import is_log, newest_channels
 from .parts import split_fields
 from .unread import Array, Arrays, deferred
 
@@ -48,4 +49,6 @@ def _load(file: IO[bytes]) -> Array | None:
 
     is_first = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+    if is_log(dtype) and len(shape) == 1:
+        return newest_channels(file, dtype, shape[0])
     return None if dtype.hasobject else deferred(shape, dtype, read)
