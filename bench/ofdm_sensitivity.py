@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM receiver beside an ideal one, and the transmitter's spectrum and peaks.
 
-    ./run python bench/ofdm_sensitivity.py [--frames 40] [--only WORD]
+    ./run python bench/ofdm_sensitivity.py [--frames 40] [--only WORD] [--channels FILE]
     ./run python bench/ofdm_sensitivity.py --spectrum [--plot FILE]
 
 The first finds the SNR on a subcarrier at which 95% of the packets arrive. Both receivers get the
@@ -22,6 +22,8 @@ from gnuradio import sbfcast
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODE_TABLE, CODEWORD_BITS, STREAM_PAYLOAD
+from gnuradio.sbfcast.wideband import Response
+from gnuradio.sbfcast.wideband.paths import fit_paths
 from scipy import signal
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -33,86 +35,108 @@ SLOW, FAST = ("qpsk", "ctc-1/3"), ("64qam", "ctc-2/3")
 FIRST_SNR_DB = {SLOW: -0.6, FAST: 14.4}
 TARGET, STEP_DB = 0.05, 0.2
 ANTENNAS, FFT_SIZE, PREFIX, SYMBOLS, ELEMENTS = 8, 256, 24, 256, 49_920
-OFFSET, PPM = 290e3 / 20e6, 50
+OFFSET, PPM, DOPPLER, SKEW = 290e3 / 20e6, 50, 100 / 20e6, 10
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    scheme: str
-    rank: int
-    bands: int
-    paths: str = "room"  # or "flat", "skew" or "room and skew"
+    design: Any
+    taps: np.ndarray  # a filter for each antenna
+    doppler: float = 0.0  # the antennas' shifts are spread evenly over this much to each side
 
 
-CASES = [
-    Case("one beam, flat", "beamforming", 1, 1, "flat"),
-    Case("4 bands of pairs", "alamouti", 2, 4),
-    Case("13 bands of pairs", "alamouti", 2, 13),
-    Case("52 bands of pairs", "alamouti", 2, 52),
-    Case("13 bands, elliptic, r = 3", "sbf-elliptic", 3, 13),
-    Case("8 bands, codebook, K = 4", "sbf-alamouti-codebook", 4, 8),
-    Case("8 bands, codebook, K = 8", "sbf-alamouti-codebook", 8, 8),
-    Case("open loop", "open-loop", 8, 1),
-    Case("open loop, flat", "open-loop", 8, 1, "flat"),
-    Case("open loop, flat, 500 ns of skew", "open-loop", 8, 1, "skew"),
-    Case("open loop, 500 ns of skew", "open-loop", 8, 1, "room and skew"),
-]
+def skewed(taps: np.ndarray) -> np.ndarray:
+    """With the antennas, the last axis but one, spread over 500 ns."""
+    padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, SKEW)])
+    delays = np.round(np.linspace(0, SKEW, taps.shape[-2])).astype(int)
+    return np.stack([np.roll(padded[..., n, :], d, -1) for n, d in enumerate(delays)], axis=-2)
 
 
-def filters_for(case: Case) -> np.ndarray:
-    """A room has an RMS delay spread of about 75 ns at 20 MS/s."""
-    rng = np.random.default_rng(1)
-    taps = ofdm_air.room(rng, ANTENNAS)
-    if "room" not in case.paths:
-        taps = ofdm_air.filters(np.ones((ANTENNAS, 1)), np.zeros((ANTENNAS, 1)))
-    skews = np.round(np.linspace(0, 10 * ("skew" in case.paths), ANTENNAS)).astype(int)
-    return np.array([np.pad(row, (d, 10 - d)) for row, d in zip(taps, skews, strict=True)])
+def drawn_cases() -> list[Case]:
+    """The room's RMS delay spread is about 75 ns. The designs' bands are unrelated."""
+    room = ofdm_air.room(np.random.default_rng(1), ANTENNAS)
+    flat = ofdm_air.filters(np.ones((ANTENNAS, 1)), np.zeros((ANTENNAS, 1)))
+
+    def design(scheme: str, rank: int, bands: int) -> Any:
+        return ofdm_air.banded_design(scheme, ANTENNAS, rank, bands)
+
+    pairs, open_loop = design("alamouti", 2, 13), design("open-loop", ANTENNAS, 1)
+    return [
+        Case("one beam, flat", design("beamforming", 1, 1), flat),
+        Case("13 bands of pairs", pairs, room),
+        Case("13 bands of pairs, Doppler", pairs, room, DOPPLER),
+        Case("52 bands of pairs", design("alamouti", 2, 52), room),
+        Case("13 bands, elliptic, r = 3", design("sbf-elliptic", 3, 13), room),
+        Case("8 bands, codebook, K = 4", design("sbf-alamouti-codebook", 4, 8), room),
+        Case("8 bands, codebook, K = 8", design("sbf-alamouti-codebook", 8, 8), room),
+        Case("open loop", open_loop, room),
+        Case("open loop, skew", open_loop, skewed(room)),
+        Case("open loop, Doppler", open_loop, room, DOPPLER),
+        Case("open loop, flat", open_loop, flat),
+        Case("open loop, flat, skew", open_loop, skewed(flat)),
+    ]
+
+
+def measured_cases(path: str, spacing: float) -> list[Case]:
+    """The worst user of `auto` at 15 dB. A design knows the skew, as it does from soundings."""
+    values = np.load(path)
+    frequencies = spacing * (np.arange(values.shape[2]) - (values.shape[2] - 1) / 2)
+    rooms = fit_paths(Response(values, frequencies)).filters().gains
+    grid, cases = np.arange(-51, 52, 2) / 128, []
+    open_loop = ofdm_air.banded_design("open-loop", values.shape[1], bands=1)
+    for name, taps in (("", rooms), (", skew", skewed(rooms))):
+        H = np.array([ofdm_air.response(each, grid) for each in taps])
+        design = sbfcast.make_design(H, "auto", 15, waveform="ofdm", frequencies=grid)
+        if not cases:
+            worst = np.argmin(design.mean_gains(H, frequencies=grid))
+        shape = f"{design.bands} bands, r = {design.factors.shape[2]}"
+        cases.append(Case(f"{design.scheme}, {shape}{name}", design, taps[worst]))
+        cases.append(Case(f"open loop{name}", open_loop, taps[worst]))
+    return cases
 
 
 class Link:
     """`frames` full frames as they reach one user, before noise."""
 
     def __init__(self, case: Case, mode: tuple[str, str], frames: int) -> None:
-        self.design = ofdm_air.banded_design(case.scheme, ANTENNAS, case.rank, case.bands)
-        self.taps, self.frames = filters_for(case), frames
-        self.width, self.code = (
-            BITS_PER_SYMBOL[mode[0]],
-            [c.name for c in CODE_TABLE].index(mode[1]),
-        )
-        self.coded_bits = CODE_TABLE[self.code].coded_bits
+        self.case, self.frames = case, frames
+        self.width, self.coded_bits = BITS_PER_SYMBOL[mode[0]], dict(CODE_TABLE)[mode[1]]
         self.packets = ELEMENTS * self.width // self.coded_bits // 2
         self.data = air.payload(frames * self.packets * STREAM_PAYLOAD)
-        streams = ofdm_air.send(self.data, self.design, modulation=mode[0], fec=mode[1])
-        self.clean = ofdm_air.through(streams, self.taps)
+        streams = ofdm_air.send(self.data, case.design, modulation=mode[0], fec=mode[1])
+        if case.doppler:
+            streams *= self._doppler(np.arange(streams.shape[1]))
+        self.clean = ofdm_air.through(streams, case.taps)
         self.power = float(np.mean(abs(self.clean) ** 2))
         impaired = ofdm_air.lab(np.random.default_rng(2), self.clean, 200, OFFSET, PPM)
         self.impaired = (impaired * np.sqrt(self.power / np.var(impaired))).astype(np.complex64)
-        self.truth = self._true_coefficients()
+        profile = np.sum(abs(case.taps) ** 2, axis=0)
+        mean_delay = np.average(np.arange(len(profile)), weights=profile)
+        self.window = round(mean_delay + (ofdm_oracle.RAMP + PREFIX) / 2)
+        self.truth = [self._true_coefficients(frame) for frame in range(frames)]
 
     def real_loss(self, snr_db: float) -> float:
         samples = ofdm_air.noisy(np.random.default_rng(3), self.impaired, snr_db, self.power)
         return 1 - ofdm_air.receive(samples, ()).counts["packets"] / (self.frames * self.packets)
 
-    def _true_coefficients(self) -> list[np.ndarray]:
-        """h F a for each frame, as subcarriers x draws x beams. Also sets the true timing."""
-        bins = ofdm_oracle.bins(FFT_SIZE)
-        h = ofdm_air.response(self.taps, bins / FFT_SIZE)
-        g = np.einsum(
-            "nu,unr->ur", h, self.design.factors[ofdm_oracle.band_of(FFT_SIZE, self.design.bands)]
-        )
-        profile = np.sum(abs(self.taps) ** 2, axis=0)
-        mean_delay = np.average(np.arange(len(profile)), weights=profile)
-        self.window = round(mean_delay + (ofdm_oracle.RAMP + PREFIX) / 2)
+    def _doppler(self, times: np.ndarray) -> np.ndarray:
+        shifts = np.linspace(-1, 1, len(self.case.taps)) * self.case.doppler
+        return np.exp(2j * np.pi * np.outer(shifts, times))
+
+    def _true_coefficients(self, frame: int) -> np.ndarray:
+        """h F a as the FFT's window sees it, as subcarriers x draws x beams."""
+        design, bins = self.case.design, ofdm_oracle.bins(FFT_SIZE)
         early = ofdm_air.LEAD + PREFIX - self.window
-        g *= np.exp(-2j * np.pi * bins * early / FFT_SIZE)[:, None]
-        g *= ofdm_air.LEVEL * ofdm_oracle.amplitude(FFT_SIZE, PREFIX) * FFT_SIZE
-        return [
-            np.einsum(
-                "ur,udrb->udb", g, ofdm_oracle.coefficients(self.design, n, FFT_SIZE, SYMBOLS)
-            )
-            for n in range(self.frames)
-        ]
+        h = ofdm_air.response(self.case.taps, bins / FFT_SIZE)
+        h *= np.exp(-2j * np.pi * bins * early / FFT_SIZE)
+        h *= ofdm_air.LEVEL * ofdm_oracle.amplitude(FFT_SIZE, PREFIX) * FFT_SIZE
+        a = ofdm_oracle.coefficients(design, frame, FFT_SIZE, SYMBOLS)
+        start = frame * ofdm_air.FRAME_SAMPLES + ofdm_oracle.PREAMBLE_SAMPLES
+        middles = start + (np.arange(a.shape[1]) + 0.5) * a.shape[3] * (FFT_SIZE + PREFIX)
+        factors = design.factors[ofdm_oracle.band_of(FFT_SIZE, design.bands)]
+        g = self._doppler(middles).T @ (h.T[:, :, None] * factors)
+        return np.einsum("udr,udrb->udb", g, a)
 
     def _ideal_llrs(self, samples: np.ndarray, frame: int, noise: float) -> np.ndarray:
         start = frame * ofdm_air.FRAME_SAMPLES + ofdm_oracle.PREAMBLE_SAMPLES + self.window
@@ -158,17 +182,17 @@ def threshold(loss_at: Callable[[float], float], snr_db: float) -> float:
     return np.inf
 
 
-def sensitivity(frames: int, only: str) -> None:
+def sensitivity(cases: list[Case], frames: int) -> None:
     rows = []
-    for case in CASES:
+    for case in cases:
         for mode in (SLOW, FAST):
-            name = f"{case.name}; {' '.join(mode)}"
-            if only in name:
-                link = Link(case, mode, frames if mode == SLOW else -(-frames // 4))
-                ideal = threshold(link.ideal_loss, FIRST_SNR_DB[mode])
-                real = threshold(link.real_loss, ideal + STEP_DB)
-                rows.append([name, f"{ideal:.2f}", f"{real:.2f}", f"{real - ideal:.2f}"])
-    print(table(["case", "ideal, dB", "real, dB", "loss, dB"], rows))
+            link = Link(case, mode, frames if mode == SLOW else -(-frames // 4))
+            ideal = threshold(link.ideal_loss, FIRST_SNR_DB[mode])
+            real = threshold(link.real_loss, ideal + STEP_DB)
+            power = real + 10 * np.log10(ofdm_air.OCCUPIED * ofdm_air.LEVEL**2 / link.power)
+            figures = (ideal, real, real - ideal, power)
+            rows.append([case.name, " ".join(mode), *(f"{each:.2f}" for each in figures)])
+    print(table(["case", "mode", "ideal, dB", "real, dB", "loss, dB", "real, as P"], rows))
 
 
 def spectrum(frames: int, plot: str | None) -> None:
@@ -204,13 +228,16 @@ def main() -> None:
     parser.add_argument(
         "--only", default="", metavar="WORD", help="the cases with this in the name"
     )
+    parser.add_argument("--channels", metavar="FILE", help=".npy, users x antennas x frequencies")
+    parser.add_argument("--spacing", type=float, default=1 / 64, help="of those, in sample rates")
     parser.add_argument("--spectrum", action="store_true")
     parser.add_argument("--plot", metavar="FILE")
     args = parser.parse_args()
     if args.spectrum:
         spectrum(args.frames, args.plot)
     else:
-        sensitivity(args.frames, args.only)
+        cases = measured_cases(args.channels, args.spacing) if args.channels else drawn_cases()
+        sensitivity([case for case in cases if args.only in case.name], args.frames)
 
 
 if __name__ == "__main__":

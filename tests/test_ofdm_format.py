@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM transmitter against its NumPy twin, and what it puts on the air."""
 
+from pathlib import Path
+
 import air
 import numpy as np
 import ofdm_air
@@ -52,6 +54,18 @@ def test_a_sounding_and_two_frames_follow_one_another(antennas):
     symbols += ofdm_oracle.data_frame(design, packets_of(data[:FRAME_BYTES], last=False))
     symbols += ofdm_oracle.data_frame(design, packets_of(data[FRAME_BYTES:], 17), 1)
     expect_twin(ofdm_air.send(data, design, sounding_interval=10**6), symbols)
+
+
+def test_version_1_samples_still_decode():
+    """A sounding frame and three others, through a room, as 8-bit I and Q."""
+    stored = np.fromfile(Path(__file__).with_name("golden") / "ofdm-frames-v1.ci8", np.int8)
+    got = ofdm_air.receive(stored.astype(np.float32).view(np.complex64), ["frames", "sounding"])
+    schemes = ["sbf-alamouti-bingham", "sbf-alamouti-codebook", "sbf-elliptic"]
+    assert got.data == "".join(60 * scheme for scheme in schemes).encode()
+    assert [report["scheme"] for report in got.reports()] == schemes
+    assert [report["modulation"] for report in got.reports()] == ["64qam", "16qam", "qpsk"]
+    powers = np.mean(abs(got.reports("sounding")[0]["channel"].reshape(3, 52)) ** 2, axis=1)
+    assert powers / powers[0] == pytest.approx([1, 0.5, 0.25], rel=0.05)
 
 
 def test_the_samples_do_not_depend_on_the_scheduler():

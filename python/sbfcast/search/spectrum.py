@@ -145,7 +145,7 @@ def ofdm_rate(samples: np.ndarray) -> float | None:
     """An OFDM transmitter's sample rate over the capture's, or None if no such signal shows.
 
     Each prefix repeats one FFT later, so the autocorrelation has a peak at that lag. The products
-    at that lag swell once a symbol, and their spectral line gives the rate, to 100 ppm even at 2 dB.
+    at that lag swell once a symbol, and their spectral line gives the rate, to 100 ppm at 2 dB.
     Both need the standard sizes, and neither needs the carrier.
     """
     if len(samples) < 64 * _OFDM_SYMBOL:
