@@ -1,4 +1,6 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+# gr-fft is built on FFTW, and brings the module that finds it.
+find_package(FFTW3f REQUIRED)
 add_library(gnuradio-sbfcast SHARED ${sources})
 target_include_directories(gnuradio-sbfcast PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
@@ -7,7 +9,8 @@ target_include_directories(gnuradio-sbfcast PUBLIC
     $<INSTALL_INTERFACE:include>)
 target_link_libraries(gnuradio-sbfcast
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fec
-    PRIVATE gnuradio::gnuradio-fft hwy::hwy $<BUILD_INTERFACE:Eigen3::Eigen>)
+    PRIVATE gnuradio::gnuradio-fft $<BUILD_INTERFACE:fftw3f::fftw3f> hwy::hwy
+        $<BUILD_INTERFACE:Eigen3::Eigen>)
 # Complex products need no NaN recovery and sqrt no errno; both would block vectorisation.
 target_compile_options(gnuradio-sbfcast PRIVATE
     -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)

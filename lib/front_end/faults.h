@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The arithmetic that turns any waveform's measurements of its pilots into evidence.
+#pragma once
+
+#include "front_end/evidence.h"
+#include "simd/types.h"
+
+namespace gr::sbfcast::dsp {
+
+/// Of the energy that `terms` regressors removed, the part that noise of this power does not
+/// account for. Zero, unless that is significant.
+float beyond_chance(float removed, int terms, float noise);
+
+/// Powers in one pilot.
+struct Faults {
+    /// All of the error, and the part of it that does not depend on the signal.
+    float error = 0, noise = 0;
+    /// The share of that noise which has a narrow spectrum.
+    float narrow = 0;
+    /// How much of each fault was seen. These need only be right within a factor of a few.
+    float echo = 0, fading = 0, distortion = 0;
+};
+
+/// Shares the error beyond the noise among the faults, in proportion to how much each was seen.
+void share_out(const Faults& faults, Evidence& evidence);
+
+/// Two pilots that met the same channel, each with its known value removed.
+using PilotPair = std::pair<cf, cf>;
+
+/// The share of the pairs, at their end, that have power but no longer agree: after lost samples,
+/// data lies in their place. In place, they would have the correlation `coherence`.
+float share_after_slip(const std::vector<PilotPair>& pairs, float coherence);
+
+} // namespace gr::sbfcast::dsp

@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "front_end/sample_kernels.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "front_end/sample_kernels.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::sbfcast::dsp::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Floats = hn::CappedTag<float, kPowerBlock>;
+using Float = hn::Vec<Floats>;
+
+HWY_INLINE Float all(float value) { return hn::Set(Floats(), value); }
+HWY_INLINE Float load(const float* from) { return hn::LoadU(Floats(), from); }
+HWY_INLINE float total(Float v) { return hn::GetLane(hn::SumOfLanes(Floats(), v)); }
+HWY_INLINE int lanes() { return hn::Lanes(Floats()); }
+
+void block_powers(const float* in, int blocks, cf offset, float* out)
+{
+    cf offsets[kPowerBlock];
+    std::fill_n(offsets, kPowerBlock, offset);
+    for (int b = 0; b < blocks; b++, in += 2 * kPowerBlock) {
+        Float sum = all(0);
+        for (int i = 0; i < 2 * kPowerBlock; i += lanes()) {
+            const Float v = hn::Sub(load(in + i), load(reinterpret_cast<float*>(offsets) + i));
+            sum = hn::MulAdd(v, v, sum);
+        }
+        out[b] = total(sum) / kPowerBlock;
+    }
+}
+
+void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const cf* ramp,
+                   int blocks, float* samples)
+{
+    // a c = Re(a) c + Im(a) (i c), so four real weights meet four fixed rows.
+    cf rows[4][kToneBlock];
+    for (int i = 0; i < kToneBlock; i++) {
+        rows[0][i] = carrier[i];
+        rows[1][i] = carrier[i] * cf(0, 1);
+        rows[2][i] = ramp[i];
+        rows[3][i] = ramp[i] * cf(0, 1);
+    }
+    for (int b = 0; b < blocks; b++, samples += 2 * kToneBlock) {
+        const float weights[] = {values[b].real(), values[b].imag(), slopes[b].real(),
+                                 slopes[b].imag()};
+        for (int i = 0; i < 2 * kToneBlock; i += lanes()) {
+            Float v = load(samples + i);
+            for (int k = 0; k < 4; k++)
+                v = hn::NegMulAdd(all(weights[k]), load(reinterpret_cast<float*>(rows[k]) + i), v);
+            hn::StoreU(v, Floats(), samples + i);
+        }
+    }
+}
+
+/// From x to the nearest of the levels 0, 1, ... `top`.
+HWY_INLINE Float from_level(Float x, float top)
+{
+    return hn::Sub(x, hn::Round(hn::Min(hn::Max(x, all(0)), all(top))));
+}
+
+void decision_errors(const float* symbols, const float* gains, int bits_per_symbol, int blocks,
+                     float* out)
+{
+    const auto [top_i, top_q, spacing] = Levels(bits_per_symbol);
+    for (int b = 0; b < blocks; b++) {
+        Float sum = all(0);
+        for (int t = b * kPowerBlock; t < (b + 1) * kPowerBlock; t += lanes()) {
+            Float i, q;
+            hn::LoadInterleaved2(Floats(), symbols + 2 * t, i, q);
+            i = from_level(hn::MulAdd(i, all(1 / spacing), all(top_i / 2)), top_i);
+            q = from_level(hn::MulAdd(q, all(1 / spacing), all(top_q / 2)), top_q);
+            sum = hn::MulAdd(load(gains + t), hn::MulAdd(i, i, hn::Mul(q, q)), sum);
+        }
+        out[b] = total(sum) * (spacing * spacing / kPowerBlock);
+    }
+}
+
+float share_on_rails(const float* in, int count)
+{
+    count -= count % kPowerBlock;
+    if (!count)
+        return 0;
+    Float high = load(in), low = high;
+    for (int i = 0; i < count; i += lanes()) {
+        high = hn::Max(high, load(in + i));
+        low = hn::Min(low, load(in + i));
+    }
+    const float highest = hn::GetLane(hn::MaxOfLanes(Floats(), high));
+    const float lowest = hn::GetLane(hn::MinOfLanes(Floats(), low));
+    int hits = 0;
+    for (int i = 0; i < count; i++)
+        hits += (in[i] == highest) | (in[i] == lowest);
+    return highest > lowest ? float(hits - 2) / count : 0;
+}
+
+} // namespace gr::sbfcast::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::sbfcast::dsp {
+
+// Levels 0 ... top, one apart, have the variance top (top + 2) / 12.
+Levels::Levels(int bits_per_symbol)
+    : top_i((1 << (bits_per_symbol + 1) / 2) - 1), top_q((1 << bits_per_symbol / 2) - 1),
+      spacing(std::sqrt(12 / (top_i * (top_i + 2) + top_q * (top_q + 2))))
+{
+}
+
+float Levels::error(cf symbol) const
+{
+    const auto from_level = [&](float value, float top) {
+        const float place = value / spacing + top / 2;
+        return spacing * (place - std::round(std::clamp(place, 0.f, top)));
+    };
+    return std::norm(cf(from_level(symbol.real(), top_i), from_level(symbol.imag(), top_q)));
+}
+
+static const float* parts(const cf* values) { return reinterpret_cast<const float*>(values); }
+
+HWY_EXPORT(block_powers);
+void block_powers(const cf* in, int blocks, cf offset, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(block_powers)(parts(in), blocks, offset, out);
+}
+
+HWY_EXPORT(subtract_tone);
+void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const cf* ramp,
+                   int blocks, cf* samples)
+{
+    float* out = reinterpret_cast<float*>(samples);
+    HWY_DYNAMIC_DISPATCH(subtract_tone)(values, slopes, carrier, ramp, blocks, out);
+}
+
+HWY_EXPORT(decision_errors);
+void decision_errors(const cf* symbols, const float* gains, int bits_per_symbol, int blocks,
+                     float* out)
+{
+    HWY_DYNAMIC_DISPATCH(decision_errors)(parts(symbols), gains, bits_per_symbol, blocks, out);
+}
+
+HWY_EXPORT(share_on_rails);
+float share_on_rails(const cf* in, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(share_on_rails)(parts(in), 2 * count);
+}
+
+} // namespace gr::sbfcast::dsp
+#endif

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Finds lines in the spectrum of a span of samples, from a few windows of it (Welch's method).
+#pragma once
+
+#include "front_end/span.h"
+#include "simd/types.h"
+
+#include <volk/volk_alloc.hh>
+
+namespace gr::sbfcast::dsp {
+
+class ToneFinder {
+public:
+    /// Samples in a window. A line at most 27 dB under a signal that fills half the band is as
+    /// high as that signal.
+    static constexpr int kWindow = 1024;
+    static constexpr int kMaxWindows = 6;
+
+    ToneFinder();
+
+    /// The frequencies in turns a sample, strongest first. Up to `windows` windows are spread
+    /// over the span. `offset` is the samples' DC, which is no tone. Now and then one is chance,
+    /// so each needs confirming.
+    const std::vector<double>& find(const cf* samples, int count, cf offset, int windows);
+
+private:
+    void add_window(const cf* samples, cf offset);
+    float floor_around(int bin);
+
+    volk::vector<cf> d_in, d_out;
+    volk::vector<float> d_bins, d_spectrum;
+    std::vector<std::pair<float, double>> d_peaks;
+    std::vector<double> d_frequencies;
+};
+
+} // namespace gr::sbfcast::dsp
