@@ -7,6 +7,7 @@
 #include "front_end/tuner.h"
 #include "link/packet_codec.h"
 #include "link/sequence_log.h"
+#include "waveform/diagnosis.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
@@ -80,6 +81,11 @@ public:
             pmt::vector_set(missing, i,
                             pmt::make_tuple(pmt::from_long(d_log.gaps[i].first),
                                             pmt::from_long(d_log.gaps[i].second)));
+        auto causes = pmt::make_dict();
+        for (int cause = 0; cause < dsp::kCauses; cause++)
+            if (const long codewords = d_ledger.codewords()[cause])
+                causes = pmt::dict_add(causes, pmt::mp(dsp::kCauseNames[cause]),
+                                       pmt::from_long(codewords));
         const double snr = d_frames ? decibels(d_snr_sum / d_frames) : std::nan("");
         return dictionary({{"frames", pmt::from_long(d_frames)},
                            {"soundings", pmt::from_long(d_soundings)},
@@ -87,6 +93,10 @@ public:
                            {"bytes", pmt::from_long(d_bytes)},
                            {"repair_packets", pmt::from_long(d_repair_packets)},
                            {"bad_codewords", pmt::from_long(d_bad_codewords)},
+                           {"causes", causes},
+                           {"bursts", pmt::from_long(d_bursts)},
+                           {"tones", pmt::from_long(d_tones)},
+                           {"gain_steps", pmt::from_long(d_gain_steps)},
                            {"unknown_design", pmt::from_long(d_unknown)},
                            {"lost", pmt::from_long(d_log.lost)},
                            {"missing", missing},
@@ -185,7 +195,7 @@ private:
         message_port_pub(d_sounding, with_frequencies(frame, report));
     }
 
-    void tally(const dsp::Frame& frame, bool refused)
+    void tally(const dsp::Frame& frame, bool refused, int bad, dsp::Cause cause)
     {
         const dsp::Header& header = frame.header;
         std::lock_guard lock(d_mutex);
@@ -195,6 +205,10 @@ private:
         d_frames++;
         d_snr_sum += frame.snr;
         d_latest = header;
+        d_bursts += frame.evidence.bursts;
+        d_tones = std::max(d_tones, frame.evidence.tones);
+        d_gain_steps += frame.evidence.gain_steps;
+        d_ledger.add(frame, bad, cause);
     }
 
     /// Returns the number of good packets and of codewords outside them.
@@ -239,7 +253,10 @@ private:
             carries && header.code != dsp::kExternal ? decode(frame) : std::pair(0, 0);
         if (frame.guessed && !packets)
             return;
-        tally(frame, refused);
+        if (bad)
+            d_demodulator->examine();
+        const dsp::Cause cause = bad ? dsp::likeliest_cause(frame) : dsp::kNoise;
+        tally(frame, refused, bad, cause);
         if (!heard(d_frames_port) && !heard(d_llrs) && !heard(d_symbols))
             return;
 
@@ -256,6 +273,11 @@ private:
                         {"frequency_offset", pmt::from_double(frame.frequency)},
                         {"clock_offset_ppm", pmt::from_double(frame.drift * 1e6)},
                         {"evm", pmt::from_double(frame.evm)},
+                        {"bursts", pmt::from_long(frame.evidence.bursts)},
+                        {"blanked", pmt::from_double(frame.evidence.blanked)},
+                        {"tones", pmt::from_long(frame.evidence.tones)},
+                        {"gain_steps", pmt::from_long(frame.evidence.gain_steps)},
+                        {"cause", bad ? pmt::mp(dsp::kCauseNames[cause]) : pmt::PMT_NIL},
                         {"channel", complex_vector(frame.channel)},
                         {"design_id", pmt::from_long(header.design_id)},
                         {"known", pmt::from_bool(known)},
@@ -297,6 +319,10 @@ private:
     dsp::Header d_latest;
     long d_frames = 0, d_soundings = 0, d_bytes = 0, d_bad_codewords = 0, d_unknown = 0;
     long d_repair_packets = 0;
+    long d_bursts = 0, d_gain_steps = 0;
+    /// The most in one frame.
+    int d_tones = 0;
+    dsp::LossLedger d_ledger;
     double d_snr_sum = 0;
 };
 

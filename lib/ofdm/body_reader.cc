@@ -3,10 +3,12 @@
 
 #include "beam/weights.h"
 #include "fec/bits.h"
+#include "ofdm/estimators/error_analysis.h"
 #include "ofdm/kernels.h"
 #include "simd/kernels.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
@@ -15,6 +17,14 @@ using Model = ChannelEstimator::Model;
 
 /// The windows are placed again if by the body's end they lie this many samples from their best.
 constexpr double kMostWalk = 1.5;
+
+/// A symbol of which bursts leave the share k has an SNR of k / (1 - k) at best: here -5 dB.
+constexpr float kLeastKept = 0.25f;
+/// More steps of gain than this in a frame are a fault of the model, as in fast fading.
+constexpr size_t kMostSteps = 8;
+constexpr int kMostStepRounds = 12;
+/// A correction of -46 dB.
+constexpr float kSettledStep = 5e-3f;
 
 /// A guessed frame must show this SNR, which is 3 dB under what the slowest mode needs.
 constexpr float kLeastGuessedSnr = 0.2f;
@@ -29,12 +39,17 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     const Numerology& numerology = d_frame.numerology;
     Analyser& analyser =
         d_analysers.try_emplace(numerology.fft_size, numerology.fft_size).first->second;
-    if (!analyser.measure(samples, kPreambleLength + heard * numerology.length()))
+    const int count = kPreambleLength + heard * numerology.length();
+    d_cleaned = &d_cleaner.clean(samples, count + kMargin, 0);
+    d_acquisition = acquisition;
+    d_arrived = heard;
+    if (!analyser.measure(d_cleaned->samples, count))
         return false;
     d_plans[d_frame.header.sounding].set(d_frame);
 
+    mark_bursts(*d_cleaned, acquisition, heard);
     analyse(analyser, acquisition, heard);
-    d_noise_map.begin(plan(), d_measured.data(), heard);
+    d_noise_map.begin(plan(), d_measured.data(), d_heard);
     d_tracker.search(plan(), d_measured.data(), d_noise_map.pilots());
     if (std::abs(d_tracker.drift() - d_drift) * d_frame.length() > kMostWalk) {
         d_drift = d_tracker.drift();
@@ -44,15 +59,96 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     if (!std::isnormal(d_estimator.noise()))
         return false;
 
+    frame.evidence = d_cleaned->evidence;
+    frame.evidence.gain_steps = std::max(frame.evidence.gain_steps, level_steps());
+    const std::vector<float>& trust = d_noise_map.symbols();
+    for (size_t t = 0; t < trust.size(); t++)
+        frame.evidence.noisy_runs += d_heard[t] && trust[t] < 1 && (!t || trust[t - 1] == 1);
     frame.header = d_frame.header;
     frame.guessed = acquisition.guessed;
     frame.frequency = acquisition.frequency + d_tracker.frequency() / numerology.length();
     frame.drift = d_tracker.drift();
+    frame.samples = d_frame.length() * (1 + frame.drift);
     report(frame);
     if (frame.guessed && frame.snr < kLeastGuessedSnr)
         return false;
     read_data(frame);
     return true;
+}
+
+void BodyReader::examine(Frame& frame)
+{
+    Evidence& evidence = frame.evidence;
+    d_cleaner.examine(evidence);
+    evidence.missing += 1 - float(d_arrived) / d_frame.symbols();
+    evidence.narrowband = std::min(1.f, d_cleaned->tone_residue * (1 + frame.snr));
+
+    Analyser& analyser =
+        d_analysers.try_emplace(kStandard.fft_size, kStandard.fft_size).first->second;
+    analyser.measure(d_cleaned->samples, kPreambleLength + d_arrived * d_frame.numerology.length());
+    SyncSymbols sync;
+    for (int t = 0; t < kSyncSymbols; t++)
+        analyser.analyse(kStandard,
+                         d_acquisition.start + t * kStandard.length() * (1 + frame.drift), 0,
+                         frame.frequency, sync[t].data());
+    const bool is_spoilt = frame.guessed || overlap({0, kPreambleLength}, d_cleaned->bursts);
+    analyse_error(is_spoilt ? nullptr : &sync, d_estimator, d_noise_map, evidence);
+}
+
+void BodyReader::mark_bursts(const Cleaned& cleaned, const Acquisition& acquisition, int heard)
+{
+    const Numerology& numerology = d_frame.numerology;
+    d_kept.assign(d_frame.symbols(), 0);
+    d_heard.assign(d_frame.symbols(), false);
+    for (int t = 0; t < heard; t++) {
+        const int start = std::lround(acquisition.start) + kPreambleLength +
+                          t * numerology.length() + numerology.window();
+        const Span window{start, start + numerology.fft_size};
+        d_kept[t] = 1 - float(overlap(window, cleaned.bursts)) / window.length();
+        d_heard[t] = d_kept[t] > kLeastKept;
+    }
+}
+
+int BodyReader::level_steps()
+{
+    const int symbols = d_frame.symbols();
+    const int subcarriers = d_frame.numerology.subcarriers();
+    std::vector<int> places;
+    for (int round = 0; round < kMostStepRounds; round++) {
+        std::vector<float> products(symbols), powers(symbols, kSilence);
+        for (int j = 0; j < plan().size(); j++) {
+            const Pilot& pilot = plan().pilots()[j];
+            const cf expected = d_estimator.expected()[j];
+            const float weight = d_noise_map.subcarriers()[pilot.subcarrier];
+            products[pilot.symbol] += weight * (d_turned[j] * std::conj(expected)).real();
+            powers[pilot.symbol] += weight * std::norm(expected);
+        }
+        d_steps.clear();
+        for (int t = 0; t < symbols; t++)
+            d_steps.add(products[t] / powers[t], d_kept[t] == 1 ? powers[t] : 0);
+        if (const auto place = places.size() < kMostSteps ? d_steps.find(places) : std::nullopt)
+            places.insert(std::lower_bound(places.begin(), places.end(), *place), *place);
+
+        std::vector<float> gains(symbols, 1);
+        float largest = 0;
+        for (const int place : places) {
+            const float size = d_steps.size(place, places);
+            largest = std::max(largest, std::abs(size - 1));
+            for (int t = place; t < symbols; t++)
+                gains[t] /= size;
+        }
+        if (largest < kSettledStep)
+            break;
+        for (int t = 0; t < symbols; t++)
+            for (int u = 0; u < subcarriers; u++)
+                d_received[t * subcarriers + u] *= gains[t];
+        for (int j = 0; j < plan().size(); j++)
+            d_measured[j] *= gains[plan().pilots()[j].symbol];
+        // A fresh list of terms, without those that followed the steps.
+        fit(Model::still);
+        fit(d_frame.header.sounding ? Model::unbiased : Model::moving);
+    }
+    return places.size();
 }
 
 void BodyReader::analyse(Analyser& analyser, const Acquisition& acquisition, int heard)
@@ -65,6 +161,9 @@ void BodyReader::analyse(Analyser& analyser, const Acquisition& acquisition, int
                                                -kMargin / 2, kMargin / 2);
         analyser.analyse(numerology, acquisition.start + kPreambleLength + t * numerology.length(),
                          late, acquisition.frequency, &d_received[t * subcarriers]);
+        // Blanking a share of the window takes that share off each subcarrier's amplitude.
+        for (int u = 0; d_heard[t] && d_kept[t] < 1 && u < subcarriers; u++)
+            d_received[t * subcarriers + u] /= d_kept[t];
     }
     std::fill(d_received.begin() + heard * subcarriers, d_received.end(), 0);
 

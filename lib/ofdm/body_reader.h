@@ -2,6 +2,8 @@
 // The samples of one acquired frame to its LLRs and measurements.
 #pragma once
 
+#include "front_end/cleaner.h"
+#include "front_end/gain_steps.h"
 #include "ofdm/estimators/channel_estimator.h"
 #include "ofdm/estimators/noise_map.h"
 #include "ofdm/estimators/phase_tracker.h"
@@ -24,12 +26,22 @@ public:
     /// read. Fills all of `frame` but its position; false if there is no frame to measure.
     bool read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame);
 
+    /// Completes the evidence of the frame that was read last, whose samples must still be there.
+    void examine(Frame& frame);
+
 private:
+    /// 600 us at 20 MS/s.
+    static constexpr int kLongestBurst = 12000;
+
     const PilotPlan& plan() const { return d_plans[d_frame.header.sounding]; }
 
     /// Fills d_received and d_measured, with windows that follow d_drift.
     void analyse(Analyser& analyser, const Acquisition& acquisition, int heard);
+    /// Sets d_kept and d_heard.
+    void mark_bursts(const Cleaned& cleaned, const Acquisition& acquisition, int heard);
     void estimate();
+    /// Finds the steps of gain that the front end left, divides them out, and counts them.
+    int level_steps();
     void fit(ChannelEstimator::Model model);
     void report(Frame& frame);
     /// Fills d_symbols and d_gains for the whole grid.
@@ -40,6 +52,8 @@ private:
     void read_data(Frame& frame);
 
     Description d_frame;
+    Cleaner d_cleaner{kLongestBurst};
+    GainSteps d_steps;
     std::map<int, Analyser> d_analysers;
     /// For data and for sounding, which alternate.
     PilotPlan d_plans[2];
@@ -54,6 +68,14 @@ private:
     Norms d_norms;
     uint32_t d_norms_design = 0;
 
+    /// For examine().
+    Acquisition d_acquisition;
+    const Cleaned* d_cleaned = nullptr;
+    int d_arrived = 0;
+
+    /// For each symbol: the share of its window outside bursts, and whether that is enough.
+    std::vector<float> d_kept;
+    std::vector<char> d_heard;
     /// By symbol, then by subcarrier.
     std::vector<cf> d_received;
     /// For each pilot, less its own phase: as received, and with the oscillators undone.

@@ -16,6 +16,9 @@ constexpr int kSlack = 32;
 /// Frames in a row that may be guessed without their pilots showing.
 constexpr int kGuesses = 2;
 
+/// The search takes tones out of up to this many samples at a time.
+constexpr int kSearched = 1 << 14;
+
 /// Room for three ordinary frames, so that the store is seldom moved up.
 constexpr int kStore = 1 << 18;
 
@@ -42,6 +45,7 @@ void FrameScanner::push(const cf* samples, int count)
     if (count && d_store.end()) {
         d_scanned = std::min(d_scanned, *d_store.end());
         d_detector = {};
+        d_searched_end = 0;
         d_guesses = 0;
     }
     d_store.push(samples, count, oldest_needed());
@@ -50,14 +54,36 @@ void FrameScanner::push(const cf* samples, int count)
 // The zeros carry the detector past the last frame.
 void FrameScanner::finish() { d_store.finish(kBehind + kAhead, oldest_needed()); }
 
+const cf* FrameScanner::without_tones(int64_t position)
+{
+    if (d_scanned + kAhead > d_searched_end) {
+        d_searched_first = d_scanned - kBehind;
+        d_searched_end = std::min(d_store.stored(), d_searched_first + kSearched);
+        const cf* stored = d_store.at(d_searched_first);
+        const cf* cleaned = d_search_cleaner.for_search(stored, d_searched_end - d_searched_first);
+        d_searched = cleaned == stored ? nullptr : cleaned;
+    }
+    return d_searched ? d_searched + (position - d_searched_first) : d_store.at(position);
+}
+
+std::optional<Acquisition> FrameScanner::read_preamble(int64_t first, double turns)
+{
+    const cf* samples = without_tones(first);
+    if (auto acquisition = d_preamble_reader.read(samples, turns))
+        return acquisition;
+    const Cleaned& cleaned = d_preamble_cleaner.clean(samples, PreambleReader::kSpan, 0);
+    return cleaned.samples == samples ? std::nullopt
+                                      : d_preamble_reader.read(cleaned.samples, turns);
+}
+
 void FrameScanner::scan()
 {
-    const auto candidate = d_detector.push(d_store.at(d_scanned));
+    const auto candidate = d_detector.push(without_tones(d_scanned));
     d_scanned += kBlock;
     if (!candidate)
         return;
     const int64_t first = d_scanned - candidate->age - PreambleReader::kMargin;
-    d_acquired = d_preamble_reader.read(d_store.at(first), candidate->turns);
+    d_acquired = read_preamble(first, candidate->turns);
     if (d_acquired)
         d_acquired->start += first;
 }

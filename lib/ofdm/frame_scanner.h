@@ -19,9 +19,13 @@ public:
     void push(const cf* samples, int count) override;
     void finish() override;
     const Frame* next() override;
+    void examine() override { d_body_reader.examine(d_frame); }
 
 private:
     int64_t oldest_needed() const;
+    /// The samples at a position near d_scanned, without their tones.
+    const cf* without_tones(int64_t position);
+    std::optional<Acquisition> read_preamble(int64_t first, double turns);
     /// Gives the detector one block, and reads the preamble that it may report.
     void scan();
     bool guess_is_due() const;
@@ -30,6 +34,7 @@ private:
     bool read(const Acquisition& acquisition, int heard);
 
     SampleStore d_store;
+    Cleaner d_search_cleaner, d_preamble_cleaner;
     Detector d_detector;
     PreambleReader d_preamble_reader;
     BodyReader d_body_reader;
@@ -37,6 +42,10 @@ private:
 
     /// The position after the last sample that the detector has had.
     int64_t d_scanned = 0;
+    /// The positions [first, end) that were last searched for tones; and their cleaned copy, or
+    /// null if they had none.
+    int64_t d_searched_first = 0, d_searched_end = 0;
+    const cf* d_searched = nullptr;
     std::optional<Acquisition> d_acquired;
     /// The frame that would follow the last, in case its preamble is lost; and how many such
     /// frames in a row may still turn out not to be there.

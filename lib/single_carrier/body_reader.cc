@@ -3,7 +3,9 @@
 
 #include "beam/weights.h"
 #include "fec/bits.h"
+#include "front_end/local_noise.h"
 #include "simd/kernels.h"
+#include "single_carrier/estimators/error_analysis.h"
 
 #include <volk/volk.h>
 
@@ -21,10 +23,18 @@ constexpr double kImageSignificance = 4;
 /// g is held for this many periods. At a Doppler of 1e-5 that leaves an error of -46 dB.
 constexpr int kHeldPeriods = 5;
 
+/// A symbol this near a burst has lost a part of its pulse. Beyond that the loss is under -27 dB.
+constexpr int kBurstGuard = 2;
+/// The data is searched for a step over at most this many periods on each side of its probe.
+constexpr int kStepReach = 8;
+/// Steps within this many samples of each other are one.
+constexpr int kSameStep = 400;
+
 /// DC is the frame's mean. A circular signal u has E[u^2] = 0, so v = u + image conj(u) has
 ///
 ///     image = E[v^2] / (2 E[|v|^2])
-Correction correction_for(const cf* samples, int symbols, const Acquisition& acquisition)
+Correction correction_for(const cf* samples, int symbols, const Acquisition& acquisition,
+                          float scale)
 {
     const int body_samples = 2 * (symbols - kPreambleLength);
     const Moments preamble = moments(samples, 2 * kPreambleLength);
@@ -36,7 +46,13 @@ Correction correction_for(const cf* samples, int symbols, const Acquisition& acq
     // BPSK on a fixed beam is not circular.
     const bool usable = acquisition.header.bits_per_symbol() > 1 && std::abs(image) < kMaxImage &&
                         std::norm(image) > kImageSignificance / body_samples;
-    return {cf(mean), cf(usable ? image : 0), acquisition.scale, acquisition.frequency};
+    return {cf(mean), cf(usable ? image : 0), scale, acquisition.frequency};
+}
+
+float gain_of_longest(const std::vector<Levelled>& spans)
+{
+    const auto is_shorter = [](Span a, Span b) { return a.length() < b.length(); };
+    return spans.empty() ? 1 : std::max_element(spans.begin(), spans.end(), is_shorter)->gain;
 }
 
 } // namespace
@@ -47,35 +63,44 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int per
     frame.header = acquisition.header;
     const Header& header = frame.header;
     d_plan.set(header, periods, acquisition.preamble.data());
-    const auto timing = sample_symbols(samples, acquisition);
-    if (!timing)
+    const Cleaned& cleaned = d_cleaner.clean(samples - kMargin, 2 * (d_plan.symbols() + kMargin),
+                                             kMargin + 2 * kPreambleLength);
+    frame.evidence = cleaned.evidence;
+    d_tone_residue = cleaned.tone_residue;
+    d_scale = acquisition.scale;
+    if (acquisition.guessed) {
+        // Whatever took the preamble is no guide to the channel, nor to the level.
+        d_plan.drop_within(0, kPreambleLength);
+        d_scale /= gain_of_longest(cleaned.levelled);
+    }
+    auto fit = estimate(cleaned, acquisition);
+    if (!fit)
         return false;
-
-    const double offset =
-        d_estimator.estimate(d_plan, received(), acquisition.noise, acquisition.frequency_range);
-    FrameFit fit = assess();
-    if (!std::isfinite(fit.noise + offset))
-        return false;
+    // Pilots that have slipped are about to be dropped.
+    frame.ends_well = fit->ends_well;
+    if (const Cleaned* mended = mend(cleaned, *fit, frame))
+        fit = estimate(*mended, acquisition);
     // A sounding header has no CRC, and a preamble seen at the wrong offset can resemble one.
-    if ((header.sounding || acquisition.guessed) && !fit.confirmed)
+    if (!fit || ((header.sounding || acquisition.guessed) && !fit->confirmed))
         return false;
+    std::copy_n(received(), kPreambleLength, d_preamble.begin());
     if (d_equaliser.apply(d_plan, d_estimator.expected(), received())) {
-        d_estimator.refit(d_plan, received(), fit.noise);
+        d_estimator.refit(d_plan, received(), fit->noise);
         fit = assess();
     }
 
     frame.position = acquisition.position;
-    frame.end = frame.position + 2 * (timing->offset + d_plan.symbols() * (1 + timing->drift));
+    frame.samples = 2 * d_plan.symbols() * (1 + d_timing.drift);
+    frame.end = frame.position + 2 * d_timing.offset + frame.samples;
     frame.guessed = acquisition.guessed;
-    frame.ends_well = fit.ends_well;
-    frame.frequency = acquisition.frequency + offset;
-    frame.drift = timing->drift;
-    frame.evm = fit.evm;
-    report_channel(frame, fit.noise);
+    frame.frequency = acquisition.frequency + d_offset;
+    frame.drift = d_timing.drift;
+    frame.evm = fit->evm;
+    report_channel(frame, fit->noise);
 
     // A guess still has the eigenvalues of the frame before.
-    if (header.length && (read_eigenvalues(frame.header, periods) || frame.guessed)) {
-        read_data(frame, periods, fit.noise);
+    if (header.length && (read_eigenvalues(frame.header) || frame.guessed)) {
+        read_data(frame, fit->noise);
     } else {
         frame.symbols.clear();
         frame.llrs.clear();
@@ -84,19 +109,137 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int per
     return true;
 }
 
-std::optional<Timing> BodyReader::sample_symbols(const cf* samples, const Acquisition& acquisition)
+void BodyReader::examine(Frame& frame)
 {
+    Evidence& evidence = frame.evidence;
+    d_cleaner.examine(evidence);
+    evidence.missing += 1 - float(d_plan.periods()) / periods_of(frame.header);
+    const float error = frame.evm * frame.evm + kSilence;
+    evidence.narrowband = std::min(1.f, d_tone_residue * (1 + error) / error);
+    analyse_error(d_plan, d_estimator.expected(), d_preamble.data(), received(), evidence);
+}
+
+std::optional<FrameFit> BodyReader::estimate(const Cleaned& cleaned, const Acquisition& acquisition)
+{
+    const cf* samples = cleaned.samples + kMargin;
     const int symbols = d_plan.symbols();
-    d_sampler.load(samples, symbols, correction_for(samples, symbols, acquisition));
-    const Timing timing = d_timing.estimate(d_sampler.samples(), symbols, acquisition.timing,
-                                            acquisition.timing_variance);
+    d_sampler.load(samples, symbols, correction_for(samples, symbols, acquisition, d_scale));
+    d_timing = d_timing_estimator.estimate(d_sampler.samples(), symbols, acquisition.timing,
+                                           acquisition.timing_variance);
     // Samples far above the preamble's level overflow when squared.
-    if (!std::isfinite(timing.offset + timing.drift))
+    if (!std::isfinite(d_timing.offset + d_timing.drift))
         return std::nullopt;
     d_received.resize(symbols + 2 * Equaliser::kReach);
     std::fill_n(received() + symbols, Equaliser::kReach, 0);
-    d_sampler.sample(timing, received());
-    return timing;
+    d_sampler.sample(d_timing, received());
+
+    d_bursts.clear();
+    for (const Span& burst : cleaned.bursts) {
+        d_bursts.push_back(symbols_in(burst, kBurstGuard));
+        d_plan.drop_within(d_bursts.back().start, d_bursts.back().end);
+    }
+    if (d_plan.known_symbols() <= d_plan.rank())
+        return std::nullopt;
+    d_offset =
+        d_estimator.estimate(d_plan, received(), acquisition.noise, acquisition.frequency_range);
+    const FrameFit fit = assess();
+    return std::isfinite(fit.noise + d_offset) ? std::optional(fit) : std::nullopt;
+}
+
+int BodyReader::sample_of(int symbol) const
+{
+    return kMargin + std::lround(2 * (symbol * (1 + d_timing.drift) + d_timing.offset) - 0.5);
+}
+
+Span BodyReader::symbols_in(Span samples, int guard) const
+{
+    const auto first_from = [&](int sample) {
+        const double symbol = ((sample - kMargin) / 2.0 - d_timing.offset) / (1 + d_timing.drift);
+        return int(std::clamp<double>(std::ceil(symbol), -kMargin, d_plan.symbols() + kMargin));
+    };
+    return {first_from(samples.start) - guard, first_from(samples.end) + guard};
+}
+
+const Cleaned* BodyReader::mend(const Cleaned& cleaned, const FrameFit& fit, Frame& frame)
+{
+    d_screen.measure(d_plan, d_estimator.expected(), received());
+    const std::vector<Span> bursts = long_bursts(cleaned);
+    for (const Span& burst : bursts) {
+        const Span symbols = symbols_in(burst, kBurstGuard);
+        d_plan.drop_within(symbols.start, symbols.end);
+    }
+    const bool dropped = d_screen.drop_outliers(d_plan) || !bursts.empty();
+    if (dropped) {
+        d_estimator.refit(d_plan, received(), fit.noise);
+        d_screen.measure(d_plan, d_estimator.expected(), received());
+    }
+
+    const auto& found = d_step_finder.find(d_plan, d_estimator, d_screen, received(), fit.noise);
+    if (!dropped && found.empty())
+        return nullptr;
+    const bool has_data = !found.empty() && frame.header.length && read_eigenvalues(frame.header);
+    Evidence& evidence = frame.evidence;
+    evidence.gain_steps = std::max<int>(evidence.gain_steps - 2 * bursts.size(), 0);
+    std::vector<LevelStep> steps;
+    for (const ProbeStep& step : found) {
+        const int position = sample_of(place_step(step, has_data ? &frame.header : nullptr));
+        steps.push_back({position, step.size * step.size});
+        evidence.gain_steps +=
+            std::none_of(cleaned.levelled.begin(), cleaned.levelled.end(),
+                         [&](Span span) { return std::abs(span.start - position) < kSameStep; });
+    }
+    const Cleaned& mended = d_cleaner.revise(bursts, steps);
+    evidence.bursts = mended.evidence.bursts;
+    evidence.blanked = mended.evidence.blanked;
+    return &mended;
+}
+
+std::vector<Span> BodyReader::long_bursts(const Cleaned& cleaned) const
+{
+    std::vector<float> snrs;
+    for (const Levelled& span : cleaned.levelled)
+        snrs.push_back(d_screen.snr_within(d_plan, symbols_in(span, 0)));
+    return drowned_spans(cleaned.levelled, snrs);
+}
+
+int BodyReader::place_step(const ProbeStep& step, const Header* header)
+{
+    const int period = step.place - kSegments;
+    const int first_of_data = header ? header->eigenvalue_blocks() * kControlPeriods : 0;
+    if (!header || period < first_of_data) {
+        // The step may lie within either of these probes.
+        if (period <= 0 || d_plan.sounding()) {
+            d_plan.drop(step.place - 1);
+            d_plan.drop(step.place);
+        }
+        return d_plan.period_start(step.place);
+    }
+
+    // As far as the probe beyond the nearest on each side, since noise can move the step by one.
+    const auto is_dropped = [&](int at) { return !d_plan.probe(kSegments + at).length; };
+    const int earliest = std::max(period - kStepReach, first_of_data);
+    const int latest = std::min(period + kStepReach, d_plan.periods() - 1);
+    int first = std::max(period - 1, earliest);
+    int last = period;
+    while (first > earliest && is_dropped(first))
+        first--;
+    while (last < latest && is_dropped(last))
+        last++;
+    const int end = std::min(last + 1, latest) + 1;
+
+    cf symbols[(2 * kStepReach + 1) * kPeriodData];
+    combine_periods(header->law, header->frame, first, end, symbols);
+    erase_bursts(first, end);
+    for (int i = 0; i < (period - first) * kPeriodData; i++)
+        symbols[i] /= step.size;
+    const int before = symbols_before_step(symbols, d_gains.data(), (end - first) * kPeriodData,
+                                           header->bits_per_symbol(), step.size);
+    // A step at a period's boundary is on the side of its pilots that they showed.
+    const int whole = before / kPeriodData;
+    const int rest = before % kPeriodData;
+    const bool before_pilots = !rest && first + whole > period;
+    return d_plan.period_start(kSegments + first + whole) + rest -
+           (before_pilots ? kPeriodLength - kPeriodData : 0);
 }
 
 FrameFit BodyReader::assess()
@@ -136,9 +279,22 @@ void BodyReader::combine_periods(const Law& law, uint32_t frame, int first, int 
     }
 }
 
-bool BodyReader::read_eigenvalues(Header& header, int periods)
+void BodyReader::erase_bursts(int first, int last)
 {
-    if (periods <= header.eigenvalue_blocks() * kControlPeriods)
+    // The number of data symbols before symbol t. Both symbols of an Alamouti pair go together.
+    const auto data_before = [&](int t) {
+        const int within = std::clamp(t - d_plan.period_start(kSegments + first), 0,
+                                      (last - first) * kPeriodLength);
+        return within / kPeriodLength * kPeriodData + std::min(within % kPeriodLength, kPeriodData);
+    };
+    for (const Span& burst : d_bursts)
+        std::fill(d_gains.begin() + data_before(burst.start & ~1),
+                  d_gains.begin() + data_before((burst.end + 1) & ~1), 0);
+}
+
+bool BodyReader::read_eigenvalues(Header& header)
+{
+    if (d_plan.periods() <= header.eigenvalue_blocks() * kControlPeriods)
         return false;
     Law opening = header.law;
     opening.scheme = kElliptic;
@@ -147,6 +303,7 @@ bool BodyReader::read_eigenvalues(Header& header, int periods)
         float llrs[kControlBits];
         combine_periods(opening, header.frame, block * kControlPeriods,
                         (block + 1) * kControlPeriods, symbols);
+        erase_bursts(block * kControlPeriods, (block + 1) * kControlPeriods);
         demap(symbols, d_gains.data(), 1, 2, kControlSymbols, llrs);
         const auto bytes = d_control.decode(llrs);
         if (!bytes)
@@ -156,8 +313,9 @@ bool BodyReader::read_eigenvalues(Header& header, int periods)
     return true;
 }
 
-void BodyReader::read_data(PlacedFrame& frame, int periods, float noise)
+void BodyReader::read_data(PlacedFrame& frame, float noise)
 {
+    const int periods = d_plan.periods();
     const Header& header = frame.header;
     const int first = header.eigenvalue_blocks() * kControlPeriods;
     const int width = header.bits_per_symbol();
@@ -171,6 +329,9 @@ void BodyReader::read_data(PlacedFrame& frame, int periods, float noise)
     const int count = std::min(room, divide_up(header.coded_bits(), width));
     frame.symbols.resize(count);
     frame.llrs.resize(count * width);
+    erase_bursts(first, periods);
+    frame.evidence.noisy_runs =
+        follow_noise(frame.symbols.data(), d_gains.data(), count, width, noise);
     demap(frame.symbols.data(), d_gains.data(), 1 / noise, width, count, frame.llrs.data());
     scramble(frame.llrs.data(), frame.llrs.size(), header.scrambler());
 }

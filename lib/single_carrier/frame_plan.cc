@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <bitset>
+#include <utility>
 
 namespace gr::sbfcast::dsp::single_carrier {
 
@@ -33,6 +34,9 @@ void write_preamble(const cf* header_symbols, cf* preamble)
 
 void FramePlan::set(const Header& header, int periods, const cf* preamble)
 {
+    for (const auto& [j, length] : d_dropped)
+        d_probes[j].length = length;
+    d_dropped.clear();
     if (header.sounding != d_sounding || header.law.rank != d_rank) {
         d_probes.clear();
         d_beams.clear();
@@ -45,6 +49,35 @@ void FramePlan::set(const Header& header, int periods, const cf* preamble)
     std::copy_n(preamble, kPreambleLength, d_known.begin());
     while (int(d_probes.size()) < size())
         add_probe();
+}
+
+void FramePlan::drop(int j)
+{
+    if (d_probes[j].length)
+        d_dropped.emplace_back(j, std::exchange(d_probes[j].length, 0));
+}
+
+void FramePlan::drop_within(int start, int end)
+{
+    const auto ends_before = [&](const Probe& probe) {
+        return probe.start + probe.length <= start;
+    };
+    int j = std::partition_point(&d_probes[0], &d_probes[0] + size(), ends_before) - &d_probes[0];
+    for (; j < size() && d_probes[j].start < end; j++)
+        drop(j);
+}
+
+int FramePlan::known_symbols() const
+{
+    int count = kPreambleLength + d_periods * (d_period_length - (d_sounding ? 0 : kPeriodData));
+    for (const auto& [j, length] : d_dropped)
+        count -= length;
+    return count;
+}
+
+int FramePlan::period_start(int j) const
+{
+    return j < kSegments ? j * kSegmentLength : kPreambleLength + (j - kSegments) * d_period_length;
 }
 
 void FramePlan::add_probe()

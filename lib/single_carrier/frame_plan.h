@@ -35,11 +35,20 @@ public:
     /// Plans the first `periods` periods of a frame.
     void set(const Header& header, int periods, const cf* preamble);
 
+    /// Gives probe j the length 0 until the next set(), so that no estimator counts it.
+    void drop(int j);
+    /// Drops every probe that reaches into the symbols [start, end).
+    void drop_within(int start, int end);
+    bool is_whole() const { return d_dropped.empty(); }
+
     bool sounding() const { return d_sounding; }
     int rank() const { return d_rank; }
+    int periods() const { return d_periods; }
     int size() const { return kSegments + d_periods; }
     int symbols() const { return kPreambleLength + d_periods * d_period_length; }
-    int known_symbols() const { return kPreambleLength + d_periods * probe(kSegments).length; }
+    int known_symbols() const;
+    /// The first symbol after probe j - 1.
+    int period_start(int j) const;
     const Probe& probe(int j) const { return d_probes[j]; }
     /// a for probe j. Its entries have unit modulus, and each r in a row are orthogonal.
     const cf* beam(int j) const { return &d_beams[j * d_rank]; }
@@ -54,6 +63,8 @@ private:
     int d_periods = 0;
     int d_period_length = 0;
     std::vector<Probe> d_probes;
+    /// The number and the length of each probe that was dropped.
+    std::vector<std::pair<int, int>> d_dropped;
     std::vector<cf> d_beams;
     std::vector<cf> d_known = with_room<cf>(kMaxSymbols);
 };

@@ -95,7 +95,9 @@ bool FrameScanner::scan()
     const int count = std::min<int64_t>(ready, d_frame_due ? 2 * kSlack : Detector::kMaxPositions);
     d_candidates.clear();
     d_tried = 0;
-    d_detector.scan(d_store.at(d_scanned), d_scanned, count, d_candidates);
+    const cf* samples =
+        d_cleaner.for_search(d_store.at(d_scanned - kMargin), kMargin + count + kLookAhead);
+    d_detector.scan(samples + kMargin, d_scanned, count, d_candidates);
     d_scanned += count;
     d_frame_due = false;
     return true;

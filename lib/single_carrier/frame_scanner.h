@@ -21,6 +21,7 @@ public:
     void push(const cf* samples, int count) override;
     void finish() override;
     const Frame* next() override;
+    void examine() override { d_body_reader.examine(d_frame); }
 
 private:
     /// Reads the candidates' headers until one passes or the samples run out.
@@ -43,6 +44,7 @@ private:
     int64_t oldest_needed() const;
 
     SampleStore d_store;
+    Cleaner d_cleaner;
     Detector d_detector;
     HeaderReader d_header_reader;
     BodyReader d_body_reader;

@@ -31,6 +31,11 @@ constexpr float kLeastNoise = 1e-6f;
 /// No header passes below -17 dB, so a lower estimate is chance.
 constexpr float kLeastSnr = 0.02f;
 
+/// A segment has met interference if its scatter is this many times the median, and leaves it an
+/// SNR under 6 dB. By chance the scatter varies by 11%.
+constexpr float kSpoiltScatter = 2.5f;
+constexpr float kSpoiltSnr = 4;
+
 /// The preamble with the sync words' signs removed. Only their places are set.
 void strip_sync_words(const cf* received, cf* tones)
 {
@@ -47,9 +52,88 @@ cf segment_mean(const cf* tones, int segment, int start, int length)
     return std::accumulate(from, from + length, cf()) / float(length);
 }
 
+/// A segment as its gain plus noise: the powers of the two.
+struct Segment {
+    int number;
+    float power = 0;
+    float noise = 0;
+};
+
+/// Takes the carrier offset out of `tones`, returns it, and measures the segments. Any other
+/// segment becomes zero.
+double measure_segments(cf* tones, std::vector<Segment>& segments)
+{
+    auto kept = segments.begin();
+    for (int s = 0; s < kSegments; s++) {
+        if (kept != segments.end() && kept->number == s)
+            ++kept;
+        else
+            std::fill_n(tones + s * kSegmentLength, kSegmentLength, 0);
+    }
+    const double offset = preamble_frequency(tones, 0, kSegmentLength, kFineRange);
+    rotate(tones, kPreambleLength, 0, -offset, tones);
+    for (Segment& segment : segments) {
+        const cf mean = segment_mean(tones, segment.number, 0, kSegmentLength);
+        float scatter = 0;
+        for (int i = 0; i < kSegmentLength; i++)
+            scatter += std::norm(tones[segment.number * kSegmentLength + i] - mean);
+        segment.power = std::norm(mean);
+        segment.noise = scatter / (kSegmentLength - 1);
+    }
+    return offset;
+}
+
+/// Those that no burst touches; or all, if that would leave too few to measure.
+std::vector<Segment> segments_between(const std::vector<Span>& bursts)
+{
+    std::vector<Segment> segments;
+    for (int s = 0; s < kSegments; s++) {
+        const int start = kMargin + 2 * s * kSegmentLength;
+        if (!overlap({start, start + 2 * kSegmentLength}, bursts))
+            segments.push_back({s});
+    }
+    return segments.size() < 2 ? segments_between({}) : segments;
+}
+
+/// Returns whether there were any.
+bool remove_spoilt(std::vector<Segment>& segments)
+{
+    std::vector<float> noises;
+    for (const Segment& segment : segments)
+        noises.push_back(segment.noise);
+    const float limit = kSpoiltScatter * median(noises);
+    const auto spoilt = [&](const Segment& segment) {
+        return segment.noise > limit && segment.power < kSpoiltSnr * segment.noise;
+    };
+    segments.erase(std::remove_if(segments.begin(), segments.end(), spoilt), segments.end());
+    return segments.size() < noises.size();
+}
+
 } // namespace
 
 std::optional<Acquisition> HeaderReader::read(const cf* samples, const Candidate& candidate)
+{
+    // Until the header is known, a burst and a strong beam look alike. So the first try blanks
+    // only what is far above the rest, the second also what is less so, and the last nothing.
+    constexpr int kCount = Detector::kSpan + 2 * kMargin;
+    const Cleaned& cleaned = d_cleaner.clean(samples - kMargin, kCount, kCount);
+    auto acquisition = read_cleaned(cleaned.samples + kMargin, cleaned.bursts, candidate);
+    if (acquisition)
+        return acquisition;
+
+    const float blanked = cleaned.evidence.blanked;
+    const Cleaned& harder = d_cleaner.clean(samples - kMargin, kCount, 0);
+    if (harder.evidence.blanked > blanked)
+        acquisition = read_cleaned(harder.samples + kMargin, harder.bursts, candidate);
+    if (!acquisition && blanked > 0)
+        return read_cleaned(d_cleaner.for_search(samples - kMargin, kCount) + kMargin, {},
+                            candidate);
+    return acquisition;
+}
+
+std::optional<Acquisition> HeaderReader::read_cleaned(const cf* samples,
+                                                      const std::vector<Span>& bursts,
+                                                      const Candidate& candidate)
 {
     const Moments level = moments(samples, 2 * kPreambleLength);
     if (!(level.power > kSilence))
@@ -71,7 +155,7 @@ std::optional<Acquisition> HeaderReader::read(const cf* samples, const Candidate
     acquisition.frequency = candidate.frequency + coarse;
     acquisition.scale = scale;
     rebuild_preamble(acquisition);
-    measure(received, acquisition);
+    measure(received, bursts, acquisition);
     return acquisition;
 }
 
@@ -109,26 +193,29 @@ std::optional<Header> HeaderReader::decode(const cf* received)
     return d_control.decode_header(llrs);
 }
 
-void HeaderReader::measure(const cf* received, Acquisition& acquisition)
+void HeaderReader::measure(const cf* received, const std::vector<Span>& bursts,
+                           Acquisition& acquisition)
 {
     cf tones[kPreambleLength];
     for (int t = 0; t < kPreambleLength; t++)
         tones[t] = received[t] * std::conj(acquisition.preamble[t]);
-    const double fine = preamble_frequency(tones, 0, kSegmentLength, kFineRange);
-    rotate(tones, kPreambleLength, 0, -fine, tones);
-    acquisition.frequency += fine;
+    std::vector<Segment> segments = segments_between(bursts);
+    acquisition.frequency += measure_segments(tones, segments);
+    if (remove_spoilt(segments))
+        acquisition.frequency += measure_segments(tones, segments);
 
-    // Each segment is now its gain plus noise. The power of its mean holds 1 / 80 of that noise.
     float power = 0;
-    float scatter = 0;
-    for (int s = 0; s < kSegments; s++) {
-        const cf mean = segment_mean(tones, s, 0, kSegmentLength);
-        power += std::norm(mean) / kSegments;
-        for (int i = 0; i < kSegmentLength; i++)
-            scatter += std::norm(tones[s * kSegmentLength + i] - mean);
+    float noise = 0;
+    for (const Segment& segment : segments) {
+        power += segment.power / segments.size();
+        noise += segment.noise / segments.size();
     }
-    acquisition.noise = std::max(scatter / (kPreambleLength - kSegments), kLeastNoise);
-    const double snr = std::max(power / acquisition.noise - 1.f / kSegmentLength, kLeastSnr);
+    acquisition.noise = std::max(noise, kLeastNoise);
+    // The power of a segment's mean holds 1 / 80 of the noise. Segments that are lost count as a
+    // lower SNR.
+    const float heard = float(segments.size()) / kSegments;
+    const double snr =
+        std::max(heard * (power / acquisition.noise - 1.f / kSegmentLength), kLeastSnr);
 
     acquisition.frequency_range =
         kFrequencyDeviations * std::sqrt(preamble_frequency_variance(snr)) + kPhaseNoiseRoom;

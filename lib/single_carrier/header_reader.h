@@ -6,6 +6,7 @@
 // parts of y conj(c_s). Once its CRC passes, all of x is known, and gives a finer f and the noise.
 #pragma once
 
+#include "front_end/cleaner.h"
 #include "single_carrier/detector.h"
 #include "single_carrier/symbol_sampler.h"
 
@@ -42,12 +43,17 @@ public:
     void rebuild_preamble(Acquisition& acquisition);
 
 private:
+    /// One try, on samples in which `bursts` are zero.
+    std::optional<Acquisition> read_cleaned(const cf* samples, const std::vector<Span>& bursts,
+                                            const Candidate& candidate);
     /// Takes out of `received` the carrier offset that the sync words show, and returns it.
     static double remove_coarse_offset(cf* received);
     std::optional<Header> decode(const cf* received);
     /// Refines the frequency, and sets the noise and the doubts.
-    static void measure(const cf* received, Acquisition& acquisition);
+    static void measure(const cf* received, const std::vector<Span>& bursts,
+                        Acquisition& acquisition);
 
+    Cleaner d_cleaner;
     SymbolSampler d_sampler;
     ControlCode d_control;
 };

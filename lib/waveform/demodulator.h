@@ -4,6 +4,7 @@
 // The stream may be cut anywhere, and the frames must not depend on where.
 #pragma once
 
+#include "front_end/evidence.h"
 #include "waveform/header.h"
 
 namespace gr::sbfcast::dsp {
@@ -14,6 +15,8 @@ struct Frame {
     bool guessed = false;
     /// Of the frame's start, in samples of the stream.
     int64_t position = 0;
+    /// How many samples it takes there, drift included; 0 if that is not stated.
+    double samples = 0;
     /// The carrier offset, in turns a symbol.
     double frequency = 0;
     /// How much longer a symbol is than it should be, as a fraction.
@@ -22,6 +25,7 @@ struct Frame {
     float snr = 0;
     /// The pilots' RMS error over their RMS size.
     float evm = 0;
+    Evidence evidence;
     /// g in mid-frame, over the noise amplitude, and the variance of each entry's error.
     std::vector<cf> channel;
     float channel_variance = 0;
@@ -45,6 +49,10 @@ public:
 
     /// The next frame, valid until the next call; null if that takes more samples.
     virtual const Frame* next() = 0;
+
+    /// Completes the evidence of the frame that next() gave last. That takes time, so it is asked
+    /// for only when the frame has lost packets, and before any more samples are pushed.
+    virtual void examine() {}
 };
 
 } // namespace gr::sbfcast::dsp

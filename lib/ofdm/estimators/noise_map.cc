@@ -34,8 +34,9 @@ bool weigh(const std::vector<Tally>& lines, float* weights)
     const int count = lines.size();
     std::vector<float> means;
     for (const Tally& line : lines)
-        means.push_back(line.mean());
-    const float usual = median(means);
+        if (line.count)
+            means.push_back(line.mean());
+    const float usual = means.empty() ? 0 : median(means);
     bool any = false;
     for (int i = 0; i < count; i++) {
         // Lines that stand out by themselves stay out of the pool, and so spare their neighbours.
@@ -61,7 +62,7 @@ float median(std::vector<float> values)
     return *middle;
 }
 
-void NoiseMap::begin(const PilotPlan& plan, const cf* measured, int heard)
+void NoiseMap::begin(const PilotPlan& plan, const cf* measured, const std::vector<char>& heard)
 {
     d_heard = heard;
     d_subcarriers.assign(plan.grid().subcarriers(), 1);
@@ -88,15 +89,18 @@ void NoiseMap::update(const PilotPlan& plan, const cf* measured, const cf* expec
 
 bool NoiseMap::weigh_symbols(const PilotPlan& plan)
 {
-    std::vector<Tally> lines(d_heard);
+    std::vector<Tally> lines(d_heard.size());
     for (int j = 0; j < plan.size(); j++) {
         const Pilot& pilot = plan.pilots()[j];
-        if (pilot.symbol >= d_heard)
+        if (!d_heard[pilot.symbol])
             continue;
         lines[pilot.symbol].sum += d_subcarriers[pilot.subcarrier] * d_errors[j];
         lines[pilot.symbol].count++;
     }
-    return weigh(lines, d_symbols.data());
+    const bool any = weigh(lines, d_symbols.data());
+    for (size_t t = 0; t < d_heard.size(); t++)
+        d_symbols[t] *= d_heard[t];
+    return any;
 }
 
 bool NoiseMap::weigh_subcarriers(const PilotPlan& plan)
@@ -105,7 +109,7 @@ bool NoiseMap::weigh_subcarriers(const PilotPlan& plan)
     for (int j = 0; j < plan.size(); j++) {
         const Pilot& pilot = plan.pilots()[j];
         lines[pilot.subcarrier].sum += d_symbols[pilot.symbol] * d_errors[j];
-        lines[pilot.subcarrier].count += pilot.symbol < d_heard;
+        lines[pilot.subcarrier].count += d_heard[pilot.symbol];
     }
     return weigh(lines, d_subcarriers.data());
 }

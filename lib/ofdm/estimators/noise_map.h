@@ -11,9 +11,9 @@ float median(std::vector<float> values);
 
 class NoiseMap {
 public:
-    /// Starts a body, of which only the first `heard` symbols arrived. With no channel known yet,
-    /// it can only distrust the symbols whose pilots are far too strong.
-    void begin(const PilotPlan& plan, const cf* measured, int heard);
+    /// Starts a body. `heard` is for each symbol whether it arrived and was not blanked. With no
+    /// channel known yet, it can only distrust the symbols whose pilots are far too strong.
+    void begin(const PilotPlan& plan, const cf* measured, const std::vector<char>& heard);
 
     /// Sets the weights by how far the pilots lie from what the channel's estimate expects.
     void update(const PilotPlan& plan, const cf* measured, const cf* expected);
@@ -29,7 +29,7 @@ private:
     bool weigh_subcarriers(const PilotPlan& plan);
     void weigh_pilots(const PilotPlan& plan);
 
-    int d_heard = 0;
+    std::vector<char> d_heard;
     std::vector<float> d_errors, d_subcarriers, d_symbols, d_pilots;
 };
 

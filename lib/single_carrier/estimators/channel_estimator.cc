@@ -31,15 +31,21 @@ std::array<float, ChannelEstimator::kMaxTerms> ChannelEstimator::legendre(double
 
 void ChannelEstimator::prepare(const FramePlan& plan)
 {
-    // The normal matrix depends on the plan alone, so frames of one shape share its factor.
-    if (plan.sounding() == d_sounding && plan.rank() == d_rank && plan.symbols() == d_symbols)
+    // The normal matrix depends on the plan alone, so whole frames of one shape share its factor.
+    const bool same_shape =
+        plan.sounding() == d_sounding && plan.rank() == d_rank && plan.symbols() == d_symbols;
+    if (same_shape && d_whole && plan.is_whole())
         return;
+    d_whole = plan.is_whole();
     d_sounding = plan.sounding();
     d_rank = plan.rank();
     d_symbols = plan.symbols();
 
     const int count = plan.size();
-    d_max_terms = d_sounding ? 1 : std::clamp(count / (kProbesPerUnknown * d_rank), 1, kMaxTerms);
+    int used = 0;
+    for (int j = 0; j < count; j++)
+        used += plan.probe(j).length > 0;
+    d_max_terms = d_sounding ? 1 : std::clamp(used / (kProbesPerUnknown * d_rank), 1, kMaxTerms);
     for (auto* values : {&d_measured, &d_unwound, &d_expected, &d_weighted})
         values->resize(count);
     d_phases.resize(count);
@@ -63,7 +69,7 @@ void ChannelEstimator::measure(const FramePlan& plan, const cf* symbols)
         cf sum = 0;
         for (int t = probe.start; t < probe.start + probe.length; t++)
             sum += symbols[t] * std::conj(plan.known()[t]);
-        d_measured[j] = sum / d_lengths[j];
+        d_measured[j] = probe.length ? sum / d_lengths[j] : 0;
     }
     std::fill(d_phases.begin(), d_phases.end(), 0);
 }
@@ -157,6 +163,7 @@ double ChannelEstimator::estimate(const FramePlan& plan, cf* symbols, float nois
 
 void ChannelEstimator::refit(const FramePlan& plan, const cf* symbols, float noise)
 {
+    prepare(plan);
     measure(plan, symbols);
     fit(plan, d_max_terms, noise);
 }

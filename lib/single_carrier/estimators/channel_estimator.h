@@ -53,6 +53,7 @@ private:
 
     /// The shape of the frames that prepare() has served.
     bool d_sounding = false;
+    bool d_whole = false;
     int d_rank = 0;
     int d_symbols = 0;
     int d_max_terms = 0;

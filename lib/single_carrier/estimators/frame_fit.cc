@@ -56,12 +56,13 @@ FrameFit assess_fit(const FramePlan& plan, const cf* expected, int unknowns, con
     const Sums last = sum_over(plan, first_of_last, plan.size(), expected, symbols);
 
     FrameFit fit;
-    const int freedom = preamble.count + body.count - unknowns;
+    const int freedom = std::max(preamble.count + body.count - unknowns, 1);
     fit.noise = std::max((preamble.error + body.error) / freedom, kLeastNoise);
     fit.evm = std::sqrt(body.error / body.model);
 
-    const float usual_error = last.count * preamble.error / preamble.count;
-    fit.ends_well = last.error < kErrorGrowth * usual_error + kModelError * last.model;
+    const float usual_error = last.count * preamble.error / std::max(preamble.count, 1);
+    fit.ends_well = plan.probe(plan.size() - 1).length &&
+                    last.error < kErrorGrowth * usual_error + kModelError * last.model;
 
     const float explained = (body.energy - body.error) / (body.error / body.count);
     fit.confirmed = explained > 2 * unknowns + kConfirmingMargin;

@@ -104,4 +104,5 @@ class receiver(native.receiver):
         """Totals since the block was made; `missing` lists [first, last] sequence numbers."""
         counts = dict(pmt.to_python(super().counts()))
         counts["missing"] = [list(gap) for gap in counts["missing"]]
+        counts["causes"] = counts["causes"] or {}
         return counts

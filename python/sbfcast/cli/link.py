@@ -26,13 +26,15 @@ _IF_ANY = (
     *("files", "source_packets", "needed", "datagrams", "mended"),
     *("users_complete", "users_waiting", "users_left"),
     *("soundings", "bad_codewords", "unknown_design", "queued", "dropped", "restarts"),
-    *("sequence_errors", "lost_samples", "cut_off"),
+    *("sequence_errors", "lost_samples", "cut_off", "bursts", "tones", "gain_steps"),
 )
 _LABELS = {
     "needed": "packets needed",
     "snr_db": "SNR (dB)",
     "lost": "packets lost",
     "unknown_design": "frames refused",
+    "bursts": "bursts blanked",
+    "tones": "tones cancelled",
 }
 
 log = logging.getLogger(__name__)

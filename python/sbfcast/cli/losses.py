@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..design import Design
+from .causes import explain, likeliest
 
 _RANGES_NAMED = 20
 
@@ -85,9 +86,6 @@ def name_losses(
         lines.insert(0, _name_mismatch(counts, design))
     elif not counts["frames"]:
         lines.append(f"no frame was found at {samples_per_symbol:g} samples a symbol")
-    elif counts["bad_codewords"] and (counts["lost"] or not counts.get("cut_off")):
-        lines.append(
-            f"{counts['bad_codewords']} codeword(s) failed at a mean SNR of {counts['snr_db']:.1f} "
-            "dB; unless samples were lost, raise the SNR or send with a lower --mod or --fec"
-        )
+    elif counts["lost"] or not counts.get("cut_off") or likeliest(counts) != "lost samples":
+        lines += explain(counts)
     return lines

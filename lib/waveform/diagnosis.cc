@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "waveform/diagnosis.h"
+
+#include "front_end/span.h"
+
+#include <cmath>
+
+namespace gr::sbfcast::dsp {
+namespace {
+
+/// The codes lose 1% of their packets where a coded bit carries this much more than their rate.
+constexpr float kTurboGap = 0.1f;
+constexpr float kConvolutionalGap = 0.28f;
+/// A preamble can be missed for noise only where the data is within about 1 dB of failing.
+constexpr float kNarrowMargin = 0.07f;
+/// The information is taken from this many runs of LLRs, each so long.
+constexpr int kRuns = 15;
+constexpr int kRunLength = 384;
+
+/// About a codeword of the shortest kind.
+constexpr float kLeastMissing = 0.005f;
+/// No mode is safe from bursts that take this share of a frame.
+constexpr float kMuchBlanked = 0.15f;
+/// Clipping the share p of Gaussian values adds an error of 0.19 p to 0.33 p of their power, for p
+/// from 1% to 30%.
+constexpr float kClippingError = 0.25f;
+/// An amplifier's distortion grows as the cube of its power. So more power stops helping where
+/// distortion is a third of the error, and data suffers more of it than pilots do.
+constexpr float kMuchDistortion = 0.25f;
+/// Any other fault is blamed once it costs 2 dB.
+constexpr float kMuchError = 0.37f;
+
+/// A frame number that jumps further belongs to a new transmission.
+constexpr uint32_t kLongestGap = 4096;
+/// The doubt in a frame's position, in samples, and in its length, as a share.
+constexpr double kPositionSlack = 3;
+constexpr double kLengthSlack = 1e-4;
+
+/// How much more a typical coded bit carries than the code needs, in bits. If that is above 0, the
+/// frame's steady error does not explain a loss. A bit with the LLR L is wrong with the probability
+/// p = 1 / (1 + exp |L|), and carries 1 - H(p).
+float margin(const Frame& frame)
+{
+    const int count = frame.llrs.size();
+    std::vector<float> informations;
+    for (int run = 0; run < kRuns && count >= kRunLength; run++) {
+        const float* llrs = &frame.llrs[int64_t(count - kRunLength) * run / (kRuns - 1)];
+        float entropy = 0;
+        int heard = 0;
+        for (int i = 0; i < kRunLength; i++) {
+            const float size = std::abs(llrs[i]);
+            if (!(size > 0))
+                continue;
+            const float odds = std::exp(-std::min(size, 30.f));
+            entropy += (std::log1p(odds) - std::log(odds) * odds / (1 + odds)) / std::log(2.f);
+            heard++;
+        }
+        if (2 * heard > kRunLength)
+            informations.push_back(1 - entropy / heard);
+    }
+    const int code = frame.header.code;
+    const float rate = float(kCodewordBits) / kCodes[code].coded_bits;
+    const float needed = rate + (code == kConvolutional ? kConvolutionalGap : kTurboGap);
+    return (informations.empty() ? 0 : median(informations)) - needed;
+}
+
+} // namespace
+
+Cause likeliest_cause(const Frame& frame)
+{
+    const Evidence& seen = frame.evidence;
+    if (seen.missing > kLeastMissing)
+        return kLostSamples;
+
+    const float error = frame.evm * frame.evm;
+    const float received = (1 + error) * (1 + seen.tone_power);
+    if (kClippingError * seen.clipped * received > kMuchDistortion * error)
+        return kClipping;
+
+    const bool steady_error_is_small = margin(frame) > 0;
+    if (seen.blanked > kMuchBlanked || (seen.bursts && steady_error_is_small))
+        return kBursts;
+
+    const std::pair<float, Cause> worst = std::max(
+        {std::pair(seen.distortion / kMuchDistortion, kCompression),
+         std::pair(seen.echo / kMuchError, kEcho), std::pair(seen.fading / kMuchError, kFading),
+         std::pair(seen.narrowband / kMuchError, kTone)});
+    if (worst.first > 1)
+        return worst.second;
+    if (steady_error_is_small && seen.gain_steps)
+        return kGainSteps;
+    return steady_error_is_small && seen.noisy_runs ? kBursts : kNoise;
+}
+
+void LossLedger::add(const Frame& frame, int bad, Cause cause)
+{
+    const Header& header = frame.header;
+    const int codewords = header.code == kExternal ? 0 : header.length;
+    const Heard heard{header.frame, frame.position,        frame.samples, codewords,
+                      bad,          frame.evidence.bursts, cause};
+    d_codewords[cause] += bad;
+    if (d_last)
+        explain_gap(*d_last, heard, frame);
+    d_last = heard;
+}
+
+void LossLedger::explain_gap(const Heard& last, const Heard& next, const Frame& frame)
+{
+    const uint32_t unheard = (next.number - last.number - 1) % kFrameNumbers;
+    if (unheard > kLongestGap)
+        return;
+    // The frames between are taken to be like the shorter of these two.
+    const long lost = long(unheard) * std::min(last.codewords, next.codewords);
+    const double least = last.samples + unheard * std::min(last.samples, next.samples);
+    if (next.position - last.position < least * (1 - kLengthSlack) - kPositionSlack) {
+        d_codewords[last.cause] -= last.bad;
+        d_codewords[kLostSamples] += last.bad + lost;
+    } else if (!lost) {
+        return;
+    } else if (last.bad || next.bad) {
+        d_codewords[last.bad > next.bad ? last.cause : next.cause] += lost;
+    } else if (last.bursts || next.bursts) {
+        d_codewords[kBursts] += lost;
+    } else {
+        d_codewords[margin(frame) < kNarrowMargin ? kNoise : kNoSignal] += lost;
+    }
+}
+
+} // namespace gr::sbfcast::dsp
