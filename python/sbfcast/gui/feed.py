@@ -17,9 +17,10 @@ import pmt
 from ..blocks.lifetime import kept_block
 from ..control.counters import Counters
 from ..control.messages import MessageError
-from .readings import Monitor, Reading
+from .readings import Air, Monitor, Reading
 
 _FIGURES = [pmt.intern(key) for key in ("total_packets", "total_lost", "snr_db")]
+_AIR = [pmt.intern(key) for key in Air._fields]
 
 
 def symbol_ports(count: int) -> list[str]:
@@ -77,3 +78,8 @@ class Feed(kept_block):
             )
             with self._lock:
                 self._monitor.add_frame(user, int(packets), int(lost), snr_db, now)
+            *counts, cause = (pmt.dict_ref(frame, key, pmt.PMT_NIL) for key in _AIR)
+            bursts, tones, steps = map(pmt.to_long, counts)
+            named = pmt.symbol_to_string(cause) if pmt.is_symbol(cause) else None
+            with self._lock:
+                self._monitor.add_air(Air(bursts, tones, steps, named), now)

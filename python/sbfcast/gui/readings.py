@@ -2,7 +2,7 @@
 """What the dashboard shows, worked out from a designer's statuses. No Qt, threads or clocks."""
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -28,6 +28,15 @@ class RatePoint(NamedTuple):
     capacity_bits: float
 
 
+class Air(NamedTuple):
+    """What a receiver met in one frame; the fields are those of its report."""
+
+    bursts: int = 0
+    tones: int = 0
+    gain_steps: int = 0
+    cause: str | None = None
+
+
 def _nothing() -> np.ndarray:
     return np.empty(0)
 
@@ -43,6 +52,9 @@ class Reading:
     loss: np.ndarray = field(default_factory=_nothing)
     progress: np.ndarray = field(default_factory=_nothing)
     """The share of an erasure-coded file that each has."""
+    air: Air = field(default_factory=Air)
+    """Over the window, at the receivers in this flowgraph: the sums of bursts and steps, the most
+    tones in a frame, and the commonest cause of a loss."""
     left_out: tuple[str, ...] = ()
     scheme: str | None = None
     mode: str | None = None
@@ -148,6 +160,23 @@ class Monitor:
         self._meters: dict[str, _UserMeter] = {}
         self._local: defaultdict[str, _UserMeter] = defaultdict(_UserMeter)
         self._history: deque[RatePoint] = deque()
+        self._air: deque[tuple[float, Air]] = deque()
+
+    def add_air(self, air: Air, now: float) -> None:
+        if any(air):
+            self._air.append((now, air))
+        while self._air and self._air[0][0] < now - WINDOW_SECONDS:
+            self._air.popleft()
+
+    def _recent_air(self, now: float) -> Air:
+        recent = [air for when, air in self._air if when >= now - WINDOW_SECONDS]
+        causes = Counter(air.cause for air in recent if air.cause)
+        return Air(
+            sum(air.bursts for air in recent),
+            max((air.tones for air in recent), default=0),
+            sum(air.gain_steps for air in recent),
+            max(causes, key=causes.__getitem__, default=None),
+        )
 
     def add_frame(self, user: str, packets: int, lost: int, snr_db: float, now: float) -> None:
         """Take a receiver's own totals, which count for more than its reports while they come."""
@@ -192,6 +221,7 @@ class Monitor:
             measured_snr_db=snr_db,
             packet_rate=rates,
             loss=loss,
+            air=self._recent_air(now),
             history=tuple(point._replace(time=point.time - now) for point in self._history),
             **self._status,
         )

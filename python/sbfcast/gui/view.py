@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtWidgets
 from . import panels
 from .feed import Feed
 from .panels import BAD, FAINT, GOOD, INK, RULE
-from .readings import WINDOW_SECONDS, Reading
+from .readings import WINDOW_SECONDS, Air, Reading
 
 REFRESH_MS = 250
 _STYLE = f"""
@@ -48,6 +48,9 @@ class View(QtWidgets.QFrame):
         self.followed: str | None = None
         self.headline = QtWidgets.QLabel(objectName="headline")
         self.summary = QtWidgets.QLabel(objectName="note", textFormat=QtCore.Qt.PlainText)
+        self.air = QtWidgets.QLabel(objectName="note", textFormat=QtCore.Qt.PlainText)
+        self.air.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+        self.air.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
         self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel()
@@ -71,7 +74,10 @@ class View(QtWidgets.QFrame):
         top, side = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout()
         top.setContentsMargins(4, 0, 4, 0)
         top.addWidget(self.headline)
-        top.addWidget(self.summary, 1)
+        notes = QtWidgets.QVBoxLayout(spacing=0)
+        notes.addWidget(self.summary)
+        notes.addWidget(self.air)
+        top.addLayout(notes, 1)
         for control in controls:
             side.addWidget(control, int(control is controls[0]))
         bottom, plots = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout()
@@ -97,6 +103,8 @@ class View(QtWidgets.QFrame):
         colour = {True: GOOD, False: BAD, None: FAINT}[good]
         self.headline.setText(f'<font color="{colour}">{text}</font>')
         self.summary.setText(_summary(reading))
+        self.air.setText(_air(reading.air))
+        self.air.setVisible(any(reading.air))
         for panel in (self.snr, self.packets, self.progress, self.eigenvalues, self.rate):
             panel.draw(reading)
         if len(samples := self._samples()):
@@ -115,6 +123,17 @@ class View(QtWidgets.QFrame):
     def _follow(self, user: str) -> None:
         self.followed = user if user != self.followed and user in self._feed.users else None
         self.refresh()
+
+
+def _air(air: Air) -> str:
+    counts = {
+        "bursts blanked": air.bursts,
+        "tones cancelled": air.tones,
+        "gain steps": air.gain_steps,
+        "losses from": air.cause,
+    }
+    parts = [f"{name}: {value}" for name, value in counts.items() if value]
+    return "   |   ".join([f"last {WINDOW_SECONDS:g} s", *parts])
 
 
 def _summary(reading: Reading) -> str:
