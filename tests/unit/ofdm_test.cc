@@ -307,12 +307,55 @@ TEST(OfdmNoiseMap, WeighsAToneAndABurstByTheirNoiseAndLeavesTheRest)
         return random.complex_normal(bin == kStandard.bin(kTone) || t == kBurst ? 100 : 1);
     });
     NoiseMap map;
-    map.begin(plan, errors.data(), kSymbols);
+    map.begin(plan, errors.data(), std::vector<char>(kSymbols, true));
     map.update(plan, errors.data(), std::vector<cf>(plan.size()).data());
     EXPECT_NEAR(std::log10(map.subcarriers()[kTone]), -2, 0.35);
     EXPECT_NEAR(std::log10(map.symbols()[kBurst]), -2, 0.35);
     EXPECT_GE(std::count(map.subcarriers().begin(), map.subcarriers().end(), 1), kSubcarriers - 4);
     EXPECT_GE(std::count(map.symbols().begin(), map.symbols().end(), 1), kSymbols - 4);
+}
+
+// Under the sanitizers, this is what reaches the odd sizes.
+TEST(OfdmFrameScanner, ReadsAnySizesInAnyPiecesAndSurvivesACut)
+{
+    Random random(8);
+    const auto between = [&](int low, int high) { return int(random.uniform(low, high + 1)); };
+    for (int trial = 0; trial < 12; trial++) {
+        Numerology sizes{kSmallestFft << trial % 4};
+        sizes.prefix = 2 * between(kRamp / 2, sizes.fft_size / 4 - 1);
+        const int rank = between(1, 9);
+        const int bands = between(1, kMostBands);
+        const Design design(trial % 3 ? "sbf-alamouti-bingham" : "sbf-gaussian", trial, 1,
+                            random.complex_normals(bands * rank, 1.f / rank), 1, bands);
+        Header header;
+        header.law = design.law;
+        header.code = kExternal;
+        header.length = between(1, 30000);
+        const std::vector<uint8_t> sent = random.below(2, header.length);
+        std::vector<uint8_t> bits = sent;
+        FrameSender sender(1, sizes);
+        std::vector<cf> samples(sender.begin_frame(header, bits, design, 0.1f));
+        cf* antenna = samples.data();
+        sender.render(samples.size(), &antenna, 0);
+
+        for (const int length : {int(samples.size()), between(1, samples.size())}) {
+            FrameScanner scanner(0.03);
+            for (int done = 0, count; done < length; done += count) {
+                count = std::min(between(1, 9000), length - done);
+                scanner.push(&samples[done], count);
+                ASSERT_FALSE(scanner.next());
+            }
+            scanner.finish();
+            const Frame* frame = scanner.next();
+            if (length < int(samples.size()))
+                continue;
+            ASSERT_TRUE(frame) << "trial " << trial;
+            int wrong = 0;
+            for (int i = 0; i < header.length; i++)
+                wrong += (frame->llrs[i] > 0) != sent[i];
+            EXPECT_LE(wrong, header.length / 100) << "trial " << trial;
+        }
+    }
 }
 
 TEST(OfdmFrameScanner, GoesOnAfterAnEnd)
