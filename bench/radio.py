@@ -28,8 +28,10 @@ def cpu_seconds(block: Any, rate: float) -> float:
     noise = np.random.default_rng(0).normal(0, 0.01, 1 << 21).astype(np.float32).view(np.complex64)
     top, size = gr.top_block(), gr.sizeof_gr_complex
     head = blocks.head(size, round(rate * SECONDS))
-    head.set_min_output_buffer(1 << 16)
-    top.connect(blocks.vector_source_c(noise, True), head, block, blocks.null_sink(size))
+    head.set_min_output_buffer(0, 1 << 16)
+    source = blocks.vector_source_c(noise, True)
+    source.set_min_output_buffer(0, 1 << 16)
+    top.connect(source, head, block, blocks.null_sink(size))
     before = time.process_time()
     top.run()
     return time.process_time() - before

@@ -15,7 +15,7 @@ MAY_INCLUDE = {
     "beam": {"simd"},
     "front_end": {"simd"},
     "sim": {"simd"},
-    "radio": set(),
+    "radio": {"simd"},
     "link": {"simd", "fec"},
     "erasure": {"simd", "fec"},
     "waveform": UNDER_A_WAVEFORM,

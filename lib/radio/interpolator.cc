@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radio/interpolator.h"
+#include "simd/kernels.h"
 
 #include <gnuradio/fft/window.h>
 
@@ -7,11 +8,57 @@
 #include <cmath>
 #include <stdexcept>
 
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "radio/interpolator.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::sbfcast::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+constexpr int kFloats = 2 * Interpolator::kTaps;
+
+/// One output: the products of a window's floats and the taps, summed apart for I and for Q.
+HWY_INLINE dsp::cf weigh(const float* x, const float* h)
+{
+    constexpr int kSums = 8;
+    const hn::CappedTag<float, kSums> d;
+    HWY_ALIGN float sums[kSums];
+    for (size_t lane = 0; lane < kSums; lane += hn::Lanes(d)) {
+        auto sum = hn::Zero(d);
+        for (int i = 0; i < kFloats; i += kSums)
+            sum = hn::MulAdd(hn::LoadU(d, x + i + lane), hn::LoadU(d, h + i + lane), sum);
+        hn::Store(sum, d, sums + lane);
+    }
+    return {(sums[0] + sums[4]) + (sums[2] + sums[6]), (sums[1] + sums[5]) + (sums[3] + sums[7])};
+}
+
+int polyphase(const float* taps, int up, int down, int& next_phase, const dsp::cf* line, int count,
+              dsp::cf* out)
+{
+    int written = 0, phase = next_phase;
+    for (int n = 0; n < count; n++) {
+        const float* window = reinterpret_cast<const float*>(line + n);
+        for (; phase < up; phase += down)
+            out[written++] = weigh(window, taps + kFloats * phase);
+        phase -= up;
+    }
+    next_phase = phase;
+    return written;
+}
+
+} // namespace gr::sbfcast::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace gr::sbfcast {
+
+HWY_EXPORT(polyphase);
+
 namespace {
 
 constexpr double kKaiserBeta = 5.65; // Kaiser's 0.1102 (A - 8.7), for A = 60 dB
-constexpr int kLanes = 8;            // separate sums, which lets the compiler use vectors
 
 double sinc(double t) { return t == 0 ? 1 : std::sin(M_PI * t) / (M_PI * t); }
 
@@ -34,19 +81,6 @@ int Interpolator::inputs_for(int room) const
     return d_up == d_down ? room : int(long(room - 1) * d_down / d_up) - kTaps;
 }
 
-std::complex<float> Interpolator::filter(const std::complex<float>* window) const
-{
-    const float* x = reinterpret_cast<const float*>(window);
-    const float* h = &d_taps[2 * kTaps * d_phase];
-    float sums[kLanes] = {};
-    for (int i = 0; i < 2 * kTaps; i += kLanes)
-        for (int lane = 0; lane < kLanes; lane++)
-            sums[lane] += x[i + lane] * h[i + lane];
-    const float re = sums[0] + sums[2] + sums[4] + sums[6];
-    const float im = sums[1] + sums[3] + sums[5] + sums[7];
-    return {std::clamp(re, -1.f, 1.f), std::clamp(im, -1.f, 1.f)};
-}
-
 int Interpolator::process(const std::complex<float>* in, int count, std::complex<float>* out)
 {
     if (d_up == d_down) {
@@ -54,12 +88,9 @@ int Interpolator::process(const std::complex<float>* in, int count, std::complex
         return count;
     }
     d_line.insert(d_line.end(), in, in + count);
-    int written = 0;
-    for (int n = 0; n < count; n++) {
-        for (; d_phase < d_up; d_phase += d_down)
-            out[written++] = filter(&d_line[n]);
-        d_phase -= d_up;
-    }
+    const int written = HWY_DYNAMIC_DISPATCH(polyphase)(d_taps.data(), d_up, d_down, d_phase,
+                                                        d_line.data(), count, out);
+    dsp::limit(out, written);
     d_line.erase(d_line.begin(), d_line.begin() + count);
     return written;
 }
@@ -75,3 +106,4 @@ int Interpolator::flush(std::complex<float>* out)
 }
 
 } // namespace gr::sbfcast
+#endif

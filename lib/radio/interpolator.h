@@ -28,8 +28,6 @@ public:
     int flush(std::complex<float>* out);
 
 private:
-    std::complex<float> filter(const std::complex<float>* window) const;
-
     int d_up, d_down;
     /// For each phase, kTaps taps, oldest sample first, each twice: for I and for Q.
     std::vector<float> d_taps;

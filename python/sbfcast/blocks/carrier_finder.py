@@ -30,16 +30,16 @@ from .tuner import tuner
 
 # By this many symbols after its preamble a frame has been reported: the longest frame, and what the
 # receiver's input buffer holds. For a single carrier that is 19,280 and 32,768; for OFDM, 256
-# symbols of 1536 samples and 65,536. The buffers before it hold fewer than _REPORT_SAMPLES.
+# symbols of 1536 samples and 65,536. The buffers before it come on top.
 _REPORT_SYMBOLS = {SINGLE_CARRIER: 56_000, OFDM: 470_000}
-_REPORT_SAMPLES = 1 << 16
 _MOST_PATIENCE = 1 << 24  # samples, to bound the memory
 # Windows overlap by this share, which is more than a preamble.
 _OVERLAP = 1 / 8
 # The search may fall this many seconds behind the radio. Then it passes some windows by.
 _INPUT_SECONDS, _INPUT_LIMITS = 1.0, (1 << 18, 1 << 23)
 _MOST_PASSED = 7
-_OUTPUT_SAMPLES = 1 << 15
+# Python runs once for each half of this buffer, so it grows with the rate. The tuner has one too.
+_OUTPUT_SECONDS, _OUTPUT_LIMITS = 0.005, (1 << 15, 1 << 17)
 # A carrier within this many symbol rates of the tuning is the receiver's to find.
 _NEAR = 0.01
 
@@ -87,7 +87,8 @@ class _rewinder(kept_block):
 
         self._search = CarrierSearch(hear, [ratio], listener.shape, tuning.shift)
         self._within = (tuning.shift - reach, tuning.shift + reach) if reach else None
-        patience = round(_REPORT_SYMBOLS[listener.shape] * ratio) + _REPORT_SAMPLES
+        buffered = int(np.clip(_OUTPUT_SECONDS * sample_rate, *_OUTPUT_LIMITS))
+        patience = round(_REPORT_SYMBOLS[listener.shape] * ratio) + 3 * buffered
         self._patience = min(patience, _MOST_PATIENCE)
         self._searched = 0  # all before this place has been heard or searched
         self._passed = 0  # windows, since the last that was searched
@@ -96,7 +97,8 @@ class _rewinder(kept_block):
         self._input_size = int(np.clip(_INPUT_SECONDS * sample_rate, *_INPUT_LIMITS))
         # The scheduler makes the input buffer twice this decimation, which it uses for no more.
         self.set_inverse_relative_rate(self._input_size / 2)
-        self.set_min_output_buffer(0, _OUTPUT_SAMPLES)
+        self.set_min_output_buffer(0, buffered)
+        self.tuner.set_min_output_buffer(0, buffered)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.message_port_register_in(pmt.intern("frames"))
         self.set_msg_handler(pmt.intern("frames"), self._on_frame)
