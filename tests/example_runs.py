@@ -114,6 +114,8 @@ def usrp_rx(top):
     """Prints the SNR on the gauge, then stays for the transmitter until its input is closed."""
     gauge = top.findChild(QtWidgets.QProgressBar)
     yield from until(lambda: top.receiver.counts()["packets"] >= 50 and gauge.value() > -10)
+    slider = top.findChild(QtWidgets.QSlider)
+    slider.setValue(slider.maximum())  # which is more gain than some radios have
     print(gauge.value(), flush=True)
     while not select.select([sys.stdin], [], [], 0)[0]:
         yield

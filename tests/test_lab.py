@@ -118,6 +118,15 @@ def test_ofdm_crosses_between_radios_whatever_their_rates(
         assert (tmp_path / f"got{k}").read_bytes() == DATA
 
 
+def test_a_run_that_hears_nothing_says_so_and_is_recorded(virtual_radio, start, tmp_path):
+    radio = virtual_radio(np.ones((1, 1)))
+    rx = start(radio, f"{listen(radio, RTL_SDR, 0)} --freq 1e9 -o got --record run.sigmf-meta")
+    radio.wait_for(lambda: any(each.received > 600_000 for each in radio.receivers()))
+    rx.send_signal(signal.SIGINT)
+    assert "no frame was found" in rx.finish(1).stderr
+    assert (tmp_path / "run.sigmf-data").stat().st_size and (tmp_path / "run.sigmf-meta").exists()
+
+
 def test_an_untagged_overflow_costs_only_the_frames_that_it_touches(virtual_radio, start, tmp_path):
     radio = virtual_radio(np.ones((1, 1)), B210)
     radio.overflow(0, at=0.3)
@@ -149,6 +158,7 @@ def test_doctor_sends_nothing_and_its_lines_deliver_a_file(model, virtual_radio,
     assert not radio.calls and not radio.sent
     assert model.name in found["device"] and f"up to {model.channels}" in found["N"]
     assert "1e6, " in found["rates"] and ("20e6" in found["rates"]) == (model in (B210, X310))
+    assert ("--rate 20e6" if model in (B210, X310) else "--rate 15.36e6") in found["OFDM"]
     assert "internal (of internal, external), locked" in found["references"]
     rx = start(radio, found["rx"])
     result(start(radio, found["tx"]))

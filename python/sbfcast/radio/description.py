@@ -14,6 +14,7 @@ from .settings import DEFAULT_SAMPLE_RATE
 _RATES = (0.5e6, 1e6, 2e6, 3.84e6, 4e6, 5e6, 7.68e6, 10e6, 12.5e6, 15.36e6, 20e6, 25e6)
 # For the lines to copy: the first of these ISM bands that the radio reaches.
 _FREQUENCIES = (2.45e9, 915e6, 433.92e6, 5.8e9)
+_WIDEST_OFDM = 20e6  # what a host is likely to sustain
 LAWFUL = "change --freq to a frequency that you may lawfully use"
 
 Span = tuple[float, float]
@@ -66,6 +67,11 @@ def suitable_rates(family: Family, clock: float, is_fixed: bool, channels: int) 
     return usual or rates.nearest_rates(clock, DEFAULT_SAMPLE_RATE)
 
 
+def _ofdm(suitable: Sequence[float]) -> tuple[str, str]:
+    rate = max((each for each in suitable if each <= _WIDEST_OFDM), default=suitable[0])
+    return f"add --waveform ofdm --rate {_number(rate)}, or a lower rate, at both ends", ""
+
+
 def _line(command: str, flag: str, address: str, *options: object) -> str:
     return " ".join(["sbfcast", command, flag, shlex.quote(address), *map(str, options)])
 
@@ -78,7 +84,11 @@ def describe_usrp(address: str) -> Description:
     with explained("the radio did not answer", "try uhd_usrp_probe"):
         boards, identity = source.get_num_mboards(), opening.identity(source)
         model, clock = identity.get("mboard_id", "unknown"), source.get_clock_rate()
-        family, antennas = family_of(model), opening.channel_count(sink)
+        # UHD shows a radio that cannot transmit with a channel that reaches no frequency.
+        antennas = opening.channel_count(sink)
+        if antennas and sink.get_freq_range(0).stop() <= 0:
+            antennas = 0
+        family = family_of(model)
         is_fixed = opening.named_clock(address) is not None
         suitable = suitable_rates(family, clock, is_fixed, max(1, antennas))
         band = (sink if antennas else source).get_freq_range(0)
@@ -104,6 +114,7 @@ def describe_usrp(address: str) -> Description:
                 f"the master clock is now {_number(clock)}",
                 "",
             )
+            found["OFDM"] = _ofdm(suitable)
             sent = (*common, *gains[0], "--antennas", antennas, "--input", "sent.bin")
             found["tx"] = (_line("tx", "--uhd", address, *sent), cables + LAWFUL)
         found["rx"] = (_line("rx", "--uhd", address, *common, *gains[1], "--output", "got.bin"), "")
@@ -137,6 +148,7 @@ def describe_soapy(address: str) -> Description:
             "references": (f"clock {clock}", ""),
             "N": ("it only receives, from any number of antennas", ""),
             "rates": (f"any --rate up to {_number(highest)}, made from {_spans(offers)}", ""),
+            "OFDM": _ofdm([rate for rate in _RATES if rate <= highest] or [highest]),
             "tx": (_line("tx", "--uhd", "type=b200", *sent), f"name your USRP, and {LAWFUL}"),
             "rx": (_line("rx", "--soapy", address, *common, "--output", "got.bin"), ""),
         }
