@@ -3,17 +3,19 @@
 
     ./run python bench/erasure_speed.py [MEGABYTES]
 
-The file encoder and the decoder run in one flowgraph, round a modem that loses a tenth of the
-packets. Each is charged the CPU time of its own thread. Needs temporary space for 3.2 files.
+Encoder and decoder run in two processes, with a pipe between them that loses a tenth of the
+packets. Each block is charged the CPU time of its own thread. Needs temporary space for 3.2 files.
 """
 
 import filecmp
+import multiprocessing
 import resource
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -27,16 +29,19 @@ from gnuradio.sbfcast.native import native
 LOSS, REPAIR = 0.1, 0.15
 SYMBOLS, SYMBOL_BYTES = 8192, 336
 DATAGRAM_BYTES, STREAM_BITS_PER_SECOND, STREAM_SECONDS = 1316, 50e6, 2
-IN, OUT, TAKEN = map(pmt.intern, ("in", "out", "taken"))
+IN, OUT, TAKEN, PACKETS = map(pmt.intern, ("in", "out", "taken", "packets"))
+
+Cost = tuple[float, float]
+"""CPU seconds, and the process's peak memory in MB."""
 
 
-class LossyModem(gr.basic_block):
-    """Takes packets no faster than the decoder does, as the air would."""
+class PipeModem(gr.basic_block):
+    """Either end of the pipe."""
 
-    def __init__(self, decoder: Any, loss: float) -> None:
-        gr.basic_block.__init__(self, "lossy_modem", None, None)
+    def __init__(self, pipe: Connection) -> None:
+        gr.basic_block.__init__(self, "pipe_modem", None, None)
         self.ended = threading.Event()
-        self._decoder, self._loss, self._rng = decoder, loss, np.random.default_rng(0)
+        self._pipe, self._rng = pipe, np.random.default_rng(0)
         self.message_port_register_in(IN)
         self.message_port_register_out(OUT)
         self.message_port_register_out(TAKEN)
@@ -44,65 +49,81 @@ class LossyModem(gr.basic_block):
 
     def _take(self, first: Any) -> None:
         messages = native.take_pdus(self.gateway, IN, first, BATCH)
-        draws = self._rng.random(len(messages)).tolist()
-        packets = [each for each, draw in zip(messages, draws, strict=True) if draw >= self._loss]
-        native.publish_pdus(
-            self.gateway, OUT, pmt.PMT_NIL, [each for each in packets if isinstance(each, bytes)]
-        )
-        while self._decoder.nmsgs(pmt.intern("packets")) > 4 * BATCH:
-            time.sleep(0.005)
-        self.message_port_pub(TAKEN, pmt.from_long(len(messages)))
-        if not isinstance(messages[-1], bytes):
+        packets = [each for each in messages if isinstance(each, bytes)]
+        kept = (self._rng.random(len(packets)) >= LOSS).tolist()
+        self._pipe.send([each for each, keep in zip(packets, kept, strict=True) if keep])
+        self.message_port_pub(TAKEN, pmt.from_long(len(packets)))
+        if len(packets) < len(messages):
+            self._pipe.send(None)
             self.ended.set()
 
 
-def thread_seconds(name: str) -> float:
-    """GNU Radio names each thread after its block, and Linux keeps 15 letters of that."""
+def cost_of(block: Any, top: gr.top_block) -> Cost:
+    """Ends the flowgraph. GNU Radio names a thread after its block, and Linux keeps 15 letters."""
     tasks = Path("/proc/self/task").iterdir()
-    ours = [task for task in tasks if (task / "comm").read_text().startswith(name[:15])]
-    assert ours, f"no thread is named {name}"
-    return sum(int((task / "schedstat").read_text().split()[0]) for task in ours) / 1e9
-
-
-def run(top: gr.top_block, feed: Callable[[], None], done: Callable[[], bool], *names: str) -> list:
-    """The CPU seconds of the named blocks."""
-    top.start()
-    feed()
-    while not done():
-        time.sleep(0.05)
-    seconds = [thread_seconds(name) for name in names]
+    ours = [task for task in tasks if (task / "comm").read_text().startswith(block.name()[:15])]
+    assert ours
+    seconds = sum(int((task / "schedstat").read_text().split()[0]) for task in ours) / 1e9
     top.stop()
     top.wait()
-    return seconds
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 
-def time_file(folder: Path, megabytes: int) -> tuple[float, float]:
+def receive(pipe: Connection, folder: Path, goal: str, count: int) -> None:
+    top, modem, decoder = gr.top_block(), PipeModem(pipe), sbfcast.erasure_decoder(folder)
+    top.msg_connect(modem, "out", decoder, "packets")
+    top.start()
+    pipe.send("ready")
+    for packets in iter(pipe.recv, None):
+        native.publish_pdus(modem.gateway, OUT, pmt.PMT_NIL, packets)
+        while decoder.nmsgs(PACKETS) > 4 * BATCH:
+            time.sleep(0.005)
+    while decoder.counts()[goal] < count:
+        time.sleep(0.05)
+    pipe.send(cost_of(decoder, top))
+
+
+def send(encoder: Any, feed: Callable[[], None] | None, *wanted: Any) -> tuple[Cost, Cost]:
+    """With no `feed`, the encoder is a source. `wanted` goes to `receive`."""
+    near, far = multiprocessing.Pipe()
+    receiver = multiprocessing.get_context("spawn").Process(target=receive, args=(far, *wanted))
+    receiver.start()
+    near.recv()
+    top, modem = gr.top_block(), PipeModem(near)
+    top.msg_connect(encoder, "packets", modem, "in")
+    if feed is None:
+        top.msg_connect(modem, "taken", encoder, "taken")
+    top.start()
+    if feed:
+        feed()
+    modem.ended.wait()
+    costs = cost_of(encoder, top), near.recv()
+    receiver.join()
+    return costs
+
+
+def show(name: str, megabytes: float, encoding: Cost, decoding: Cost) -> None:
+    cells = (
+        f"{8 * megabytes / cpu:6.0f} Mb/s {peak:5.0f} MB" for cpu, peak in (encoding, decoding)
+    )
+    print(f"{name:20}", *cells, flush=True)
+
+
+def time_file(folder: Path, megabytes: int) -> None:
     rng = np.random.default_rng(1)
     with (folder / "sent").open("wb") as file:
         file.writelines(rng.bytes(10**6) for _ in range(megabytes))
     start = time.thread_time()
     encoder = sbfcast.file_encoder(folder / "sent", REPAIR)
     hashing = time.thread_time() - start
-    decoder = sbfcast.erasure_decoder(folder / "out")
-    modem, top = LossyModem(decoder, LOSS), gr.top_block()
-    top.msg_connect(encoder, "packets", modem, "in")
-    top.msg_connect(modem, "taken", encoder, "taken")
-    top.msg_connect(modem, "out", decoder, "packets")
-
-    def done() -> bool:
-        return modem.ended.is_set() and decoder.counts()["files"] == 1
-
-    encoding, decoding = run(top, lambda: None, done, encoder.name(), decoder.name())
+    (seconds, peak), decoding = send(encoder, None, folder / "out", "files", 1)
     assert filecmp.cmp(folder / "sent", folder / "out/sent", shallow=False)
-    return 8 * megabytes / (hashing + encoding), 8 * megabytes / decoding
+    show(f"file of {megabytes} MB", megabytes, (hashing + seconds, peak), decoding)
 
 
-def time_stream() -> tuple[float, float]:
-    """In real time, a few datagrams at once, since waking a block is much of the cost."""
-    encoder, decoder = sbfcast.stream_encoder(0.5), sbfcast.erasure_decoder()
-    modem, top = LossyModem(decoder, LOSS), gr.top_block()
-    top.msg_connect(encoder, "packets", modem, "in")
-    top.msg_connect(modem, "out", decoder, "packets")
+def time_stream(folder: Path) -> None:
+    """In real time, since waking a block is much of the cost."""
+    encoder = sbfcast.stream_encoder(0.5)
     data = list(np.random.default_rng(2).bytes(DATAGRAM_BYTES))
     datagram = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), data))
     spacing = 8 * DATAGRAM_BYTES / STREAM_BITS_PER_SECOND
@@ -116,15 +137,11 @@ def time_stream() -> tuple[float, float]:
             encoder.to_basic_block()._post(pmt.intern("datagrams"), datagram)
         encoder.finish()
 
-    def done() -> bool:
-        return decoder.counts()["datagrams"] == count
-
-    megabits = 8e-6 * DATAGRAM_BYTES * count
-    encoding, decoding = run(top, feed, done, encoder.name(), decoder.name())
-    return megabits / encoding, megabits / decoding
+    costs = send(encoder, feed, folder, "datagrams", count)
+    show("stream at 50 Mb/s", DATAGRAM_BYTES * count / 1e6, *costs)
 
 
-def time_codec() -> tuple[float, float]:
+def time_codec() -> None:
     block = np.random.default_rng(3).bytes(SYMBOLS * SYMBOL_BYTES)
     start = time.thread_time()
     encoder = codec.library().Encoder.with_defaults(block, SYMBOL_BYTES)
@@ -133,23 +150,13 @@ def time_codec() -> tuple[float, float]:
     decoder = codec.library().Decoder.with_defaults(len(block), SYMBOL_BYTES)
     heard = (packet for index, packet in enumerate(packets) if index % round(1 / LOSS))
     assert next(filter(None, map(decoder.decode, heard))) == block
-    megabits = 8e-6 * len(block)
-    return megabits / (middle - start), megabits / (time.thread_time() - middle)
-
-
-def main() -> None:
-    megabytes = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-
-    def show(name: str, rates: tuple[float, float]) -> None:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-        print(f"{name:20} {rates[0]:12.0f} {rates[1]:12.0f} {peak:15.0f}", flush=True)
-
-    print(f"{'':20} encoder Mb/s decoder Mb/s peak memory, MB")
-    show("bare codec", time_codec())
-    show("stream at 50 Mb/s", time_stream())
-    with tempfile.TemporaryDirectory() as folder:
-        show(f"file of {megabytes} MB", time_file(Path(folder), megabytes))
+    costs = (middle - start, np.nan), (time.thread_time() - middle, np.nan)
+    show("bare codec", len(block) / 1e6, *costs)
 
 
 if __name__ == "__main__":
-    main()
+    print(f"{'':20} {'encoder':>20} {'decoder':>20}")
+    time_codec()
+    with tempfile.TemporaryDirectory() as scratch:
+        time_stream(Path(scratch))
+        time_file(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
