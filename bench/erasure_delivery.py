@@ -8,7 +8,6 @@
 
 import json
 import resource
-import signal
 import socket
 import subprocess
 import sys
@@ -148,7 +147,7 @@ def record_stream(folder: Path, options: str) -> None:
     with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tx:
         assert tx.stderr and b"listening" in tx.stderr.readline()
         subprocess.run([*FFMPEG.split(), f"{address}?pkt_size=1316"], check=True)
-        tx.send_signal(signal.SIGINT)
+        tx.terminate()
         tx.communicate()
 
 
