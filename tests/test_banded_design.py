@@ -9,7 +9,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from channel_cases import rayleigh
-from gnuradio.sbfcast import SCHEMES, InputError, load_channels, load_design, make_design
+from gnuradio.sbfcast import (
+    SCHEMES,
+    InputError,
+    load_channels,
+    load_design,
+    make_design,
+    user_rates,
+)
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.design import band_weights, banded
 from gnuradio.sbfcast.design.band_problem import BandProblem
@@ -114,9 +121,9 @@ def test_every_scheme_has_a_design_for_each_band(limit):
 
 
 def test_the_default_has_more_bands_in_a_richer_room():
-    short, long = (ofdm(room(12, 4, 52, spread=spread)) for spread in (0.2, 1.6))
-    assert short.bands < long.bands
-    assert all(one.capacity_bits - one.rate_bits < 0.03 for one in (short, long))
+    designs = [ofdm(room(12, 4, 52, spread=spread)) for spread in (0.2, 1.6, 8)]
+    assert designs[0].bands < designs[1].bands < designs[2].bands
+    assert all(one.capacity_bits - one.rate_bits < 0.03 for one in designs)
 
 
 @pytest.mark.parametrize(("power_db", "capacity", "gap"), [(3, 2.214, 0.03), (15, 5.858, 0.06)])
@@ -177,7 +184,8 @@ def test_a_warm_start_follows_a_small_change_and_gives_up_after_a_large_one(sche
         warm = ofdm(moved, scheme, 10, start=start)
     assert (warm.scheme, warm.factor.shape) == (start.scheme, start.factor.shape)
     assert warm.rate_bits > cold.rate_bits - 0.02
-    assert warm.capacity_bits <= bound_bits(cold) and cold.capacity_bits <= bound_bits(warm)
+    assert 0.97 * cold.capacity_bits < warm.capacity_bits <= bound_bits(cold)
+    assert warm.rate_bits == pytest.approx(user_rates(warm, moved).min())
 
     flat_start = ofdm(rayleigh(2, 4), scheme, 10)
     assert ofdm(H, scheme, 10, start=flat_start).id == start.id

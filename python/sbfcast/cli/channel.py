@@ -117,7 +117,7 @@ def _band_sums(samples: np.ndarray) -> np.ndarray:
     bins = scipy.fft.fft(padded.reshape(-1, _FFT_SIZE, antennas), axis=1, norm="ortho")
     by_bin = bins.transpose(1, 2, 0) @ bins.transpose(1, 0, 2).conj()
     sums = np.zeros((_BANDS, antennas, antennas), complex)
-    np.add.at(sums, band_of(np.fft.fftfreq(_FFT_SIZE), _BANDS), by_bin)
+    np.add.at(sums, band_of(scipy.fft.fftfreq(_FFT_SIZE), _BANDS), by_bin)
     return _BANDS * sums
 
 

@@ -43,7 +43,11 @@ def randomised(
             count = min(batch, each - done)
             normal = generator.standard_normal((count, rank, 2 * beams)).view(complex)
             drawn = problem.at_full_power(root @ normal)
-            snrs = squared(np.hstack(drawn).T @ rows.T).reshape(count, beams, users, -1).sum(axis=1)
+            snrs = (
+                squared(drawn.swapaxes(1, 2).reshape(-1, antennas) @ rows.T)
+                .reshape(count, beams, users, -1)
+                .sum(axis=1)
+            )
             own = np.log1p(snrs)
             worst = (others + own.sum(axis=2)).min(axis=1)
             if worst.max() > record:

@@ -10,14 +10,21 @@ import numpy as np
 
 from .. import inputs
 from ..errors import InputError
-from ..schemes import CODEBOOK, LAWS, OPEN_LOOP, SCHEMES
+from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
 from ..theory.rates import column_powers, squared
 from ..theory.users import wideband_rates
 from ..wideband import MAX_BANDS, Response
 from . import band_weights
 from .band_problem import EXACT, PROMISED_GAP, ROUGH, BandOptimum, BandProblem, principal_columns
-from .choice import BEAMS, Options, first_of_the_best
-from .codebook import SLIP_DB, choose_codebook, equivalent_snr_db, estimation_loss_db, gap_db
+from .choice import BEAMS, CONTENDERS, Options, first_of_the_best
+from .codebook import (
+    SLIP_DB,
+    choose_codebook,
+    equivalent_snr_db,
+    estimation_loss_db,
+    gap_db,
+    wanting_even_gains,
+)
 from .covariance import DEFAULT_SOLVER
 from .model import Design, open_loop_factor
 from .problem import checked_limit
@@ -27,12 +34,14 @@ log = logging.getLogger(__name__)
 
 # A receiver smooths its estimate only within a band, so more bands are not free. The default is
 # the first of these that comes this close to the capacity, or else the last.
-BAND_COUNTS = (1, 2, 4, 8, 13)
+BAND_COUNTS = (1, 2, 4, 8, 13, 26)
 CLOSE_DB = 0.06
-# A warm design's capacity is followed from its own weights, in these few steps.
-FOLLOWED = ((40, 10), (100, 10))
-# Small slips add up, so a design that could have more bands is followed only this near capacity.
-FEW_BANDS_GAP_DB = 0.15
+# Twice as many again cost the receiver 0.05 dB more (bench/ofdm_sensitivity.py), so they are taken
+# only where the last is this far from the capacity, as under skew between the antennas.
+MOST_BANDS, FAR_DB = 52, 0.1
+# A warm design's capacity is followed from its own weights, in these few steps. It is a rate
+# that can be reached, and has no certificate.
+FOLLOWED = ((10, 10), (20, 10))
 # `auto` tries one beam only where the pair's second has less than this share of the power.
 SILENT_BEAM = 0.02
 SEARCHED = (*BEAMS, CODEBOOK)
@@ -61,7 +70,9 @@ class BandedCandidates:
         if bands is not None:
             bands = inputs.whole_number("the number of bands", bands, 1, MAX_BANDS)
         self.response = response.occupied()
-        inputs.channel_matrix(np.abs(self.response.values).max(axis=2))
+        if self.response is not response:
+            # A user may be heard only outside the waveform.
+            Response.checked(self.response)
         self._options, self._bands = options, bands
         self._limit = checked_limit(options.antenna_limit, response.antennas)
         self._optima: dict[float, _Optima] = {}
@@ -86,7 +97,13 @@ class BandedCandidates:
                 chosen, counts = (problem, rough.factors), counts[:middle]
             else:
                 counts = counts[middle + 1 :]
-        return chosen or (problem, rough.factors)
+        if chosen:
+            return chosen
+        resolved = self._bands is None and len(self.response.frequencies) >= MOST_BANDS
+        if resolved and gap_db(capacity_bits, rough.rate_bits) > FAR_DB:
+            problem = BandProblem(self.response, MOST_BANDS, self._limit)
+            rough = problem.solve(power_db, problem.cold_start(), ROUGH)
+        return problem, rough.factors
 
     def _at(self, power_db: float) -> _Optima:
         if power_db not in self._optima:
@@ -118,7 +135,8 @@ class BandedCandidates:
 
         def pays(rate_bits: float, size: int) -> bool:
             """The receiver estimates each further pair once in every band."""
-            return gap_db(rate_bits, pair_bits) > problem.bands * estimation_loss_db(size - 1)
+            cost_db = estimation_loss_db(size) - estimation_loss_db(1)
+            return gap_db(rate_bits, pair_bits) > problem.bands * cost_db
 
         if size == 1 or (size is None and not pays(most_bits, 2)):
             return pair
@@ -154,27 +172,36 @@ class BandedCandidates:
             self._factors[key] = self._find(*key)
         return self._factors[key]
 
+    def _worst_rate(
+        self, scheme: str, problem: BandProblem, held: np.ndarray, power_db: float
+    ) -> float:
+        factors = problem.in_every_band(held)
+        return float(wideband_rates(scheme, factors, self.response, power_db).min())
+
     def rate(self, scheme: str, power_db: float, refine: bool = True) -> float:
         key = (scheme, power_db, refine or scheme not in BEAMS)
         if key not in self._rates:
-            factors = self._at(power_db).problem.in_every_band(self._held_factors(*key))
-            self._rates[key] = float(wideband_rates(scheme, factors, self.response, power_db).min())
+            problem = self._at(power_db).problem
+            self._rates[key] = self._worst_rate(scheme, problem, self._held_factors(*key), power_db)
         return self._rates[key]
 
     def best(self, power_db: float, refine: bool = True) -> str:
         pair = principal_columns(self._held_factors("alamouti", power_db, refine))
         single = squared(pair[:, :, 1:]).sum() < SILENT_BEAM * len(pair)
-        tried = [scheme for scheme in SCHEMES if BEAMS.get(scheme) != 1 or single or not refine]
+        fixed = [scheme for scheme, beams in BEAMS.items() if beams == 2 or single or not refine]
+        tried = (*fixed, *CONTENDERS)
         return first_of_the_best({scheme: self.rate(scheme, power_db, refine) for scheme in tried})
 
-    def _published(self, scheme: str, power_db: float, held: np.ndarray, optima: _Optima) -> Design:
+    def _published(
+        self, scheme: str, power_db: float, held: np.ndarray, rate_bits: float, optima: _Optima
+    ) -> Design:
         factors, roots = map(optima.problem.in_every_band, (held, optima.roots))
         if scheme != OPEN_LOOP:
             together = LAWS[scheme].beams if scheme in SEARCHED else 1
             factors = band_weights.aligned(factors, together)
-        rate_bits = float(wideband_rates(scheme, factors, self.response, power_db).min())
         # The design is a covariance too, and may be the better by the search's tolerance.
         capacity_bits = max(optima.capacity.rate_bits, rate_bits)
+        bound_bits = max(optima.capacity.bound_bits, capacity_bits)
         return Design(
             scheme=scheme,
             seed=self._options.seed,
@@ -185,7 +212,7 @@ class BandedCandidates:
             power_db=power_db,
             capacity_bits=capacity_bits,
             rate_bits=rate_bits,
-            upper_bound=flat_gain(max(optima.capacity.bound_bits, capacity_bits), power_db),
+            upper_bound=flat_gain(bound_bits, power_db) if bound_bits < math.inf else None,
             antenna_limit=None if self._options.antenna_limit is None else self._limit,
         )
 
@@ -202,25 +229,26 @@ class BandedCandidates:
         """The start's weights, moved a short way. They stand in for W*, which is not solved for."""
         problem, scheme = BandProblem(self.response, start.bands, self._limit), start.scheme
         beams = LAWS[scheme].beams if scheme in SEARCHED else start.factor.shape[-1]
-        found = search(problem.audience, power_db, start.factor[problem.held], beams, WARM)
-        roots = held = found.factors
+        audience = wanting_even_gains(problem.audience, start.rank, start.capacity_bits)
+        found = search(audience, power_db, start.factor[problem.held], beams, WARM)
+        roots, held, rate_bits = found.factors, found.factors, found.rate_bits
         if scheme not in SEARCHED:
             roots = principal_columns(roots)
             held = self._stochastic(scheme, roots)
+            rate_bits = self._worst_rate(scheme, problem, held, power_db)
         spread = roots[problem.audience.bands]
-        capacity = self._by_subcarrier.solve(power_db, spread, FOLLOWED, tightening=0)
-        return self._published(scheme, power_db, held, _Optima(capacity, problem, roots))
+        capacity = self._by_subcarrier.solve(power_db, spread, FOLLOWED)
+        return self._published(scheme, power_db, held, rate_bits, _Optima(capacity, problem, roots))
 
     def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
         start = self._options.usable_start(self.response.antennas, banded=True)
         if start and self._can_follow(start, scheme, refine):
             design = self._followed(start, power_db)
             allowed_db = gap_db(start.capacity_bits, start.rate_bits) + SLIP_DB
-            if scheme == "auto" and self._bands is None and start.bands < BAND_COUNTS[-1]:
-                allowed_db = min(allowed_db, FEW_BANDS_GAP_DB)
             if gap_db(design.capacity_bits, design.rate_bits) <= allowed_db:
                 return design
         if scheme == "auto":
             scheme = self.best(power_db, refine)
         held = self._held_factors(scheme, power_db, refine)
-        return self._published(scheme, power_db, held, self._at(power_db))
+        rate_bits = self.rate(scheme, power_db, refine)
+        return self._published(scheme, power_db, held, rate_bits, self._at(power_db))

@@ -16,6 +16,11 @@ MAX_DRAWS = 10**9
 # first then wins, which keeps `auto` from flipping between equals.
 TIE = 1e-7
 BEAMS = {law.name: law.beams for law in LAWS.values() if law.draw == "fixed"}
+# Gaussian and elliptic weights give each user the mean gain that orthogonal ones give, with more
+# spread. They never have the highest rate, so `auto` does not work theirs out.
+CONTENDERS = [
+    law.name for law in LAWS.values() if law.draw not in ("fixed", "gaussian", "elliptic")
+]
 
 
 @dataclass

@@ -13,7 +13,7 @@ from ..schemes import CODEBOOK, LAWS, OPEN_LOOP, SCHEMES
 from ..theory.rates import capacity, column_powers, open_loop_bound, squared, worst_rate
 from ..wideband import OFDM, WAVEFORMS, Response
 from .banded import BandedCandidates
-from .choice import BEAMS, Options, first_of_the_best
+from .choice import BEAMS, CONTENDERS, Options, first_of_the_best
 from .codebook import SLIP_DB, choose_codebook, estimation_loss_db, gap_db, wanting_even_gains
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
@@ -22,11 +22,6 @@ from .model import Design, open_loop_factor
 from .problem import Problem
 from .search import WARM, Audience, search
 
-# Gaussian and elliptic weights give each user the mean gain that orthogonal ones give, with more
-# spread. They never have the highest rate, so `auto` does not work theirs out.
-CONTENDERS = [
-    law.name for law in LAWS.values() if law.draw not in ("fixed", "gaussian", "elliptic")
-]
 # `auto` skips the full search for fixed weights if a short one would lose even with this much
 # more power. bench/design_quality.py checks that this never changes the choice.
 ROUGH_MARGIN_DB = 1.0

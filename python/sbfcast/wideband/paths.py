@@ -48,6 +48,11 @@ def _at_unit_power(values: np.ndarray) -> np.ndarray:
     return heard.reshape(-1, values.shape[2])
 
 
+def _short_root(matrix: np.ndarray) -> np.ndarray:
+    """R with R R^H = matrix matrix^H, and no more columns than rows."""
+    return np.conj(np.linalg.qr(matrix.conj().T, mode="r")).T
+
+
 def _too_long(samples: float) -> InputError:
     return InputError(
         f"the room's echoes last {samples:.0f} samples and the limit is {MAX_TAPS}; "
@@ -84,7 +89,7 @@ class Paths:
         wanted = self.response(frequencies).values * weights
         rows = _at_unit_power(wanted).T
         # Only rows rows^H matters to the error, and its triangular root may be much smaller.
-        rows = np.linalg.qr(rows.conj().T, mode="r").conj().T / np.linalg.norm(rows)
+        rows = _short_root(rows) / np.linalg.norm(rows)
 
         def basis(delays: np.ndarray) -> np.ndarray:
             return weights[:, None] * _steering(frequencies, delays)
@@ -131,7 +136,7 @@ def fit_paths(response: Response) -> Paths:
     delays = _candidate_delays(rows, frequencies)
     steering, identity = _steering(frequencies, delays), np.eye(len(frequencies))
     # S = root root^H.
-    root = np.linalg.qr(rows.conj(), mode="r").conj().T / math.sqrt(len(rows))
+    root = _short_root(rows.T) / math.sqrt(len(rows))
     powers, noise = np.full(len(delays), 1 / len(delays)), NOISE_RANGE[1]
     for _ in range(FIT_ROUNDS):
         kept = powers > PRUNED * noise
