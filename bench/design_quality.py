@@ -38,10 +38,10 @@ def rank_thresholds(trials: int) -> None:
 def paper_setting(trials: int) -> None:
     curves, powers = ["capacity", *SCHEMES, "open-loop-bound"], [-2, 3, 9]
     rates = mean_rates(rayleigh_channels(32, 8, trials, seed=0), curves, powers, refine=False)
-    counts = rates.rank_counts
+    counts = rates.rank_counts[0]
     ours = [sum(n for rank, n in counts.items() if min(max(rank, 2), 4) == r) for r in PAPER_RANKS]
     p = chi2_contingency([ours, list(PAPER_RANKS.values())])[1]
-    print(f"N = 8, M = 32, {trials} draws, not refined: mean rho_min {rates.rho_min:.3f}")
+    print(f"N = 8, M = 32, {trials} draws, not refined: mean rho_min {rates.rho_min[0]:.3f}")
     print(f"ranks {counts}; the paper has {PAPER_RANKS}; chi-square p = {p:.2f}")
     gaps = rates.mean[0] - rates.mean
     rows = [

@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS, MAX_SEED
 from ..sim.sweep import CURVES, SISO_BOUND, Sweep
-from . import channel_options, design_options, ranges, sweeps
+from ..wideband import OFDM
+from . import channel_options, design_options, ranges, sweeps, wideband_options
 
 MAX_FRAMES = 10**9
 # The sums of squared error counts then fit in 64 bits.
@@ -36,6 +37,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"power_db": "4:20:0.5", "frames": 100, "mod": "16qam", "fec": "ctc-1/2", "info_bits": 288},
 }
 DEFAULTS = _FIG2 | {"power_db": "-3:8", "frames": 240}
+# With a design for each band, the curves fall about this much earlier.
+OFDM_GAIN_DB = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,14 +60,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add("--antennas", "", type=int, metavar="N")
     add("--users", "", type=int, metavar="M")
-    add("--power-db", "", type=ranges.numbers, metavar="LIST")
+    add(
+        "--power-db",
+        f"{OFDM_GAIN_DB} dB lower by default with ofdm",
+        type=ranges.numbers,
+        metavar="LIST",
+    )
     add("--frames", "at each power, over all trials", type=int, metavar="F")
     parser.add_argument(
         "--trials",
         type=int,
         metavar="T",
         help="Rayleigh channel draws that share the frames "
-        "(default: one for each frame; 1 with the full receiver)",
+        f"(default: one for each frame; up to {wideband_options.DRAWN_ROOMS} with ofdm; "
+        "1 with the full receiver)",
     )
     add("--mod", "", choices=BITS_PER_SYMBOL)
     add("--fec", "", choices=[code for code in CODES if code.startswith("ctc")])
@@ -91,21 +100,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="K", help="(default: 0)")
     channel_options.add_arguments(parser, flag="--channels")
     design_options.add_arguments(parser)
+    sweeps.add_wideband_arguments(parser)
+
+
+def _default_trials(args: argparse.Namespace, frames: int) -> int:
+    if args.receiver == "full":
+        return 1
+    if args.waveform == OFDM:
+        return max(n for n in range(1, wideband_options.DRAWN_ROOMS + 1) if frames % n == 0)
+    return frames
 
 
 def settle(args: argparse.Namespace) -> Sweep:
     """Fill in the preset or the defaults, and check everything that a worker would trip over."""
     if args.impairments != "none" and args.receiver != "full":
         raise InputError("the ideal receiver meets no impairments; add --receiver full")
-    matrix = sweeps.given_matrix(args)
+    matrix = sweeps.given_channels(args)
     if matrix is not None:
         (args.users, args.antennas), args.trials = matrix.shape, 1
-    for name, value in PRESETS.get(args.preset, DEFAULTS).items():
+    defaults = PRESETS.get(args.preset, DEFAULTS)
+    earlier_db = OFDM_GAIN_DB if args.waveform == OFDM else 0
+    powers = [power - earlier_db for power in ranges.numbers(defaults["power_db"])]
+    for name, value in (defaults | {"power_db": powers}).items():
         if getattr(args, name) is None:
-            setattr(args, name, ranges.numbers(value) if name == "power_db" else value)
+            setattr(args, name, value)
     frames = inputs.whole_number("--frames", args.frames, 1, MAX_FRAMES)
     if args.trials is None:
-        args.trials = frames if args.receiver == "ideal" else 1
+        args.trials = _default_trials(args, frames)
     trials = inputs.whole_number("--trials", args.trials, 1, frames)
     if frames % trials:
         raise InputError(f"{trials} trials cannot share {frames} frames; make --frames a multiple")
@@ -131,6 +152,9 @@ def settle(args: argparse.Namespace) -> Sweep:
         seed=inputs.whole_number("--seed", args.seed, 0, MAX_SEED),
         refine=args.refine,
         matrix=matrix,
+        waveform=args.waveform,
+        bands=args.bands,
+        delay_spread=args.delay_spread,
         **design_options.keywords(args),
     )
     checked_limit(sweep.antenna_limit, sweep.antennas)

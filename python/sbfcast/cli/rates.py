@@ -12,11 +12,13 @@ import numpy as np
 
 from .. import inputs, plots
 from ..design.problem import checked_limit
-from ..design.sweep import CURVES, MeanRates, mean_rates, rayleigh_channels
+from ..design.sweep import CURVES, MeanRates, drawn_channels, mean_rates
 from ..errors import InputError
 from ..files.atomic import replacing
 from ..schemes import MAX_ANTENNAS, MAX_SEED
-from . import channel_options, design_options, ranges, sweeps
+from ..wideband import OFDM, Response
+from ..wideband.response import wideband_title
+from . import channel_options, design_options, ranges, sweeps, wideband_options
 from .output import show, table
 
 VERSION = 1
@@ -37,7 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="(default: -2:9, or 3 when --users is a list)",
     )
     parser.add_argument(
-        "--trials", type=int, metavar="T", help=f"Rayleigh channel draws (default: {TRIALS})"
+        "--trials",
+        type=int,
+        metavar="T",
+        help=f"Rayleigh draws (default: {TRIALS}; {wideband_options.DRAWN_ROOMS} with ofdm)",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="K", help="(default: 0)")
     parser.add_argument(
@@ -50,15 +55,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     channel_options.add_arguments(parser, flag="--channels")
     design_options.add_arguments(parser)
+    sweeps.add_wideband_arguments(parser)
 
 
-def _settle(args: argparse.Namespace) -> np.ndarray | None:
+def _settle(args: argparse.Namespace) -> np.ndarray | Response | None:
     """Fill in the defaults and check everything before the sweep. Returns the file's matrix."""
-    matrix = sweeps.given_matrix(args)
+    matrix = sweeps.given_channels(args)
     if matrix is not None:
         args.users, args.antennas, args.trials = [len(matrix)], matrix.shape[1], 1
     antennas = ANTENNAS if args.antennas is None else args.antennas
-    trials = TRIALS if args.trials is None else args.trials
+    usual = wideband_options.DRAWN_ROOMS if args.waveform == OFDM else TRIALS
+    trials = usual if args.trials is None else args.trials
     args.antennas = inputs.whole_number("--antennas", antennas, 1, MAX_ANTENNAS)
     args.trials = inputs.whole_number("--trials", trials, 1, MAX_TRIALS)
     args.users = args.users or [USERS]
@@ -74,11 +81,11 @@ def _settle(args: argparse.Namespace) -> np.ndarray | None:
 
 
 def _sweep(
-    args: argparse.Namespace, curves: list[str], matrix: np.ndarray | None
+    args: argparse.Namespace, curves: list[str], matrix: np.ndarray | Response | None
 ) -> list[MeanRates]:
     with sweeps.progress_bar(args, len(args.users) * args.trials, "channel") as bar:
 
-        def counted(draws: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        def counted(draws: Iterable[Any]) -> Iterator[Any]:
             for channels in draws:
                 yield channels
                 bar.update()
@@ -86,7 +93,7 @@ def _sweep(
         return [
             mean_rates(
                 counted(
-                    rayleigh_channels(users, args.antennas, args.trials, args.seed)
+                    drawn_channels(users, args.antennas, args.trials, args.seed, args.delay_spread)
                     if matrix is None
                     else [matrix]
                 ),
@@ -94,6 +101,7 @@ def _sweep(
                 args.power_db,
                 seed=args.seed,
                 refine=args.refine,
+                bands=args.bands,
                 **design_options.keywords(args),
             )
             for users in args.users
@@ -111,8 +119,8 @@ def _points(
             "standard_error_bits": dict(
                 zip(curves, rates.standard_error[:, at].tolist(), strict=True)
             ),
-            "mean_rho_min": rates.rho_min,
-            "rank_counts": {str(rank): count for rank, count in rates.rank_counts.items()},
+            "mean_rho_min": rates.rho_min[at],
+            "rank_counts": {str(rank): count for rank, count in rates.rank_counts[at].items()},
         }
         for rates in sweep
         for at, power_db in enumerate(powers_db)
@@ -128,7 +136,8 @@ def _title(args: argparse.Namespace) -> str:
     parts.append(Path(args.channels).name if args.channels else f"{args.trials} Rayleigh draws")
     if args.antenna_limit is not None:
         parts.append(f"antenna limit {args.antenna_limit:g}")
-    return ", ".join(parts + ["not refined"] * (not args.refine))
+    wide = f"\n{wideband_title(args.delay_spread, args.bands)}" * (args.waveform == OFDM)
+    return ", ".join(parts + ["not refined"] * (not args.refine)) + wide
 
 
 def _text(args: argparse.Namespace, curves: list[str], sweep: list[MeanRates]) -> str:
@@ -148,10 +157,11 @@ def _text(args: argparse.Namespace, curves: list[str], sweep: list[MeanRates]) -
     if args.trials > 1:
         error = max(rates.standard_error.max() for rates in sweep)
         notes.append(f"Standard errors are at most {error:.2g}.")
-    if len(sweep) == 1:
+    first, *others = sweep[0].rank_counts
+    if len(sweep) == 1 and all(counts == first for counts in others):
         ranks = [
             f"{rank} ({count} of {args.trials})" if args.trials > 1 else str(rank)
-            for rank, count in sweep[0].rank_counts.items()
+            for rank, count in first.items()
         ]
         notes.append(f"Rank of W*: {', '.join(ranks)}.")
     return "\n\n".join([*lines, " ".join(notes)]).rstrip()
@@ -200,6 +210,7 @@ def run(args: argparse.Namespace) -> int:
         "codebook_size",
     )
     result = {"version": VERSION, **{name: getattr(args, name) for name in settings}}
+    result |= {name: getattr(args, name) for name in ("waveform", "bands", "delay_spread")}
     # The results are printed first, so that a full disk does not lose them.
     show(args.json, {**result, "points": points}, _text(args, curves, sweep))
     if args.csv:

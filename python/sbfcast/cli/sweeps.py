@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from .. import inputs, plots
 from ..errors import InputError
-from . import channel_options
+from ..wideband import Response
+from . import channel_options, wideband_options
 from .paths import check_writable
 
 
@@ -23,12 +24,25 @@ def chosen_curves(text: str | None, curves: Sequence[str]) -> list[str]:
     return [curve for curve in curves if curve in wanted]
 
 
-def given_matrix(args: argparse.Namespace) -> np.ndarray | None:
-    """H from --channels, or None if the sweep draws its own."""
+def add_wideband_arguments(parser: argparse.ArgumentParser) -> None:
+    default = f"{wideband_options.DRAWN_SPREAD} with ofdm, unless --channels gives the room"
+    wideband_options.add_arguments(parser, default)
+
+
+def given_channels(args: argparse.Namespace) -> np.ndarray | Response | None:
+    """H from --channels, or None if the sweep draws its own.
+
+    For OFDM without it, --delay-spread gets its default.
+    """
+    wideband = wideband_options.is_wideband(args)
     if not args.channels:
+        if wideband and args.delay_spread is None:
+            args.delay_spread = wideband_options.DRAWN_SPREAD
         return None
     if (args.antennas, args.users, args.trials) != (None, None, None):
         raise InputError("--channels fixes --antennas, --users and --trials; leave them out")
+    if wideband:
+        return wideband_options.read_for_design(args)[1]
     return inputs.channel_matrix(channel_options.load(args))
 
 

@@ -17,6 +17,12 @@ from . import channel_options, ranges
 log = logging.getLogger(__name__)
 
 
+# Of the rooms that the sweeps draw: 80 ns at 20 MS/s, as in an office.
+DRAWN_SPREAD = 1.6
+# Each of those rooms needs a design for each power.
+DRAWN_ROOMS = 10
+
+
 def add_grid_arguments(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--spacing",

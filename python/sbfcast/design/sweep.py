@@ -8,23 +8,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..schemes import SCHEMES
-from ..theory.rates import capacity, open_loop_bound
+from ..theory.rates import capacity
+from ..wideband import Response
+from ..wideband.paths import rayleigh_paths
+from .banded import BandedCandidates
 from .covariance import DEFAULT_SOLVER
 from .kernels import single_threaded
-from .make import Candidates
+from .make import Candidates, candidates_for
 
 CURVES = ("capacity", "auto", *SCHEMES, "open-loop-bound")
 
 
 @dataclass(frozen=True)
 class MeanRates:
-    """The arrays are curves x powers, in bit/s/Hz. One trial has no standard error: it is NaN."""
+    """The arrays are curves x powers, in bit/s/Hz. One trial has no standard error: it is NaN.
+
+    `rank_counts` and `rho_min` have an entry for each power, on which a wideband W* depends.
+    """
 
     users: int
     mean: np.ndarray
     standard_error: np.ndarray
-    rank_counts: dict[int, int]
-    rho_min: float
+    rank_counts: list[dict[int, int]]
+    rho_min: list[float]
 
 
 def rayleigh_channels(users: int, antennas: int, trials: int, seed: int) -> Iterator[np.ndarray]:
@@ -34,17 +40,29 @@ def rayleigh_channels(users: int, antennas: int, trials: int, seed: int) -> Iter
         yield generator.standard_normal((users, 2 * antennas)).view(complex) / np.sqrt(2)
 
 
-def _rate(candidates: Candidates, curve: str, power_db: float, refine: bool) -> float:
+def drawn_channels(
+    users: int, antennas: int, trials: int, seed: int, delay_spread: float | None
+) -> Iterator[np.ndarray | Response]:
+    """Flat ones, or with a delay spread, rooms whose every subcarrier has such a matrix."""
+    if delay_spread is None:
+        return rayleigh_channels(users, antennas, trials, seed)
+    seeds = ([seed, trial, antennas] for trial in range(trials))
+    return (rayleigh_paths(users, antennas, delay_spread, one).for_design() for one in seeds)
+
+
+def _rate(
+    candidates: Candidates | BandedCandidates, curve: str, power_db: float, refine: bool
+) -> float:
     if curve == "capacity":
-        return capacity(candidates.optimum.rho_min, power_db)
+        return capacity(candidates.gain_and_rank(power_db)[0], power_db)
     if curve == "open-loop-bound":
-        return open_loop_bound(candidates.problem.channels, power_db)
+        return candidates.open_loop_bound(power_db)
     scheme = candidates.best(power_db, refine) if curve == "auto" else curve
     return candidates.rate(scheme, power_db, refine)
 
 
 def mean_rates(
-    draws_of_channels: Iterable[np.ndarray],
+    draws_of_channels: Iterable[np.ndarray | Response],
     curves: Sequence[str],
     powers_db: Sequence[float],
     *,
@@ -54,16 +72,18 @@ def mean_rates(
     draws: int | None = None,
     solver: str = DEFAULT_SOLVER,
     codebook_size: int | None = None,
+    bands: int | None = None,
 ) -> MeanRates:
     """The worst user's rate for each of `CURVES` named, averaged over the channel matrices."""
     mean, spread = np.zeros((2, len(curves), len(powers_db)))
-    ranks: Counter[int] = Counter()
-    total_gain = 0.0
+    ranks: list[Counter[int]] = [Counter() for _ in powers_db]
+    total_gains = np.zeros(len(powers_db))
     with single_threaded():
         for count, channels in enumerate(draws_of_channels, 1):
-            candidates = Candidates(
+            candidates = candidates_for(
                 channels,
                 seed,
+                bands,
                 antenna_limit=antenna_limit,
                 draws=draws,
                 solver=solver,
@@ -74,7 +94,10 @@ def mean_rates(
             change = rates - mean
             mean += change / count
             spread += change * (rates - mean)
-            ranks[candidates.optimum.rank] += 1
-            total_gain += candidates.optimum.rho_min
+            for at, power_db in enumerate(powers_db):
+                gain, rank = candidates.gain_and_rank(power_db)
+                ranks[at][rank] += 1
+                total_gains[at] += gain
     error = np.sqrt(spread / (count * (count - 1))) if count > 1 else np.full_like(mean, np.nan)
-    return MeanRates(len(channels), mean, error, dict(sorted(ranks.items())), total_gain / count)
+    in_order = [dict(sorted(counts.items())) for counts in ranks]
+    return MeanRates(len(channels), mean, error, in_order, (total_gains / count).tolist())

@@ -12,21 +12,31 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import replacing
+from ..wideband import SINGLE_CARRIER, Response
 from .sweep import CURVES, Sweep
 from .tally import Tally
 
 FORMAT, VERSION = "sbfcast-ber-checkpoint", 1
 # How many curves "all of them" meant in the first release. Later schemes go last.
 _FIRST_CURVES = 14
+# Settings that the first release lacks are left out while they have these values, so that its
+# checkpoints still match.
+_UNSET = {"codebook_size": None, "waveform": SINGLE_CARRIER, "bands": None, "delay_spread": None}
+
+
+def _digest(matrix: np.ndarray | Response) -> str:
+    parts = (matrix.values, matrix.frequencies) if isinstance(matrix, Response) else (matrix,)
+    return hashlib.sha256(b"".join(part.astype("<c16").tobytes() for part in parts)).hexdigest()
 
 
 def settings(sweep: Sweep) -> dict[str, Any]:
     """Everything that the numbers depend on, as JSON would return it."""
     values = asdict(sweep)
-    if sweep.codebook_size is None:
-        del values["codebook_size"]  # as in checkpoints from before there were codebooks
+    for name, unset in _UNSET.items():
+        if values[name] == unset:
+            del values[name]
     if sweep.matrix is not None:
-        values["matrix"] = hashlib.sha256(sweep.matrix.astype("<c16").tobytes()).hexdigest()
+        values["matrix"] = _digest(sweep.matrix)
     return dict(json.loads(json.dumps(values)))
 
 
@@ -78,8 +88,7 @@ def load(sweep: Sweep, path: Path) -> Tally:
         if (content["format"], content["version"]) != (FORMAT, VERSION):
             raise ValueError("another format")
         saved = content["settings"] | {"release": sweep.release}
-        unset = {"codebook_size": None}
-        saved, wanted = unset | saved, unset | settings(sweep)
+        saved, wanted = _UNSET | saved, _UNSET | settings(sweep)
         changed = [name for name, value in wanted.items() if saved[name] != value]
         if not changed:
             tally.tasks_done = int(_counts(content["tasks_done"], ()))

@@ -14,8 +14,11 @@ from gnuradio import blocks, gr
 
 from ..blocks.channel import channel
 from ..blocks.link import receiver, transmitter
+from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..design import Design
 from ..schemes import MAX_SEED
+from ..wideband import OFDM, Response
+from ..wideband.paths import Paths, fit_paths
 from .codewords import Codewords
 from .sweep import Sweep, Task
 
@@ -41,28 +44,32 @@ class FullLink:
         self._words_a_frame = min(AIR_FRAME_SYMBOLS // sweep.symbols, AIR_FRAME_BITS // width)
 
     def bit_errors(
-        self, design: Design, row: np.ndarray, stream: int, powers_db: list[float]
+        self, design: Design, user: Response, stream: int, powers_db: list[float]
     ) -> np.ndarray:
-        """Errors by power and frame for the user with channel `row` and noise `stream`."""
+        """Errors by power and frame for the one user of `user`, with noise `stream`."""
         # Each flowgraph counts its frames from 0, so only a new seed gives new weights.
         design = replace(design, seed=(design.seed + self._task.index) & MAX_SEED)
         seed = int(self._sweep.random(self._task, 1 + stream).integers(MAX_SEED))
-        found = (self._llrs(design, row, power_db, seed) for power_db in powers_db)
+        paths = fit_paths(user).filters()
+        found = (self._llrs(design, paths, power_db, seed) for power_db in powers_db)
         return np.array([self._words.bit_errors(llrs) for llrs in found])
 
-    def _llrs(self, design: Design, row: np.ndarray, power_db: float, seed: int) -> np.ndarray:
+    def _llrs(self, design: Design, paths: Paths, power_db: float, seed: int) -> np.ndarray:
         """They stay zero where the receiver misses a frame, which makes half of its bits wrong."""
         coded, step = self._words.coded, self._words_a_frame
-        tx = transmitter(design.antennas, design, self._sweep.modulation)
+        wide = self._sweep.waveform == OFDM
+        sender, listener = (ofdm_transmitter, ofdm_receiver) if wide else (transmitter, receiver)
+        tx = sender(design.antennas, design, self._sweep.modulation)
         air = channel(
-            row,
+            paths,
             power_db,
             reference=tx.counts()["level"],
             seed=seed,
             impairments=self._sweep.impairments,
-            covariance=design.factor @ design.factor.conj().T,
+            covariance=design.factor @ design.factor.conj().swapaxes(-1, -2),
+            waveform=self._sweep.waveform,
         )
-        top, rx, store = gr.top_block(), receiver(), blocks.message_debug()
+        top, rx, store = gr.top_block(), listener(), blocks.message_debug()
         for antenna in range(design.antennas):
             top.connect((tx, antenna), (air, antenna))
         top.connect(air, rx)

@@ -8,6 +8,8 @@ import numpy as np
 
 from .. import plots
 from ..files.atomic import replacing
+from ..wideband import OFDM
+from ..wideband.response import wideband_title
 from .sweep import SISO_BOUND, UNREFINED, Sweep
 from .tally import Tally, crossing
 
@@ -47,10 +49,12 @@ def curves(tally: Tally) -> Curves:
 def title(sweep: Sweep) -> str:
     channels = "one channel" if sweep.trials == 1 else f"{sweep.trials} channels"
     impaired = "" if sweep.impairments == "none" else f", {sweep.impairments} impairments"
+    wide = f"\n{wideband_title(sweep.delay_spread, sweep.bands)}" * (sweep.waveform == OFDM)
     return (
         f"N = {sweep.antennas}, M = {sweep.users}, {sweep.modulation}, {sweep.fec}, "
         f"{sweep.info_bits} bits, {sweep.receiver} receiver, {sweep.frames} frames on {channels}"
         + impaired
+        + wide
     )
 
 

@@ -12,8 +12,9 @@ from fractions import Fraction
 import numpy as np
 
 from .. import __version__
-from ..design.sweep import rayleigh_channels
+from ..design.sweep import drawn_channels
 from ..schemes import BITS_PER_SYMBOL, SCHEMES
+from ..wideband import SINGLE_CARRIER, Response
 
 SISO_BOUND = "siso-bound"
 # The paper's fixed schemes, from Gaussian randomisation alone.
@@ -25,7 +26,7 @@ FRAMES_IN_A_TASK = 120
 @dataclass(frozen=True)
 class Task:
     index: int
-    channels: np.ndarray
+    channels: np.ndarray | Response
     frames: int
 
 
@@ -51,9 +52,12 @@ class Sweep:
     draws: int | None
     antenna_limit: float | None
     solver: str
-    matrix: np.ndarray | None = field(default=None, compare=False)
+    matrix: np.ndarray | Response | None = field(default=None, compare=False)
     release: str = __version__
     codebook_size: int | None = None
+    waveform: str = SINGLE_CARRIER
+    bands: int | None = None
+    delay_spread: float | None = None
 
     @property
     def coded_bits(self) -> int:
@@ -73,7 +77,7 @@ class Sweep:
         return -(-self.frames // (self.trials * FRAMES_IN_A_TASK))
 
     def tasks(self) -> Iterator[Task]:
-        drawn = rayleigh_channels(self.users, self.antennas, self.trials, self.seed)
+        drawn = drawn_channels(self.users, self.antennas, self.trials, self.seed, self.delay_spread)
         frames = self.frames // self.trials
         for trial, channels in enumerate(drawn if self.matrix is None else [self.matrix]):
             for part, first in enumerate(range(0, frames, FRAMES_IN_A_TASK)):

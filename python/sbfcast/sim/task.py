@@ -10,23 +10,24 @@ import numpy as np
 from .. import __version__
 from ..design import Design, open_loop_design
 from ..design.kernels import single_threaded
-from ..design.make import Candidates
+from ..design.make import candidates_for
 from ..errors import InputError
 from ..schemes import CODEBOOK
 from ..theory import user_rates
 from ..theory.rates import fades_alike
+from ..wideband import OFDM, Response
 from .full import FullLink
 from .ideal import IdealLink
 from .sweep import SISO_BOUND, UNREFINED, Sweep, Task
 
 
-def worst_user(design: Design, channels: np.ndarray, power_db: float) -> int:
+def worst_user(design: Design, channels: np.ndarray | Response, power_db: float) -> int:
     """The user with the lowest achievable rate.
 
     Where the users' gains have one law and differ only in their mean, the user with the least
     mean gain has the highest error probability.
     """
-    if not fades_alike(design.scheme):
+    if design.banded or not fades_alike(design.scheme):
         return int(user_rates(design, channels, power_db).argmin())
     return int(design.mean_gains(channels).argmin())
 
@@ -44,9 +45,11 @@ def run_task(sweep: Sweep, task: Task) -> np.ndarray:
 
 def _count(sweep: Sweep, task: Task) -> np.ndarray:
     channels, powers = task.channels, sweep.powers_db
-    candidates = Candidates(
+    room = Response.checked(channels)
+    candidates = candidates_for(
         channels,
         sweep.seed,
+        sweep.bands,
         antenna_limit=sweep.antenna_limit,
         draws=sweep.draws,
         solver=sweep.solver,
@@ -66,15 +69,20 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
     for column, curve in enumerate(sweep.curves):
         if curve == SISO_BOUND:
             one_antenna = replace(open_loop_design(1), scheme="beamforming")
-            row = np.sqrt([complex(candidates.optimum.rho_min)])
-            errors[:, column] = ideal.bit_errors(one_antenna, row, 0, list(powers))
+            gains = [candidates.gain_and_rank(power_db)[0] for power_db in powers]
+            for gain in set(gains):
+                places = np.flatnonzero(np.equal(gains, gain))
+                flat = Response(np.sqrt([[[complex(gain)]]]), np.zeros(1))
+                asked = [powers[at] for at in places]
+                errors[:, column, places] = ideal.bit_errors(one_antenna, flat, 0, asked)
             continue
         refine = sweep.refine and curve not in UNREFINED
         for at, power_db in enumerate(powers):
             auto = curve == "auto"
             scheme = candidates.best(power_db, refine) if auto else UNREFINED.get(curve, curve)
-            # Only a codebook changes with the power.
-            which = (scheme, power_db if scheme == CODEBOOK else powers[0], refine)
+            # Only a codebook, or a design with bands, changes with the power.
+            changes = scheme == CODEBOOK or sweep.waveform == OFDM
+            which = (scheme, power_db if changes else powers[0], refine)
             if sweep.every_user:
                 users = list(range(slots))
             else:
@@ -86,7 +94,7 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
         slot = user if sweep.every_user else 0
         design, asked = design_of(*which), [powers[at] for at in points]
         for at, found in zip(
-            points, link.bit_errors(design, channels[user], slot, asked), strict=True
+            points, link.bit_errors(design, room.of_users([user]), slot, asked), strict=True
         ):
             errors[slot, points[at], at] = found
     return np.stack([errors.sum(-1), (errors**2).sum(-1), (errors > 0).sum(-1)], axis=-1)

@@ -30,6 +30,12 @@ def even_grid(count: int, spacing: float | None = None) -> np.ndarray:
     return (np.arange(count) - (count - 1) / 2) * step
 
 
+def wideband_title(delay_spread: float | None, bands: int | None) -> str:
+    """A sweep's settings, for its title."""
+    spread = "" if delay_spread is None else f", delay spread {delay_spread:g} samples"
+    return "OFDM" + (f" in {bands} band{'s' * (bands > 1)}" if bands else "") + spread
+
+
 def checked_spacing(spacing: Any) -> float:
     return inputs.number("the spacing, a share of the sample rate,", spacing, 1e-6, 1.0)
 
@@ -62,10 +68,13 @@ def _checked_values(channels: Any, allow_silent: bool) -> np.ndarray:
             f"with 1 to {MAX_FREQUENCIES} subcarriers"
         )
     # A user may be silent on some subcarriers. Each antenna's largest entry, or NaN, is checked.
-    numeric = values.dtype.kind in "iufc"
-    peaks = np.abs(values).max(axis=2) if numeric else values[:, :, 0]
-    inputs.channel_matrix(peaks, allow_silent=allow_silent)
-    return values.astype(complex)
+    if values.dtype.kind not in "iufc":
+        raise InputError(
+            "the channel is not an array of numbers; give users x antennas x subcarriers"
+        )
+    values = np.array(values, complex, order="C")
+    inputs.channel_matrix(np.abs(values.view(float)).max(axis=2), allow_silent=allow_silent)
+    return values
 
 
 @dataclass(frozen=True)
@@ -102,6 +111,11 @@ class Response:
     def antennas(self) -> int:
         return self.values.shape[1]
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of each frequency's matrix."""
+        return self.users, self.antennas
+
     def __len__(self) -> int:
         return self.users
 
@@ -113,6 +127,8 @@ class Response:
                 f"no subcarrier lies within {OCCUPIED / 2:g} sample rates of the carrier; "
                 "give the spacing and the frequencies as shares of the sample rate"
             )
+        if inside.all():
+            return self
         return Response(self.values[:, :, inside], self.frequencies[inside])
 
     def of_users(self, users: Any) -> "Response":
