@@ -223,6 +223,10 @@ def test_the_command_agrees_with_the_api(tmp_path, monkeypatch, capsys, caplog):
     assert min(result["user_rates_bits"]) == pytest.approx(wanted.rate_bits)
     assert max(result["scheme_rates_bits"].values()) == pytest.approx(wanted.rate_bits)
 
+    np.save("fft.npy", np.insert(H, 6, 0, axis=2))
+    assert main(["design", "fft.npy", *words[2:], "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["rate_bits"] == pytest.approx(wanted.rate_bits)
+
     assert main(["design", "h.npy", "--subcarrier", "all"]) == 0
     assert "--waveform ofdm" in caplog.text
     assert main(["design", "h.npy", "--spacing", "0.08"]) == 2

@@ -106,6 +106,11 @@ def read(args: argparse.Namespace, allow_silent: bool = False) -> tuple[Channels
         raise InputError(f"{args.channels} has no subcarrier axis; leave out --spacing")
     chosen = np.array(channels.subcarriers or (0,))
     order = chosen.argsort()
+    # A sounder that stores a whole FFT leaves zeros at DC and in the guard bands.
+    measured = channels.cube.any(axis=(0, 1))[order]
+    if measured.any() and not measured.all():
+        log.info("subcarriers that are zero for every user are left out: %d", np.sum(~measured))
+        order = order[measured]
     frequencies = _frequencies(args, channels.stored)[chosen[order]]
     response = Response.checked(
         channels.cube[:, :, order], frequencies=frequencies, allow_silent=allow_silent
