@@ -2,6 +2,7 @@
 """`--repair` as users meet it: `tx`, `rx` and `demo`, through the real modem."""
 
 import json
+import os
 import shutil
 import signal
 import socket
@@ -145,6 +146,28 @@ def test_an_endless_carousel_in_a_pipe_ends_when_its_reader_has_the_file(start):
     tx.stdout.close()
     assert finish(rx)[0] == DATA
     assert tx.wait(TIMEOUT) == 0
+
+
+def test_a_live_receiver_waits_for_a_stopped_carousel_to_start_again(start, tmp_path):  # noqa: F811
+    (tmp_path / "sent").write_bytes(DATA * 10)
+    tx = start("tx --antennas 1 --input sent --repair endless --output -")
+    head = os.read(tx.stdout.fileno(), 1 << 16)
+    tx.terminate()
+    stopped = head + finish(tx)[0]
+    again, _ = finish(start("tx --antennas 1 --input sent --repair 0 --mod 64qam --output -"))
+    rx = start(f"rx --input ipc://{tmp_path}/air --output got")
+    with zmq.Context() as context, context.socket(zmq.XPUB) as air:
+        air.rcvtimeo, air.linger = 1000 * TIMEOUT, 0
+        air.bind(f"ipc://{tmp_path}/air")
+        air.recv()
+        air.send(stopped + bytes(1 << 22))
+        said = b""
+        while b"waiting for it to start again" not in said:
+            assert (line := rx.stderr.readline()), said
+            said += line
+        air.send(again + bytes(1 << 20))
+        finish(rx)
+    assert (tmp_path / "got").read_bytes() == DATA * 10
 
 
 def test_the_loop_ends_the_carousel_and_names_who_left(start, tmp_path):  # noqa: F811

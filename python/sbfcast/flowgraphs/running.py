@@ -53,9 +53,12 @@ def run_to_end(
         ended.set()
 
     with terminate_as_interrupt():
-        top.start()
-        threading.Thread(target=wait, daemon=True).start()
         try:
+            # Blocks are at work, and a signal may come, before start() has returned.
+            try:
+                top.start()
+            finally:
+                threading.Thread(target=wait, daemon=True).start()
             while not ended.wait(POLL_SECONDS) and not watch():
                 pass
             top.stop()
