@@ -179,8 +179,13 @@ def run(args: argparse.Namespace) -> int:
             return {**tx.counts(), **faults, **data.counts()}
 
         tick = link.progress(status, data.greeting)
-        shown = _is_live(args) or data.greeting
-        run_to_end(top, lambda: data.tick() or (shown and tick()), data.on_interrupt)
+
+        def watch() -> None:
+            data.tick()
+            if _is_live(args) or data.greeting:
+                tick()
+
+        run_to_end(top, watch, data.on_interrupt)
         check_blocks(data.source, data.encoder)
         with data_in.ended_by_reader(args):
             check_blocks(samples)
