@@ -95,7 +95,7 @@ def estimate(args):
     (H,) = rayleigh_channels(32, 8, 1, args.seed)
     pair = sbfcast.make_design(H, CODEBOOK, codebook_size=1)
     h = H[0] / np.sqrt(pair.mean_gains(H)[0])
-    sizes, rows = (2, 4, 8, 16, 32), []
+    sizes, rows = (2, 4, 8, 12, 16, 32), []
     for snr_db in (0, 5):
         base = information(pair, h, snr_db, args.frames)
         slope = (base - information(pair, h, snr_db - 0.1, args.frames)) / 0.1
@@ -105,7 +105,7 @@ def estimate(args):
             losses.append((base - information(design, h, snr_db, args.frames)) / slope)
         rows.append([f"at {snr_db} dB", *(f"{loss:.3f}" for loss in losses)])
     assumed = [estimation_loss_db(K) - estimation_loss_db(1) for K in sizes]
-    rows.append(["assumed", *(f"{loss:.3f}" for loss in assumed)])
+    rows.append(["least squares", *(f"{loss:.3f}" for loss in assumed)])
     print(table(["dB lost beside K = 1", *(f"K = {K}" for K in sizes)], rows))
 
 
@@ -171,19 +171,41 @@ def fading(args):
 
 
 def picture(args):
-    """Users in line of sight of 8 antennas, half a wavelength apart."""
+    """Users in a square of 3 wavelengths, which each of 8 antennas reaches by 40 plane waves."""
     from matplotlib.figure import Figure
 
-    def steering(degrees):
-        return np.exp(1j * np.pi * np.outer(np.sin(np.radians(degrees)), np.arange(8)))
+    rng, half_width, power_db = np.random.default_rng(args.seed), 1.5, 10
+    directions = np.exp(2j * np.pi * rng.uniform(size=40))
+    amplitudes = rng.standard_normal((40, 2 * 8)).view(complex) / np.sqrt(2 * 40)
 
-    rng = np.random.default_rng(args.seed)
-    angles, sweep = rng.uniform(-60, 60, 48), np.linspace(-90, 90, 721)
-    design = sbfcast.make_design(steering(angles), CODEBOOK, 10, codebook_size=4)
-    figure = Figure(figsize=(8.4, 4.6), dpi=100, layout="constrained")
-    axes = figure.add_subplot(xlabel="angle (degrees)", ylabel="gain (dB)")
-    gains = 4 * (abs(steering(sweep) @ design.factor) ** 2).reshape(-1, 4, 2).sum(axis=2)
-    axes.plot(sweep, 10 * np.log10(gains))
+    def channels(places):
+        return np.exp(2j * np.pi * np.outer(places, directions.conj()).real) @ amplitudes
+
+    users = rng.uniform(-0.93 * half_width, 0.93 * half_width, 2 * 400).view(complex)
+    H, line = channels(users), np.linspace(-half_width, half_width, 120)
+    floor = channels((line + 1j * line[:, None]).ravel())
+    book = sbfcast.make_design(H, CODEBOOK, power_db, codebook_size=4).factor
+    panels = {f"pair {k + 1} of 4": 2 * book[:, 2 * k : 2 * k + 2] for k in range(4)} | {
+        "the paper's beam": sbfcast.make_design(H, "beamforming", refine=False).factor,
+        "refined beam": sbfcast.make_design(H, "beamforming").factor,
+        "refined fixed pair": sbfcast.make_design(H, "alamouti").factor,
+        "mean of the 4 pairs": book,
+    }
+    figure = Figure(figsize=(9.6, 5.2), dpi=90, layout="constrained")
+    grid = figure.subplots(2, 4, subplot_kw={"xticks": [], "yticks": []})
+    for axes, (title, weights) in zip(grid.flat, panels.items(), strict=True):
+        on_floor, at_users = (
+            10 * np.log10((abs(rows @ weights) ** 2).sum(axis=1)) for rows in (floor, H)
+        )
+        image = axes.contourf(
+            line, line, on_floor.reshape(120, 120), np.arange(-9, 7), cmap="viridis", extend="both"
+        )
+        worst = users[at_users.argmin()]
+        axes.plot(users.real, users.imag, ".", color="white", markersize=2.5)
+        axes.plot(worst.real, worst.imag, "o", color="red", fillstyle="none", markersize=10, mew=2)
+        axes.set_title(f"{title}\nworst user {at_users.min():.1f} dB", fontsize=10)
+        axes.set_aspect("equal")
+    figure.colorbar(image, ax=grid, label="gain (dB)", shrink=0.8)
     plots.save(figure, args.plot)
 
 

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Dense matrices over the BLAS and LAPACK that SciPy exports. That library is already installed
 // and picks its SIMD at run time, so the build needs none of its own.
+//
+// Eigen fixes its SIMD when it is compiled. In a portable build on an AMD EPYC (Zen 3), the same
+// functions over Eigen 3.4 made W* take 1.5 times as long at 8 x 32, twice at 8 x 512, and 4 times
+// at 64 x 1000: 5 s in place of 1.3.
 #pragma once
 
 #include <complex>
