@@ -25,6 +25,13 @@ parameters:
   dtype: real_vector
   default: '[-10, 20]'
   hide: ${ 'all' if power_db is None else 'part' }
+- id: simulated
+  label: Goodput By
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [The clock, Simulated time]
+  hide: ${ 'none' if simulated else 'part' }
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -55,7 +62,7 @@ templates:
   make: |-
     <% named = lambda code: code != 'None' and code.isidentifier() %>\
     sbfcast.dashboard(
-        ${sample_rate}, ${users},
+        ${sample_rate}, ${users}, simulated=${simulated},
     % if named(scheme):
         scheme=${scheme}, on_scheme=self.set_${scheme},
     % endif
@@ -71,13 +78,15 @@ templates:
   - set_power_db(${power_db})
 
 documentation: |-
-  Shows each user's SNR and packet rate, a constellation, a spectrum, the eigenvalues of W*, and the worst user's rate against the multicast capacity.
+  Shows each user's SNR and goodput, a constellation, a spectrum, the eigenvalues of W*, and the worst user's rate against the multicast capacity. With OFDM it also maps each user's SNR over frequency, before and after the design.
 
   spectrum: any complex stream, such as one antenna's.
   status: from the SBF Designer. Users' SNRs and packet counts come with it, from any host, if each SBF Reporter has its receiver's frames port connected.
   symbols: one port for each of Local Users, from that user's SBF Receiver. It gives the constellation and exact losses.
 
   Local Users: the reporters' names for the receivers in this flowgraph, such as ['a', 'b']. The constellation is the weakest one's, or that of the user whose bar you click.
+
+  Goodput By: with Simulated time, the local users' samples are taken to come at Sample Rate, however fast the flowgraph runs.
 
   Scheme Variable, Power Variable: the id of a Variable or Parameter block. The dashboard then has a control that sets it, so that every block which uses it follows. Anything else, such as None, leaves that control out.
 

@@ -75,6 +75,28 @@ def progress(graph, board):
     assert "0 of 2 users have the file" in view.headline.text()
 
 
+def wideband(graph, board):
+    view = board.widget()
+    # QPSK at rate 1/3 is 17 packets in 74,480 samples, and sounding takes 5% of the time.
+    expected = 0.95 * 17 * 230 * 8 / 74_480 * 20e6
+
+    def shows_the_gain():
+        reading = view.reading
+        if not view.maps.isVisible() or reading.snr_map_db.shape != (3, 52):
+            return False
+        measured = 10 * np.log10(np.mean(10 ** (reading.snr_map_db / 10), axis=1))
+        gain = reading.worst_of(reading.snr_map_db) - reading.worst_of(reading.open_loop_map_db)
+        agrees = np.allclose(measured, graph.true_snr_db(), atol=0.5)
+        return agrees and gain > 2 and np.allclose(reading.goodput, expected, rtol=0.03)
+
+    yield from until(shows_the_gain, lambda: view.reading)
+    assert "+" in view.maps.after.figure.text() and "Mb/s" in view.packets.title.text()
+    assert np.array_equal(view.maps.before.image.image, view.reading.open_loop_map_db)
+    assert np.array_equal(view.maps.before.image.levels, view.maps.after.image.levels)
+    view.findChild(SchemeSelector).buttons["open-loop"].click()
+    yield from until(lambda: "+0.0 dB" in view.maps.after.figure.text())
+
+
 def abuse(graph, board):
     """Wrong messages and arguments change nothing, and SIGTERM ends the program."""
     view = board.widget()

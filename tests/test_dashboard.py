@@ -69,6 +69,19 @@ def test_with_a_file_on_its_way_only_a_stall_is_bad_news(progress, rate, verdict
     assert monitor.read(now).verdict() == verdict
 
 
+def test_goodput_is_shown_once_every_user_reports_its_bytes():
+    monitor = Monitor()
+    for now in range(4):
+        monitor.add(status([now] * 2, [now] * 2, payload_bytes=[1000 * now, math.nan]), now)
+    assert not monitor.read(now).has_goodput
+    for frame in range(4):
+        monitor.add_frame(
+            "u1", frame, 0, frame, now + frame / 10, 500 * frame, air_time=frame / 1000
+        )
+    assert monitor.read(now).has_goodput
+    assert monitor.read(now).goodput == pytest.approx([8e3, 4e6])
+
+
 def test_a_report_that_is_a_frame_behind_is_no_drop_out():
     monitor, now = after(8, lambda now: [30 * now, 30 * now - 6 * (now > 7.5)])
     assert monitor.read(now).verdict()[1] is True
@@ -129,6 +142,10 @@ def test_users_drop_out_under_beamforming_and_come_back(environment, tmp_path):
 
 def test_each_user_shows_its_share_of_a_file(environment):
     run(environment, "progress", "--users", 2, "--power-db", 10, "--repair", "endless")
+
+
+def test_ofdm_maps_the_gain_and_gives_the_goodput(environment):
+    run(environment, "wideband", "--waveform", "ofdm", "--users", 3, "--power-db", 10)
 
 
 def test_wrong_input_is_survived_and_a_signal_ends_it(environment):

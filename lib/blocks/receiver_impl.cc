@@ -223,6 +223,7 @@ private:
             for (const Packet& packet : packets) {
                 d_log.add(packet.sequence, packet.last);
                 d_bytes += packet.repair ? 0 : packet.size;
+                d_payload_bytes += packet.size;
                 d_repair_packets += packet.repair;
                 bad -= codewords_for(packet.size);
             }
@@ -289,6 +290,7 @@ private:
                         {"packets", pmt::from_long(packets)},
                         {"bad_codewords", pmt::from_long(bad)},
                         {"total_packets", pmt::from_long(d_log.packets)},
+                        {"total_bytes", pmt::from_long(d_payload_bytes)},
                         {"total_lost", pmt::from_long(d_log.lost)}});
         report = with_frequencies(frame, report);
         if (carries && heard(d_llrs))
@@ -323,6 +325,8 @@ private:
     /// The most in one frame.
     int d_tones = 0;
     dsp::LossLedger d_ledger;
+    /// Of plain and repair packets together.
+    long d_payload_bytes = 0;
     double d_snr_sum = 0;
 };
 

@@ -39,6 +39,11 @@ def _field(message: Any, key: str) -> Any:
         return None
 
 
+def _total(frame: Any, key: str) -> int | None:
+    total = _field(frame, key)
+    return total if isinstance(total, int) and total >= 0 else None
+
+
 def _spacing(frequencies: Any) -> float | None:
     """Of a wideband sounding's frequencies. Raises MessageError if no report can carry them."""
     if frequencies is None:
@@ -127,15 +132,14 @@ class reporter(kept_block):
             self._counts.drop("sounding", error)
             return
         channel, variance = self._average.update(estimate, variance)
-        snr_db, packets = _field(self._frame, "snr_db"), _field(self._frame, "total_packets")
+        snr_db, packets = _field(self._frame, "snr_db"), _total(self._frame, "total_packets")
         if not (isinstance(snr_db, float) and abs(snr_db) <= 200):
             snr_db = None
-        if not (isinstance(packets, int) and packets >= 0):
-            packets = None
         report = Report(
             self._user, channel, variance, snr_db=snr_db, packets=packets, spacing=spacing
         )
-        self._last = replace(report, progress=self._progress)
+        payload_bytes = _total(self._frame, "total_bytes")
+        self._last = replace(report, progress=self._progress, payload_bytes=payload_bytes)
         self._client.send(replace(self._last, loss=self._loss(packets)))
         self._frame = pmt.PMT_NIL
 

@@ -9,7 +9,7 @@ from ..design import max_min_covariance
 from ..design.band_problem import ROUGH, BandProblem
 from ..theory.rates import squared
 from ..wideband import Response
-from .prediction import Channels, as_response
+from .prediction import Channels, as_response, effective_snr
 
 # A user that was left out returns only with this much to spare.
 HYSTERESIS_DB = 1.0
@@ -17,11 +17,6 @@ HYSTERESIS_DB = 1.0
 _SILENT = 1e-10
 # Indoors, more bands than these gain under 0.1 dB.
 _BANDS = 8
-
-
-def _effective(snrs: np.ndarray) -> np.ndarray:
-    """For each user, the constant SNR that has the mean rate of its frequencies."""
-    return np.asarray(np.expm1(np.log1p(snrs).mean(axis=1)))
 
 
 def _together(response: Response, antenna_limit: float | None, bands: int | None) -> float:
@@ -48,7 +43,7 @@ def admit(
     handicaps = np.where(left_out, 10 ** (-HYSTERESIS_DB / 20), 1.0)
     response = Response(response.values * handicaps[:, None, None], response.frequencies)
     gains = squared(response.values).sum(axis=1)
-    strengths, open_loop = _effective(gains), _effective(gains / response.antennas)
+    strengths, open_loop = effective_snr(gains), effective_snr(gains / response.antennas)
     order = np.argsort(-strengths, kind="stable")
 
     def too_many(count: int) -> bool:

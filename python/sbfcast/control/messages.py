@@ -58,6 +58,7 @@ class Report:
     loss: float | None = None
     progress: Progress | None = None
     spacing: float | None = None
+    payload_bytes: int | None = None
 
     @property
     def waveform(self) -> str:
@@ -141,6 +142,7 @@ def decode_report(data: bytes) -> Report:
         loss=_number(fields, "loss", 0, 1),
         progress=_progress(fields.get("progress")),
         spacing=spacing,
+        payload_bytes=_count(fields, "payload_bytes"),
     )
 
 

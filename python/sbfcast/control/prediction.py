@@ -26,6 +26,11 @@ def subcarrier_gain_db(waveform: str) -> float:
     return -10 * math.log10(OCCUPIED) if waveform == OFDM else 0.0
 
 
+def effective_snr(snrs: np.ndarray) -> np.ndarray:
+    """From users x frequencies, each user's constant SNR of the same mean rate. Not in dB."""
+    return np.asarray(np.expm1(np.log1p(snrs).mean(axis=1)))
+
+
 def as_response(H: Channels) -> Response:
     """A flat channel is the case of one frequency."""
     return H if isinstance(H, Response) else Response(H[:, :, None], np.zeros(1))

@@ -42,6 +42,7 @@ def describe(
         "capacity_bits": design.capacity_bits if design else None,
         "modulation": mode.modulation if mode else None,
         "fec": mode.fec if mode else None,
+        "payload_bytes": [_or_nan(report.payload_bytes) for report in reports] or unknown,
         "waveform": settings.waveform,
         "bands": design.bands if design else None,
         "effective_snr_db": unknown,

@@ -13,6 +13,7 @@ from ..blocks.erasure import file_encoder
 from ..erasure.bundle import Bundle
 from ..errors import InputError
 from ..flowgraphs.demo import DemoGraph
+from ..wideband import OFDM
 from .display import require_display
 
 try:
@@ -30,6 +31,8 @@ _LOAD = 6.4e6
 # With --repair: a file of this many bytes for each sample a second lasts about 20 s.
 _FILE_SIZE = 0.6
 _POWER_REACH_DB = (-10, 20)
+# The wideband link is shown as it would run at this rate, though the simulation is far slower.
+_WIDEBAND_RATE = 20e6
 
 
 def sample_rate_for(users: int) -> float:
@@ -56,14 +59,16 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
         min_snr_db=-100,
     )
     low, high = np.clip(np.add(args.power_db, _POWER_REACH_DB), -200, 200)
+    is_wideband = args.waveform == OFDM
     board = dashboard(
-        sample_rate,
+        _WIDEBAND_RATE if is_wideband else sample_rate,
         graph.users,
         scheme=args.scheme,
         on_scheme=graph.designer.set_scheme,
         power_db=args.power_db,
         on_power=graph.set_power_db,
         power_range=(low, high),
+        simulated=is_wideband,
     )
     noise = np.random.default_rng(args.seed).bytes
     if args.repair is None:
@@ -78,6 +83,8 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
     for receiver, port in zip(graph.receivers, symbol_ports(args.users), strict=True):
         graph.msg_connect(receiver, "symbols", board, port)
     title = f"sbfcast demo: {args.antennas} antennas, {args.users} users, simulated channel"
+    if is_wideband:
+        title += f", OFDM at {_WIDEBAND_RATE / 1e6:g} MS/s in slow motion"
     board.widget().setWindowTitle(title)
     return graph, board
 

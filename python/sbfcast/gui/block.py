@@ -21,7 +21,9 @@ _SPECTRUM_SAMPLES = 4096
 
 
 class dashboard(gr.hier_block2):
-    """Shows each user's SNR and packet rate, a constellation, a spectrum, W* and the rate.
+    """Shows each user's SNR and goodput, a constellation, a spectrum, W* and the rate.
+
+    With OFDM it also maps each user's SNR over frequency, before and after the design.
 
     Inputs: a complex stream for the spectrum; a designer's `status`; and for each of `users` its
     receiver's symbols, on `symbols0`, `symbols1` and so on, or on `symbols` if there is just one.
@@ -33,6 +35,8 @@ class dashboard(gr.hier_block2):
             no mention; they lack only a constellation.
         scheme, on_scheme: with `on_scheme`, a selector starts at `scheme` and calls it.
         power_db, on_power, power_range: likewise, for a power control.
+        simulated: reckon the goodput of `users` by their samples, at `sample_rate`, and not by
+            the clock. It is for a simulation that is slower or faster than real time.
     """
 
     def __init__(
@@ -45,6 +49,7 @@ class dashboard(gr.hier_block2):
         power_db: float = 0.0,
         on_power: Callable[[float], object] | None = None,
         power_range: tuple[float, float] = (-10.0, 20.0),
+        simulated: bool = False,
     ) -> None:
         if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):
             raise InputError("the dashboard needs Qt; make a QApplication, or choose QT GUI in GRC")
@@ -60,7 +65,7 @@ class dashboard(gr.hier_block2):
             inputs.number("the dashboard's power in dB", power_db, *power_range)
             self._power = PowerControl(power_db, power_range, _guarded(on_power))
 
-        self._feed = Feed([str(user) for user in users])
+        self._feed = Feed([str(user) for user in users], sample_rate if simulated else None)
         for port in self._feed.ports:
             self.message_port_register_hier_in(port)
             self.msg_connect(self, port, self._feed, port)
@@ -73,8 +78,12 @@ class dashboard(gr.hier_block2):
         return self._view
 
     def set_sample_rate(self, sample_rate: float) -> None:
-        """Relabel the spectrum. Like the other setters, it is safe from any thread."""
-        _show(self._view.spectrum, inputs.number("the sample rate", sample_rate, 1, 1e12))
+        """Relabel the frequencies. Like the other setters, it is safe from any thread."""
+        sample_rate = inputs.number("the sample rate", sample_rate, 1, 1e12)
+        if self._feed.simulated_rate:
+            self._feed.simulated_rate = sample_rate
+        for panel in (self._view.spectrum, self._view.maps):
+            _show(panel, sample_rate)
 
     def set_scheme(self, scheme: str) -> None:
         """Move the selector, without calling `on_scheme`."""

@@ -19,7 +19,9 @@ from ..control.counters import Counters
 from ..control.messages import MessageError
 from .readings import Air, Monitor, Reading
 
-_FIGURES = [pmt.intern(key) for key in ("total_packets", "total_lost", "snr_db")]
+_FIGURES = [
+    pmt.intern(key) for key in ("total_packets", "total_lost", "snr_db", "total_bytes", "offset")
+]
 _AIR = [pmt.intern(key) for key in Air._fields]
 
 
@@ -29,9 +31,12 @@ def symbol_ports(count: int) -> list[str]:
 
 
 class Feed(kept_block):
-    def __init__(self, users: Sequence[str]) -> None:
+    """With a `simulated_rate`, the receivers' samples at that rate are the clock for goodput."""
+
+    def __init__(self, users: Sequence[str], simulated_rate: float | None = None) -> None:
         super().__init__("sbfcast_dashboard_feed")
         self.users = tuple(users)
+        self.simulated_rate = simulated_rate
         self.counts = Counters("malformed")
         self._lock = threading.Lock()
         self._monitor = Monitor()
@@ -73,11 +78,14 @@ class Feed(kept_block):
         self._symbols[user] = now, pmt.cdr(message)
         # Symbols from a modem of the user's own come without a receiver's figures.
         with suppress(ValueError, TypeError):
-            packets, lost, snr_db = (
+            packets, lost, snr_db, payload_bytes, offset = (
                 pmt.to_double(pmt.dict_ref(frame, key, pmt.PMT_NIL)) for key in _FIGURES
             )
+            air_time = offset / self.simulated_rate if self.simulated_rate else None
             with self._lock:
-                self._monitor.add_frame(user, int(packets), int(lost), snr_db, now)
+                self._monitor.add_frame(
+                    user, int(packets), int(lost), snr_db, now, payload_bytes, air_time
+                )
             *counts, cause = (pmt.dict_ref(frame, key, pmt.PMT_NIL) for key in _AIR)
             bursts, tones, steps = map(pmt.to_long, counts)
             named = pmt.symbol_to_string(cause) if pmt.is_symbol(cause) else None

@@ -23,6 +23,8 @@ import pyqtgraph as pg
 INK, FAINT, RULE = "#1f2933", "#616e7c", "#d9dee3"
 GOOD, BAD, UNKNOWN = "#0072B2", "#D55E00", "#b8c2cc"
 _SEGMENT = 256
+# A plot of up to this many pixels has room for only a few labels.
+_LOW_PLOT = 110
 
 
 class Panel(QtWidgets.QFrame):
@@ -52,13 +54,14 @@ class Panel(QtWidgets.QFrame):
             self.plot.setLabel("bottom", x_label, color=FAINT)
             self.plot.getAxis("bottom").enableAutoSIPrefix(False)
         self.heading = QtWidgets.QBoxLayout(QtWidgets.QBoxLayout.TopToBottom, spacing=2)
-        self.heading.addWidget(QtWidgets.QLabel(title, objectName="title"))
+        self.title = QtWidgets.QLabel(title, objectName="title")
+        self.heading.addWidget(self.title)
         self.heading.addWidget(self.note, 1)
         layout = QtWidgets.QVBoxLayout(self, spacing=6)
         layout.setContentsMargins(12, 10, 12, 6)
         layout.addLayout(self.heading)
         layout.addWidget(self.plot, 1)
-        self._limits = (0.0, 0.0)
+        self._limits, self._is_low = (0.0, 0.0), False
 
     def add(self, item: Any) -> Any:
         self.plot.addItem(item)
@@ -69,10 +72,12 @@ class Panel(QtWidgets.QFrame):
         foot, top = self._limits
         # The padding has room for a little overshoot.
         span = top - foot
-        if low < foot or high > top + 0.07 * span or high - low < 0.65 * span:
-            step = _round_step((high - low) / 5)
+        was_low, self._is_low = self._is_low, self.plot.height() <= _LOW_PLOT
+        is_off = low < foot or high > top + 0.07 * span or high - low < 0.65 * span
+        if is_off or was_low != self._is_low:
+            step = _round_step((high - low) / (3 if self._is_low else 5))
             foot, top = step * math.floor(low / step), step * math.ceil(high / step - 0.1)
-            if (foot, top) == self._limits:
+            if (foot, top) == self._limits and was_low == self._is_low:
                 return foot
             self._limits = foot, top
             self.plot.setYRange(foot, top, padding=0.09)
@@ -83,6 +88,17 @@ class Panel(QtWidgets.QFrame):
 def _round_step(least: float) -> float:
     decade = 10.0 ** math.floor(math.log10(least))
     return next(decade * size for size in (1, 2, 5, 10) if decade * size >= least)
+
+
+def frequency_axis(plot: Any, sample_rate: float, low: float, high: float) -> float:
+    """Span these shares of the sample rate. Returns the sample rate in the axis's unit."""
+    unit, size = ("MHz", 1e6) if sample_rate >= 4e6 else ("kHz", 1e3)
+    width = sample_rate / size
+    plot.setLabel("bottom", unit, color=FAINT)
+    plot.setXRange(low * width, high * width, padding=0)
+    step = _round_step((high - low) * width / 5)
+    plot.getAxis("bottom").setTickSpacing(step, step)
+    return width
 
 
 def short_names(users: Sequence[str]) -> list[str]:
@@ -155,17 +171,25 @@ class SnrPanel(UserBars):
 
 
 class PacketPanel(UserBars):
-    def __init__(self) -> None:
-        super().__init__("Good packets a second")
-        self.note.setText(f"over the last {WINDOW_SECONDS:g} s    orange: losing packets")
+    """Goodput; or packets a second, if some user does not report its bytes."""
+
+    def __init__(self, simulated: bool) -> None:
+        super().__init__("Goodput")
+        span = "in simulated time" if simulated else f"last {WINDOW_SECONDS:g} s"
+        self.note.setText(f"{span}   orange: losses")
         self.lost = self.add(pg.ScatterPlotItem(symbol="x", size=12, brush=BAD, pen=None))
         self.cover(0, 10)
 
     def draw(self, reading: Reading) -> None:
-        self.cover(0, max(1, reading.best_rate))
-        self.draw_bars(reading, reading.packet_rate, 0)
+        values, title, least = reading.packet_rate, "Good packets a second", 1.0
+        if reading.has_goodput:
+            values, title, least = reading.goodput / 1e6, "Goodput, Mb/s", 0.01
+        top = max(least, np.nan_to_num(values).max(initial=0))
+        self.title.setText(title)
+        self.cover(0, top)
+        self.draw_bars(reading, values, 0)
         x = np.flatnonzero(reading.packet_rate <= 0.02 * reading.best_rate)
-        self.lost.setData(x, np.full(len(x), 0.15 * max(1, reading.best_rate)))
+        self.lost.setData(x, np.full(len(x), 0.15 * top))
 
 
 class ProgressPanel(UserBars):
@@ -233,12 +257,8 @@ class SpectrumPanel(Panel):
 
     @QtCore.pyqtSlot(float)
     def show_value(self, sample_rate: float) -> None:
-        unit, size = ("MHz", 1e6) if sample_rate >= 4e6 else ("kHz", 1e3)
-        self._frequencies = np.fft.fftshift(np.fft.fftfreq(_SEGMENT)) * sample_rate / size
-        self.plot.setLabel("bottom", unit, color=FAINT)
-        self.plot.setXRange(self._frequencies[0], -self._frequencies[0], padding=0)
-        step = _round_step(sample_rate / size / 5)
-        self.plot.getAxis("bottom").setTickSpacing(step, step)
+        width = frequency_axis(self.plot, sample_rate, -0.5, 0.5)
+        self._frequencies = np.fft.fftshift(np.fft.fftfreq(_SEGMENT)) * width
 
     def draw(self, samples: np.ndarray) -> None:
         segments = np.nan_to_num(samples).reshape(-1, _SEGMENT) * np.blackman(_SEGMENT)

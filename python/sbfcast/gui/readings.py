@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..control.prediction import effective_snr
+from ..control.status import MAPS
 from ..schemes import SCHEMES
 
 # Packet rates are averaged over this long, or over three reports if those take longer.
@@ -37,6 +39,11 @@ class Air(NamedTuple):
     cause: str | None = None
 
 
+def over_the_band_db(map_db: np.ndarray) -> np.ndarray:
+    """For each user, the constant SNR that has the mean rate of its frequencies."""
+    return 10 * np.log10(effective_snr(10 ** (map_db / 10)))
+
+
 def _nothing() -> np.ndarray:
     return np.empty(0)
 
@@ -61,6 +68,12 @@ class Reading:
     rank: int = 0
     eigenvalues: np.ndarray = field(default_factory=_nothing)
     history: tuple[RatePoint, ...] = ()
+    goodput: np.ndarray = field(default_factory=_nothing)
+    """The bits a second in good packets."""
+    frequencies: np.ndarray = field(default_factory=_nothing)
+    """In sample rates. The two maps are users x frequencies."""
+    snr_map_db: np.ndarray = field(default_factory=_nothing)
+    open_loop_map_db: np.ndarray = field(default_factory=_nothing)
 
     @property
     def snr_db(self) -> np.ndarray:
@@ -84,6 +97,19 @@ class Reading:
     @property
     def has_progress(self) -> bool:
         return bool(np.isfinite(self.progress).any())
+
+    @property
+    def has_goodput(self) -> bool:
+        return not (np.isnan(self.goodput) & (self.packet_rate > 0)).any()
+
+    @property
+    def has_maps(self) -> bool:
+        return len(self.frequencies) > 1
+
+    def worst_of(self, map_db: np.ndarray) -> float:
+        """The least SNR over the band, among the users served."""
+        served = [user not in self.left_out for user in self.users]
+        return float(over_the_band_db(map_db)[served if any(served) else slice(None)].min())
 
     def verdict(self) -> tuple[str, bool | None]:
         """A headline, and whether it is good news; None if it is neither."""
@@ -114,13 +140,27 @@ class Reading:
         return ("The one user is receiving" if count == 1 else f"All {count} users keep up"), True
 
 
+def _slope(times: np.ndarray, totals: np.ndarray) -> float:
+    """By least squares, which one late report hardly moves."""
+    times = times - times.mean()
+    return float(times @ (totals - totals[0]) / (times @ times)) if times.any() else math.nan
+
+
 class _UserMeter:
-    """One user's recent totals of good and lost packets, and its SNR."""
+    """One user's recent totals of good and lost packets and of bytes, and its SNR."""
 
     def __init__(self) -> None:
-        self._reports: deque[tuple[float, float, float, float]] = deque()
+        self._reports: deque[tuple[float, ...]] = deque()
 
-    def add(self, now: float, packets: float, snr_db: float, lost: float = math.nan) -> None:
+    def add(
+        self,
+        now: float,
+        packets: float,
+        snr_db: float,
+        payload_bytes: float,
+        lost: float = math.nan,
+        air_time: float | None = None,
+    ) -> None:
         if math.isnan(packets + snr_db):
             return
         if self._reports:
@@ -129,7 +169,9 @@ class _UserMeter:
                 return
             if packets < self._reports[-1][1]:
                 self._reports.clear()
-        self._reports.append((now, packets, snr_db, lost))
+        self._reports.append(
+            (now, packets, snr_db, lost, payload_bytes, now if air_time is None else air_time)
+        )
         while len(self._reports) > 3 and self._reports[0][0] < now - WINDOW_SECONDS:
             self._reports.popleft()
 
@@ -139,19 +181,21 @@ class _UserMeter:
         first, last = self._reports[0][0], self._reports[-1][0]
         return now - last <= max(WINDOW_SECONDS, last - first)
 
-    def read(self, now: float) -> tuple[float, float, float]:
-        """Packets a second, the SNR and the share lost. One who hears no frames has no SNR."""
+    def read(self, now: float) -> tuple[float, float, float, float]:
+        """Packets a second, bits a second, the SNR and the share lost.
+
+        One who hears no frames has no SNR.
+        """
         if not self.is_live(now):
-            return 0.0 if self._reports else math.nan, math.nan, math.nan
-        times, packets, snr_db, lost = np.array(self._reports).T
+            rate = 0.0 if self._reports else math.nan
+            return rate, rate, math.nan, math.nan
+        times, packets, snr_db, lost, payload_bytes, air_times = np.array(self._reports).T
         if len(times) < 3 or times[0] == times[-1]:
-            return math.nan, snr_db[-1], math.nan
+            return math.nan, math.nan, snr_db[-1], math.nan
         good, bad = packets[-1] - packets[0], lost[-1] - lost[0]
         # A loss is counted only when a later packet arrives.
         loss = bad / (good + bad) if good else math.nan
-        # The least-squares slope, which one late report hardly moves.
-        times -= times.mean()
-        return times @ (packets - packets[0]) / (times @ times), snr_db[-1], loss
+        return _slope(times, packets), 8 * _slope(air_times, payload_bytes), snr_db[-1], loss
 
 
 class Monitor:
@@ -178,19 +222,36 @@ class Monitor:
             max(causes, key=causes.__getitem__, default=None),
         )
 
-    def add_frame(self, user: str, packets: int, lost: int, snr_db: float, now: float) -> None:
-        """Take a receiver's own totals, which count for more than its reports while they come."""
-        self._local[user].add(now, packets, snr_db, lost)
+    def add_frame(
+        self,
+        user: str,
+        packets: int,
+        lost: int,
+        snr_db: float,
+        now: float,
+        payload_bytes: float = math.nan,
+        air_time: float | None = None,
+    ) -> None:
+        """Take a receiver's own totals, which count for more than its reports while they come.
+
+        In a simulation, goodput is reckoned by `air_time`.
+        """
+        self._local[user].add(now, packets, snr_db, payload_bytes, lost, air_time)
 
     def add(self, status: Mapping[str, Any], now: float) -> None:
         """Take a designer's status. Anything else raises, and changes nothing."""
         users = [str(user) for user in status["users"]]
-        columns = np.array([status[key] for key in ("packets", "measured_snr_db", "snr_db")], float)
-        reports = dict(zip(users, columns[:2].T.tolist(), strict=True))
+        payload_bytes = status.get("payload_bytes", [math.nan] * len(users))
+        columns = np.array(
+            [status["packets"], status["measured_snr_db"], payload_bytes, status["snr_db"]], float
+        )
+        reports = dict(zip(users, columns[:3].T.tolist(), strict=True))
+        frequencies = np.array(status.get("frequencies", ()), float)
+        shape = len(users), len(frequencies)
         scheme, rate, capacity = status["scheme"], status["rate_bits"], status["capacity_bits"]
         fields = {
             "users": tuple(reports),
-            "predicted_snr_db": columns[2],
+            "predicted_snr_db": columns[3],
             "progress": np.array(status.get("progress", [math.nan] * len(users)), float).reshape(
                 len(users)
             ),
@@ -199,6 +260,8 @@ class Monitor:
             "mode": status["modulation"] and f"{status['modulation']} {status['fec']}",
             "rank": int(status["rank"] or 0),
             "eigenvalues": np.array(status["eigenvalues"], float),
+            "frequencies": frequencies,
+            **{name: np.array(status.get(name, ()), float).reshape(shape) for name in MAPS},
         }
         if scheme in SCHEMES:
             # A design outlives its users, and has no rate once they are gone.
@@ -216,11 +279,12 @@ class Monitor:
             local if (local := self._local.get(user)) and local.is_live(now) else reported
             for user, reported in self._meters.items()
         ]
-        rates, snr_db, loss = np.reshape([meter.read(now) for meter in meters], (-1, 3)).T
+        rates, goodput, snr_db, loss = np.reshape([meter.read(now) for meter in meters], (-1, 4)).T
         return Reading(
             measured_snr_db=snr_db,
             packet_rate=rates,
             loss=loss,
+            goodput=goodput,
             air=self._recent_air(now),
             history=tuple(point._replace(time=point.time - now) for point in self._history),
             **self._status,

@@ -10,6 +10,7 @@ from PyQt5 import QtCore, QtWidgets
 
 from . import panels
 from .feed import Feed
+from .maps import Maps
 from .panels import BAD, FAINT, GOOD, INK, RULE
 from .readings import WINDOW_SECONDS, Air, Reading
 
@@ -53,7 +54,8 @@ class View(QtWidgets.QFrame):
         self.air.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
-        self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel()
+        self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel(bool(feed.simulated_rate))
+        self.maps = Maps(sample_rate)
         self.progress = panels.ProgressPanel()
         self.constellation = panels.ConstellationPanel()
         self.spectrum = panels.SpectrumPanel(sample_rate)
@@ -84,8 +86,10 @@ class View(QtWidgets.QFrame):
         for panel in (self.constellation, self.spectrum, self.eigenvalues, self.rate):
             bottom.addWidget(panel, 1)
         self.constellation.setVisible(bool(self._feed.users))
+        plots.addWidget(self.maps, 8)
         plots.addWidget(self.snr, 5)
-        traffic = QtWidgets.QHBoxLayout()
+        self._plots, self._traffic = plots, QtWidgets.QHBoxLayout()
+        traffic = self._traffic
         traffic.addWidget(self.packets, 1)
         traffic.addWidget(self.progress, 1)
         plots.addLayout(traffic, 4)
@@ -97,8 +101,18 @@ class View(QtWidgets.QFrame):
         grid.setColumnStretch(1, 1)
         grid.setRowStretch(1, 1)
 
+    def _make_room_for_maps(self) -> None:
+        """The SNR bars move down beside the goodput, and stay there."""
+        if self._traffic.indexOf(self.snr) < 0:
+            self._plots.removeWidget(self.snr)
+            self._traffic.insertWidget(0, self.snr, 1)
+            self.snr.note.setText("ticks: predicted")
+
     def refresh(self) -> None:
         self.reading = reading = self._feed.reading()
+        if reading.has_maps:
+            self._make_room_for_maps()
+        self.maps.draw(reading)
         text, good = reading.verdict()
         colour = {True: GOOD, False: BAD, None: FAINT}[good]
         self.headline.setText(f'<font color="{colour}">{text}</font>')
