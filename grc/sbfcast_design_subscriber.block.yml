@@ -13,6 +13,13 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: waveform
+  label: Designs For
+  dtype: enum
+  default: 'None'
+  options: ['None', "'single-carrier'"]
+  option_labels: [Any waveform, Single carrier]
+  hide: part
 - id: keys
   label: Key Folder
   dtype: string
@@ -32,7 +39,7 @@ asserts:
 
 templates:
   imports: from gnuradio import sbfcast
-  make: sbfcast.design_subscriber(${endpoint}, antennas=${antennas}, keys=${keys})
+  make: sbfcast.design_subscriber(${endpoint}, antennas=${antennas}, keys=${keys}, waveform=${waveform})
 
 documentation: |-
   Brings designs from an SBF Designer block or "sbfcast designer" to a transmitter, precoder or receiver. It gets the current design on connecting, and then each new one. Either end may start first, or restart.
@@ -41,6 +48,7 @@ documentation: |-
 
   Endpoint: the designer's design endpoint.
   Antennas: designs of another size are counted and dropped.
+  Designs For: with Single carrier, so are designs for OFDM.
   Key Folder: made by "sbfcast keygen"; needed if the designer has one.
 
   Like any message source, this block runs until the flowgraph is stopped.

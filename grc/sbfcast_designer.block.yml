@@ -8,6 +8,23 @@ parameters:
   label: Channels (M x N)
   dtype: raw
   default: 'None'
+- id: waveform
+  label: Waveform
+  dtype: enum
+  default: "'single-carrier'"
+  options: ["'single-carrier'", "'ofdm'"]
+  option_labels: [Single carrier, OFDM]
+  hide: ${ 'none' if 'ofdm' in str(waveform) else 'part' }
+- id: bands
+  label: Bands
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if 'ofdm' in str(waveform) or bands else 'all' }
+- id: spacing
+  label: Subcarrier Spacing
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if 'ofdm' in str(waveform) or spacing else 'all' }
 - id: antennas
   label: Antennas (0 = any)
   dtype: int
@@ -83,6 +100,12 @@ parameters:
   dtype: int
   default: '4096'
   hide: part
+- id: save_channels
+  label: Save Channels
+  category: Users
+  dtype: file_save
+  default: ''
+  hide: ${ 'none' if save_channels else 'part' }
 - id: design_endpoint
   label: Design Endpoint
   category: Network
@@ -120,6 +143,8 @@ asserts:
 - ${ 0 <= seed < 2**32 }
 - ${ antenna_limit is None or 0 < antenna_limit <= 1 }
 - ${ codebook_size is None or 1 <= codebook_size <= 32 }
+- ${ bands is None or ('ofdm' in str(waveform) and 1 <= bands <= 64) }
+- ${ spacing is None or ('ofdm' in str(waveform) and 0 < spacing <= 1) }
 - ${ margin_db >= 0 }
 - ${ interval >= 0 }
 - ${ expiry >= 1 }
@@ -135,7 +160,8 @@ templates:
         refine=${refine}, antenna_limit=${antenna_limit}, design_endpoint=${design_endpoint},
         report_endpoint=${report_endpoint}, keys=${keys}, min_snr_db=${min_snr_db},
         rate_control=${rate_control}, margin_db=${margin_db}, interval=${interval},
-        expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size})
+        expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size},
+        waveform=${waveform}, bands=${bands}, spacing=${spacing}, save_channels=${save_channels})
   callbacks:
   - set_channels(${channels})
   - set_scheme(${scheme})
@@ -147,6 +173,9 @@ documentation: |-
   Designs transmit weights that maximise the worst user's rate, on a thread of its own. Each design goes to the design port and over ZMQ, where a late subscriber also gets it.
 
   Channels: None designs from the reports of SBF Reporter blocks. A matrix, users by antennas, is used in their place, as is one sent to the channel port (a vector of rows, or a complex vector or PDU of the rows end to end).
+  Waveform: that of the transmitter and receivers. Reports of the other are counted and dropped.
+  Bands: for OFDM, 1 to 64, or None for the fewest that come close to the capacity.
+  Subcarrier Spacing: for OFDM, Channels may have a third axis of frequencies, this share of the sample rate apart.
   Power: the transmit power for such a matrix. Reports already include it.
   Refine: improve fixed weights by local ascent. Without it they are the paper's.
   Antenna Limit: the largest share of the power on one antenna, or None.
@@ -154,6 +183,7 @@ documentation: |-
   Rate Control: also set the transmitter's modulation and code, with Margin to spare.
   Least SNR: the weakest reporting users are left out, and named, until the rest can have this.
   Expiry: a user that sends no report for this long is forgotten.
+  Save Channels: a .npy file to which each reported channel is added, with its time and its user's name.
   Endpoints: where to bind. Leave one empty for no socket.
   Key Folder: made by "sbfcast keygen". Use one whenever an endpoint is not on loopback.
 

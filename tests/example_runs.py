@@ -85,6 +85,20 @@ def closed_loop(top):
     assert len(heard.data()) > 10_000 and is_text(bytes(heard.data()))
 
 
+def ofdm_room(top):
+    view, heard = top.dashboard.widget(), _tap(top, top.receiver_d, blocks.vector_sink_b)
+
+    def carries(low, high):
+        goodput = view.reading.goodput
+        return view.maps.isVisible() and goodput.size == 4 and low < goodput.min() < high
+
+    yield from until(lambda: carries(15e6, 40e6), lambda: view.reading)
+    view.findChild(PowerControl).number.setValue(25)
+    yield from until(lambda: carries(45e6, 58e6), lambda: view.reading)
+    assert top.designer.design().bands > 1
+    assert len(heard.data()) > 10_000 and is_text(bytes(heard.data()))
+
+
 def _closes_the_loop(top, users):
     view = top.dashboard.widget()
 

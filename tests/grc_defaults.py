@@ -35,6 +35,8 @@ BAD = {
     "designer": {"expiry": "0"},
     "erasure_decoder": {"overwrite": "True"},
     "file_encoder": {"repair": "-1"},
+    "ofdm_receiver": {"max_offset": "1"},
+    "ofdm_transmitter": {"prefix": "7"},
     "precoder": {"antennas": "3"},
     "receiver": {"max_offset": "1"},
     "reporter": {"user": "two words"},

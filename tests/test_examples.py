@@ -19,7 +19,7 @@ from virtual_radio import each_of
 from virtual_radio.models import B210, HACKRF, N310, RTL_SDR, TWO_X310, X310, X410
 
 RUNS = TESTS / "example_runs.py"
-RADIOS = ["usrp_tx_2", "usrp_tx_4", "usrp_rx", "usrp_loopback"]
+RADIOS = ["usrp_tx_2", "usrp_tx_4", "usrp_rx", "usrp_loopback", "usrp_ofdm_tx", "usrp_ofdm_rx"]
 H = np.array([[1, 0.6j, -0.7, 0.5], [0.5, -1, 0.8j, 0.6j]])
 
 
@@ -45,7 +45,7 @@ def python(environment, *words):
 
 def test_every_example_is_tested_and_described():
     names = {path.stem for path in EXAMPLES}
-    others = {"symbol_level", "closed_loop", "ldpc", "udp_stream", "soapy_rx"}
+    others = {"symbol_level", "closed_loop", "ldpc", "udp_stream", "soapy_rx", "ofdm_room"}
     assert names == {*others, "repair_file", "repair_other_modem", *RADIOS}
     readme = (ROOT / "examples/README.md").read_text()
     assert all(f"`{name}`" in readme for name in names)
@@ -66,6 +66,11 @@ def test_closed_loop_loses_users_under_beamforming_and_regains_them(
 ):
     endpoint = f"ipc://{tmp_path}/r"
     python(environment, RUNS, "closed_loop", programs["closed_loop"], "--report-endpoint", endpoint)
+
+
+def test_ofdm_room_speeds_up_with_the_power(programs, environment, tmp_path):
+    endpoint = f"ipc://{tmp_path}/r"
+    python(environment, RUNS, "ofdm_room", programs["ofdm_room"], "--report-endpoint", endpoint)
 
 
 def running(stack, environment, *words):
@@ -142,7 +147,7 @@ def test_udp_stream_reaches_both_users(programs, environment):
             assert [next(arrivals) for _ in sent] == sent
 
 
-@pytest.mark.parametrize("name", RADIOS)
+@pytest.mark.parametrize("name", [name for name in RADIOS if "ofdm" not in name])
 def test_no_radio_opens_without_a_frequency(name, programs, environment, virtual_radio):
     radio = virtual_radio(H)
     program = radio.start(
@@ -210,6 +215,12 @@ def test_two_x310s_serve_two_users_of_any_usrp(model, programs, environment, vir
     users = [("usrp_rx", "--device", radio.uhd(model), "--channel", user) for user in range(2)]
     serve(radio, "usrp_tx_4", users, programs, environment)
     assert transmit_gains(radio) == [0] * 4 + [7] * 4
+
+
+def test_a_b210_serves_two_users_with_ofdm(programs, environment, virtual_radio):
+    radio = virtual_radio(H[:, :2], B210, power_db=31)
+    users = [("usrp_ofdm_rx", "--channel", user) for user in range(2)]
+    serve(radio, "usrp_ofdm_tx", users, programs, environment)
 
 
 def test_usrp_loopback_closes_the_loop_on_one_b210(programs, environment, virtual_radio):
