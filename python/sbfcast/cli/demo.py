@@ -274,9 +274,10 @@ def _deliver(
         for user, needed in zip(users, needs(graph, carousel), strict=True):
             user["needed"] = needed
     status, design = graph.designer.status(), graph.designer.design()
+    pairs = design.factor.shape[-1] // 2 if design and done.scheme == CODEBOOK else None
     return {
         "scheme": done.scheme,
-        "codebook_size": design.factor.shape[-1] // 2 if done.scheme == CODEBOOK else None,
+        "codebook_size": pairs,
         "bands": status["bands"],
         "modulation": status["modulation"] or "qpsk",
         "fec": status["fec"] or "ctc-1/3",
