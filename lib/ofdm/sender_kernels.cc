@@ -54,13 +54,19 @@ HWY_INLINE void mix_some(const cf* weights, int terms, const cf* streams, int pi
 template <int kTerms>
 HWY_INLINE void mix_band(const BandMix band, const cf* streams, int pitch, cf* spectrum)
 {
-    constexpr int kStep = kMixOverrun + 1;
+    constexpr int kStep = 4;
+    static_assert(kStep - 1 <= kMixOverrun);
     const int terms = kTerms ? kTerms : band.terms;
     int i = band.first;
-    for (; i + kStep < band.end; i += 2 * kStep)
-        mix_some<2 * kStep>(band.weights, terms, streams + band.start + i, pitch, spectrum + i);
-    if (i < band.end)
-        mix_some<kStep>(band.weights, terms, streams + band.start + i, pitch, spectrum + i);
+    streams += band.start;
+    for (; band.end - i > 3 * kStep; i += 4 * kStep)
+        mix_some<4 * kStep>(band.weights, terms, streams + i, pitch, spectrum + i);
+    if (band.end - i > 2 * kStep)
+        mix_some<3 * kStep>(band.weights, terms, streams + i, pitch, spectrum + i);
+    else if (band.end - i > kStep)
+        mix_some<2 * kStep>(band.weights, terms, streams + i, pitch, spectrum + i);
+    else if (band.end > i)
+        mix_some<kStep>(band.weights, terms, streams + i, pitch, spectrum + i);
 }
 
 void mix_bands(const BandMix* bands, int count, const cf* streams, int pitch, cf* spectrum)
