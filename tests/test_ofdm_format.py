@@ -68,6 +68,16 @@ def test_version_1_samples_still_decode():
     assert powers / powers[0] == pytest.approx([1, 0.5, 0.25], rel=0.05)
 
 
+def test_every_simd_level_sends_and_reads_the_same(simd_levels):
+    design, data = banded_design("sbf-alamouti-elliptic", bands=11), air.payload(900)
+    symbols = ofdm_oracle.data_frame(design, packets_of(data), modulation=3, prefix=22)
+    for _ in simd_levels:
+        streams = ofdm_air.send(data, design, modulation="64qam", prefix=22)
+        expect_twin(streams, symbols)
+        got = ofdm_air.receive(streams[0])
+        assert got.data == data and got.counts["snr_db"] > 30
+
+
 def test_the_samples_do_not_depend_on_the_scheduler():
     design, data = banded_design("sbf-alamouti-gaussian"), air.payload(FRAME_BYTES + 500)
     whole, cut = (
@@ -108,6 +118,12 @@ def test_the_level_is_the_same_for_every_modulation_and_hardly_clips(scheme):
         rms = np.sqrt(np.sum(abs(streams.astype(complex)) ** 2) / streams.shape[1])
         assert rms == pytest.approx(counts["level"], rel=0.01)
     assert len(levels) == 1 and 0.28 < min(levels) < 0.41
+
+
+def test_the_preamble_that_every_idle_frame_repeats_does_not_clip():
+    block = sbfcast.ofdm_transmitter(1, amplitude=10)
+    ofdm_air.streams_of(block, air.payload(1))
+    assert block.counts()["clipped"] == 0
 
 
 def test_a_burst_is_tagged_at_both_ends():
