@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM receiver, on raw samples from rooms and imperfect radios."""
 
+import os
+import select
+
 import air
 import numpy as np
 import ofdm_air
 import ofdm_oracle
 import pmt
 import pytest
-from gnuradio import sbfcast
+from gnuradio import blocks, gr, sbfcast
 from ofdm_air import FRAME_BYTES, FRAME_SAMPLES, LEVEL, banded_design, receive, send
 from oracle import complex_normal
 
@@ -62,6 +65,21 @@ def test_the_longest_packet_crosses_in_the_slowest_mode():
         receive(ofdm_air.lab(np.random.default_rng(0), ofdm_air.streams_of(block)[0], -3)).data
         == data
     )
+
+
+def test_a_lone_packet_arrives_while_the_stream_stands_still():
+    top, sender, listener = gr.top_block(), sbfcast.ofdm_transmitter(1), sbfcast.ofdm_receiver()
+    arrived, written = os.pipe()
+    top.connect(sender, listener, blocks.file_descriptor_sink(1, written))
+    top.start()
+    try:
+        for data in (b"first", b"second"):
+            sender._post(pmt.intern("packets"), air.pdu(data))
+            assert select.select([arrived], [], [], 60)[0] and os.read(arrived, 100) == data
+    finally:
+        sender.finish()
+        top.wait()
+        os.close(arrived)
 
 
 def test_a_longer_prefix_holds_longer_echoes():
