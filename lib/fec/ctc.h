@@ -19,17 +19,22 @@ class CtcEncoder {
 public:
     CtcEncoder(int info_bits, int coded_bits);
 
-    /// One bit a byte, in and out. Only the lowest bit of each input byte counts.
-    void encode(const uint8_t* bits, uint8_t* coded);
+    /// Encodes `count` consecutive words; 16 take little longer than one. One bit a byte, in and
+    /// out. Only the lowest bit of each input byte counts.
+    void encode(const uint8_t* bits, uint8_t* coded, int count = 1);
 
     int info_bits() const { return 2 * static_cast<int>(d_interleaver.size()); }
     int coded_bits() const { return static_cast<int>(d_source.size()); }
 
 private:
+    /// Fills d_coded from the first third of d_streams.
+    void encode_slices();
+
     std::vector<uint16_t> d_interleaver;
     std::vector<uint16_t> d_source; // of each coded bit, in d_streams
-    std::vector<uint8_t> d_couples; // 2 A + B, in natural and in interleaved order
-    std::vector<uint8_t> d_streams;
+    /// Each entry has a bit for each word. d_streams is A and B in turn, then Y1 and W1, then Y2
+    /// and W2.
+    std::vector<uint16_t> d_streams, d_interleaved, d_coded;
 };
 
 /// Scaled max-log-MAP. Every SIMD level gives the same bits.

@@ -37,10 +37,11 @@ uint32_t packet_crc(const Cargo& cargo, int codeword, const uint8_t* packet, int
 
 } // namespace
 
-void PacketEncoder::append(const Packet& packet, Cargo& cargo, std::vector<uint8_t>& bits)
+void PacketEncoder::append(const Packet& packet, Cargo& cargo)
 {
-    uint8_t bytes[codewords_for(kMaxPayload) * kCodewordBytes], info[kCodewordBits];
-    const int codewords = codewords_for(packet.size), width = kCodes[cargo.code].coded_bits;
+    const int codewords = codewords_for(packet.size);
+    d_bytes.resize((cargo.length + codewords) * kCodewordBytes);
+    uint8_t* bytes = &d_bytes[cargo.length * kCodewordBytes];
     std::fill_n(bytes, codewords * kCodewordBytes, 0);
     endian::store_big_u32(bytes, packet.sequence);
     const int flags = (packet.last ? kLastFlag : 0) | (packet.repair ? kRepairFlag : 0);
@@ -48,20 +49,26 @@ void PacketEncoder::append(const Packet& packet, Cargo& cargo, std::vector<uint8
     std::copy_n(packet.payload, packet.size, bytes + kPayloadStart);
     endian::store_big_u32(bytes + kPayloadStart + packet.size,
                           packet_crc(cargo, cargo.length, bytes, packet.size));
-    bits.resize((cargo.length + codewords) * width);
-    for (int i = 0; i < codewords; i++) {
-        unpack(bytes + i * kCodewordBytes, kCodewordBytes, info);
-        encode(cargo.code, info, &bits[cargo.length++ * width]);
-    }
+    cargo.length += codewords;
 }
 
-void PacketEncoder::encode(int code, uint8_t* info, uint8_t* coded)
+void PacketEncoder::encode(const Cargo& cargo, std::vector<uint8_t>& bits)
 {
-    if (code != kConvolutional) {
-        if (!d_turbo[code])
-            d_turbo[code].emplace(kCodewordBits, kCodes[code].coded_bits);
-        return d_turbo[code]->encode(info, coded);
+    d_info.resize(cargo.length * kCodewordBits);
+    unpack(d_bytes.data(), cargo.length * kCodewordBytes, d_info.data());
+    bits.resize(cargo.coded_bits());
+    if (cargo.code == kConvolutional) {
+        for (int i = 0; i < cargo.length; i++)
+            encode_convolutional(&d_info[i * kCodewordBits], &bits[i * kConvolutionalBits]);
+        return;
     }
+    if (!d_turbo[cargo.code])
+        d_turbo[cargo.code].emplace(kCodewordBits, kCodes[cargo.code].coded_bits);
+    d_turbo[cargo.code]->encode(d_info.data(), bits.data(), cargo.length);
+}
+
+void PacketEncoder::encode_convolutional(uint8_t* info, uint8_t* coded)
+{
     if (!d_convolutional)
         d_convolutional =
             fec::code::cc_encoder::make(kCodewordBits, 7, 2, kPolynomials, 0, CC_TERMINATED);

@@ -29,12 +29,15 @@ constexpr int codewords_for(int payload)
 
 class PacketEncoder {
 public:
-    /// Appends the packet's codewords to `bits`, and counts them in cargo.length.
-    void append(const Packet& packet, dsp::Cargo& cargo, std::vector<uint8_t>& bits);
+    /// Adds a packet to the frame, and counts its codewords in cargo.length.
+    void append(const Packet& packet, dsp::Cargo& cargo);
+    /// The coded bits of all the frame's packets.
+    void encode(const dsp::Cargo& cargo, std::vector<uint8_t>& bits);
 
 private:
-    void encode(int code, uint8_t* info, uint8_t* coded);
+    void encode_convolutional(uint8_t* info, uint8_t* coded);
 
+    std::vector<uint8_t> d_bytes, d_info;
     std::optional<dsp::CtcEncoder> d_turbo[dsp::kConvolutional];
     fec::generic_encoder::sptr d_convolutional;
 };

@@ -114,13 +114,14 @@ int SendQueue::fill(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
             bits = item.data;
         } else {
             d_encoder.append(
-                {d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair}, cargo,
-                bits);
+                {d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair}, cargo);
         }
         d_bytes -= size + kItemCost;
         d_items.pop_front();
         packets++;
     }
+    if (cargo.code != kExternal)
+        d_encoder.encode(cargo, bits);
     return packets;
 }
 
@@ -132,10 +133,11 @@ int SendQueue::fill_from_stream(Cargo& cargo, int capacity, std::vector<uint8_t>
     do {
         const int size = std::min<size_t>(end - done, kStreamPayload);
         const bool last = d_stream_complete && done + size == d_stream.size();
-        d_encoder.append({d_sequence++, last, d_stream.data() + done, size}, cargo, bits);
+        d_encoder.append({d_sequence++, last, d_stream.data() + done, size}, cargo);
         done += size;
         packets++;
     } while (done < end);
+    d_encoder.encode(cargo, bits);
     d_stream.erase(d_stream.begin(), d_stream.begin() + end);
     if (d_stream.empty())
         d_stream_ended = d_stream_complete = false;

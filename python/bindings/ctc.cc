@@ -20,8 +20,7 @@ Array<uint8_t> encode(dsp::CtcEncoder& encoder, const Array<uint8_t>& bits)
 {
     const py::ssize_t words = count_words(bits, encoder.info_bits());
     Array<uint8_t> coded({words, py::ssize_t{encoder.coded_bits()}});
-    for (py::ssize_t i = 0; i < words; i++)
-        encoder.encode(bits.data(i), coded.mutable_data(i));
+    encoder.encode(bits.data(), coded.mutable_data(), words);
     return coded;
 }
 
