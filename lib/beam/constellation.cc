@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beam/constellation.h"
 
+#include <algorithm>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "beam/constellation.cc"
 #include <hwy/foreach_target.h>
@@ -52,9 +54,17 @@ void demap_axes(const float* HWY_RESTRICT in, const float* HWY_RESTRICT gains, f
                 int count, float* HWY_RESTRICT llrs)
 {
     const float inverse = 1 / unit<kBits>(), factor = 4 * scale / (inverse * inverse);
-    for (int i = 0; i < count; i++) {
-        demap_axis<kBits>(in[2 * i] * inverse, factor * gains[i], llrs + 2 * i * kBits);
-        demap_axis<kBits>(in[2 * i + 1] * inverse, factor * gains[i], llrs + (2 * i + 1) * kBits);
+    // An axis at a time, since the compiler cannot vectorise stores of a whole symbol's six bits.
+    constexpr int kChunk = 128;
+    float weights[2 * kChunk];
+    for (int done = 0; done < count; done += kChunk) {
+        const int size = std::min(count - done, kChunk);
+        for (int i = 0; i < size; i++)
+            weights[2 * i] = weights[2 * i + 1] = factor * gains[done + i];
+        const float* axes = in + 2 * done;
+        float* out = llrs + 2 * done * kBits;
+        for (int i = 0; i < 2 * size; i++)
+            demap_axis<kBits>(axes[i] * inverse, weights[i], out + i * kBits);
     }
 }
 

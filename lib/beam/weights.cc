@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Draws are made a tile at a time into planar arrays. Highway compiles this file once for each
-// instruction set, and the compiler vectorises the fixed-length loops over a tile.
+// Symbols meet their draws a tile at a time. Highway compiles this file once for each instruction
+// set, and the compiler vectorises the fixed-length loops over a tile.
 #include "beam/weights.h"
 
+#include "beam/draws.h"
 #include "simd/kernels.h"
 
 #include <algorithm>
 #include <cstring>
-#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "beam/weights.cc"
@@ -17,203 +17,6 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::sbfcast::dsp::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
-
-constexpr int kTile = 64;
-
-/// One complex value for each draw of a tile.
-struct alignas(64) Row {
-    float re[kTile], im[kTile];
-};
-
-/// Philox4x32-10 (Salmon et al., 2011) with key (seed, 0) and counter (draw, frame, block, 0).
-/// Each word sits in the low half of a 64-bit lane, where the widening multiply wants it.
-void philox(uint32_t seed, uint32_t frame, uint32_t first, uint32_t block,
-            uint32_t (&words)[4][kTile])
-{
-    constexpr int kAtOnce = 4;
-    const hn::CappedTag<uint64_t, 8> d;
-    const hn::CappedTag<uint32_t, 16> halves;
-    const size_t lanes = hn::Lanes(d);
-    alignas(64) uint64_t wide[4][kTile];
-    for (size_t i = 0; i < kTile; i += kAtOnce * lanes) {
-        hn::Vec<decltype(d)> c[kAtOnce][4];
-        for (int j = 0; j < kAtOnce; j++) {
-            c[j][0] = hn::Add(hn::Iota(d, 0), hn::Set(d, first + i + j * lanes));
-            c[j][1] = hn::Set(d, frame), c[j][2] = hn::Set(d, block), c[j][3] = hn::Zero(d);
-        }
-#pragma GCC unroll 10
-        for (uint32_t round = 0; round < 10; round++) {
-            const auto k0 = hn::Set(d, seed + round * 0x9E3779B9u);
-            const auto k1 = hn::Set(d, round * 0xBB67AE85u);
-            for (auto& v : c) {
-                const auto p = hn::MulEven(hn::BitCast(halves, v[0]), hn::Set(halves, 0xD2511F53u));
-                const auto q = hn::MulEven(hn::BitCast(halves, v[2]), hn::Set(halves, 0xCD9E8D57u));
-                v[0] = hn::Xor(hn::ShiftRight<32>(q), hn::Xor(v[1], k0)), v[1] = q;
-                v[2] = hn::Xor(hn::ShiftRight<32>(p), hn::Xor(v[3], k1)), v[3] = p;
-            }
-        }
-        for (int j = 0; j < kAtOnce; j++)
-            for (int word = 0; word < 4; word++)
-                hn::Store(c[j][word], d, &wide[word][i + j * lanes]);
-    }
-    for (int word = 0; word < 4; word++)
-        for (int i = 0; i < kTile; i++)
-            words[word][i] = wide[word][i];
-}
-
-template <size_t kCount>
-HWY_INLINE float polynomial(const float (&highest_first)[kCount], float x)
-{
-    float sum = highest_first[0];
-    for (size_t k = 1; k < kCount; k++)
-        sum = sum * x + highest_first[k];
-    return sum;
-}
-
-// Chebyshev fits, good to 2e-7. Highway's own Log, Sin and Cos, which serve any argument, took
-// twice as long.
-/// log(1 + x) / x for 1 + x between 1 / sqrt(2) and sqrt(2).
-constexpr float kLog[] = {-0.101340568f, 0.162341898f, -0.172470133f, 0.19898565f,
-                          -0.249700717f, 0.333351141f, -0.500003631f, 0.999999943f};
-/// sin(pi x) / x and cos(pi x), in x^2, for |x| up to 1/2.
-constexpr float kSin[] = {0.0776576603f, -0.598291286f, 2.55007752f, -5.16771008f, 3.14159264f};
-constexpr float kCos[] = {0.219689611f, -1.33187657f, 4.05841135f, -4.93479283f, 0.999999953f};
-
-/// Box-Muller from one word, left in polar form: 20 bits give |alpha|^2, which goes to `re`, and
-/// 12 bits the phase in turns, which goes to `im`. Every norm is then a plain sum.
-HWY_INLINE void polar_normal(const uint32_t* HWY_RESTRICT words, float variance, Row& out)
-{
-    constexpr int32_t kRootHalf = 0x3F3504F3;
-    for (int i = 0; i < kTile; i++) {
-        float uniform = int32_t(words[i] >> 12) * 0x1p-20f + 0x1p-21f;
-        int32_t bits;
-        std::memcpy(&bits, &uniform, 4);
-        const int32_t exponent = (bits - kRootHalf) >> 23;
-        bits -= exponent * (1 << 23);
-        std::memcpy(&uniform, &bits, 4);
-        const float x = uniform - 1;
-        out.re[i] = -variance * (x * polynomial(kLog, x) + exponent * float(M_LN2));
-        out.im[i] = int32_t(words[i] & 4095) * 0x1p-12f;
-    }
-}
-
-/// Scales polar draws so that the sum of weights[m % period] |a_m|^2 is `target`.
-void normalise(Row* a, int rows, float target, const float* weights = nullptr, int period = 1)
-{
-    const hn::CappedTag<float, 16> d;
-    for (size_t i = 0; i < kTile; i += hn::Lanes(d)) {
-        auto sum = hn::Zero(d);
-        for (int m = 0; m < rows; m++) {
-            const auto weight = hn::Set(d, weights ? weights[m < period ? m : m - period] : 1);
-            sum = hn::MulAdd(weight, hn::Load(d, a[m].re + i), sum);
-        }
-        const auto scale = hn::Div(hn::Set(d, target), sum);
-        for (int m = 0; m < rows; m++)
-            hn::Store(hn::Mul(scale, hn::Load(d, a[m].re + i)), d, a[m].re + i);
-    }
-}
-
-void to_cartesian(Row* a, int rows)
-{
-    for (int m = 0; m < rows; m++)
-        for (int i = 0; i < kTile; i++) {
-            const float radius = std::sqrt(a[m].re[i]), x = a[m].im[i] - 0.5f;
-            const float sin = x * polynomial(kSin, x * x), cos = polynomial(kCos, x * x);
-            a[m].re[i] = radius * (sin * sin - cos * cos);
-            a[m].im[i] = radius * -2 * sin * cos;
-        }
-}
-
-/// Turns 2r - 1 polar normals into two orthogonal columns of squared norm r / 2. The second comes
-/// from a Householder reflection: Gram-Schmidt would lose digits on nearly parallel draws.
-void orthogonalise(Row* a, int r)
-{
-    const float norm = std::sqrt(r / 2.f);
-    Row *HWY_RESTRICT p = a, *HWY_RESTRICT q = a + r;
-    normalise(p, r, r / 2.f);
-    normalise(q, r - 1, r / 2.f);
-    to_cartesian(a, 2 * r - 1);
-    Row c = {}, rest;
-    for (int k = 1; k < r; k++)
-        for (int i = 0; i < kTile; i++) {
-            c.re[i] += p[k].re[i] * q[k - 1].re[i] + p[k].im[i] * q[k - 1].im[i];
-            c.im[i] += p[k].re[i] * q[k - 1].im[i] - p[k].im[i] * q[k - 1].re[i];
-        }
-    for (int i = 0; i < kTile; i++) {
-        const float size = std::sqrt(p[0].re[i] * p[0].re[i] + p[0].im[i] * p[0].im[i]);
-        const float both = 1 / (norm * size * (norm + size));
-        rest.re[i] = c.re[i] * both * size, rest.im[i] = c.im[i] * both * size;
-        c.re[i] *= -both * (norm + size), c.im[i] *= -both * (norm + size);
-    }
-    for (int k = r - 1; k > 0; k--)
-        for (int i = 0; i < kTile; i++) {
-            q[k].re[i] = q[k - 1].re[i] - p[k].re[i] * rest.re[i] + p[k].im[i] * rest.im[i];
-            q[k].im[i] = q[k - 1].im[i] - p[k].re[i] * rest.im[i] - p[k].im[i] * rest.re[i];
-        }
-    for (int i = 0; i < kTile; i++) {
-        q[0].re[i] = p[0].re[i] * c.re[i] - p[0].im[i] * c.im[i];
-        q[0].im[i] = p[0].re[i] * c.im[i] + p[0].im[i] * c.re[i];
-    }
-}
-
-/// A codebook's pair for each draw of a tile. Each run of K draws is a Fisher-Yates shuffle of
-/// the K pairs, and each draw takes one word, so four draws share a counter.
-void shuffle(const Law& law, uint32_t frame, uint32_t first, uint8_t (&pairs)[kTile])
-{
-    const uint32_t size = law.rank / 2;
-    const uint32_t early = first % size; // draws of the first run that precede the tile
-    const uint32_t start = first - early;
-    alignas(64) uint32_t words[4][kTile];
-    philox(law.seed, frame, start / 4, 0, words);
-    uint8_t order[kTile + kMaxRank] = {};
-    for (uint32_t run = 0; run < early + kTile; run += size)
-        for (uint32_t i = 0; i < size; i++) {
-            const uint32_t word = start % 4 + run + i;
-            const uint32_t j = uint64_t(words[word % 4][word / 4]) * (i + 1) >> 32;
-            order[run + i] = order[run + j];
-            order[run + j] = i;
-        }
-    std::copy_n(order + early, kTile, pairs);
-}
-
-/// a for a tile of draws. Under Alamouti, rows r to 2r - 1 are its second column.
-void draw(const Law& law, uint32_t frame, uint32_t first, Row* a)
-{
-    const int r = law.rank, rows = law.alamouti() ? 2 * r : r;
-    const Draw kind = law.draw() == Draw::orthogonal && r == 1 ? Draw::elliptic : law.draw();
-    if (kind == Draw::fixed) {
-        std::fill_n(a, rows, Row{});
-        std::fill_n(a[0].re, kTile, 1.f);
-        std::fill_n(a[rows - 1].re, kTile, 1.f);
-        return;
-    }
-    if (kind == Draw::codebook) {
-        uint8_t pairs[kTile];
-        shuffle(law, frame, first, pairs);
-        const float scale = std::sqrt(r / 2.f);
-        std::fill_n(a, rows, Row{});
-        for (int i = 0; i < kTile; i++) {
-            a[2 * pairs[i]].re[i] = scale;
-            a[r + 2 * pairs[i] + 1].re[i] = scale;
-        }
-        return;
-    }
-    alignas(64) uint32_t words[4][kTile];
-    for (int m = 0; m < rows - (kind == Draw::orthogonal); m++) {
-        if (m % 4 == 0)
-            philox(law.seed, frame, first, m / 4, words);
-        polar_normal(words[m % 4], float(r) / rows, a[m]);
-    }
-    if (kind == Draw::orthogonal)
-        return orthogonalise(a, r);
-    const float* eigenvalues = law.eigenvalues.data();
-    if (kind == Draw::elliptic)
-        normalise(a, rows, r);
-    else if (kind == Draw::bingham)
-        normalise(a, rows, std::accumulate(eigenvalues, eigenvalues + r, 0.f), eigenvalues, r);
-    to_cartesian(a, rows);
-}
 
 /// A tile's symbols, zero-padded: one row, or under Alamouti a row for each time slot.
 HWY_INLINE void load(const cf* in, int count, bool pairs, Row& s, Row& t)
@@ -376,17 +179,19 @@ void spread(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, i
 void precode(const Design& design, uint32_t frame, uint32_t first, const cf* symbols, int count,
              cf* const* antennas)
 {
-    constexpr int kChunk = 256;
-    alignas(64) float storage[2 * kChunk * kMaxRank];
+    // Chunks are as long as the streams' room allows, since memory is written fastest in long runs.
+    constexpr int kRoom = 128 * kMaxRank;
+    constexpr int kLongest = 512;
+    alignas(64) float storage[2 * kRoom];
     cf* beams = reinterpret_cast<cf*>(storage);
     const int r = design.law.rank;
+    const int chunk = std::min(kLongest, kRoom / r / (2 * kTile) * (2 * kTile));
     const int looked_up = design.law.draw() == Draw::codebook ? count - count % 2 : 0;
     HWY_DYNAMIC_DISPATCH(precode_pairs)(design, frame, first, symbols, looked_up, antennas);
-    for (int done = looked_up; done < count; done += kChunk) {
-        const int n = std::min(count - done, kChunk);
-        spread(design.law, frame, first + done, symbols + done, n, beams, kChunk);
-        for (int antenna = 0; antenna < design.antennas; antenna++)
-            mix(&design.factor[antenna * r], r, beams, kChunk, n, antennas[antenna] + done);
+    for (int done = looked_up; done < count; done += chunk) {
+        const int n = std::min(count - done, chunk);
+        spread(design.law, frame, first + done, symbols + done, n, beams, chunk);
+        mix_rows(design.factor.data(), design.antennas, r, beams, chunk, n, antennas, done);
     }
 }
 

@@ -60,6 +60,66 @@ void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, c
     }
 }
 
+#if HWY_TARGET != HWY_SCALAR
+/// Rows that share each load of the input. Their sums fill half of AVX2's registers.
+constexpr int kRowsAtOnce = 4;
+
+/// Mixes whole vectors for kRowsAtOnce rows, and returns how many samples that was.
+///     w x = Re(w) x + Im(w) (i x)
+int mix_row_vectors(const cf* weights, int terms, const cf* in, size_t stride, int count,
+                    cf* const* outputs, size_t offset)
+{
+    const hn::ScalableTag<float> d;
+    using V = hn::Vec<decltype(d)>;
+    const int step = hn::Lanes(d) / 2;
+    const V real_sign = hn::OddEven(hn::Zero(d), hn::SignBit(d));
+    cf* out[kRowsAtOnce];
+    for (int n = 0; n < kRowsAtOnce; n++)
+        out[n] = outputs[n] + offset;
+    int i = 0;
+    for (; i + 2 * step <= count; i += 2 * step) {
+        V sums[kRowsAtOnce][2];
+        for (auto& sum : sums)
+            sum[0] = sum[1] = hn::Zero(d);
+#pragma GCC unroll 1
+        for (int k = 0; k < terms; k++) {
+            V x[2], ix[2];
+            for (int j = 0; j < 2; j++) {
+                x[j] = hn::LoadU(d, floats(in + k * stride + i + j * step));
+                ix[j] = hn::Xor(hn::Reverse2(d, x[j]), real_sign);
+            }
+            for (int n = 0; n < kRowsAtOnce; n++) {
+                const V re = hn::Set(d, weights[n * terms + k].real());
+                const V im = hn::Set(d, weights[n * terms + k].imag());
+                for (int j = 0; j < 2; j++)
+                    sums[n][j] = hn::MulAdd(im, ix[j], hn::MulAdd(re, x[j], sums[n][j]));
+            }
+        }
+        for (int n = 0; n < kRowsAtOnce; n++)
+            for (int j = 0; j < 2; j++)
+                hn::StoreU(sums[n][j], d, floats(out[n] + i + j * step));
+    }
+    return i;
+}
+#endif
+
+void mix_rows(const cf* weights, int rows, int terms, const cf* in, size_t stride, int count,
+              cf* const* outputs, size_t offset)
+{
+    int grouped = 0; // the rows, and the samples of each, that are done in groups
+    int done = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; grouped + kRowsAtOnce <= rows; grouped += kRowsAtOnce)
+        done = mix_row_vectors(weights + grouped * terms, terms, in, stride, count,
+                               outputs + grouped, offset);
+#endif
+    for (int n = done == count ? grouped : 0; n < rows; n++) {
+        const int first = n < grouped ? done : 0;
+        mix(weights + n * terms, terms, in + first, stride, count - first,
+            outputs[n] + offset + first);
+    }
+}
+
 /// kWide outputs at once: few enough to stay in registers, enough to hide the adder's latency.
 template <int kWide>
 HWY_INLINE int filter_blocks(const float* taps, int length, const float* x, int i, int end,
@@ -67,11 +127,29 @@ HWY_INLINE int filter_blocks(const float* taps, int length, const float* x, int 
 {
     const hn::CappedTag<float, 16> d;
     const int lanes = hn::Lanes(d);
+    // Taps that are a vector's samples apart meet the same vectors, so this many share each load.
+    constexpr int kSharing = 4;
+    const int step = lanes > 1 ? lanes / 2 : length;
     for (; i + kWide * lanes <= end; i += kWide * lanes) {
         hn::Vec<decltype(d)> sums[kWide];
         for (int j = 0; j < kWide; j++)
             sums[j] = add ? hn::LoadU(d, y + i + j * lanes) : hn::Zero(d);
-        for (int k = 0; k < length; k++) {
+        int k = 0;
+        for (; k + kSharing * step <= length; k += kSharing * step)
+#pragma GCC unroll 1
+            for (int first = k; first < k + step; first++) {
+                hn::Vec<decltype(d)> shared[kSharing];
+                for (int m = 0; m < kSharing; m++)
+                    shared[m] = hn::Set(d, taps[first + m * step]);
+#pragma GCC unroll 16
+                for (int at = 0; at < kWide + kSharing - 1; at++) {
+                    const auto v = hn::LoadU(d, x + i + 2 * first + at * lanes);
+                    for (int m = 0; m < kSharing; m++)
+                        if (const int j = at - m; j >= 0 && j < kWide)
+                            sums[j] = hn::MulAdd(shared[m], v, sums[j]);
+                }
+            }
+        for (; k < length; k++) {
             const auto tap = hn::Set(d, taps[k]);
             for (int j = 0; j < kWide; j++)
                 sums[j] = hn::MulAdd(tap, hn::LoadU(d, x + i + 2 * k + j * lanes), sums[j]);
@@ -133,6 +211,36 @@ int limit(cf* samples, int count)
         samples[i] = held;
     }
     return limited;
+}
+
+float peak_power(const cf* in, int streams, size_t stride, int count)
+{
+    float peak = 0;
+    int i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const hn::ScalableTag<float> d;
+    const int step = hn::Lanes(d) / 2;
+    auto peaks = hn::Zero(d);
+    for (; i + 4 * step <= count; i += 4 * step) {
+        hn::Vec<decltype(d)> squares[4] = {hn::Zero(d), hn::Zero(d), hn::Zero(d), hn::Zero(d)};
+#pragma GCC unroll 1
+        for (int k = 0; k < streams; k++)
+            for (int j = 0; j < 4; j++) {
+                const auto v = hn::LoadU(d, floats(in + k * stride + i + j * step));
+                squares[j] = hn::MulAdd(v, v, squares[j]);
+            }
+        for (const auto& parts : squares)
+            peaks = hn::Max(peaks, hn::Add(parts, hn::Reverse2(d, parts)));
+    }
+    peak = hn::GetLane(hn::MaxOfLanes(d, peaks));
+#endif
+    for (; i < count; i++) {
+        float power = 0;
+        for (int k = 0; k < streams; k++)
+            power += std::norm(in[k * stride + i]);
+        peak = std::max(peak, power);
+    }
+    return peak;
 }
 
 void deinterleave(const cf* HWY_RESTRICT in, int pairs, cf* HWY_RESTRICT even, cf* HWY_RESTRICT odd)
@@ -221,6 +329,13 @@ void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, c
     HWY_DYNAMIC_DISPATCH(mix)(weights, terms, in, stride, count, out);
 }
 
+HWY_EXPORT(mix_rows);
+void mix_rows(const cf* weights, int rows, int terms, const cf* in, size_t stride, int count,
+              cf* const* outputs, size_t offset)
+{
+    HWY_DYNAMIC_DISPATCH(mix_rows)(weights, rows, terms, in, stride, count, outputs, offset);
+}
+
 HWY_EXPORT(filter);
 void filter(const float* taps, int length, const cf* in, int count, cf* out, bool add)
 {
@@ -235,6 +350,12 @@ void interleave(const cf* in, size_t stride, int ways, int count, cf* out)
 
 HWY_EXPORT(limit);
 int limit(cf* samples, int count) { return HWY_DYNAMIC_DISPATCH(limit)(samples, count); }
+
+HWY_EXPORT(peak_power);
+float peak_power(const cf* in, int streams, size_t stride, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(peak_power)(in, streams, stride, count);
+}
 
 HWY_EXPORT(deinterleave);
 void deinterleave(const cf* in, int pairs, cf* even, cf* odd)

@@ -9,6 +9,11 @@ namespace gr::sbfcast::dsp {
 /// out[i] = sum over k of weights[k] * in[k * stride + i]. With stride 1 this is a filter.
 void mix(const cf* weights, int terms, const cf* in, size_t stride, int count, cf* out);
 
+/// mix() for each row of a matrix of weights, which is faster than one row at a time. Row n goes
+/// to outputs[n] + offset.
+void mix_rows(const cf* weights, int rows, int terms, const cf* in, size_t stride, int count,
+              cf* const* outputs, size_t offset);
+
 /// out[i] = sum over k of taps[k] * in[i + k]; with `add`, on top of what out holds.
 void filter(const float* taps, int length, const cf* in, int count, cf* out, bool add = false);
 
@@ -17,6 +22,9 @@ void interleave(const cf* in, size_t stride, int ways, int count, cf* out);
 
 /// Holds I and Q within +-1, and returns how many samples it changed.
 int limit(cf* samples, int count);
+
+/// The highest, over i, of the sum over k of |in[k * stride + i]|^2.
+float peak_power(const cf* in, int streams, size_t stride, int count);
 
 /// The even and the odd samples of `pairs` pairs.
 void deinterleave(const cf* in, int pairs, cf* even, cf* odd);

@@ -3,6 +3,7 @@
 
 #include "beam/weights.h"
 #include "fec/bits.h"
+#include "simd/kernels.h"
 
 #include <algorithm>
 
@@ -26,13 +27,19 @@ void FrameBuilder::build(const Header& header, std::vector<uint8_t>& bits)
 
 void FrameBuilder::write_probes()
 {
-    for (int k = 0; k < d_plan.rank(); k++) {
-        cf* stream = &d_beams[size_t(k) * symbols()];
-        for (int j = 0; j < d_plan.size(); j++) {
-            const auto [start, length] = d_plan.probe(j);
-            const cf weight = d_plan.beam(j)[k];
-            for (int t = start; t < start + length; t++)
-                stream[t] = weight * d_plan.known()[t];
+    const int rank = d_plan.rank();
+    const size_t stride = symbols();
+    for (int j = 0; j < d_plan.size(); j++) {
+        const auto [start, length] = d_plan.probe(j);
+        const cf* known = d_plan.known() + start;
+        const cf* beam = d_plan.beam(j);
+        for (int k = 0; k < rank; k++) {
+            cf* out = &d_beams[k * stride + start];
+            if (length == kSegmentLength)
+                mix(beam + k, 1, known, 0, length, out);
+            else
+                for (int t = 0; t < length; t++)
+                    out[t] = beam[k] * known[t];
         }
     }
 }
@@ -44,15 +51,17 @@ void FrameBuilder::map_body(const Header& header, std::vector<uint8_t>& bits)
     d_body.resize(periods * kPeriodLength);
     for (int block = 0; block < header.eigenvalue_blocks(); block++)
         d_control.encode(pack_eigenvalues(header.law, block), &d_body[block * kControlSymbols]);
-    const int count = (periods - lead) * kPeriodData;
-    bits.resize(count * header.bits_per_symbol(), 0);
-    scramble(bits.data(), bits.size(), header.scrambler());
-    map_bits(bits.data(), header.bits_per_symbol(), count, &d_body[lead * kPeriodData]);
     // Open the gaps for the pilots. The weights drawn there go unused.
-    for (int p = periods - 1; p > 0; p--) {
+    for (int p = lead - 1; p > 0; p--) {
         const cf* from = &d_body[p * kPeriodData];
         std::copy_backward(from, from + kPeriodData, &d_body[p * kPeriodLength + kPeriodData]);
     }
+    const int width = header.bits_per_symbol();
+    bits.resize((periods - lead) * kPeriodData * width, 0);
+    scramble(bits.data(), bits.size(), header.scrambler());
+    for (int p = lead; p < periods; p++)
+        map_bits(&bits[(p - lead) * kPeriodData * width], width, kPeriodData,
+                 &d_body[p * kPeriodLength]);
 }
 
 void FrameBuilder::spread_body(const Header& header)

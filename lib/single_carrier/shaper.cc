@@ -8,10 +8,14 @@
 
 namespace gr::sbfcast::dsp::single_carrier {
 
-/// Symbols shaped at a time, so that the streams stay in the first-level cache.
-constexpr int kChunk = 128;
+/// Symbols shaped at a time: few, so that the streams stay in the first-level cache, but a whole
+/// page of memory for each antenna.
+constexpr int kChunk = 256;
 constexpr int kHistory = 2 * kPulseReach;
 constexpr int kTaps = kHistory + 1;
+
+/// Full scale, less room for rounding.
+constexpr float kSafePower = 0.999f;
 
 /// The largest sum of |pulse| over the symbols that overlap at one instant.
 constexpr float kPulsePeak = 1.6f;
@@ -86,45 +90,75 @@ Shaper::Shaper(int antennas, int samples_per_symbol)
 void Shaper::set(const Design& design, float level)
 {
     const int length = kHistory * d_phases;
-    advance(nullptr, 0, kHistory);
+    advance(nullptr, 0, kHistory, false);
     for (int n = 0; n < d_antennas; n++) {
-        radiate(n, length, d_filtered.data());
+        mix(d_weights.data() + n * d_rank, d_rank, d_shaped.data(), pitch(), length,
+            d_filtered.data());
+        add_tail(n, length, d_filtered.data());
         std::copy_n(d_filtered.begin(), length, &d_tails[n * length]);
     }
     d_tail_used = 0;
 
     d_rank = design.law.rank;
     d_history.assign(d_rank * kHistory, 0);
-    d_shaped.resize(d_rank * kChunk * d_phases);
+    d_shaped.resize(d_rank * pitch());
     d_weights = design.factor;
-    for (cf& weight : d_weights)
-        weight *= level;
-}
-
-void Shaper::advance(const cf* beams, size_t stride, int count)
-{
-    for (int k = 0; k < d_rank; k++) {
-        cf* history = &d_history[k * kHistory];
-        std::copy_n(history, kHistory, d_line.begin());
-        if (beams)
-            std::copy_n(beams + k * stride, count, &d_line[kHistory]);
-        else
-            std::fill_n(&d_line[kHistory], count, 0);
-        std::copy_n(&d_line[count], kHistory, history);
-        for (int phase = 0; phase < d_phases; phase++)
-            filter(&d_taps[phase * kTaps], kTaps, d_line.data(), count,
-                   &d_filtered[phase * kChunk]);
-        interleave(d_filtered.data(), kChunk, d_phases, count, &d_shaped[k * kChunk * d_phases]);
+    d_row_powers.assign(d_antennas, 0);
+    for (size_t i = 0; i < d_weights.size(); i++) {
+        d_weights[i] *= level;
+        d_row_powers[i / d_rank] += std::norm(d_weights[i]);
     }
 }
 
-void Shaper::radiate(int antenna, int samples, cf* out)
+size_t Shaper::pitch() const { return kChunk * d_phases; }
+
+void Shaper::advance(const cf* beams, size_t stride, int count, bool has_past)
 {
-    mix(d_weights.data() + antenna * d_rank, d_rank, d_shaped.data(), kChunk * d_phases, samples,
-        out);
+    for (int k = 0; k < d_rank; k++) {
+        cf* history = &d_history[k * kHistory];
+        const cf* line = has_past ? beams + k * stride - kHistory : d_line.data();
+        if (!has_past) {
+            std::copy_n(history, kHistory, d_line.begin());
+            if (beams)
+                std::copy_n(beams + k * stride, count, &d_line[kHistory]);
+            else
+                std::fill_n(&d_line[kHistory], count, 0);
+        }
+        std::copy_n(line + count, kHistory, history);
+        for (int phase = 0; phase < d_phases; phase++) {
+            // Between symbols, the oldest one is beyond the pulse's reach.
+            const int first = phase > 0;
+            filter(&d_taps[phase * kTaps + first], kTaps - first, line + first, count,
+                   &d_filtered[phase * kChunk]);
+        }
+        interleave(d_filtered.data(), kChunk, d_phases, count, &d_shaped[k * pitch()]);
+    }
+}
+
+void Shaper::add_tail(int antenna, int samples, cf* out) const
+{
     const int length = kHistory * d_phases;
     for (int i = 0; i < std::min(samples, length - d_tail_used); i++)
         out[i] += d_tails[antenna * length + d_tail_used + i];
+}
+
+int Shaper::radiate(int samples, cf* const* outputs, size_t offset)
+{
+    mix_rows(d_weights.data(), d_antennas, d_rank, d_shaped.data(), pitch(), samples, outputs,
+             offset);
+    // By Cauchy-Schwarz, |x_n|^2 is at most the power of row n times that of the streams. That
+    // clears most antennas without a look at their samples.
+    const float peak = peak_power(d_shaped.data(), d_rank, pitch(), samples);
+    const bool has_tail = d_tail_used < kHistory * d_phases;
+    int clipped = 0;
+    for (int n = 0; n < d_antennas; n++) {
+        if (!has_tail && d_row_powers[n] * peak < kSafePower)
+            continue;
+        add_tail(n, samples, outputs[n] + offset);
+        clipped += limit(outputs[n] + offset, samples);
+    }
+    d_tail_used = std::min(d_tail_used + samples, kHistory * d_phases);
+    return clipped;
 }
 
 int Shaper::shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset)
@@ -132,14 +166,8 @@ int Shaper::shape(const cf* beams, size_t stride, int count, cf* const* outputs,
     int clipped = 0;
     for (int done = 0; done < count; done += kChunk) {
         const int size = std::min(count - done, kChunk);
-        const int samples = size * d_phases;
-        advance(beams ? beams + done : nullptr, stride, size);
-        for (int n = 0; n < d_antennas; n++) {
-            cf* out = outputs[n] + offset + size_t(done) * d_phases;
-            radiate(n, samples, out);
-            clipped += limit(out, samples);
-        }
-        d_tail_used = std::min(d_tail_used + samples, kHistory * d_phases);
+        advance(beams ? beams + done : nullptr, stride, size, beams && done);
+        clipped += radiate(size * d_phases, outputs, offset + size_t(done) * d_phases);
     }
     return clipped;
 }

@@ -28,18 +28,24 @@ public:
     int shape(const cf* beams, size_t stride, int count, cf* const* outputs, size_t offset);
 
 private:
-    /// Moves the filters on by `count` symbols, into d_shaped.
-    void advance(const cf* beams, size_t stride, int count);
-    /// Writes an antenna's share of d_shaped, and of what earlier designs left in its tail.
-    void radiate(int antenna, int samples, cf* out);
+    /// From one stream to the next in d_shaped.
+    size_t pitch() const;
+    /// Moves the filters on by `count` symbols, into d_shaped. With `has_past`, the symbols that
+    /// are still in the filters lie just before `beams`, and nothing need be copied.
+    void advance(const cf* beams, size_t stride, int count, bool has_past);
+    /// Writes each antenna's share of d_shaped, and returns how many samples clipped.
+    int radiate(int samples, cf* const* outputs, size_t offset);
+    /// Adds what earlier designs left in an antenna's tail.
+    void add_tail(int antenna, int samples, cf* out) const;
 
     const int d_antennas;
     /// Samples a symbol. The filter has a set of taps for each.
     const int d_phases;
     int d_rank = 0;
     std::vector<float> d_taps;
-    /// level F, row by row.
+    /// level F, row by row, and each row's squared norm.
     std::vector<cf> d_weights;
+    std::vector<float> d_row_powers;
     /// Each stream's last symbols, which are still in the filter.
     std::vector<cf> d_history;
     /// Scratch for one stream: its symbols, then its samples a phase at a time.
