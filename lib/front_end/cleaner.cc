@@ -31,6 +31,9 @@ constexpr float kDrownedShare = 0.33f;
 /// more off that.
 constexpr double kNeighbour = 32.0 / ToneFinder::kWindow;
 constexpr int kSeparatingPasses = 2;
+/// A peak in the signal's own spectrum gives an envelope only as far over its noise as the peak is
+/// over its surroundings. Over a frame, a tone passes this from about -26 dB on.
+constexpr float kTrueTone = 20;
 
 double distance(double frequency, double other)
 {
@@ -44,18 +47,21 @@ void blank(const std::vector<Span>& bursts, Span within, cf* samples)
             samples[i] = 0;
 }
 
-/// The mean of the samples outside the bursts, which would add their noise to it.
-cf mean_between(const std::vector<Span>& bursts, const cf* samples, int count)
+/// The mean of a span outside the bursts, which would add their noise to it.
+cf mean_between(const std::vector<Span>& bursts, const cf* samples, Span span)
 {
     cd sum = 0;
-    int start = 0;
-    for (size_t k = 0; k <= bursts.size(); k++) {
-        const int length = (k < bursts.size() ? bursts[k].start : count) - start;
-        if (length > 0)
-            sum += moments(samples + start, length).mean * double(length);
-        start = k < bursts.size() ? bursts[k].end : count;
+    const auto add = [&](int start, int end) {
+        if (end > start)
+            sum += moments(samples + start, end - start).mean * double(end - start);
+    };
+    int start = span.start;
+    for (const Span& burst : bursts) {
+        add(start, std::min(burst.start, span.end));
+        start = std::max(start, burst.end);
     }
-    return cf(sum / double(std::max(count - overlap({0, count}, bursts), 1)));
+    add(start, span.end);
+    return cf(sum / double(std::max(span.length() - overlap(span, bursts), 1)));
 }
 
 /// A store puts zeros before a stream's start and after its end.
@@ -168,6 +174,17 @@ void Cleaner::separate_neighbours(int first)
         }
 }
 
+void Cleaner::drop_false_tones()
+{
+    int& tones = d_result.evidence.tones;
+    for (int k = tones - 1; k >= 0; k--) {
+        if (d_tones[k].power > kTrueTone * d_tones[k].residue)
+            continue;
+        d_canceller.restore(d_tones[k]);
+        std::swap(d_tones[k], d_tones[--tones]);
+    }
+}
+
 void Cleaner::split_pairs()
 {
     int& tones = d_result.evidence.tones;
@@ -193,6 +210,7 @@ void Cleaner::cancel_tones(int uneven)
     }
     if (!evidence.tones)
         return;
+    drop_false_tones();
     split_pairs();
     find_bursts(uneven);
     const double rest = moments(blanked(), d_count).power + kSilence;
@@ -255,7 +273,15 @@ const Cleaned& Cleaner::clean(const cf* samples, int count, int uneven)
         d_finder.find(samples, count, offset, kFrameWindows).empty())
         return result;
 
-    copy(result.bursts.empty() ? offset : mean_between(result.bursts, samples, count));
+    copy(result.bursts.empty() ? offset : mean_between(result.bursts, samples, {0, count}));
+    // DC steps with the gain, and would then pass for a tone.
+    for (size_t k = 0; !d_steps.empty() && k <= d_steps.size(); k++) {
+        const Span span{k ? d_steps[k - 1].position : 0,
+                        k < d_steps.size() ? d_steps[k].position : count};
+        const cf mean = mean_between(result.bursts, d_work.data(), span);
+        for (int i = span.start; i < span.end; i++)
+            d_work[i] -= mean;
+    }
     cancel_tones(uneven);
     d_profile.find_steps(d_steps);
     result.evidence.gain_steps = d_steps.size();

@@ -68,6 +68,7 @@ private:
     void prepare_canceller();
     /// Among the tones from number `first` on.
     void separate_neighbours(int first);
+    void drop_false_tones();
     void split_pairs();
     void cancel_tones(int uneven);
     /// The working copy, with its bursts zeroed.

@@ -19,6 +19,11 @@ constexpr float kLeastSlip = 2;
 /// Pilots under this share of the mean power have faded, not slipped.
 constexpr float kFaded = 0.5f;
 
+float power_of(const PilotPair& pair)
+{
+    return (std::norm(pair.first) + std::norm(pair.second)) / 2;
+}
+
 } // namespace
 
 float beyond_chance(float removed, int terms, float noise)
@@ -40,6 +45,17 @@ void share_out(const Faults& faults, Evidence& evidence)
     evidence.narrowband = std::max(evidence.narrowband, faults.narrow * noise / faults.error);
 }
 
+float coherence_of(const std::vector<PilotPair>& pairs)
+{
+    double product = 0;
+    double power = kSilence;
+    for (const PilotPair& pair : pairs) {
+        product += (pair.first * std::conj(pair.second)).real();
+        power += power_of(pair);
+    }
+    return product / power;
+}
+
 /// Page's test. With the mean power P, Re(a conj b) has the mean c P in place and 0 after a slip.
 /// So the sum of c P / 2 - Re(a conj b), taken from the end, climbs as far back as the slip. In
 /// place it falls by m = c P / 2 a pair, with the variance v = (1 - c^2) P^2 / 2, and ever reaches
@@ -47,9 +63,6 @@ void share_out(const Faults& faults, Evidence& evidence)
 float share_after_slip(const std::vector<PilotPair>& pairs, float coherence)
 {
     const int count = pairs.size();
-    const auto power_of = [](const PilotPair& pair) {
-        return (std::norm(pair.first) + std::norm(pair.second)) / 2;
-    };
     float power = 0;
     for (const PilotPair& pair : pairs)
         power += power_of(pair) / count;

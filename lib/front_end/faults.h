@@ -24,8 +24,12 @@ struct Faults {
 /// Shares the error beyond the noise among the faults, in proportion to how much each was seen.
 void share_out(const Faults& faults, Evidence& evidence);
 
-/// Two pilots that met the same channel, each with its known value removed.
+/// Two pilots that met the same channel, each with its known value removed; or a sample and its
+/// repetition.
 using PilotPair = std::pair<cf, cf>;
+
+/// The mean of Re(a conj b), over the mean power.
+float coherence_of(const std::vector<PilotPair>& pairs);
 
 /// The share of the pairs, at their end, that have power but no longer agree: after lost samples,
 /// data lies in their place. In place, they would have the correlation `coherence`.

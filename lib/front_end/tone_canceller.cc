@@ -18,6 +18,11 @@ constexpr float kDisagreement = 7;
 constexpr float kConfirmed = 3;
 /// The frequency is refined on sums of this many blocks, in which even a weak tone stands out.
 constexpr int kGroup = 8;
+/// The noise is measured over the span, to 10%, and in each stretch of blocks, to 35%. A stretch's
+/// own figure counts only where it is clearly higher.
+constexpr int kStretch = 64;
+constexpr int kUsualDifferences = 200, kLocalDifferences = 17;
+constexpr float kLouder = 3;
 
 /// Only a tone that takes this many times the least share of the signal is worth splitting.
 constexpr float kWorthSplitting = 3;
@@ -101,26 +106,39 @@ void ToneCanceller::straighten()
 
 /// The variance of one z. A second difference holds 6 of it, and hardly any of a turning envelope.
 /// Their powers are exponential, so their median is ln 2 of their mean.
-float ToneCanceller::block_noise()
+float ToneCanceller::block_noise(int first, int end, int most_differences)
 {
-    constexpr int kMostDifferences = 200;
     d_scratch.clear();
-    for (int b = 2; b < d_blocks; b += d_blocks / kMostDifferences + 1)
+    for (int b = first + 2; b < end; b += (end - first) / most_differences + 1)
         if (d_usable[b] && d_usable[b - 1] && d_usable[b - 2])
             d_scratch.push_back(
                 std::norm(d_measured[b] - 2.f * d_measured[b - 1] + d_measured[b - 2]));
     return d_scratch.empty() ? 0 : median(d_scratch) / (6 * std::log(2.f));
 }
 
+/// After a step of gain the noise would pass for a changing envelope, and the signal go with it.
+float ToneCanceller::map_noise()
+{
+    const float usual = block_noise(0, d_blocks, kUsualDifferences);
+    d_noises.assign(divide_up(d_blocks, kStretch), usual);
+    for (int s = 0; s < int(d_noises.size()); s++) {
+        const int end = std::min((s + 1) * kStretch, d_blocks);
+        const float own = block_noise(std::max(end - kStretch, 0), end, kLocalDifferences);
+        if (own > kLouder * usual)
+            d_noises[s] = own;
+    }
+    return usual;
+}
+
 /// Lepski's rule: the reach doubles for as long as the average agrees with every shorter one.
 void ToneCanceller::smooth(int shortest_reach, int longest_reach, Tone& tone)
 {
-    const float noise = block_noise();
-    tone.least_residue = noise / std::min(2 * kLongestReach + 1, d_blocks);
+    tone.least_residue = map_noise() / std::min(2 * kLongestReach + 1, d_blocks);
     for (int b = 0; b < d_blocks; b++)
         d_sums[b + 1] = d_sums[b] + cd(d_measured[b]);
     double power = 0, residue = 0;
     for (int b = 0; b < d_blocks; b++) {
+        const float noise = d_noises[b / kStretch];
         cf accepted = 0;
         float variance = 0;
         // The averages so far confine I and Q to a box, which each further one must lie in.
@@ -187,6 +205,13 @@ void ToneCanceller::estimate(Tone& tone, int shortest_reach, int longest_reach)
     subtract(tone);
 }
 
+void ToneCanceller::restore(Tone& tone)
+{
+    measure(tone);
+    std::fill(d_envelope.begin(), d_envelope.end(), 0);
+    subtract(tone);
+}
+
 void ToneCanceller::restart(Tone& tone) { estimate(tone, kRoughReach, kRoughReach); }
 
 void ToneCanceller::refine(Tone& tone) { estimate(tone, kShortestReach, kLongestReach); }
@@ -236,10 +261,7 @@ bool ToneCanceller::split(Tone& tone, Tone& other)
         tone.residue > kWorthSplitting * tone.least_residue ? two_lines(tone) : std::nullopt;
     if (!lines)
         return false;
-    // The tone goes back into the samples.
-    measure(tone);
-    std::fill(d_envelope.begin(), d_envelope.end(), 0);
-    subtract(tone);
+    restore(tone);
     other.envelope = tone.envelope;
     std::tie(tone.frequency, other.frequency) = *lines;
 

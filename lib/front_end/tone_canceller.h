@@ -42,6 +42,9 @@ public:
     /// Estimates the envelope anew, from the samples as they are now.
     void refine(Tone& tone);
 
+    /// Puts the tone back into the samples.
+    void restore(Tone& tone);
+
     /// If a refined tone's envelope beats, it is two that the finder could not tell apart. Then
     /// `other` becomes the second, and true is returned.
     bool split(Tone& tone, Tone& other);
@@ -51,7 +54,9 @@ private:
     std::optional<std::pair<double, double>> two_lines(const Tone& tone);
     void measure(const Tone& tone);
     void straighten();
-    float block_noise();
+    float block_noise(int first, int end, int most_differences);
+    /// Sets d_noises, and returns their usual value.
+    float map_noise();
     /// Averages over 2 reach + 1 blocks, for the longest reach that fits.
     void smooth(int shortest_reach, int longest_reach, Tone& tone);
     void subtract(Tone& tone);
@@ -68,6 +73,8 @@ private:
     /// Running sums of z and of d_usable.
     std::vector<cd> d_sums;
     std::vector<int> d_counts;
+    /// The variance of z in each stretch of blocks.
+    std::vector<float> d_noises;
     std::vector<float> d_scratch;
 };
 

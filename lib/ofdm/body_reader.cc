@@ -3,6 +3,7 @@
 
 #include "beam/weights.h"
 #include "fec/bits.h"
+#include "front_end/faults.h"
 #include "ofdm/estimators/error_analysis.h"
 #include "ofdm/kernels.h"
 #include "simd/kernels.h"
@@ -25,13 +26,54 @@ constexpr size_t kMostSteps = 8;
 constexpr int kMostStepRounds = 12;
 /// A correction of -46 dB.
 constexpr float kSettledStep = 5e-3f;
+/// 0.3 dB.
+constexpr float kLeastCountedStep = 0.035f;
 
 /// A guessed frame must show this SNR, which is 3 dB under what the slowest mode needs.
 constexpr float kLeastGuessedSnr = 0.2f;
 /// No frame reports less: -30 dB.
 constexpr float kLeastSnr = 1e-3f;
 
+/// A span is our own signal if its prefixes agree this well with the symbols' ends. Under a burst
+/// 10 dB over the signal that is 0.1, give or take 0.08 over this many pairs of samples.
+constexpr float kOwnCoherence = 0.5f;
+constexpr size_t kLeastPairs = 80;
+/// Below this coherence, which is -5 dB, the preamble does not measure it well enough to show a
+/// slip.
+constexpr float kLeastCoherence = 0.25f;
+
+/// Each sample of a prefix with the one that it repeats, for the symbols within a span.
+std::vector<PilotPair> prefix_pairs(const cf* samples, Span span, const Acquisition& acquisition,
+                                    double drift)
+{
+    std::vector<PilotPair> pairs;
+    for (int elapsed = 0, t = 0;; t++) {
+        const Numerology& sizes = t < kPreambleSymbols ? kStandard : acquisition.frame.numerology;
+        const int start = std::lround(acquisition.start + elapsed * (1 + drift));
+        if (start + sizes.length() > span.end)
+            return pairs;
+        const cf turn(phasor(acquisition.frequency * sizes.fft_size));
+        for (int i = start + kRamp; start >= span.start && i < start + sizes.prefix; i++)
+            pairs.emplace_back(samples[i] * turn, samples[i + sizes.fft_size]);
+        elapsed += sizes.length();
+    }
+}
+
 } // namespace
+
+void BodyReader::clean(const cf* samples, int count, const Acquisition& acquisition)
+{
+    d_cleaner = &d_blanking;
+    d_cleaned = &d_cleaner->clean(samples, count, 0);
+    const auto is_gain = [&](Span burst) {
+        const auto pairs = prefix_pairs(samples, burst, acquisition, d_drift);
+        return pairs.size() >= kLeastPairs && coherence_of(pairs) > kOwnCoherence;
+    };
+    if (std::any_of(d_cleaned->bursts.begin(), d_cleaned->bursts.end(), is_gain)) {
+        d_cleaner = &d_levelling;
+        d_cleaned = &d_cleaner->clean(samples, count, 0);
+    }
+}
 
 bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame)
 {
@@ -40,7 +82,7 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     Analyser& analyser =
         d_analysers.try_emplace(numerology.fft_size, numerology.fft_size).first->second;
     const int count = kPreambleLength + heard * numerology.length();
-    d_cleaned = &d_cleaner.clean(samples, count + kMargin, 0);
+    clean(samples, count + kMargin, acquisition);
     d_acquisition = acquisition;
     d_arrived = heard;
     if (!analyser.measure(d_cleaned->samples, count))
@@ -79,13 +121,27 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
 void BodyReader::examine(Frame& frame)
 {
     Evidence& evidence = frame.evidence;
-    d_cleaner.examine(evidence);
+    d_cleaner->examine(evidence);
     evidence.missing += 1 - float(d_arrived) / d_frame.symbols();
     evidence.narrowband = std::min(1.f, d_cleaned->tone_residue * (1 + frame.snr));
 
+    const int count = kPreambleLength + d_arrived * d_frame.numerology.length();
+    // A slip can mislead the estimate of the drift, so the prefixes are also sought without it.
+    const auto slipped = [&](float coherence, double drift) {
+        return share_after_slip(prefix_pairs(d_cleaned->samples, {0, count}, d_acquisition, drift),
+                                coherence);
+    };
+    const float coherence =
+        coherence_of(prefix_pairs(d_cleaned->samples, {0, kPreambleLength}, d_acquisition, 0));
+    // Interference spoils the prefixes too. The next frame's position will still show a slip.
+    const bool is_quiet = !evidence.bursts && !evidence.tones && d_cleaned->levelled.empty();
+    if (is_quiet && coherence > kLeastCoherence)
+        evidence.missing = std::max(
+            evidence.missing, std::min(slipped(coherence, 0), slipped(coherence, frame.drift)));
+
     Analyser& analyser =
         d_analysers.try_emplace(kStandard.fft_size, kStandard.fft_size).first->second;
-    analyser.measure(d_cleaned->samples, kPreambleLength + d_arrived * d_frame.numerology.length());
+    analyser.measure(d_cleaned->samples, count);
     SyncSymbols sync;
     for (int t = 0; t < kSyncSymbols; t++)
         analyser.analyse(kStandard,
@@ -114,6 +170,7 @@ int BodyReader::level_steps()
     const int symbols = d_frame.symbols();
     const int subcarriers = d_frame.numerology.subcarriers();
     std::vector<int> places;
+    std::map<int, float> sizes;
     for (int round = 0; round < kMostStepRounds; round++) {
         std::vector<float> products(symbols), powers(symbols, kSilence);
         for (int j = 0; j < plan().size(); j++) {
@@ -134,6 +191,7 @@ int BodyReader::level_steps()
         for (const int place : places) {
             const float size = d_steps.size(place, places);
             largest = std::max(largest, std::abs(size - 1));
+            sizes.try_emplace(place, 1).first->second *= size;
             for (int t = place; t < symbols; t++)
                 gains[t] /= size;
         }
@@ -148,7 +206,12 @@ int BodyReader::level_steps()
         fit(Model::still);
         fit(d_frame.header.sounding ? Model::unbiased : Model::moving);
     }
-    return places.size();
+    // One that only made up for a wrong size elsewhere has shrunk again.
+    const auto has_gone = [&](int place) { return std::abs(sizes[place] - 1) < kLeastCountedStep; };
+    places.erase(std::remove_if(places.begin(), places.end(), has_gone), places.end());
+    // A step within a symbol shows on both sides of it.
+    const auto are_one = [](int place, int next) { return next - place <= 2; };
+    return std::unique(places.begin(), places.end(), are_one) - places.begin();
 }
 
 void BodyReader::analyse(Analyser& analyser, const Acquisition& acquisition, int heard)

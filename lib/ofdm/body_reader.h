@@ -37,6 +37,8 @@ private:
 
     /// Fills d_received and d_measured, with windows that follow d_drift.
     void analyse(Analyser& analyser, const Acquisition& acquisition, int heard);
+    /// Sets d_cleaner and d_cleaned.
+    void clean(const cf* samples, int count, const Acquisition& acquisition);
     /// Sets d_kept and d_heard.
     void mark_bursts(const Cleaned& cleaned, const Acquisition& acquisition, int heard);
     void estimate();
@@ -52,7 +54,9 @@ private:
     void read_data(Frame& frame);
 
     Description d_frame;
-    Cleaner d_cleaner{kLongestBurst};
+    /// The second takes a long rise for two steps of gain. d_cleaner is the one that was used.
+    Cleaner d_blanking{kLongestBurst}, d_levelling;
+    Cleaner* d_cleaner = nullptr;
     GainSteps d_steps;
     std::map<int, Analyser> d_analysers;
     /// For data and for sounding, which alternate.

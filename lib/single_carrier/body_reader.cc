@@ -67,6 +67,9 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int per
                                              kMargin + 2 * kPreambleLength);
     frame.evidence = cleaned.evidence;
     d_tone_residue = cleaned.tone_residue;
+    d_joints.clear();
+    for (size_t k = 1; k < cleaned.levelled.size(); k++)
+        d_joints.push_back(cleaned.levelled[k].start);
     d_scale = acquisition.scale;
     if (acquisition.guessed) {
         // Whatever took the preamble is no guide to the channel, nor to the level.
@@ -134,10 +137,13 @@ std::optional<FrameFit> BodyReader::estimate(const Cleaned& cleaned, const Acqui
     d_sampler.sample(d_timing, received());
 
     d_bursts.clear();
-    for (const Span& burst : cleaned.bursts) {
+    for (const Span& burst : cleaned.bursts)
         d_bursts.push_back(symbols_in(burst, kBurstGuard));
-        d_plan.drop_within(d_bursts.back().start, d_bursts.back().end);
-    }
+    // A large step is placed only to a few samples, and those have the wrong gain.
+    for (const int joint : d_joints)
+        d_bursts.push_back(symbols_in({joint, joint}, kBurstGuard));
+    for (const Span& burst : d_bursts)
+        d_plan.drop_within(burst.start, burst.end);
     if (d_plan.known_symbols() <= d_plan.rank())
         return std::nullopt;
     d_offset =

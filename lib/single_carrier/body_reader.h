@@ -85,7 +85,9 @@ private:
     Timing d_timing;
     /// The carrier offset beyond the acquisition's, in turns a symbol.
     double d_offset = 0;
-    /// In symbols of the frame.
+    /// The samples at which the front end undid a step of gain.
+    std::vector<int> d_joints;
+    /// What is given up, in symbols of the frame.
     std::vector<Span> d_bursts;
     float d_tone_residue = 0;
     /// Before the equaliser.

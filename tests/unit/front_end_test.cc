@@ -128,6 +128,21 @@ TEST(Cleaner, TonesAndBurstsDoNotHideEachOther)
     EXPECT_LT(error.value(), 0.2);
 }
 
+/// The finder's bins are 1 / 1024 apart. Followed as one tone, such a pair leaves about -12 dB.
+/// 64-QAM needs -20.
+TEST(Cleaner, TonesThatBeatAreToldApart)
+{
+    Random random(12);
+    for (const double bins : {0.2, 0.5, 1.5, 3.5, 11.0}) {
+        const auto wanted = random.complex_normals(kCount);
+        auto samples = wanted;
+        add_tone(samples, 20, 0.1, 3e-10);
+        add_tone(samples, 17, 0.1 + bins / 1024, -3e-10);
+        Cleaner cleaner;
+        EXPECT_LT(error_of(cleaner.clean(samples.data(), kCount, 0), wanted), -25) << bins;
+    }
+}
+
 TEST(Cleaner, AToneThatStartsHalfWayIsFollowed)
 {
     Random random(6);

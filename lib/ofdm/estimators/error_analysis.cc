@@ -9,12 +9,14 @@
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
 
-static_assert(kSyncSigns[0] == kSyncSigns[1] && kSyncSigns[2] != kSyncSigns[3] &&
-              kSyncSigns[3] == kSyncSigns[4] && kSyncSigns[1] == kSyncSigns[4]);
+static_assert(kSyncSigns[0] > 0 && kSyncSigns[1] > 0 && kSyncSigns[2] < 0 && kSyncSigns[3] > 0 &&
+              kSyncSigns[4] > 0);
 
 /// Two measurements of one noise power, each over 208 subcarriers, differ by 10%. A fault counts
 /// only beyond this ratio.
 constexpr float kChance = 1.3f;
+/// With no measure of the noise, a channel that outruns its model is given half of the blame.
+constexpr float kUnmeasuredFading = 0.5f;
 
 /// Half the mean power of a - b, once their common phase is taken out.
 float half_difference(const SyncSymbols::value_type& a, const SyncSymbols::value_type& b)
@@ -41,19 +43,22 @@ void analyse_error(const SyncSymbols* sync, const ChannelEstimator& estimator,
     // Echoes and distortion follow the channel's peaks too, so it takes a tone to blame one.
     if (evidence.tones)
         evidence.narrowband = std::max(evidence.narrowband, 1 - weights.size() / all);
-    if (!sync)
+    const bool outruns_model = estimator.degrees_along() == PilotPlan::kAlong;
+    if (!sync) {
+        evidence.fading = outruns_model ? kUnmeasuredFading : 0;
         return;
+    }
 
     Faults faults;
     faults.error = estimator.noise() * all / weights.size();
-    faults.noise = half_difference((*sync)[1], (*sync)[4]);
-    // What the last symbol carries in, this one loses to its neighbouring subcarriers.
-    const float after_change = half_difference((*sync)[3], (*sync)[4]);
+    const auto& symbols = *sync;
+    faults.noise =
+        std::min(half_difference(symbols[1], symbols[4]), half_difference(symbols[1], symbols[2]));
     const float excess = std::max(faults.error - kChance * faults.noise, 0.f);
-    if (after_change > kChance * faults.noise)
-        faults.echo = excess;
-    else if (estimator.degrees_along() == PilotPlan::kAlong)
+    if (outruns_model)
         faults.fading = excess;
+    else if (half_difference(symbols[1], symbols[3]) > kChance * faults.noise)
+        faults.echo = excess;
     else
         faults.distortion = excess;
     share_out(faults, evidence);
