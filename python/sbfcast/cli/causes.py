@@ -44,7 +44,9 @@ _ALSO = 0.25
 
 
 def likeliest(counts: Mapping[str, Any]) -> str | None:
-    """The cause of most lost codewords; None if no loss has been explained."""
+    """The cause of most lost codewords, or "no signal" for an empty band; None with no evidence."""
+    if survey := counts.get("survey"):
+        return None if survey["samples_per_symbol"] else "no signal"
     causes: Mapping[str, int] = counts["causes"]
     return max(causes, key=causes.__getitem__, default=None)
 

@@ -16,6 +16,7 @@ from ..flowgraphs.running import run_to_end
 from ..radio.sample_socket import is_endpoint
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from . import (
+    causes,
     data_out,
     link,
     network,
@@ -23,6 +24,7 @@ from . import (
     radio_source,
     record,
     recorded_source,
+    rx_plot,
     waveforms,
 )
 from .losses import name_losses
@@ -80,6 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a packet")
     waveforms.add_arguments(parser, "rx")
     record.add_arguments(parser)
+    rx_plot.add_arguments(parser)
     radio_options.add_arguments(parser, "rx")
     network.add_arguments(parser, "rx")
 
@@ -87,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _check(args: argparse.Namespace) -> None:
     radio_source.check(args)
     record.check(args)
+    rx_plot.check(args)
     for name in ("rate", "symbol_rate", "timeout"):
         if getattr(args, name) is not None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
@@ -146,6 +150,7 @@ def run(args: argparse.Namespace) -> int:
         )
         source.attach(top, rx)
         opened.enter_context(record.recording(args, source, top))
+        plot = rx_plot.Plot(args, source, top, rx) if args.plot else None
         designer = opened.enter_context(network.attach_receiver(top, rx, args))
         data.attach(top, rx, designer.reporter, source.live)
 
@@ -171,7 +176,10 @@ def run(args: argparse.Namespace) -> int:
         lines, result["survey"] = source.explain_silence()
         losses += lines
     result["complete"] = not losses
+    result["cause"] = causes.likeliest(result)
     link.show_summary(args, result)
     for loss in losses:
         log.error(loss)
+    if plot:
+        plot.draw(result)
     return DATA_MISSING if losses else 0
