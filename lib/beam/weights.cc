@@ -4,10 +4,10 @@
 #include "beam/weights.h"
 
 #include "beam/draws.h"
+#include "beam/pairs.h"
 #include "simd/kernels.h"
 
 #include <algorithm>
-#include <cstring>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "beam/weights.cc"
@@ -84,40 +84,6 @@ void spread_tiles(const Law& law, uint32_t frame, uint32_t first, const cf* symb
     }
 }
 
-/// F a s for a codebook, for an even `count`. A draw uses only two columns of F, so they are
-/// looked up, and no time is spent on the others.
-void precode_pairs(const Design& design, uint32_t frame, uint32_t first, const cf* symbols,
-                   int count, cf* const* antennas)
-{
-    // Both slots of one antenna. Highway's scalar target has no type of this size.
-    using Slots = float __attribute__((vector_size(16)));
-    const int r = design.law.rank;
-    const int rows = design.antennas;
-    const float scale = std::sqrt(r / 2.f);
-    for (int done = 0; done < count; done += 2 * kTile) {
-        const int draws = std::min((count - done) / 2, kTile);
-        uint8_t pairs[kTile];
-        shuffle(design.law, frame, (first + done) / 2, pairs);
-        for (int i = 0; i < draws; i++) {
-            // The two slots carry p (s, t) + q (-t*, s*). These four terms multiply the real and
-            // imaginary parts of p and q.
-            const int at = done + 2 * i;
-            Slots v;
-            std::memcpy(&v, symbols + at, sizeof v);
-            v *= scale;
-            const Slots terms[] = {v, Slots{v[1], v[0], v[3], v[2]} * Slots{-1, 1, -1, 1},
-                                   Slots{v[2], v[3], v[0], v[1]} * Slots{-1, 1, 1, -1},
-                                   Slots{v[3], v[2], v[1], v[0]} * Slots{-1, -1, 1, 1}};
-            const float* pq = reinterpret_cast<const float*>(&design.factor[2 * pairs[i]]);
-            for (int n = 0; n < rows; n++, pq += 2 * r) {
-                const Slots slots =
-                    pq[0] * terms[0] + pq[1] * terms[1] + pq[2] * terms[2] + pq[3] * terms[3];
-                std::memcpy(static_cast<void*>(antennas[n] + at), &slots, sizeof slots);
-            }
-        }
-    }
-}
-
 HWY_INLINE Row project(const cf* g, const Row* a, int r)
 {
     Row c = {};
@@ -167,7 +133,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::sbfcast::dsp {
 HWY_EXPORT(spread_tiles);
-HWY_EXPORT(precode_pairs);
 HWY_EXPORT(combine_tiles);
 
 void spread(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, int count, cf* beams,
@@ -187,7 +152,7 @@ void precode(const Design& design, uint32_t frame, uint32_t first, const cf* sym
     const int r = design.law.rank;
     const int chunk = std::min(kLongest, kRoom / r / (2 * kTile) * (2 * kTile));
     const int looked_up = design.law.draw() == Draw::codebook ? count - count % 2 : 0;
-    HWY_DYNAMIC_DISPATCH(precode_pairs)(design, frame, first, symbols, looked_up, antennas);
+    precode_pairs(design, frame, first, symbols, looked_up, antennas);
     for (int done = looked_up; done < count; done += chunk) {
         const int n = std::min(count - done, chunk);
         spread(design.law, frame, first + done, symbols + done, n, beams, chunk);
