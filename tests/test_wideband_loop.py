@@ -119,9 +119,12 @@ def test_a_report_is_small_and_nearly_exact(antennas, power_db, most_bytes):
     assert "channel" not in json.loads(data)
 
 
-def test_the_largest_design_that_is_chosen_by_default_fits():
-    sent = Announcement(banded_design("sbf-gaussian", antennas=64, rank=64, bands=13))
-    assert messages.decode_announcement(messages.encode_announcement(sent)).key == sent.key
+@pytest.mark.parametrize(("antennas", "rank", "bands"), [(1, 1, 1), (5, 3, 7), (64, 8, 52)])
+def test_banded_designs_keep_their_id_across_the_wire_and_fit(antennas, rank, bands):
+    sent = Announcement(banded_design("sbf-gaussian", antennas, rank, bands))
+    got = messages.decode_announcement(messages.encode_announcement(sent))
+    assert got.key == sent.key
+    assert np.abs(got.design.covariance - sent.design.covariance).max() < 1e-5
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..design import Design
 from ..errors import InputError
-from ..files.design_file import design_from_dict, design_to_dict
+from ..files.design_file import design_figures, design_from_dict, design_to_dict
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
 from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 from ..wideband.response import EDGE, even_grid
-from . import packed_response
+from . import banded_text, packed_response
 from .delivery import USER_NAME, Delivery, Progress
 
 VERSION = 1
@@ -23,7 +23,7 @@ WIDEBAND_VERSION = 2
 # About twice what 64 antennas need at full precision.
 MAX_REPORT_BYTES = 8 * 1024
 MAX_DESIGN_BYTES = 1024 * 1024
-# At 64 antennas, 52 frequencies take 18 kB, and 13 bands of full rank 5 MB.
+# At 64 antennas, 52 frequencies take 18 kB, and 52 bands of one pair 4 MB.
 MAX_WIDEBAND_REPORT_BYTES = 24 * 1024
 MAX_BANDED_DESIGN_BYTES = 8 * MAX_DESIGN_BYTES
 
@@ -147,9 +147,15 @@ def decode_report(data: bytes) -> Report:
 
 
 def encode_announcement(announcement: Announcement) -> bytes:
-    design = design_to_dict(announcement.design)
+    design = announcement.design
     deliveries = [each.as_dict() for each in announcement.deliveries] or None
-    return _encode("design", {**vars(announcement), "design": design, "deliveries": deliveries})
+    fields = {**vars(announcement), "deliveries": deliveries}
+    if not design.banded:
+        return _encode("design", fields | {"design": design_to_dict(design)})
+    # No name can hold a quote or a brace, so this is where the design's own object opens.
+    opening = b'"design":{'
+    message = _encode("design", fields | {"design": design_figures(design)})
+    return message.replace(opening, opening + banded_text.matrix_fields(design).encode() + b",", 1)
 
 
 def encode_waveform(waveform: str) -> bytes:

@@ -2,6 +2,7 @@
 """When to redesign, and whether the result is worth sending. No threads, sockets or clocks."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,12 @@ TRIGGER_DB = 0.1
 REFRESH_SECONDS = 1.0
 # A new design for the same users replaces the old one only if it gains this much.
 GAIN_DB = 0.05
+
+
+@lru_cache(maxsize=2)
+def _effective_db(design: Design, group: Group, settings: Settings) -> np.ndarray:
+    """One review asks several times about the design in force, and once about its rival."""
+    return effective_snr_db(design, group.of(), group.power_db(settings))
 
 
 class Planner:
@@ -71,8 +78,7 @@ class Planner:
         return np.array([user not in self.left_out for user in group.users])
 
     def _worst(self, design: Design, group: Group, settings: Settings) -> float:
-        H = group.of(self._served(group))
-        return float(effective_snr_db(design, H, group.power_db(settings)).min())
+        return float(_effective_db(design, group, settings)[self._served(group)].min())
 
     def _is_new_problem(self, group: Group, settings: Settings) -> bool:
         if self._solved_for is None or not self._served(group).any():

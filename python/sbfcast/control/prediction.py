@@ -7,9 +7,8 @@ import numpy as np
 
 from ..design import Design
 from ..design.kernels import single_threaded
-from ..theory import user_rates
-from ..theory.rates import column_powers, squared
-from ..wideband import OCCUPIED, OFDM, Response, band_of
+from ..theory.users import gain_map, wideband_rates
+from ..wideband import OCCUPIED, OFDM, Response
 
 Channels = np.ndarray | Response
 
@@ -33,12 +32,16 @@ def effective_snr(snrs: np.ndarray) -> np.ndarray:
 
 def as_response(H: Channels) -> Response:
     """A flat channel is the case of one frequency."""
-    return H if isinstance(H, Response) else Response(H[:, :, None], np.zeros(1))
+    return H if isinstance(H, Response) else Response(np.asarray(H)[:, :, None], np.zeros(1))
+
+
+def _gains(design: Design, H: Channels) -> np.ndarray:
+    return gain_map(design.scheme, design.factor, as_response(H).occupied())
 
 
 @single_threaded()
 def mean_snr_db(design: Design, H: Channels, power_db: float) -> np.ndarray:
-    return _decibels(design.mean_gains(H)) + power_db
+    return _decibels(_gains(design, H).mean(axis=1)) + power_db
 
 
 @single_threaded()
@@ -47,14 +50,11 @@ def effective_snr_db(design: Design, H: Channels, power_db: float) -> np.ndarray
 
     It is below the mean if the weights fade, or the channel changes over the band.
     """
-    return _decibels(np.expm1(np.log(2) * user_rates(design, H, power_db)))
+    rates = wideband_rates(design.scheme, design.factor, as_response(H).occupied(), power_db)
+    return _decibels(np.expm1(np.log(2) * rates))
 
 
 @single_threaded()
 def snr_map_db(design: Design, H: Channels, power_db: float) -> np.ndarray:
     """The mean SNR as users x frequencies."""
-    response = as_response(H)
-    powers = np.array([column_powers(design.scheme, factor) for factor in design.factors])
-    bands = band_of(response.frequencies, design.bands)
-    columns = squared(response.values.transpose(2, 0, 1) @ design.factors[bands])
-    return _decibels(np.einsum("smr,sr->ms", columns, powers[bands])) + power_db
+    return _decibels(_gains(design, H)) + power_db

@@ -28,7 +28,8 @@ _REQUIRED = (
 )
 
 
-def design_to_dict(design: Design) -> dict[str, Any]:
+def design_figures(design: Design) -> dict[str, Any]:
+    """Every field but the two matrices."""
     return {
         "version": BANDED_VERSION if design.banded else FLAT_VERSION,
         **({"waveform": design.waveform, "bands": design.bands} if design.banded else {}),
@@ -43,6 +44,12 @@ def design_to_dict(design: Design) -> dict[str, Any]:
         "power_db": design.power_db,
         "capacity_bits": design.capacity_bits,
         "rate_bits": design.rate_bits,
+    }
+
+
+def design_to_dict(design: Design) -> dict[str, Any]:
+    return {
+        **design_figures(design),
         "covariance": _matrix_to_dict(design.covariance),
         "factor": _matrix_to_dict(design.factor),
     }
@@ -66,11 +73,26 @@ def _real_matrix(name: str, rows: Any) -> np.ndarray:
     return np.array(rows, dtype=float)
 
 
+def _sound_stack(value: list[Any]) -> np.ndarray | None:
+    """All bands at once, which a live loop needs. None leaves `_real_matrix` to name the fault."""
+    try:
+        stack = np.array(value, dtype=object)
+        if stack.ndim != 3 or not set(map(type, stack.flat)) <= {int, float}:
+            return None
+        stack = stack.astype(float)
+    except (ValueError, OverflowError):
+        return None
+    fits = stack.size and max(stack.shape[1:]) <= MAX_ANTENNAS
+    return stack if fits and (np.abs(stack) <= 1 + TOLERANCE).all() else None
+
+
 def _real_stack(name: str, value: Any, bands: int | None) -> np.ndarray:
     if bands is None:
         return _real_matrix(name, value)[None]
     if not isinstance(value, list) or len(value) != bands:
         raise InputError(f"{name} must be a list of {bands} matrices, one for each band")
+    if (stack := _sound_stack(value)) is not None:
+        return stack
     matrices = [_real_matrix(f"{name}[{band}]", rows) for band, rows in enumerate(value)]
     if len({matrix.shape for matrix in matrices}) > 1:
         raise InputError(f"{name} must have one shape in all bands; pad it with columns of zeros")
@@ -89,8 +111,8 @@ def _matrices(name: str, value: Any, bands: int | None) -> np.ndarray:
     return real + 1j * imaginary
 
 
-def _check_factor(scheme: str, factor: np.ndarray) -> None:
-    antennas, columns = factor.shape
+def _check_factors(scheme: str, factors: np.ndarray) -> None:
+    _, antennas, columns = factors.shape
     law = LAWS[scheme]
     needed = antennas if scheme == OPEN_LOOP else law.beams if law.draw == "fixed" else None
     if law.draw == "codebook":
@@ -100,36 +122,40 @@ def _check_factor(scheme: str, factor: np.ndarray) -> None:
         raise InputError(f"factor is {antennas} x {columns}; give it no more columns than rows")
     if needed not in (None, columns):
         raise InputError(f"factor is {antennas} x {columns}; {scheme} needs {antennas} x {needed}")
-    power = np.linalg.norm(factor) ** 2
-    if not TOLERANCE <= power <= 1 + TOLERANCE:
-        raise InputError(f"factor has power {power:.4g}; scale it to a Frobenius norm of 1")
-    if scheme == OPEN_LOOP and np.abs(factor - open_loop_factor(antennas)).max() > TOLERANCE:
+    for power in np.linalg.norm(factors, axis=(1, 2)) ** 2:
+        if not TOLERANCE <= power <= 1 + TOLERANCE:
+            raise InputError(f"factor has power {power:.4g}; scale it to a Frobenius norm of 1")
+    if scheme == OPEN_LOOP and np.abs(factors - open_loop_factor(antennas)).max() > TOLERANCE:
         raise InputError("factor must be I / sqrt(N) for open-loop")
 
 
-def _check_covariance(covariance: np.ndarray, antennas: int) -> None:
-    if covariance.shape != (antennas, antennas):
+def _check_bands(scheme: str, factors: np.ndarray, covariances: np.ndarray) -> None:
+    _check_factors(scheme, factors)
+    antennas = factors.shape[1]
+    if covariances.shape[1:] != (antennas, antennas):
         raise InputError(f"covariance must be {antennas} x {antennas}, to match factor's rows")
+    traces = np.einsum("bnn->b", covariances).real
     if (
-        np.abs(covariance - covariance.conj().T).max() > TOLERANCE
-        or np.linalg.eigvalsh(covariance)[0] < -TOLERANCE
-        or not TOLERANCE <= covariance.trace().real <= 1 + TOLERANCE
+        np.abs(covariances - covariances.conj().swapaxes(1, 2)).max() > TOLERANCE
+        or np.linalg.eigvalsh(covariances).min() < -TOLERANCE
+        or not TOLERANCE <= traces.min() <= traces.max() <= 1 + TOLERANCE
     ):
         raise InputError("covariance must be Hermitian and positive semidefinite, of trace up to 1")
 
 
 def _weights(scheme: str, fields: Any, bands: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """The factor and the covariance, checked band by band."""
+    """The factor and the covariance, checked."""
     factors = _matrices("factor", fields["factor"], bands)
     covariances = _matrices("covariance", fields["covariance"], bands)
-    for band, (factor, covariance) in enumerate(zip(factors, covariances, strict=True)):
-        try:
-            _check_factor(scheme, factor)
-            _check_covariance(covariance, len(factor))
-        except InputError as error:
-            if bands is None:
-                raise
-            raise InputError(f"in band {band}, {error}") from None
+    try:
+        _check_bands(scheme, factors, covariances)
+    except InputError:
+        for band in range(bands or 0):
+            try:
+                _check_bands(scheme, factors[band : band + 1], covariances[band : band + 1])
+            except InputError as error:
+                raise InputError(f"in band {band}, {error}") from None
+        raise
     return (factors[0], covariances[0]) if bands is None else (factors, covariances)
 
 

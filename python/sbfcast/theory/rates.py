@@ -99,8 +99,15 @@ def scheme_rates(
     scheme: str, factor: np.ndarray, channels: np.ndarray, power_db: float
 ) -> np.ndarray:
     """`user_rates` for arguments that are already checked."""
-    column_snrs = 10 ** (power_db / 10) * squared(channels @ factor)
-    blocks = range(0, len(channels), USERS_AT_ONCE)
+    return rates_from_gains(scheme, factor, squared(channels @ factor), power_db)
+
+
+def rates_from_gains(
+    scheme: str, factor: np.ndarray, column_gains: np.ndarray, power_db: float
+) -> np.ndarray:
+    """The same from |h F|^2, which is M x r."""
+    column_snrs = 10 ** (power_db / 10) * column_gains
+    blocks = range(0, len(column_snrs), USERS_AT_ONCE)
     nats = [_nats(scheme, factor, column_snrs[at : at + USERS_AT_ONCE]) for at in blocks]
     return np.concatenate(nats) / math.log(2)
 

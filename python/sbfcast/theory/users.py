@@ -4,15 +4,15 @@
 A codeword that is spread over all subcarriers sees the mean of their rates.
 """
 
-from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
 from .. import inputs
 from ..errors import InputError
-from ..wideband import Response
-from .rates import column_powers, scheme_rates, squared
+from ..schemes import LAWS
+from ..wideband import Response, band_of
+from .rates import column_powers, rates_from_gains, squared
 
 
 class Weights(Protocol):
@@ -26,26 +26,41 @@ class Weights(Protocol):
     def power_db(self) -> float: ...
 
 
-def _mean_over_frequency(
-    figure: Callable[[np.ndarray, np.ndarray], np.ndarray], factor: np.ndarray, response: Response
-) -> np.ndarray:
-    """For each user. `figure(F, rows)` gives a number for each channel vector in `rows`."""
+def _column_gains(factor: np.ndarray, response: Response) -> tuple[np.ndarray, ...]:
+    """|h f|^2 as frequencies x users x columns; then each frequency's band, and each band's F.
+
+    A flat channel is the same in every band, so it counts as one frequency in each.
+    """
     factors = factor.reshape(-1, *factor.shape[-2:])
-    found = [
-        figure(own, vectors.reshape(-1, response.antennas)).reshape(response.users, -1)
-        for own, vectors in zip(factors, response.in_bands(len(factors)), strict=True)
-        if vectors.size
-    ]
-    return np.hstack(found).mean(axis=1)
+    bands = np.arange(len(factors))
+    if len(response.frequencies) > 1:
+        bands = band_of(response.frequencies, len(factors))
+    return squared(response.values.transpose(2, 0, 1) @ factors[bands]), bands, factors
 
 
 def wideband_rates(
     scheme: str, factor: np.ndarray, response: Response, power_db: float
 ) -> np.ndarray:
     """`user_rates` for arguments that are already checked."""
-    return _mean_over_frequency(
-        lambda own, rows: scheme_rates(scheme, own, rows, power_db), factor, response
-    )
+    gains, bands, factors = _column_gains(factor, response)
+    # Only a Bingham law depends on F itself. Under any other, all bands are worked out at once.
+    if LAWS[scheme].draw != "bingham":
+        bands = np.zeros_like(bands)
+    rates = [
+        rates_from_gains(
+            scheme, factors[band], gains[bands == band].reshape(-1, gains.shape[2]), power_db
+        )
+        for band in np.unique(bands)
+    ]
+    return np.concatenate(rates).reshape(-1, response.users).mean(axis=0)
+
+
+def gain_map(scheme: str, factor: np.ndarray, response: Response) -> np.ndarray:
+    """E |h w|^2 as users x frequencies, for arguments that are already checked."""
+    gains, bands, factors = _column_gains(factor, response)
+    if LAWS[scheme].draw == "bingham":
+        gains *= np.array([column_powers(scheme, each) for each in factors])[bands, None]
+    return (gains @ np.ones(gains.shape[2])).T
 
 
 def _response_for(
@@ -65,11 +80,8 @@ def mean_gains(
     design: Weights, channels: Any, *, spacing: float | None = None, frequencies: Any = None
 ) -> np.ndarray:
     """E |h w|^2 for each user."""
-    return _mean_over_frequency(
-        lambda own, rows: squared(rows @ own) @ column_powers(design.scheme, own),
-        design.factor,
-        _response_for(design, channels, spacing, frequencies),
-    )
+    response = _response_for(design, channels, spacing, frequencies)
+    return gain_map(design.scheme, design.factor, response).mean(axis=1)
 
 
 def user_rates(

@@ -133,14 +133,3 @@ class Response:
 
     def of_users(self, users: Any) -> "Response":
         return Response(self.values[users], self.frequencies)
-
-    def in_bands(self, bands: int) -> list[np.ndarray]:
-        """For each band, users x its frequencies x antennas. A band may have none.
-
-        A flat channel is the same in every band.
-        """
-        vectors = self.values.transpose(0, 2, 1)
-        if len(self.frequencies) == 1:
-            return [vectors] * bands
-        firsts = np.searchsorted(band_of(self.frequencies, bands), np.arange(1, bands))
-        return np.split(vectors, firsts, axis=1)
