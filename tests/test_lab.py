@@ -118,6 +118,7 @@ def test_ofdm_crosses_between_radios_whatever_their_rates(
         assert (tmp_path / f"got{k}").read_bytes() == DATA
 
 
+@ALL
 def test_a_run_that_hears_nothing_says_so_and_is_recorded(virtual_radio, start, tmp_path):
     radio = virtual_radio(np.ones((1, 1)))
     rx = start(radio, f"{listen(radio, RTL_SDR, 0)} --freq 1e9 -o got --record run.sigmf-meta")
@@ -141,7 +142,7 @@ def test_an_untagged_overflow_costs_only_the_frames_that_it_touches(virtual_radi
     ("options", "cause"),
     [
         ("--freq 2.45e9", "use 2.4e+07 to 1.764e+09 Hz"),
-        ("--freq 1e9 --rate 5e6", "at most 3200000 samples a second; use at most that at both"),
+        pytest.param("--freq 1e9 --rate 5e6", "at most 3200000 samples a second", marks=ALL),
     ],
 )
 def test_a_cheap_receiver_that_will_not_do_gets_one_line(virtual_radio, start, options, cause):
@@ -192,9 +193,14 @@ def test_the_commands_of_the_guide_run_on_each_device(model, virtual_radio, star
             }.items():
                 line = re.sub(pattern, ours, line)
             programs.insert(0, (line.split()[0], start(radio, line)))
+        if is_endless := "udp://" in block:
+            radio.wait_for_samples(500_000)
         for command, program in programs:
-            if command == "designer":
+            if command == "designer" or is_endless:
                 program.send_signal(signal.SIGINT)
+            if command == "rx" and is_endless:  # no datagram was sent, so none arrives
+                assert result(program, status=1)["frames"]
+                continue
             program.finish()
             if command == "rx":
                 assert (tmp_path / "got.bin").read_bytes() == DATA

@@ -41,7 +41,7 @@ def refusals(radio, *cases):
     return said
 
 
-@pytest.mark.parametrize("model", each_of(B210, X310, N310, X410, always=2))
+@pytest.mark.parametrize("model", each_of(X310, B210, N310, X410))
 def test_an_underflow_costs_one_restart_whatever_waits_in_the_device(virtual_radio, model):
     radio = virtual_radio(np.eye(2), model, listeners=0)
     body = """

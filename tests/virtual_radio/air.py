@@ -83,7 +83,9 @@ class Air:
         if sum(len(receiver.users) for receiver in self.receivers()) >= self.listeners:
             self.listeners = 0
         behind = max((receiver.seconds_behind for receiver in self.receivers()), default=0)
-        return not self.listeners and behind < BACKLOG
+        # Timed commands act at one instant, however long a slow host takes to give them.
+        commanding = any(device.command_time for device in self.devices.values())
+        return not self.listeners and not commanding and behind < BACKLOG
 
     def pause(self, seconds):
         self.changed.notify_all()

@@ -29,6 +29,7 @@ class Device:
         if not model.ad9361 and self.clock not in model.clocks:
             raise Refused(f"invalid master clock rate {self.clock}")
         self.now, self.command_time, self.next_pps = 3 * SECOND, 0, None
+        self.last_told = self.now  # the time that the host last read
         self.tunes = {}  # channel: the command time of its last transmit tune
         self.tx, self.rx = Transmitter(self), Receiver(self)
         self.on_write, self.on_status = self.tx.write, self.tx.status
@@ -133,7 +134,7 @@ class Device:
             stage, way, channel, math.remainder(hertz, self.clock) if stage == "BB" else within
         )
         if stage == "RF" and int(way) == TX:
-            in_time = self.command_time > self.now
+            in_time = self.command_time > self.last_told
             self.tunes[int(channel)] = self.command_time if in_time else None
             self.air.phases[int(channel)] = np.exp(2j * np.pi * self.air.draws.random())
             if self.command_time and not self.model.timed_tuning:
@@ -152,6 +153,7 @@ class Device:
         if self.next_pps is not None:
             self.now, self.next_pps = self.next_pps, None
         self.tx.idle_until(self.now + CLOCK_READ)
+        self.last_told = self.now
         return self.now
 
     def on_set_time(self, time, what="NOW"):

@@ -97,7 +97,7 @@ def describe_usrp(address: str) -> Description:
             common += ["--rate", _number(suitable[0])]
         if boards > 1:
             common += ["--clock-source", "external", "--time-source", "external"]
-        gains = [("--gain", f"{gain:g}") for gain in family.cable_gains] or [(), ()]
+        gains = [["--gain", f"{gain:g}"] for gain in family.cable_gains] or [[], []]
         cables = "the gains are for the cables and attenuators of docs/lab.md; " * all(gains)
         facts = ", ".join(f"{key}={value}" for key, value in sorted(identity.items()) if value)
         found = {
