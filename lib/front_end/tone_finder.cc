@@ -32,6 +32,11 @@ void transform(volk::vector<cf>& in, volk::vector<cf>& out)
 {
     static const fftwf_plan plan = [&] {
         const std::lock_guard lock(fft::planner::mutex());
+#ifdef FFTW3F_THREADS
+        // gr::fft does this before its first plan. A planner that starts without it is of another
+        // kind, which could not read the user's stored wisdom, and would overwrite it.
+        fftwf_init_threads();
+#endif
         return fftwf_plan_dft_1d(kWindow, for_fftw(in), for_fftw(out), FFTW_FORWARD, FFTW_ESTIMATE);
     }();
     fftwf_execute_dft(plan, for_fftw(in), for_fftw(out));
