@@ -64,6 +64,15 @@ def test_bursts_and_tones_together_cost_no_packet(waveform, level_db, length, rn
     assert first["snr_db"] == pytest.approx(10, abs=1)
 
 
+def test_a_burst_on_the_run_that_tells_a_codeword_from_its_twin(rng):
+    """Symbols 240 to 360 of a QPSK codeword. Both of the first packet's lose them."""
+    data, streams, h = sent("single-carrier", QPSK)
+    y = heard("single-carrier", streams, h, 10, rng)
+    start = air.receive(y).reports()[0]["offset"] + 2 * 1280
+    y[start : start + 36_000] += bursts(rng, 36_000, 30, 400, 3000, start=430)
+    assert air.receive(y).data == data
+
+
 def test_a_burst_too_long_to_blank_takes_only_its_own_packets(rng):
     data, streams, h = sent("single-carrier", QPSK)
     y = heard("single-carrier", streams, h, 10, rng)

@@ -29,6 +29,28 @@ constexpr int kConvolutionalBits = kCodes[kConvolutional].coded_bits;
 constexpr int interleaved(int index) { return index % 46 * 42 + index / 46; }
 static_assert(46 * 42 == kConvolutionalBits);
 
+/// Flipping B in every second couple changes none of the turbo code's parity bits. So each codeword
+/// has a twin, which differs from it only in one run of 240 coded bits. If a burst takes that run,
+/// the two are equally likely at any SNR, and only the CRC can choose.
+constexpr int kTwinStart = kCodewordBits / 2;
+constexpr int kTwinEnd = kTwinStart + kCodewordBits / 4;
+constexpr uint8_t kTwinMask = 0x44;
+/// The decoder rounds LLRs under about this share of the mean to nothing.
+constexpr float kErased = 0.15f;
+/// Each doubles the chance that a wrong packet passes its CRC.
+constexpr int kMostInDoubt = 4;
+
+/// The mean size of a codeword's LLRs if its twin's run is erased, and otherwise 0.
+float size_if_in_doubt(const float* llrs, int width)
+{
+    constexpr int kStride = 37;
+    float mean = 0;
+    for (int i = 0; i < width; i += kStride)
+        mean += std::abs(llrs[i]) * kStride / width;
+    const auto is_erased = [&](float llr) { return std::abs(llr) < kErased * mean; };
+    return std::all_of(llrs + kTwinStart, llrs + kTwinEnd, is_erased) ? mean : 0;
+}
+
 /// The CRC covers the packet's place, so that no payload can pass for a packet of its own.
 uint32_t packet_crc(const Cargo& cargo, int codeword, const uint8_t* packet, int size)
 {
@@ -94,33 +116,73 @@ void PacketDecoder::decode_convolutional(const float* llrs, uint8_t* info)
     d_convolutional->generic_work(soft, info);
 }
 
+void PacketDecoder::decode_turbo(const Cargo& cargo, const float* llrs)
+{
+    const int width = kCodes[cargo.code].coded_bits;
+    auto& decoder = d_turbo[cargo.code];
+    if (!decoder)
+        decoder.emplace(kCodewordBits, width, kIterations, true);
+    decoder->decode(llrs, d_bits.data(), cargo.length);
+    for (int i = 0; i < cargo.length; i++, llrs += width) {
+        const float size = size_if_in_doubt(llrs, width);
+        if (!size)
+            continue;
+        // One bit, fixed at will, makes the decoder settle on one of the twins.
+        std::vector<float> pinned(llrs, llrs + width);
+        std::fill(&pinned[kTwinStart], &pinned[kTwinEnd], 0);
+        pinned[kTwinStart] = 3 * size;
+        decoder->decode(pinned.data(), &d_bits[i * kCodewordBits], 1);
+        d_in_doubt.push_back(i);
+    }
+}
+
+int PacketDecoder::take_packet(const Cargo& cargo, int first)
+{
+    const uint8_t* bytes = &d_bytes[first * kCodewordBytes];
+    const int field = endian::load_big_u16(bytes + 4);
+    const int size = field & ~(kLastFlag | kRepairFlag);
+    if (size > kMaxPayload || first + codewords_for(size) > cargo.length ||
+        endian::load_big_u32(bytes + kPayloadStart + size) != packet_crc(cargo, first, bytes, size))
+        return 0;
+    d_packets.push_back({endian::load_big_u32(bytes), bool(field & kLastFlag),
+                         bytes + kPayloadStart, size, bool(field & kRepairFlag)});
+    return codewords_for(size);
+}
+
+int PacketDecoder::take_twin_packet(const Cargo& cargo, int first)
+{
+    const auto from = std::lower_bound(d_in_doubt.begin(), d_in_doubt.end(), first);
+    const auto to = std::lower_bound(from, d_in_doubt.end(), first + codewords_for(kMaxPayload));
+    const int count = std::min<int>(to - from, kMostInDoubt);
+    // In the order of a Gray code, so that each way differs from the last in one codeword.
+    for (int way = 1; way < 1 << count; way++) {
+        uint8_t* bytes = &d_bytes[from[__builtin_ctz(way)] * kCodewordBytes];
+        for (int i = 0; i < kCodewordBytes; i++)
+            bytes[i] ^= kTwinMask;
+        if (const int taken = take_packet(cargo, first))
+            return taken;
+    }
+    return 0;
+}
+
 const std::vector<Packet>& PacketDecoder::decode(const Cargo& cargo, const float* llrs)
 {
     const int codewords = cargo.length, width = kCodes[cargo.code].coded_bits;
     d_bits.resize(codewords * kCodewordBits);
     d_bytes.resize(codewords * kCodewordBytes);
+    d_in_doubt.clear();
     if (cargo.code == kConvolutional) {
         for (int i = 0; i < codewords; i++)
             decode_convolutional(llrs + i * width, &d_bits[i * kCodewordBits]);
     } else {
-        if (!d_turbo[cargo.code])
-            d_turbo[cargo.code].emplace(kCodewordBits, width, kIterations, true);
-        d_turbo[cargo.code]->decode(llrs, d_bits.data(), codewords);
+        decode_turbo(cargo, llrs);
     }
     pack(d_bits.data(), d_bytes.size(), d_bytes.data());
 
     d_packets.clear();
     for (int i = 0; i < codewords;) {
-        const uint8_t* bytes = &d_bytes[i * kCodewordBytes];
-        const int field = endian::load_big_u16(bytes + 4);
-        const int size = field & ~(kLastFlag | kRepairFlag);
-        const bool good =
-            size <= kMaxPayload && i + codewords_for(size) <= codewords &&
-            endian::load_big_u32(bytes + kPayloadStart + size) == packet_crc(cargo, i, bytes, size);
-        if (good)
-            d_packets.push_back({endian::load_big_u32(bytes), bool(field & kLastFlag),
-                                 bytes + kPayloadStart, size, bool(field & kRepairFlag)});
-        i += good ? codewords_for(size) : 1;
+        const int taken = take_packet(cargo, i);
+        i += taken ? taken : std::max(take_twin_packet(cargo, i), 1);
     }
     return d_packets;
 }

@@ -49,10 +49,18 @@ public:
 
 private:
     void decode_convolutional(const float* llrs, uint8_t* info);
+    void decode_turbo(const dsp::Cargo& cargo, const float* llrs);
+    /// Adds the packet that starts at this codeword, if it passes its CRC, and returns its length
+    /// in codewords; otherwise 0.
+    int take_packet(const dsp::Cargo& cargo, int first);
+    /// The same, with the codewords in doubt swapped for their twins in every way.
+    int take_twin_packet(const dsp::Cargo& cargo, int first);
 
     std::optional<dsp::CtcDecoder> d_turbo[dsp::kConvolutional];
     fec::generic_decoder::sptr d_convolutional;
     std::vector<uint8_t> d_bits, d_bytes;
+    /// The codewords whose LLRs do not tell them from their twins, in order.
+    std::vector<int> d_in_doubt;
     std::vector<Packet> d_packets;
 };
 
