@@ -12,6 +12,14 @@ from .lifetime import kept_block
 
 _FRAMES, _SYMBOLS = pmt.intern("frames"), pmt.intern("symbols")
 _MOST_POINTS = 2048
+# Symbols under a burst come out this near to zero. 64-QAM's innermost point is at 0.22.
+_BLANKED = 0.02
+
+
+def heard_symbols(vector: Any) -> np.ndarray:
+    """Those of a `symbols` PDU that were not blanked, which would all lie on the origin."""
+    symbols = np.array(pmt.c32vector_elements(vector), complex)
+    return symbols[abs(symbols) > _BLANKED]
 
 
 class Spectrum:
@@ -96,7 +104,7 @@ class frame_log(kept_block):
         if self._kept is None:
             return None
         point, vector = self._kept
-        return point, np.array(pmt.c32vector_elements(vector), complex)
+        return point, heard_symbols(vector)
 
     def _take_frame(self, report: Any) -> None:
         point = _point(report)

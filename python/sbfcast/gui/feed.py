@@ -15,6 +15,7 @@ import numpy as np
 import pmt
 
 from ..blocks.lifetime import kept_block
+from ..blocks.observers import heard_symbols
 from ..control.counters import Counters
 from ..control.messages import MessageError
 from .readings import Air, Monitor, Reading
@@ -60,7 +61,7 @@ class Feed(kept_block):
         when, vector = self._symbols.get(user, (0.0, None))
         if vector is None or time.monotonic() - when > max_age:
             return np.empty(0, complex)
-        return np.array(pmt.c32vector_elements(vector), complex)
+        return heard_symbols(vector)
 
     def _take_status(self, message: Any) -> None:
         try:
