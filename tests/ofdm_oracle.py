@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An OFDM transmitter in NumPy, written from docs/ofdm-format.md. It will send any header."""
+"""An OFDM transmitter in NumPy, written from docs/air-format.md. It will send any header."""
 
 import math
 

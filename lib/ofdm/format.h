@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Version 1 of the OFDM frame: its sizes. See docs/ofdm-format.md.
+// Version 1 of the OFDM frame: its sizes. See docs/air-format.md.
 //
 // A frame is a preamble and a body, each a grid of subcarriers u and symbols t. An element is
 // one place in such a grid.

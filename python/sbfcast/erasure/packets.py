@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The header of each coded packet, and the format's limits. See docs/repair-format.md."""
+"""The header of each coded packet, and the format's limits. See docs/air-format.md."""
 
 import struct
 from dataclasses import dataclass

@@ -2,7 +2,7 @@
 """Reported channels with their times and names: a .npy file of records, which grows in place.
 
 The header's count is written after each record, so the file is whole at every moment, and
-`numpy.load` reads it. docs/channel-files.md specifies the fields.
+`numpy.load` reads it. docs/files.md specifies the fields.
 """
 
 import fcntl

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Designs as JSON, in files and on the wire. docs/design-file.md specifies the format."""
+"""Designs as JSON, in files and on the wire. docs/files.md specifies the format."""
 
 import json
 import sys

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Channel matrices as people save them. docs/channel-files.md lists the forms.
+"""Channel matrices as people save them. docs/files.md lists the forms.
 
 `formats` hands a file to one reader, which returns its arrays by name, and `select` picks H from
 those. Text tables pass through `delimited` (cells), `table` (rows) and `columns` (meaning).
