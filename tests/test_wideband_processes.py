@@ -1,22 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""OFDM with a designer, a transmitter and four receivers as processes, over the virtual radio.
-
-Only the designer is told the waveform. The users lie in nearly one direction, so the right design
-gives each four times the power of open loop.
-"""
+"""OFDM between separate processes: the whole loop over the virtual radio, and live datagrams."""
 
 import json
 import math
 import signal
+import socket
 import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from gnuradio.sbfcast import load_channels
+from loop_tools import TIMEOUT, wait_for
 from plain_channel import random_channels
+from test_tx_rx_streams import start  # noqa: F401
 from virtual_radio.models import PLAIN
 
 USERS, RATE, AMPLITUDE = 4, 1e6, 0.15
+# The users lie in nearly one direction, so a design gives each four times the power of open loop.
 H = 1 + 0.03 * random_channels(USERS, 4, seed=3)
 DATA = np.random.default_rng(0).bytes(20_000)
 # In open loop. 16-QAM at rate 1/2 needs 7 dB: at first not even a design brings the file, and in
@@ -32,6 +33,7 @@ def test_a_file_arrives_though_each_was_killed_and_restarted(killed, virtual_rad
     designs = f"--design-endpoint ipc://{radio.folder}/designs"
     loop = f"{designs} --report-endpoint ipc://{radio.folder}/reports"
     tuned = f"--freq 1e9 --rate {RATE}"
+    # Only the designer is told the waveform.
     lines = {
         "designer": f"designer {loop} --waveform ofdm --expiry 1000 --save-channels room.npy",
         "tx": f"tx --uhd {radio.args} {tuned} {designs} --antennas 4 --amplitude {AMPLITUDE} "
@@ -46,7 +48,7 @@ def test_a_file_arrives_though_each_was_killed_and_restarted(killed, virtual_rad
             radio.listeners = listeners
             radio.changed.notify_all()
 
-    def start(name):
+    def launch(name):
         pipes = {"stderr": subprocess.PIPE} if name == "designer" else {}
         words = [*lines[name].split(), "--json"]
         running[name] = radio.start("-m", "gnuradio.sbfcast", *words, cwd=tmp_path, **pipes)
@@ -62,13 +64,13 @@ def test_a_file_arrives_though_each_was_killed_and_restarted(killed, virtual_rad
         radio.wait_for(lambda: radio.carriers and radio.gains.min() > 3.3)
 
     for name in lines:
-        start(name)
+        launch(name)
     loop_closes()
 
     hold_the_air(USERS + 1)
     kill("designer")
     radio.H = H * [1, -1, 1, -1]
-    start("designer")
+    launch("designer")
     hold_the_air(0)
     loop_closes()
 
@@ -78,7 +80,7 @@ def test_a_file_arrives_though_each_was_killed_and_restarted(killed, virtual_rad
     radio.wait_for(lambda: len(radio.receivers()) == USERS - killed)
     hold_the_air(USERS)
     for name in ("tx", *range(killed)):
-        start(name)
+        launch(name)
     loop_closes()
 
     radio.gain *= 10 ** ((LAST_SNR_DB - FIRST_SNR_DB) / 20)
@@ -94,3 +96,33 @@ def test_a_file_arrives_though_each_was_killed_and_restarted(killed, virtual_rad
     assert saved.shape == (USERS, 4, 52)
     snrs_db = 10 * np.log10(np.mean(np.abs(saved) ** 2, axis=(1, 2)) * 16 / 13)
     assert np.all((snrs_db > FIRST_SNR_DB - 1) & (snrs_db < LAST_SNR_DB + 1))
+
+
+def test_datagrams_cross_a_sample_socket_under_repair(start, tmp_path):  # noqa: F811
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        with socket.socket(type=socket.SOCK_DGRAM) as spare:
+            for each in (ours, spare):
+                each.bind(("127.0.0.1", 0))
+            entry, air = spare.getsockname(), f"ipc://{tmp_path}/air"
+        rx = start(f"rx --waveform ofdm --input {air} -o udp://:{ours.getsockname()[1]} --json")
+        tx = start(
+            f"tx --waveform ofdm --antennas 1 --input udp://:{entry[1]} --repair 0.5 -o {air}"
+        )
+        ours.settimeout(0.2)
+
+        def has_echoed():
+            ours.sendto(b"hello", entry)
+            with suppress(TimeoutError):
+                return ours.recv(4096)
+
+        wait_for(has_echoed)
+        ours.settimeout(TIMEOUT)
+        sent = [DATA[:size] for size in (1, 1316, 2048)]
+        for datagram in sent:
+            ours.sendto(datagram, entry)
+        arrivals = filter(b"hello".__ne__, iter(lambda: ours.recv(4096), None))
+        assert [next(arrivals) for _ in sent] == sent
+    for each in (rx, tx):
+        each.send_signal(signal.SIGINT)
+    result = json.loads(rx.communicate(timeout=TIMEOUT)[0])
+    assert (result["waveform"], result["repair_packets"]) == ("ofdm", result["packets"])
