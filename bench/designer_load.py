@@ -146,7 +146,7 @@ def compare(users, power_db, rounds, period):
         rayleigh_paths(users, 8, 1.6, [seed]).response(even_grid(52)).values for seed in (0, 1)
     )
     designers = {name: Designer(users, options=["--waveform", name]) for name in WAVEFORMS}
-    delays, sizes = {name: [] for name in WAVEFORMS}, {}
+    delays, sizes, cold_cpu = {name: [] for name in WAVEFORMS}, {}, {}
     try:
         for angle in TURN * np.arange(rounds + 1):
             H = 10 ** (power_db / 20) * (np.cos(angle) * first + np.sin(angle) * last)
@@ -156,6 +156,10 @@ def compare(users, power_db, rounds, period):
                 time.sleep(period / 2)
                 delay = designer.play(reports, lambda new, old=old: new.id != old, 1 if old else 30)
                 delays[name].append(delay[0])
+                cold_cpu.setdefault(name, cpu_seconds(designer.process.pid))
+        cpu = {
+            name: cpu_seconds(designers[name].process.pid) - cold_cpu[name] for name in WAVEFORMS
+        }
     finally:
         counts = {name: designer.close() for name, designer in designers.items()}
     # The first round is cold.
@@ -166,7 +170,7 @@ def compare(users, power_db, rounds, period):
             f"{counts[name]['reports']}/{(rounds + 1) * users}",
             f"{np.isfinite(delays[name][1:]).sum()}/{rounds}",
             *(f"{medians[name]:.1f}", f"{medians[name] / medians[SINGLE_CARRIER]:.1f}"),
-            *(sizes[name], designer.design_bytes),
+            *(f"{1000 * cpu[name] / rounds:.1f}", sizes[name], designer.design_bytes),
         )
         for name, designer in designers.items()
     ]
@@ -191,7 +195,7 @@ def main():
         cases = [(32, 3), (32, 15), (256, 15)]
         rows = [row for case in cases for row in compare(*case, args.rounds, args.period)]
         header = ("N x M", "P dB", "waveform", "bands", "reports taken", "new designs", "median ms")
-        print(table((*header, "over flat", "report bytes", "design bytes"), rows))
+        print(table((*header, "over flat", "CPU ms", "report bytes", "design bytes"), rows))
 
 
 if __name__ == "__main__":

@@ -119,6 +119,12 @@ def test_nothing_is_claimed_without_packet_counts():
     assert monitor.read(10).verdict() == ("Waiting for packet counts from 2 of 2 users", None)
 
 
+def test_a_mix_of_waveforms_is_named():
+    monitor = Monitor()
+    monitor.add(status([], [], counts={"wrong_waveform": 3}), 0)
+    assert "another waveform" in monitor.read(0).verdict()[0]
+
+
 def test_history_is_bounded_and_users_can_leave():
     monitor, now = after(300, lambda now: [now] * (3 if now < 100 else 2), step=1)
     reading = monitor.read(now)

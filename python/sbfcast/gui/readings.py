@@ -68,6 +68,8 @@ class Reading:
     rank: int = 0
     eigenvalues: np.ndarray = field(default_factory=_nothing)
     history: tuple[RatePoint, ...] = ()
+    wrong_waveform: int = 0
+    """How many reports the designer has dropped for that."""
     goodput: np.ndarray = field(default_factory=_nothing)
     """The bits a second in good packets."""
     frequencies: np.ndarray = field(default_factory=_nothing)
@@ -114,6 +116,8 @@ class Reading:
     def verdict(self) -> tuple[str, bool | None]:
         """A headline, and whether it is good news; None if it is neither."""
         count, behind = len(self.users), int(self.behind.sum())
+        if not count and self.wrong_waveform:
+            return "The reports are of another waveform than the designer's", False
         if not count:
             return "Waiting for channel reports", None
         # Losses are mended, so only the file counts, unless it has stopped coming.
@@ -260,6 +264,7 @@ class Monitor:
             "mode": status["modulation"] and f"{status['modulation']} {status['fec']}",
             "rank": int(status["rank"] or 0),
             "eigenvalues": np.array(status["eigenvalues"], float),
+            "wrong_waveform": int(dict(status.get("counts", {})).get("wrong_waveform", 0)),
             "frequencies": frequencies,
             **{name: np.array(status.get(name, ()), float).reshape(shape) for name in MAPS},
         }

@@ -209,7 +209,7 @@ def _choose_subcarriers(
     if wanted is None and count > 1:
         raise InputError(
             f"the array is {_shape(array)}, with {count} subcarriers; {choices}; "
-            "or use them all for OFDM, with --spacing"
+            "or use them all with --waveform ofdm, or in 'channel' with --spacing"
         )
     chosen = _indices(0 if wanted is None else wanted, count)
     if not chosen or min(chosen) < 0 or max(chosen) >= count:
