@@ -200,11 +200,18 @@ def test_ctrl_c_in_a_flowgraph_counts_no_lost_frames(ber, cache, monkeypatch):
 
 
 def test_golden_checkpoint_resumes(ber, tmp_path):
-    path = shutil.copy(GOLDEN, tmp_path)
-    resumed, whole = ber(SMALL, "--checkpoint", path), ber(SMALL)
-    for curve in whole["curves"]:
-        errors = column(whole, curve, "bit_errors")
-        assert column(resumed, curve, "bit_errors") == pytest.approx(errors, rel=0.02)
+    """Its counts are kept to the last error, though today's decoder would make other errors."""
+    path, golden = shutil.copy(GOLDEN, tmp_path), json.loads(GOLDEN.read_text())
+    sums, partial = np.array(golden["sums"]), np.array(golden["partial"])
+    emptied = tmp_path / "emptied.json"
+    zeros = {"sums": (0 * sums).tolist(), "partial": (0 * partial).tolist()}
+    emptied.write_text(json.dumps(golden | zeros))
+    resumed, rest = (ber(SMALL, "--checkpoint", each) for each in (path, emptied))
+    whole = ber(SMALL)
+    for curve, stored in zip(whole["curves"], sums[..., 0] + partial[0, ..., 0], strict=True):
+        errors = column(resumed, curve, "bit_errors")
+        assert list(errors) == list(stored + column(rest, curve, "bit_errors"))
+        assert errors[0] == pytest.approx(column(whole, curve, "bit_errors")[0], rel=0.02)
     assert json.loads(Path(path).read_text())["tasks_done"] == 9
 
 

@@ -121,6 +121,7 @@ TEST(HeaderReader, MeasuresTheNoiseAndItsDoubtsCoverItsErrors)
     HeaderReader reader;
     Mean noise;
     Mean timing_over_doubt;
+    int lost = 0;
     for (int trial = 0; trial < 100; trial++) {
         const TestFrame frame(3, kMinPeriods, random);
         const double delay = random.uniform(-1, 1);
@@ -131,13 +132,17 @@ TEST(HeaderReader, MeasuresTheNoiseAndItsDoubtsCoverItsErrors)
         detector.scan(&samples[kLead - 4], kLead - 4, 8, found);
         ASSERT_EQ(found.size(), 1u);
         const auto read = reader.read(&samples[found[0].position], found[0]);
-        ASSERT_TRUE(read);
+        lost += !read;
+        if (!read)
+            continue;
         EXPECT_EQ(read->header.pack(), frame.header.pack());
         EXPECT_LT(std::abs(read->frequency - offset), read->frequency_range);
         noise.add(read->noise / (read->scale * read->scale));
         const double error = (read->position - kLead) / 2.0 + read->timing - delay;
         timing_over_doubt.add(error * error / read->timing_variance);
     }
+    // This is Eb/N0 = 2.5 dB less the estimate's loss, where 144 bits fail a few times in 1000.
+    EXPECT_LE(lost, 2);
     EXPECT_NEAR(noise.value() / kNoise, 1, 0.03);
     EXPECT_LT(timing_over_doubt.value(), 1);
 }
