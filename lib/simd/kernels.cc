@@ -268,34 +268,55 @@ void correct(const cf* HWY_RESTRICT in, int count, cf offset, cf image, float sc
     }
 }
 
-/// Sums are kept in this many lanes, since the compiler may not reorder a single one.
-constexpr int kSums = 16;
-
 Moments moments(const cf* in, int count)
 {
     // Sums are taken about the first sample, so a large offset costs no precision.
     const float re0 = in[0].real(), im0 = in[0].imag();
-    float sums[5][kSums] = {};
-    const auto take = [&](int i, int lane) HWY_ATTR {
-        const float re = floats(in)[2 * i] - re0, im = floats(in)[2 * i + 1] - im0;
-        sums[0][lane] += re, sums[1][lane] += im;
-        sums[2][lane] += re * re, sums[3][lane] += im * im, sums[4][lane] += re * im;
-    };
+    double sums[5] = {}; // of re, im, re^2, im^2 and re im
     int i = 0;
-    for (; i + kSums <= count; i += kSums)
-#pragma GCC unroll 1
-        for (int lane = 0; lane < kSums; lane++)
-            take(i + lane, lane);
-    for (; i < count; i++)
-        take(i, 0);
-    double means[5] = {};
+#if HWY_TARGET != HWY_SCALAR
+    // Even lanes hold real parts. Three sets of sums hide the adder's latency.
+    constexpr int kSets = 3;
+    const hn::ScalableTag<float> d;
+    const int step = hn::Lanes(d) / 2;
+    const auto origin = hn::OddEven(hn::Set(d, im0), hn::Set(d, re0));
+    hn::Vec<decltype(d)> plain[kSets], squared[kSets], crossed[kSets];
+    for (int j = 0; j < kSets; j++)
+        plain[j] = squared[j] = crossed[j] = hn::Zero(d);
+    for (; i + kSets * step <= count; i += kSets * step)
+        for (int j = 0; j < kSets; j++) {
+            const auto v = hn::Sub(hn::LoadU(d, floats(in + i + j * step)), origin);
+            plain[j] = hn::Add(plain[j], v);
+            squared[j] = hn::MulAdd(v, v, squared[j]);
+            crossed[j] = hn::MulAdd(v, hn::Reverse2(d, v), crossed[j]);
+        }
+    const auto total = [&](auto v) HWY_ATTR { return hn::GetLane(hn::SumOfLanes(d, v)); };
+    for (int j = 0; j < kSets; j++) {
+        sums[0] += total(hn::OddEven(hn::Zero(d), plain[j]));
+        sums[1] += total(hn::OddEven(plain[j], hn::Zero(d)));
+        sums[2] += total(hn::OddEven(hn::Zero(d), squared[j]));
+        sums[3] += total(hn::OddEven(squared[j], hn::Zero(d)));
+        sums[4] += total(crossed[j]) / 2;
+    }
+#endif
+    for (; i < count; i++) {
+        const double re = in[i].real() - re0, im = in[i].imag() - im0;
+        sums[0] += re;
+        sums[1] += im;
+        sums[2] += re * re;
+        sums[3] += im * im;
+        sums[4] += re * im;
+    }
+    double means[5];
     for (int m = 0; m < 5; m++)
-        for (float part : sums[m])
-            means[m] += double(part) / count;
+        means[m] = sums[m] / count;
     const cd mean(means[0], means[1]);
     return {mean + cd(re0, im0), means[2] + means[3] - std::norm(mean),
             cd(means[2] - means[3], 2 * means[4]) - mean * mean};
 }
+
+/// Sums are kept in this many lanes, since the compiler may not reorder a single one.
+constexpr int kSums = 16;
 
 cf timing_line(const cf* in, int symbols)
 {

@@ -33,7 +33,7 @@ const float* delayed_taps(int delay, int odd)
 
 } // namespace
 
-void matched_filter(const cf* in, int count, cf* out)
+void matched_filter(const cf* in, int count, cf* out, int reach)
 {
     static const auto taps = [] {
         std::array<float, 2 * kReach + 1> values;
@@ -41,7 +41,7 @@ void matched_filter(const cf* in, int count, cf* out)
             values[k] = pulse((k - kReach) / 2.0) / 2;
         return values;
     }();
-    filter(taps.data(), taps.size(), in - kReach, count, out);
+    filter(&taps[kReach - 2 * reach], 4 * reach + 1, in - 2 * reach, count, out);
 }
 
 void SymbolSampler::load(const cf* samples, int symbols, const Correction& correction)

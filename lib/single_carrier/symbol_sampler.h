@@ -26,8 +26,9 @@ constexpr double kMaxDrift = 200e-6;
 /// The samples read on each side of a frame: the pulse, and the drift over the longest frame.
 constexpr int kMargin = 64;
 
-/// out[i] is the matched filter's output centred on in[i].
-void matched_filter(const cf* in, int count, cf* out);
+/// out[i] is the matched filter's output centred on in[i]. It is cut off `reach` symbols from
+/// there.
+void matched_filter(const cf* in, int count, cf* out, int reach = kPulseReach);
 
 /// v = scale (u - image conj(u)) exp(-2 pi i frequency t), where u is the sample less `offset`.
 struct Correction {

@@ -50,18 +50,28 @@ void Equaliser::factor(const FramePlan& plan, const cf* symbols, int known, doub
 
 bool Equaliser::apply(const FramePlan& plan, const cf* expected, cf* symbols)
 {
-    cf correlations[kLength] = {};
+    // error conj(y) = Re(error) conj(y) + i Im(error) conj(y). Real sums of this kind vectorise.
+    float with_real[2 * kLength] = {};
+    float with_imaginary[2 * kLength] = {};
     float error_energy = 0;
     float energy = 0;
     int known = 0;
     each_known(plan, [&](int j, int t) {
         const cf error = expected[j] * plan.known()[t] - symbols[t];
-        for (int k = 0; k < kLength; k++)
-            correlations[k] += error * std::conj(symbols[t - kReach + k]);
+        const float* parts = reinterpret_cast<const float*>(symbols + t - kReach);
+#pragma GCC unroll 1
+        for (int k = 0; k < 2 * kLength; k++) {
+            with_real[k] += error.real() * parts[k];
+            with_imaginary[k] += error.imag() * parts[k];
+        }
         error_energy += std::norm(error);
         energy += std::norm(symbols[t]);
         known++;
     });
+    cf correlations[kLength];
+    for (int k = 0; k < kLength; k++)
+        correlations[k] = {with_real[2 * k] + with_imaginary[2 * k + 1],
+                           with_imaginary[2 * k] - with_real[2 * k + 1]};
 
     // The neighbours are nearly orthogonal, so tap k would remove |correlation|^2 / energy.
     cd solution[kFree];

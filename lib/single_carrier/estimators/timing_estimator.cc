@@ -12,6 +12,8 @@ namespace {
 constexpr int kBlock = 256;
 /// The line reads one sample more than its block. A whole vector more keeps the filter fast.
 constexpr int kFiltered = 2 * kBlock + 16;
+/// In symbols. The pulse has 3e-4 of its energy beyond this, and the filter costs half.
+constexpr int kFilterReach = 4;
 
 /// The prior's standard deviation: two ordinary crystals. It matters only in frames too short to
 /// show their drift.
@@ -32,7 +34,7 @@ void TimingEstimator::measure_lines(const cf* samples, int symbols)
     d_lines.resize(blocks);
     cf filtered[kFiltered];
     for (int b = 0; b < blocks; b++) {
-        matched_filter(samples + 2 * b * kBlock, kFiltered, filtered);
+        matched_filter(samples + 2 * b * kBlock, kFiltered, filtered, kFilterReach);
         d_lines[b] = timing_line(filtered, kBlock);
     }
     // Neighbouring lines differ almost only by their noise.
@@ -44,10 +46,16 @@ void TimingEstimator::measure_lines(const cf* samples, int symbols)
 cd TimingEstimator::sum_along(double drift) const
 {
     const cd turn = phasor(-drift * kBlock);
-    cd sum = 0;
-    for (auto line = d_lines.rbegin(); line != d_lines.rend(); ++line)
-        sum = sum * turn + cd(*line);
-    return sum;
+    // Horner's rule on the even and the odd blocks side by side, which halves the wait.
+    const cd twice = turn * turn;
+    int b = d_lines.size() / 2 * 2;
+    cd even = b < int(d_lines.size()) ? d_lines[b] : 0;
+    cd odd = 0;
+    for (b -= 2; b >= 0; b -= 2) {
+        even = even * twice + cd(d_lines[b]);
+        odd = odd * twice + cd(d_lines[b + 1]);
+    }
+    return even + turn * odd;
 }
 
 double TimingEstimator::likeliest_drift(int symbols) const
