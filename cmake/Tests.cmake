@@ -10,6 +10,8 @@ if(GTest_FOUND)
     # The arithmetic under test is in the library, and optimising the tests only slows the build.
     target_compile_options(unit_tests PRIVATE -O1 -Wall -Wextra -fno-math-errno
         $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+    set_source_files_properties(tests/unit/golden_test.cc PROPERTIES
+        COMPILE_DEFINITIONS "GOLDEN_FOLDER=\"${PROJECT_SOURCE_DIR}/tests/golden\"")
     add_test(NAME unit_tests COMMAND unit_tests)
     set_tests_properties(unit_tests PROPERTIES TIMEOUT 600)
 else()

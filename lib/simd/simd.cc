@@ -19,6 +19,15 @@ HWY_AFTER_NAMESPACE();
 namespace gr::sbfcast::dsp {
 HWY_EXPORT(running_target);
 
+#if HWY_ARCH_ARM_A64 && !defined(HWY_NEON_WITHOUT_AES)
+// Every 64-bit Arm has NEON, but early versions of Highway use it only beside the AES instructions.
+// A Raspberry Pi 4 lacks those, and no kernel here needs them.
+[[maybe_unused]] static const bool kNeonIsAssumed = [] {
+    hwy::SetSupportedTargetsForTest(HWY_NEON | HWY_EMU128 | HWY_SCALAR);
+    return true;
+}();
+#endif
+
 static const std::vector<int64_t>& targets()
 {
     static const auto all = hwy::SupportedAndGeneratedTargets();

@@ -1,0 +1,168 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The vector kernels against their formulas or their portable form, at every SIMD level.
+#include "beam/weights.h"
+#include "fec/bits.h"
+#include "fec/ctc.h"
+#include "levels.h"
+#include "random.h"
+#include "simd/kernels.h"
+#include "single_carrier/shaper.h"
+
+#include <boost/crc.hpp>
+
+namespace gr::sbfcast::dsp {
+namespace {
+
+/// Room for each antenna's samples.
+struct Outputs {
+    Outputs(int rows, int count) : samples(rows * count)
+    {
+        for (int n = 0; n < rows; n++)
+            pointers.push_back(&samples[n * count]);
+    }
+
+    std::vector<cf> samples;
+    std::vector<cf*> pointers;
+};
+
+float largest_difference(const std::vector<cf>& a, const std::vector<cf>& b)
+{
+    float largest = 0;
+    for (size_t i = 0; i < a.size(); i++)
+        largest =
+            std::isfinite(std::abs(a[i])) ? std::max(largest, std::abs(a[i] - b[i])) : INFINITY;
+    return largest;
+}
+
+#ifdef __aarch64__
+TEST(Kernels, NeonIsChosenOnEveryArm) { EXPECT_EQ(simd_level().substr(0, 4), "neon"); }
+#endif
+
+TEST(Kernels, MatricesFiltersAndPeaksOfAnySize)
+{
+    Random random(1);
+    for (int trial = 0; trial < 60; trial++) {
+        const int rows = 1 + trial % 10;
+        const int terms = random.uniform(1, 41);
+        const int count = random.uniform(1, 200);
+        const auto weights = random.complex_normals(rows * terms);
+        const auto in = random.complex_normals(terms * (count + 1));
+        std::vector<float> taps(terms);
+        std::generate(taps.begin(), taps.end(), [&] { return random.normal(); });
+
+        std::vector<cf> mixed(rows * count), filtered(count);
+        std::vector<float> powers(count);
+        for (int i = 0; i < count; i++)
+            for (int k = 0; k < terms; k++) {
+                for (int n = 0; n < rows; n++)
+                    mixed[n * count + i] += weights[n * terms + k] * in[k * count + i];
+                filtered[i] += taps[k] * in[i + k];
+                powers[i] += std::norm(in[k * count + i]);
+            }
+        at_each_level([&] {
+            Outputs out(rows, count);
+            mix_rows(weights.data(), rows, terms, in.data(), count, count, out.pointers.data(), 0);
+            EXPECT_LT(largest_difference(out.samples, mixed), 1e-4) << trial;
+            std::vector<cf> line(count);
+            filter(taps.data(), terms, in.data(), count, line.data());
+            EXPECT_LT(largest_difference(line, filtered), 1e-4) << trial;
+            EXPECT_NEAR(peak_power(in.data(), terms, count, count),
+                        *std::max_element(powers.begin(), powers.end()), 1e-4);
+        });
+    }
+}
+
+TEST(Kernels, EverySchemeIsPrecodedAlike)
+{
+    constexpr int kAntennas = 6, kCount = 1234;
+    Random random(2);
+    const auto symbols = random.complex_normals(kCount);
+    for (const auto& scheme : kSchemes) {
+        const int rank = scheme.draw == Draw::fixed ? 1 + scheme.alamouti : 4;
+        const Design design(scheme.name, 7, kAntennas,
+                            random.complex_normals(kAntennas * rank, 0.05));
+        std::vector<cf> portable;
+        at_each_level([&] {
+            Outputs out(kAntennas, kCount);
+            precode(design, 3, 10, symbols.data(), kCount, out.pointers.data());
+            if (portable.empty())
+                portable = out.samples;
+            EXPECT_LT(largest_difference(out.samples, portable), 2e-5) << scheme.name;
+        });
+    }
+}
+
+// The shaper skips the antennas that a bound clears, so no level may let a sample through.
+TEST(Kernels, TheShaperHoldsAndCountsEverySampleBeyondFullScale)
+{
+    constexpr int kAntennas = 5, kRank = 2, kCount = 3000;
+    Random random(3);
+    const Design design("sbf-gaussian", 1, kAntennas, random.complex_normals(kAntennas * kRank));
+    const auto beams = random.complex_normals(kRank * kCount);
+    const auto shape = [&](float level, Outputs& out) {
+        single_carrier::Shaper shaper(kAntennas, 2);
+        shaper.set(design, level);
+        return shaper.shape(beams.data(), kCount, kCount, out.pointers.data(), 0);
+    };
+    constexpr float kLow = 1.f / 64;
+    Outputs low(kAntennas, 2 * kCount), high(kAntennas, 2 * kCount);
+    ASSERT_EQ(shape(kLow, low), 0);
+    // Powers of two scale exactly.
+    for (const float level : {0.25f, 0.5f, 1.f}) {
+        std::vector<cf> held = low.samples;
+        int beyond = 0;
+        for (cf& x : held) {
+            x *= level / kLow;
+            beyond += std::max(std::abs(x.real()), std::abs(x.imag())) > 1;
+            x = {std::clamp(x.real(), -1.f, 1.f), std::clamp(x.imag(), -1.f, 1.f)};
+        }
+        EXPECT_EQ(shape(level, high), beyond);
+        EXPECT_EQ(high.samples, held);
+        EXPECT_TRUE(beyond || level < 0.5f);
+    }
+}
+
+// Words that fail show any difference in the arithmetic.
+TEST(Kernels, TurboWordsAreCodedAlikeAloneOrTogetherAndDecodedAlike)
+{
+    constexpr int kWords = 19;
+    Random random(4);
+    for (const int size : ctc_block_sizes()) {
+        const int length = 2 * size;
+        const auto bits = random.below(2, kWords * size);
+        std::vector<uint8_t> together(kWords * length), alone(kWords * length);
+        CtcEncoder encoder(size, length);
+        encoder.encode(bits.data(), together.data(), kWords);
+        for (int word = 0; word < kWords; word++)
+            encoder.encode(&bits[word * size], &alone[word * length]);
+        EXPECT_EQ(together, alone) << size;
+
+        // The first word is at Eb/N0 = 6 dB, and the second at -1 dB.
+        std::vector<float> llrs(2 * length);
+        for (int i = 0; i < 2 * length; i++)
+            llrs[i] = 2 * alone[i] - 1 + (i < length ? 0.5f : 1.12f) * random.normal();
+        std::vector<uint8_t> portable;
+        at_each_level([&] {
+            std::vector<uint8_t> decoded(2 * size);
+            CtcDecoder(size, length, 10, true).decode(llrs.data(), decoded.data(), 2);
+            EXPECT_TRUE(std::equal(bits.begin(), bits.begin() + size, decoded.begin())) << size;
+            if (portable.empty())
+                portable = decoded;
+            EXPECT_EQ(decoded, portable) << size;
+        });
+    }
+}
+
+TEST(Kernels, TheCrcIsBoostsAtAnyLength)
+{
+    const auto bytes = Random(5).below(256, 40);
+    const uint32_t context = bytes[0] << 24 | bytes[1] << 16 | bytes[2] << 8 | bytes[3];
+    for (size_t count = 0; count + 4 <= bytes.size(); count++) {
+        boost::crc_32_type crc;
+        crc.process_bytes(bytes.data(), 4 + count);
+        EXPECT_EQ(crc32(context, bytes.data() + 4, count), crc.checksum());
+    }
+}
+
+} // namespace
+} // namespace gr::sbfcast::dsp
