@@ -97,7 +97,7 @@ def receiver(scheme: str, rank: int, mode: tuple[str, str], snr_db: float) -> Bu
     samples = ofdm_air.lab(RNG, ofdm_air.through(streams, ofdm_air.room(RNG, 8)), snr_db)
 
     def build(top: gr.top_block, count: int) -> Callable[[], bool]:
-        block = sbfcast.ofdm_receiver()
+        block = sbfcast.ofdm_receiver(threads=1)
         top.connect(repeat(top, samples, count), block)
         return lambda: block.counts()["packets"] >= count // len(samples) * 6 * PACKETS[mode]
 

@@ -8,10 +8,13 @@ Every figure is items per CPU-second of the whole process, sources and sinks inc
 
 import argparse
 import os
+import platform
+import re
 import statistics
 import time
 import timeit
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -203,7 +206,8 @@ def measure(cases: list[tuple[str, Build, float, float | None]], repeats: int) -
     for (name, _, _, target), rates in zip(cases, runs.T, strict=True):
         spread = f"{rates.min():.1f} to {rates.max():.1f}"
         ratio = statistics.median(rates / runs[:, 0])
-        rows.append([name, f"{statistics.median(rates):.1f}", spread, f"{ratio:.2f}", target or ""])
+        verdict = f"{target}: {'met' if ratio >= target else 'MISSED'}" if target else ""
+        rows.append([name, f"{statistics.median(rates):.1f}", spread, f"{ratio:.2f}", verdict])
     return rows
 
 
@@ -241,7 +245,7 @@ def codebook_cases() -> list[Any]:
 def transmitter_cases() -> list[Any]:
     return [
         ("stock matrix and 8 filters, Msym/s", stock_transmitter, 1e6, None),
-        ("  transmitter, N = 8", transmitter(8), 2e7, 10),
+        ("  transmitter, N = 8", transmitter(8), 2e7, 14),
     ]
 
 
@@ -251,18 +255,25 @@ def receiver_cases() -> list[Any]:
         ("stock synchronisers, MS/s", stock_receiver(coded), 4e6, None),
         ("  receiver, to LLRs", receiver(received(3, "external"), "frames", 1), 4e7, 4),
         ("  receiver, searching noise", receiver(gaussian(500_000), "frames", 0), 4e7, 1.5),
-        ("  receiver, turbo at 3 dB", receiver(coded, "packets", 6), 4e7, 2),
+        ("  receiver, turbo at 3 dB", receiver(coded, "packets", 6), 4e7, 8),
     ]
 
 
 def scaling_cases() -> list[Any]:
+    """N = 64 should take at most 4 times as long as N = 16."""
+    targets = {64: 0.25}
     return [
         *[
-            (f"transmitter, N = {n}, Msym/s", transmitter(n), 8e7 / max(n, 4), None)
-            for n in (8, 2, 4, 16, 32, 64)
+            (f"transmitter, N = {n}, Msym/s", transmitter(n), 1.6e8 / max(n, 4), targets.get(n))
+            for n in (16, 2, 4, 8, 32, 64)
         ],
-        ("  N = 8, ten times as long", transmitter(8), 1e8, None),
+        ("  N = 8, ten times as long", transmitter(8), 2e8, None),
     ]
+
+
+def processor() -> str:
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{models[0] if models else platform.machine()}, SIMD level {native.simd_level()}"
 
 
 def packet_latency() -> float:
@@ -296,12 +307,16 @@ def machine_limits() -> str:
 
 
 def main() -> None:
+    import ofdm_speed  # it builds on this module
+
     groups = {
         "precoder": precoder_cases,
         "codebook": codebook_cases,
         "transmitter": transmitter_cases,
         "receiver": receiver_cases,
         "scaling": scaling_cases,
+        "ofdm-transmitter": ofdm_speed.transmitter_cases,
+        "ofdm-receiver": ofdm_speed.receiver_cases,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
@@ -309,10 +324,11 @@ def main() -> None:
     args = parser.parse_args()
     # Spinning BLAS threads would count against the NumPy peer.
     threadpool_limits(1)
+    gr.logging().set_default_level(gr.log_levels.warn)
     rows = []
     for name in [args.only] if args.only else groups:
         rows += measure(groups[name](), args.repeats)
-    print(f"SIMD level: {native.simd_level()}; one core: {machine_limits()}")
+    print(f"{processor()}; one core: {machine_limits()}")
     print(f"packet latency, less air time: {packet_latency():.2f} ms")
     print(table(["work", "median", "range", "ratio", "target"], rows))
 
