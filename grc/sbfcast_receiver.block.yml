@@ -30,6 +30,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if str(mirrored) == 'True' else 'part' }
+- id: threads
+  label: Threads
+  dtype: int
+  default: 1
+  hide: part
 
 inputs:
 - domain: stream
@@ -65,10 +70,11 @@ outputs:
 asserts:
 - ${ 0 <= max_offset <= 0.25 }
 - ${ -0.5 <= shift <= 0.5 }
+- ${ 0 <= threads <= 16 }
 
 templates:
   imports: from gnuradio import sbfcast
-  make: sbfcast.receiver(${design}, ${only_known}, ${max_offset}, ${shift}, ${mirrored})
+  make: sbfcast.receiver(${design}, ${only_known}, ${max_offset}, ${shift}, ${mirrored}, ${threads})
   callbacks:
   - set_design(${design})
   - set_tuning(${shift}, ${mirrored})
@@ -90,5 +96,7 @@ documentation: |-
   Shift: where the signal lies in the input, as a fraction of the sample rate, such as 100e3/samp_rate for a radio tuned 100 kHz below it.
 
   Mirrored Spectrum: for samples with I and Q swapped. Shift is then still as a spectrum display of the input shows it.
+
+  Threads: how many share the decoding; 0 is one for each core, up to 3. The results are the same. With many receivers on one computer, 1 is fastest.
 
 file_format: 1

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Frames to packets and reports. Decoding runs in this block's thread: messages have no
-// back-pressure, so a separate decoder that fell behind would queue LLRs without limit.
+// Frames to packets and reports. Decoding is part of this block: messages have no back-pressure, so
+// a separate decoder that fell behind would queue LLRs without limit.
+#include "blocks/decoding_queue.h"
 #include "blocks/messages.h"
 #include "blocks/scheduling.h"
 #include "blocks/shells.h"
 #include "front_end/tuner.h"
-#include "link/packet_codec.h"
 #include "link/sequence_log.h"
 #include "waveform/diagnosis.h"
 
@@ -19,6 +19,7 @@ namespace gr::sbfcast {
 namespace {
 
 constexpr size_t kHeldDesigns = 64;
+constexpr int kMostThreads = 16;
 
 double decibels(float power) { return 10 * std::log10(std::max(power, 1e-10f)); }
 
@@ -73,6 +74,15 @@ public:
         d_tuner = dsp::Tuner(shift, mirrored);
     }
 
+    void set_threads(int threads) override
+    {
+        if (threads < 1 || threads > kMostThreads)
+            throw std::invalid_argument("threads must be at most " + std::to_string(kMostThreads) +
+                                        " and at least 1, not " + std::to_string(threads));
+        std::lock_guard lock(d_mutex);
+        d_threads = threads;
+    }
+
     pmt::pmt_t counts() override
     {
         std::lock_guard lock(d_mutex);
@@ -117,6 +127,22 @@ public:
     bool start() override
     {
         set_output_multiple(1);
+        std::lock_guard lock(d_mutex);
+        // A finished frame wakes the block, which may be waiting for samples that never come.
+        d_queue.emplace(d_threads, [scheduler = detail()] { scheduler->d_tpb.notify_msg(); });
+        return true;
+    }
+
+    // Every frame whose samples were taken is reported, whatever stopped the flowgraph.
+    bool stop() override
+    {
+        try {
+            if (d_queue)
+                deliver_jobs(true);
+        } catch (const std::exception& error) {
+            d_logger->error("a frame was lost while stopping: {}", error.what());
+        }
+        d_queue.reset();
         return true;
     }
 
@@ -124,7 +150,8 @@ public:
     // though already read, is left there until the end is seen and the last frame is out.
     void forecast(int, gr_vector_int& required) override
     {
-        const bool busy = !d_output.empty() || (d_seen && input_ended(*this, d_seen));
+        const bool busy = !d_output.empty() || (d_queue && d_queue->is_ready()) ||
+                          (d_seen && input_ended(*this, d_seen));
         required[0] = busy ? d_seen : d_seen + 1;
     }
 
@@ -138,8 +165,12 @@ public:
             const bool ended = input_ended(*this, available[0]);
             if (ended)
                 d_demodulator->finish();
-            while (const dsp::Frame* frame = d_demodulator->next())
-                frame->header.sounding ? report_sounding(*frame) : deliver(*frame);
+            while (auto reading = d_demodulator->take(d_queue->has_workers())) {
+                const bool known = is_known(reading->frame().header);
+                d_queue->add(std::move(reading), known, d_only_known && !known);
+                deliver_jobs(false);
+            }
+            deliver_jobs(ended);
             d_seen = !ended;
             consume_each(available[0] - d_seen);
         }
@@ -177,6 +208,20 @@ private:
         });
     }
 
+    bool is_known(const dsp::Header& header)
+    {
+        std::lock_guard lock(d_mutex);
+        return holds(header.design_id, header.law);
+    }
+
+    void deliver_jobs(bool all)
+    {
+        d_queue->deliver(all, [this](const DecodingJob& job) {
+            const dsp::Frame& frame = job.reading->frame();
+            frame.header.sounding ? report_sounding(frame) : deliver(frame, job);
+        });
+    }
+
     void report_sounding(const dsp::Frame& frame)
     {
         // g = h / sqrt(N), since F = I / sqrt(N).
@@ -211,13 +256,8 @@ private:
         d_ledger.add(frame, bad, cause);
     }
 
-    /// Returns the number of good packets and of codewords outside them.
-    std::pair<int, int> decode(const dsp::Frame& frame)
+    void deliver_packets(const dsp::Frame& frame, const std::vector<Packet>& packets, int bad)
     {
-        const auto& packets = d_decoder.decode(frame.header, frame.llrs.data());
-        if (frame.guessed && packets.empty())
-            return {0, 0};
-        int bad = frame.header.length;
         {
             std::lock_guard lock(d_mutex);
             for (const Packet& packet : packets) {
@@ -225,7 +265,6 @@ private:
                 d_bytes += packet.repair ? 0 : packet.size;
                 d_payload_bytes += packet.size;
                 d_repair_packets += packet.repair;
-                bad -= codewords_for(packet.size);
             }
             d_bad_codewords += bad;
         }
@@ -240,23 +279,16 @@ private:
                                                 {"frame", pmt::from_long(frame.header.frame)}}),
                                     pmt::init_u8vector(packet.size, packet.payload)));
         }
-        return {packets.size(), bad};
     }
 
-    void deliver(const dsp::Frame& frame)
+    void deliver(const dsp::Frame& frame, const DecodingJob& job)
     {
+        const auto& [reading, known, refused, packets, bad, cause] = job;
         const dsp::Header& header = frame.header;
-        std::unique_lock lock(d_mutex);
-        const bool known = holds(header.design_id, header.law), refused = d_only_known && !known;
-        lock.unlock();
         const bool carries = header.length && !refused;
-        const auto [packets, bad] =
-            carries && header.code != dsp::kExternal ? decode(frame) : std::pair(0, 0);
-        if (frame.guessed && !packets)
+        if (frame.guessed && packets.empty())
             return;
-        if (bad)
-            d_demodulator->examine();
-        const dsp::Cause cause = bad ? dsp::likeliest_cause(frame) : dsp::kNoise;
+        deliver_packets(frame, packets, bad);
         tally(frame, refused, bad, cause);
         if (!heard(d_frames_port) && !heard(d_llrs) && !heard(d_symbols))
             return;
@@ -287,7 +319,7 @@ private:
                         {"seed", pmt::from_long(header.law.seed)},
                         {"modulation", pmt::mp(dsp::kModulations[header.modulation].name)},
                         {"fec", pmt::mp(dsp::kCodes[header.code].name)},
-                        {"packets", pmt::from_long(packets)},
+                        {"packets", pmt::from_long(packets.size())},
                         {"bad_codewords", pmt::from_long(bad)},
                         {"total_packets", pmt::from_long(d_log.packets)},
                         {"total_bytes", pmt::from_long(d_payload_bytes)},
@@ -307,7 +339,8 @@ private:
     const pmt::pmt_t d_repair_port = pmt::mp("repair");
     const bool d_only_known;
     const std::unique_ptr<dsp::Demodulator> d_demodulator;
-    PacketDecoder d_decoder;
+    /// It exists while the flowgraph runs.
+    std::optional<DecodingQueue> d_queue;
     std::vector<uint8_t> d_output;
     std::vector<dsp::cf> d_tuned;
     /// Samples at the head of the input that the demodulator has already: 0 or 1.
@@ -317,6 +350,7 @@ private:
     std::mutex d_mutex;
     std::deque<std::pair<uint32_t, dsp::Law>> d_held;
     dsp::Tuner d_tuner;
+    int d_threads = 1;
     SequenceLog d_log;
     dsp::Header d_latest;
     long d_frames = 0, d_soundings = 0, d_bytes = 0, d_bad_codewords = 0, d_unknown = 0;

@@ -114,7 +114,7 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     report(frame);
     if (frame.guessed && frame.snr < kLeastGuessedSnr)
         return false;
-    read_data(frame);
+    settle_norms();
     return true;
 }
 
@@ -350,7 +350,29 @@ void BodyReader::read_norms()
         equalise_grid();
 }
 
-void BodyReader::read_data(Frame& frame)
+void BodyReader::follow(const BodyReader& last)
+{
+    d_drift = last.d_drift;
+    d_norms = last.d_norms;
+    d_norms_design = last.d_norms_design;
+}
+
+void BodyReader::settle_norms()
+{
+    const Header& header = d_frame.header;
+    if (!header.length)
+        return;
+    const size_t norms = header.law.bands * header.law.rank;
+    if (header.design_id != d_norms_design || d_norms.size() != norms)
+        d_norms.assign(norms, 1);
+    d_norms_design = header.design_id;
+    if (d_frame.norm_blocks()) {
+        equalise_grid();
+        read_norms();
+    }
+}
+
+void BodyReader::complete(Frame& frame)
 {
     const Header& header = d_frame.header;
     const int count = divide_up(header.coded_bits(), header.bits_per_symbol());
@@ -358,13 +380,8 @@ void BodyReader::read_data(Frame& frame)
     frame.llrs.resize(count * header.bits_per_symbol());
     if (!count)
         return;
-    const size_t norms = header.law.bands * header.law.rank;
-    if (header.design_id != d_norms_design || d_norms.size() != norms)
-        d_norms.assign(norms, 1);
-    d_norms_design = header.design_id;
-    equalise_grid();
-    if (d_frame.norm_blocks())
-        read_norms();
+    if (!d_frame.norm_blocks())
+        equalise_grid();
     demap_data(d_frame.norm_blocks() * kControlSymbols, count, header.bits_per_symbol(),
                frame.symbols.data(), frame.llrs.data());
     frame.llrs.resize(header.coded_bits());

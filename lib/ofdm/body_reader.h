@@ -23,8 +23,15 @@ public:
     static constexpr int kMargin = 64;
 
     /// `acquisition.start` counts from `samples`. Only the first `heard` symbols of the body are
-    /// read. Fills all of `frame` but its position; false if there is no frame to measure.
+    /// read. Fills all of `frame` but its position, symbols and LLRs; false if there is no frame
+    /// to measure.
     bool read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame);
+
+    /// Takes over what lasts from frame to frame, from the reader of the frame before.
+    void follow(const BodyReader& last);
+
+    /// Fills the symbols and LLRs of the frame that was read last. It changes nothing that lasts.
+    void complete(Frame& frame);
 
     /// Completes the evidence of the frame that was read last, whose samples must still be there.
     void examine(Frame& frame);
@@ -51,7 +58,8 @@ private:
     /// The data symbols from `first` on, out of the grid, and their LLRs.
     void demap_data(int first, int count, int bits_per_symbol, cf* symbols, float* llrs);
     void read_norms();
-    void read_data(Frame& frame);
+    /// Sets d_norms. A frame that carries them must be equalised for that.
+    void settle_norms();
 
     Description d_frame;
     /// The second takes a long rise for two steps of gain. d_cleaner is the one that was used.

@@ -115,10 +115,15 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
     local.start -= first;
     // Less than a period has not met every subcarrier.
     const bool enough = heard == frame.symbols() || (heard >= kPeriod && !frame.header.sounding);
-    const bool found = enough && d_body_reader.read(d_store.at(first), local, heard, d_frame);
-    d_frame.position = std::llround(acquisition.start);
+    const BodyReader& last = d_bodies.latest()->reader;
+    Body& body = d_bodies.spare();
+    body.reader.follow(last);
+    const int count = kPreambleLength + heard * frame.numerology.length() + BodyReader::kMargin;
+    const bool found = enough && body.reader.read(body.hold(d_store.at(first), count, d_lasting),
+                                                  local, heard, body.result);
+    body.result.position = std::llround(acquisition.start);
 
-    const double end = acquisition.start + frame.length() * (1 + (found ? d_frame.drift : 0));
+    const double end = acquisition.start + frame.length() * (1 + (found ? body.result.drift : 0));
     if (!frame.header.sounding) {
         const bool checked = frame.header.length && frame.header.code != kExternal;
         d_guesses = !checked ? 0 : found ? kGuesses : std::max(d_guesses - 1, 0);
@@ -126,25 +131,26 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
         d_guess.guessed = true;
         d_guess.frame.header.frame = (frame.header.frame + 1) % kFrameNumbers;
         if (found)
-            d_guess.frequency = d_frame.frequency;
+            d_guess.frequency = body.result.frequency;
     }
     d_guess.start = end;
     return found;
 }
 
-const Frame* FrameScanner::next()
+std::shared_ptr<Reading> FrameScanner::take(bool lasting)
 {
+    d_lasting = lasting;
     for (;;) {
         if (guess_is_due()) {
             const Acquisition guess = d_guess;
             if (read(guess, *symbols_heard(guess)))
-                return &d_frame;
+                return d_bodies.latest();
         } else if (d_acquired) {
             const auto heard = symbols_heard(*d_acquired);
             if (!heard)
                 return nullptr;
             if (read(*std::exchange(d_acquired, std::nullopt), *heard))
-                return &d_frame;
+                return d_bodies.latest();
         } else if (d_scanned + kAhead <= d_store.stored()) {
             scan();
         } else {

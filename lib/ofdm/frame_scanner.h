@@ -7,6 +7,7 @@
 
 #include "ofdm/body_reader.h"
 #include "ofdm/detector.h"
+#include "waveform/reading_pool.h"
 #include "waveform/sample_store.h"
 
 namespace gr::sbfcast::dsp::ofdm {
@@ -18,10 +19,18 @@ public:
 
     void push(const cf* samples, int count) override;
     void finish() override;
-    const Frame* next() override;
-    void examine() override { d_body_reader.examine(d_frame); }
+    std::shared_ptr<Reading> take(bool lasting) override;
 
 private:
+    struct Body : Reading {
+        const Frame& frame() const override { return result; }
+        void complete() override { reader.complete(result); }
+        void examine() override { reader.examine(result); }
+
+        BodyReader reader;
+        Frame result;
+    };
+
     int64_t oldest_needed() const;
     /// The samples at a position near d_scanned, without their tones.
     const cf* without_tones(int64_t position);
@@ -37,8 +46,9 @@ private:
     Cleaner d_search_cleaner, d_preamble_cleaner;
     Detector d_detector;
     PreambleReader d_preamble_reader;
-    BodyReader d_body_reader;
-    Frame d_frame;
+    ReadingPool<Body> d_bodies;
+    /// Of the call to take() that is under way.
+    bool d_lasting = false;
 
     /// The position after the last sample that the detector has had.
     int64_t d_scanned = 0;

@@ -54,13 +54,14 @@ void FrameScanner::push(const cf* samples, int count)
 
 void FrameScanner::finish() { d_store.finish(kMinScan + kMargin, oldest_needed()); }
 
-const Frame* FrameScanner::next()
+std::shared_ptr<Reading> FrameScanner::take(bool lasting)
 {
+    d_lasting = lasting;
     for (;;) {
         acquire();
         if (guess_is_due()) {
             if (read_guess())
-                return &d_frame;
+                return d_bodies.latest();
             continue;
         }
         if (!d_acquired)
@@ -71,7 +72,7 @@ const Frame* FrameScanner::next()
         const bool found = read_acquired(periods);
         d_acquired.reset();
         if (found)
-            return &d_frame;
+            return d_bodies.latest();
     }
 }
 
@@ -110,29 +111,42 @@ int FrameScanner::periods_at_hand() const
     return std::min<int64_t>(periods_of(header), body_samples / (2 * period_length(header)));
 }
 
+const PlacedFrame* FrameScanner::read(const Acquisition& acquisition, int periods)
+{
+    Body& body = d_bodies.spare();
+    const int symbols = kPreambleLength + periods * period_length(acquisition.header);
+    const cf* samples =
+        body.hold(d_store.at(acquisition.position - kMargin), 2 * (symbols + kMargin), d_lasting);
+    if (!body.reader.read(samples + kMargin, acquisition, periods, body.result))
+        return nullptr;
+    d_drift = body.result.drift;
+    return &body.result;
+}
+
 bool FrameScanner::read_acquired(int periods)
 {
     const Acquisition& acquired = *d_acquired;
     const bool sounding = acquired.header.sounding;
     if (periods < (sounding ? periods_of(acquired.header) : kLeastPeriods))
         return false;
-    if (!d_body_reader.read(d_store.at(acquired.position), acquired, periods, d_frame))
+    const PlacedFrame* frame = read(acquired, periods);
+    if (!frame)
         return false;
 
     // If samples were lost, the next frame began inside this one.
-    d_frame_due = d_frame.ends_well;
-    d_scanned = d_frame_due ? std::llround(d_frame.end) - kSlack : acquired.body_position();
+    d_frame_due = frame->ends_well;
+    d_scanned = d_frame_due ? std::llround(frame->end) - kSlack : acquired.body_position();
     d_candidates.clear();
 
     if (!sounding) {
         d_guess = acquired;
         d_guess.guessed = true;
-        d_guess.header = d_frame.header;
-        d_guess.frequency = d_frame.frequency;
+        d_guess.header = frame->header;
+        d_guess.frequency = frame->frequency;
         d_guess.frequency_range = kGuessedFrequencyRange;
         d_guess.timing_variance = kGuessedTimingDeviation * kGuessedTimingDeviation;
     }
-    expect(d_frame.end, kGuesses);
+    expect(frame->end, kGuesses);
     return true;
 }
 
@@ -158,11 +172,11 @@ bool FrameScanner::read_guess()
     Header& header = d_guess.header;
     header.frame = (header.frame + 1) % kFrameNumbers;
     d_header_reader.rebuild_preamble(d_guess);
-    if (d_body_reader.read(d_store.at(d_guess.position), d_guess, periods_of(header), d_frame)) {
-        expect(d_frame.end, kGuesses);
+    if (const PlacedFrame* frame = read(d_guess, periods_of(header))) {
+        expect(frame->end, kGuesses);
         return true;
     }
-    const double length = 2 * symbols_of(header) * (1 + d_frame.drift);
+    const double length = 2 * symbols_of(header) * (1 + d_drift);
     expect(d_guess.position + 2 * d_guess.timing + length, d_guesses_left - 1);
     return false;
 }

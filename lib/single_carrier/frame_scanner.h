@@ -9,6 +9,7 @@
 #pragma once
 
 #include "single_carrier/body_reader.h"
+#include "waveform/reading_pool.h"
 #include "waveform/sample_store.h"
 
 namespace gr::sbfcast::dsp::single_carrier {
@@ -20,17 +21,26 @@ public:
 
     void push(const cf* samples, int count) override;
     void finish() override;
-    const Frame* next() override;
-    void examine() override { d_body_reader.examine(d_frame); }
+    std::shared_ptr<Reading> take(bool lasting) override;
 
 private:
+    struct Body : Reading {
+        const Frame& frame() const override { return result; }
+        void examine() override { reader.examine(result); }
+
+        BodyReader reader;
+        PlacedFrame result;
+    };
+
     /// Reads the candidates' headers until one passes or the samples run out.
     void acquire();
     /// Looks for more candidates. False if that takes more samples.
     bool scan();
     /// How many periods of the acquired frame are here.
     int periods_at_hand() const;
-    /// Reads the acquired frame into d_frame. False if it was none after all.
+    /// Reads a frame into a spare Body. Null if it was none after all.
+    const PlacedFrame* read(const Acquisition& acquisition, int periods);
+    /// Reads the acquired frame. False if it was none after all.
     bool read_acquired(int periods);
 
     /// Guesses that a frame like d_guess starts at `start`, in samples.
@@ -47,7 +57,9 @@ private:
     Cleaner d_cleaner;
     Detector d_detector;
     HeaderReader d_header_reader;
-    BodyReader d_body_reader;
+    ReadingPool<Body> d_bodies;
+    /// Of the call to take() that is under way.
+    bool d_lasting = false;
 
     /// The first position not yet scanned, and whether a frame should start just after it.
     int64_t d_scanned = 0;
@@ -60,7 +72,8 @@ private:
     /// It means something only while guesses are left.
     Acquisition d_guess;
     int d_guesses_left = 0;
-    PlacedFrame d_frame;
+    /// Of the last frame that was read.
+    double d_drift = 0;
 };
 
 } // namespace gr::sbfcast::dsp::single_carrier

@@ -7,6 +7,8 @@
 #include "front_end/evidence.h"
 #include "waveform/header.h"
 
+#include <memory>
+
 namespace gr::sbfcast::dsp {
 
 struct Frame {
@@ -38,6 +40,32 @@ struct Frame {
     std::vector<cf> symbols;
 };
 
+/// A frame that has been found and measured, and the work that is left to do on it. That work
+/// needs no other frame and affects none.
+class Reading {
+public:
+    virtual ~Reading() = default;
+
+    /// Its LLRs and symbols are there only after complete().
+    virtual const Frame& frame() const = 0;
+    virtual void complete() {}
+
+    /// Completes the evidence. That takes time, so it is only for a frame that has lost packets.
+    virtual void examine() = 0;
+
+    /// For the demodulator: the frame's samples, or with `lasting` this reading's copy of them.
+    const cf* hold(const cf* samples, int count, bool lasting)
+    {
+        if (!lasting)
+            return samples;
+        d_samples.assign(samples, samples + count);
+        return d_samples.data();
+    }
+
+private:
+    std::vector<cf> d_samples;
+};
+
 class Demodulator {
 public:
     virtual ~Demodulator() = default;
@@ -47,12 +75,20 @@ public:
     /// No more will come, so frames that were cut short are read as far as they go.
     virtual void finish() = 0;
 
-    /// The next frame, valid until the next call; null if that takes more samples.
-    virtual const Frame* next() = 0;
+    /// The next frame; null if that takes more samples. If it is `lasting`, any thread may go on
+    /// with it while the demodulator reads on. Otherwise it is valid until the next push().
+    /// Only the demodulator's own thread may copy or drop the pointer.
+    virtual std::shared_ptr<Reading> take(bool lasting) = 0;
 
-    /// Completes the evidence of the frame that next() gave last. That takes time, so it is asked
-    /// for only when the frame has lost packets, and before any more samples are pushed.
-    virtual void examine() {}
+    /// The next frame, complete, and valid until the next call.
+    const Frame* next()
+    {
+        const auto reading = take(false);
+        if (!reading)
+            return nullptr;
+        reading->complete();
+        return &reading->frame();
+    }
 };
 
 } // namespace gr::sbfcast::dsp

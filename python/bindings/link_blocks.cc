@@ -38,6 +38,7 @@ static const Binder binder([](py::module_& m) {
         }))
         .def("set_design", &receiver::set_design)
         .def("set_tuning", &receiver::set_tuning)
+        .def("set_threads", &receiver::set_threads)
         .def("counts", &receiver::counts);
     bind_block<precoder, gr::sync_block>(m, "precoder").def("set_design", &precoder::set_design);
     bind_block<combiner, gr::sync_block>(m, "combiner")

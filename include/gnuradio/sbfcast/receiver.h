@@ -23,6 +23,10 @@ public:
     /// Where the signal lies in the input, as a fraction of the sample rate from -0.5 to 0.5, and
     /// whether its spectrum is mirrored.
     virtual void set_tuning(double shift, bool mirrored) = 0;
+
+    /// How many threads share the work, from the flowgraph's next start: 1, the default, to 16.
+    /// The results and their order do not depend on it.
+    virtual void set_threads(int threads) = 0;
 };
 
 } // namespace gr::sbfcast

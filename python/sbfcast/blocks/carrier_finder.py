@@ -205,5 +205,5 @@ class carrier_finder(finder_of_shape):
         if waveform not in known:
             raise InputError(f"there is no waveform {waveform!r}; use {' or '.join(known)}")
         make, shape = known[waveform]
-        listener = Listener(lambda width: make(max_offset=width), shape=shape)
+        listener = Listener(lambda width: make(max_offset=width, threads=1), shape=shape)
         super().__init__(sample_rate, symbol_rate, shift, reach, listener)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter and the receiver: packets at one end, samples at the other."""
 
+import os
 from typing import Any
 
 import pmt
@@ -8,6 +9,9 @@ import pmt
 from ..native import native
 from .arguments import as_int, input_errors
 from .messages import DesignLike, design_message
+
+# Finding and measuring the frames takes one thread, and keeps at most two more busy.
+_USEFUL_THREADS = 3
 
 
 class transmitter(native.transmitter):
@@ -76,6 +80,7 @@ class receiver(native.receiver):
     unless their design was given here or on the `design` port. `max_offset` is the largest
     carrier offset, as a fraction of the symbol rate. `shift` is where the signal lies in the
     input, as a fraction of the sample rate, and `mirrored` undoes a swap of I and Q.
+    `threads` share the decoding, with the same results; 0 suits the cores that there are.
     """
 
     def __init__(
@@ -85,10 +90,18 @@ class receiver(native.receiver):
         max_offset: float = 0.03,
         shift: float = 0.0,
         mirrored: bool = False,
+        threads: int = 1,
     ) -> None:
         with input_errors():
             super().__init__(design_message(design), only_known, max_offset)
         self.set_tuning(shift, mirrored)
+        self.set_threads(threads)
+
+    def set_threads(self, threads: int) -> None:
+        """From the flowgraph's next start."""
+        chosen = as_int("threads", threads, 0) or min(len(os.sched_getaffinity(0)), _USEFUL_THREADS)
+        with input_errors():
+            super().set_threads(chosen)
 
     def set_tuning(self, shift: float, mirrored: bool = False) -> None:
         """The frame that is arriving is lost."""

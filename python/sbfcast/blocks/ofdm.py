@@ -59,9 +59,11 @@ class ofdm_receiver(receiver):
         max_offset: float = 0.03,
         shift: float = 0.0,
         mirrored: bool = False,
+        threads: int = 0,
     ) -> None:
         with input_errors():
             native.receiver.__init__(
                 self, native.Ofdm(), design_message(design), only_known, max_offset
             )
         self.set_tuning(shift, mirrored)
+        self.set_threads(threads)

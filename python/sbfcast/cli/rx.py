@@ -80,6 +80,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="carrier offset to search, as a share of the symbol rate (default: %(default)s)",
     )
     add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a packet")
+    add(
+        "--threads",
+        type=int,
+        metavar="K",
+        help="to decode on (default: 1; for OFDM, one for each core up to 3)",
+    )
     waveforms.add_arguments(parser, "rx")
     record.add_arguments(parser)
     rx_plot.add_arguments(parser)
@@ -94,6 +100,8 @@ def _check(args: argparse.Namespace) -> None:
     for name in ("rate", "symbol_rate", "timeout"):
         if getattr(args, name) is not None:
             inputs.number(f"--{name.replace('_', '-')}", getattr(args, name), 1e-3, 1e12)
+    if args.threads is not None:
+        inputs.number("--threads", args.threads, 0, 16)
     data_out.check(args)
 
 
@@ -145,6 +153,8 @@ def run(args: argparse.Namespace) -> int:
             source = recorded_source.open_source(args, opened, listeners)
         recording, waveform = source.recording, waveforms.BY_SHAPE[source.shape]
         rx = waveform.receiver(design, only_known=only_known, max_offset=args.max_offset)
+        if args.threads is not None:
+            rx.set_threads(args.threads)
         top = receive.receive_graph(
             source.block, source.samples_per_symbol, rx, data.plain, source.tuner, source.shape
         )

@@ -25,7 +25,9 @@ class Waveform:
     receiver: type[receiver]
 
     def listener(self, design: Design | None) -> Listener:
-        return Listener(lambda reach: self.receiver(max_offset=reach), design, self.shape)
+        return Listener(
+            lambda reach: self.receiver(max_offset=reach, threads=1), design, self.shape
+        )
 
 
 SINGLE_CARRIER = Waveform(wideband.SINGLE_CARRIER, tuning.SINGLE_CARRIER, receiver)

@@ -145,7 +145,7 @@ class DemoGraph(gr.top_block):
         )
         design_endpoint, report_endpoint = self.designer.endpoints()
         self.subscriber = design_subscriber(design_endpoint, antennas=antennas)
-        self.receivers = [ofdm_receiver() if is_wide else receiver() for _ in self.users]
+        self.receivers = [ofdm_receiver(threads=1) if is_wide else receiver() for _ in self.users]
         self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
         self.meters = [Meter(self._receiver_ended) for _ in self.users]
         self.decoders = [holding_decoder() for _ in self.users if repair]

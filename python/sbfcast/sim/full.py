@@ -69,7 +69,7 @@ class FullLink:
             covariance=design.factor @ design.factor.conj().swapaxes(-1, -2),
             waveform=self._sweep.waveform,
         )
-        top, rx, store = gr.top_block(), listener(), blocks.message_debug()
+        top, rx, store = gr.top_block(), listener(threads=1), blocks.message_debug()
         for antenna in range(design.antennas):
             top.connect((tx, antenna), (air, antenna))
         top.connect(air, rx)
