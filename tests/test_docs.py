@@ -13,11 +13,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from gnuradio import sbfcast
 from gnuradio.sbfcast.cli import main
-from oracle import complex_normal
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,7 +57,6 @@ def test_snippets_run(page, tmp_path):
     for name in ("run", "sbfcast"):
         (tmp_path / name).write_text(LAUNCHER)
         (tmp_path / name).chmod(0o755)
-    np.save(tmp_path / "H.npy", complex_normal(np.random.default_rng(0), 6, 4))
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "XDG_CACHE_HOME": str(tmp_path)}
     printed = ""
