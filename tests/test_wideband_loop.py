@@ -12,7 +12,6 @@ import pytest
 import zmq
 from gnuradio import sbfcast
 from gnuradio.sbfcast.control import messages
-from gnuradio.sbfcast.control.alignment import aligned
 from gnuradio.sbfcast.control.averaging import ChannelAverage
 from gnuradio.sbfcast.control.clients import DesignClient
 from gnuradio.sbfcast.control.group import Group
@@ -23,6 +22,7 @@ from gnuradio.sbfcast.control.service import DesignService
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.status import describe
 from gnuradio.sbfcast.control.users import UserTable
+from gnuradio.sbfcast.wideband.alignment import aligned
 from gnuradio.sbfcast.wideband.paths import rayleigh_paths
 from gnuradio.sbfcast.wideband.response import even_grid
 from hypothesis import given

@@ -9,6 +9,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <mutex>
+#include <optional>
 
 namespace gr::sbfcast {
 namespace {
@@ -26,6 +27,9 @@ enum class Port { packets, repair, coded };
 /// kDropsBetweenWarnings is told.
 constexpr long kDropsTold = 10;
 constexpr long kDropsBetweenWarnings = 10000;
+
+/// A designer that finds all users still stretches the time between soundings by this much.
+constexpr int kStillStretch = 2;
 
 /// The row of kCodes for a code that the link layer applies itself.
 int packet_code(const std::string& name)
@@ -53,7 +57,9 @@ public:
         listen("coded", [this](const pmt::pmt_t& pdu) { enqueue(pdu, Port::coded); });
         listen("design", [this](const pmt::pmt_t& design) { set_design(design); });
         listen("sound", [this](const pmt::pmt_t&) { d_sounding_asked = true; });
+        listen("step", [this](const pmt::pmt_t& frames) { allow(pmt::to_long(frames)); });
         message_port_register_out(d_taken_port);
+        message_port_register_out(d_stepped_port);
     }
 
     void set_design(pmt::pmt_t message) override
@@ -75,6 +81,8 @@ public:
         next.design_id = design.id;
         d_next = next;
         d_design = std::move(design);
+        d_asked_interval = asked_interval(message);
+        d_still = flag_in(message, "still");
     }
 
     void set_modulation(const std::string& modulation) override
@@ -129,8 +137,8 @@ public:
         if (required.empty())
             return;
         std::lock_guard lock(d_mutex);
-        const bool busy = d_left || d_finishing || d_sounding_asked || data_is_ready() ||
-                          d_mode == kContinuous || tail_is_due();
+        const bool busy =
+            d_left || d_finishing || d_sounding_asked || is_sending() || tail_is_due();
         required[0] = !(busy || input_ended(*this, 0));
     }
 
@@ -170,6 +178,22 @@ private:
     {
         message_port_register_in(pmt::mp(port));
         set_msg_handler(pmt::mp(port), guarded(d_logger, port, handle));
+    }
+
+    /// The most symbols between soundings that a design message asks for, or 0.
+    static int64_t asked_interval(const pmt::pmt_t& message)
+    {
+        const auto asked = pmt::is_dict(message)
+                               ? pmt::dict_ref(message, pmt::mp("sounding_interval"), pmt::PMT_NIL)
+                               : pmt::PMT_NIL;
+        return pmt::is_integer(asked) ? std::max(pmt::to_long(asked), 0L) : 0;
+    }
+
+    /// Simulated time: from now on only the frames that were allowed are sent, idle if need be.
+    void allow(long frames)
+    {
+        std::lock_guard lock(d_mutex);
+        d_allowed = d_allowed.value_or(0) + frames;
     }
 
     size_t posted_pdus()
@@ -227,26 +251,42 @@ private:
         return taken;
     }
 
-    float level() const
-    {
-        return std::min(d_amplitude, d_modulator->highest_level(d_design, d_next));
-    }
+    float highest_level() const { return d_modulator->highest_level(d_design, d_next); }
+
+    float level() const { return std::min(d_amplitude, highest_level()); }
 
     int capacity() const { return d_modulator->capacity(d_next); }
 
     bool data_is_ready() const { return d_queue.ready(d_next.code, capacity()); }
 
-    bool tail_is_due() const { return d_on_air && !d_queue.mid_stream(); }
+    bool is_stepping() const { return d_allowed && !d_finishing; }
+
+    bool is_sending()
+    {
+        // What was posted before a step must be in its frame, whichever port is read first.
+        if (is_stepping())
+            return *d_allowed > 0 && !posted_pdus();
+        return data_is_ready() || (d_mode == kContinuous && !d_finishing);
+    }
+
+    bool tail_is_due() const
+    {
+        return d_on_air && !d_queue.mid_stream() && (d_emptied || !is_stepping());
+    }
 
     bool sounding_is_due() const
     {
-        return d_sounding_interval && (!d_soundings || d_since_sounding >= d_sounding_interval);
+        if (!d_sounding_interval)
+            return false;
+        if (!d_soundings || (d_asked_interval && d_since_sounding >= d_asked_interval))
+            return true;
+        return d_since_sounding / (d_still ? kStillStretch : 1) >= d_sounding_interval;
     }
 
     /// Starts a frame or the tail at sample `offset`. False if there is nothing to send.
     bool start_next(uint64_t offset)
     {
-        const bool sending = data_is_ready() || (d_mode == kContinuous && !d_finishing);
+        const bool sending = is_sending();
         if (d_sounding_asked || (sending && sounding_is_due())) {
             start_sounding(offset);
         } else if (sending) {
@@ -260,6 +300,10 @@ private:
 
     void start_sounding(uint64_t offset)
     {
+        // A sounding keeps the level of the frame before it. What receivers report is then their
+        // SNR, under a design and a modulation that they can name.
+        if (!d_since_sounding)
+            d_highest_level = highest_level();
         start_frame(dsp::Header::for_sounding(d_design.antennas), d_open_loop, offset);
         d_sounding_asked = false;
         d_since_sounding = 0;
@@ -273,16 +317,25 @@ private:
         const size_t queued = d_queue.size();
         d_packets += d_queue.fill(header, capacity(), d_bits);
         tell_taken(queued - d_queue.size());
+        d_emptied = queued && !d_queue.size();
+        d_highest_level = highest_level();
         start_frame(header, d_design, offset);
         d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
         d_since_sounding += d_left / d_modulator->samples_per_symbol();
         d_frames++;
+        if (is_stepping()) {
+            --*d_allowed;
+            message_port_pub(d_stepped_port,
+                             dictionary({{"start", pmt::from_long(offset)},
+                                         {"end", pmt::from_long(offset + d_left)},
+                                         {"soundings", pmt::from_long(d_soundings)}}));
+        }
     }
 
     void start_frame(const dsp::Header& header, const dsp::Design& design, uint64_t offset)
     {
-        // Sounding keeps the level of the data, so that what receivers report is their SNR.
-        d_left = d_modulator->begin_frame(header, d_bits, design, level());
+        const float level = std::min(d_amplitude, d_highest_level);
+        d_left = d_modulator->begin_frame(header, d_bits, design, level);
         if (d_mode == kBurst && !d_on_air)
             add_item_tag(0, offset, pmt::mp("tx_sob"), pmt::PMT_T);
         add_item_tag(0, offset, pmt::mp(header.sounding ? "sounding" : "frame"),
@@ -290,7 +343,7 @@ private:
         d_on_air = true;
     }
 
-    const pmt::pmt_t d_taken_port = pmt::mp("taken");
+    const pmt::pmt_t d_taken_port = pmt::mp("taken"), d_stepped_port = pmt::mp("stepped");
     const dsp::Design d_open_loop;
     dsp::Design d_design;
     const std::unique_ptr<dsp::Modulator> d_modulator;
@@ -302,9 +355,18 @@ private:
     /// The header of the next frame, less its length.
     dsp::Header d_next;
     float d_amplitude = 0;
+    /// At which the last frame would not clip.
+    float d_highest_level = 0;
     /// In symbols of data frames.
     int64_t d_sounding_interval = 0;
     int64_t d_since_sounding = 0;
+    /// What the designer asks for: a shorter interval unless 0, or a longer one.
+    int64_t d_asked_interval = 0;
+    bool d_still = false;
+    /// Frames that may still be sent. Empty unless time is simulated.
+    std::optional<long> d_allowed;
+    /// The last frame took the last packet.
+    bool d_emptied = false;
     /// Samples still to render, of a frame while on the air and of the tail after that.
     int d_left = 0;
     bool d_on_air = false, d_sounding_asked = false, d_finishing = false;

@@ -11,7 +11,7 @@ from ..control.endpoints import DESIGN_ENDPOINT
 from ..control.messages import Announcement
 from ..design import Design
 from .lifetime import kept_block
-from .messages import deliveries_to_pmt, design_to_pmt
+from .messages import announcement_to_pmt, deliveries_to_pmt
 
 _DESIGN, _DELIVERY = pmt.intern("design"), pmt.intern("delivery")
 
@@ -67,7 +67,7 @@ class design_subscriber(kept_block):
         return dict(self._client.counts)
 
     def _publish(self, new: Announcement) -> None:
-        self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
+        self.message_port_pub(_DESIGN, announcement_to_pmt(new))
 
     def _publish_deliveries(self, deliveries: tuple[Delivery, ...]) -> None:
         self.message_port_pub(_DELIVERY, deliveries_to_pmt(deliveries))

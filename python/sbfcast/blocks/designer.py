@@ -17,7 +17,7 @@ from ..design import Design
 from ..errors import InputError
 from ..wideband import OFDM, Response
 from .lifetime import kept_block
-from .messages import design_to_pmt
+from .messages import announcement_to_pmt
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +46,8 @@ class designer(kept_block):
         max_users: reports from users beyond this number are dropped.
         waveform: "single-carrier" or "ofdm". Reports of the other are counted and dropped.
         save_channels: a .npy file to which each reported channel is added, with its time and name.
+        moving_interval: takes the place of `interval` while users move.
+        fixed_sounding: never ask the transmitter to sound more often, or less.
     """
 
     def __init__(
@@ -72,6 +74,8 @@ class designer(kept_block):
         bands: int | None = Settings.bands,
         spacing: float | None = None,
         save_channels: str | Path | None = None,
+        moving_interval: float = Settings.moving_interval,
+        fixed_sounding: bool = Settings.fixed_sounding,
     ) -> None:
         super().__init__("sbfcast_designer")
         settings = Settings(
@@ -90,6 +94,8 @@ class designer(kept_block):
             codebook_size=codebook_size,
             waveform=waveform,
             bands=bands,
+            moving_interval=moving_interval,
+            fixed_sounding=fixed_sounding,
         )
         if spacing is not None and waveform != OFDM:
             raise InputError("a spacing is for a wideband design; choose the waveform ofdm")
@@ -163,7 +169,7 @@ class designer(kept_block):
 
     def _publish_design(self, new: Announcement) -> None:
         if self._in_flowgraph:
-            self.message_port_pub(_DESIGN, design_to_pmt(new.design, new.modulation, new.fec))
+            self.message_port_pub(_DESIGN, announcement_to_pmt(new))
 
     def _publish_status(self, status: dict[str, Any]) -> None:
         # PMT symbols are never freed, so user names are not made into them for nobody.

@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 
 from ..control.delivery import Delivery
+from ..control.messages import Announcement
 from ..design import Design
 from ..errors import InputError
 from ..files.design_file import load_design
@@ -51,6 +52,15 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
     message = pmt.make_dict()
     for key, value in fields.items():
         message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+def announcement_to_pmt(new: Announcement) -> Any:
+    """The same, with what the designer asks of the transmitter's sounding."""
+    message = design_to_pmt(new.design, new.modulation, new.fec)
+    for key, value in (("sounding_interval", new.sounding_interval), ("still", new.still)):
+        if value:
+            message = pmt.dict_add(message, pmt.intern(key), pmt.to_pmt(value))
     return message
 
 

@@ -4,6 +4,7 @@
 import os
 import re
 import socket
+from collections import deque
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -19,11 +20,15 @@ from ..control.delivery import Progress
 from ..control.endpoints import REPORT_ENDPOINT
 from ..control.messages import MessageError, Report, check_user
 from ..native import native
+from ..schemes import BITS_PER_SYMBOL, CODES
 from ..wideband.response import EDGE, even_grid
 from .lifetime import kept_block
+from .resampler import SAMPLES_PER_SYMBOL
 
 _SOUNDING, _FRAMES, _PROGRESS = map(pmt.intern, ("sounding", "frames", "progress"))
 _unnamed = count()
+# Frames that wait for the next sounding. Of more than these, the first only say what was long ago.
+_HELD_FRAMES = 256
 
 
 def _default_user() -> str:
@@ -80,9 +85,9 @@ def _sounding(message: Any) -> tuple[np.ndarray, float, float | None]:
 class reporter(kept_block):
     """Averages a receiver's soundings, and reports the channel to a designer after each.
 
-    Connect the `sounding` port of either receiver. Its `frames` port is optional, and adds the
-    measured SNR and packet count to the designer's status. So is `progress`, from the erasure
-    decoder.
+    Connect the `sounding` port of either receiver. Connect its `frames` port too: it tells the
+    designer of the loop's delay, the losses and the measured SNR. `progress`, from the erasure
+    decoder, is optional.
 
     Args:
         endpoint: the designer's report endpoint.
@@ -98,7 +103,12 @@ class reporter(kept_block):
         self._client = ReportClient(endpoint, keys)
         self._average = ChannelAverage()
         self._counts = Counters("malformed")
+        self._frames: deque[Any] = deque(maxlen=_HELD_FRAMES)
         self._frame = pmt.PMT_NIL
+        # The design on the air, and the sample at which it was first heard.
+        self._design_id: int | None = None
+        self._design_offset: int | None = None
+        self._level: tuple[int | None, str | None] = (None, None)
         self._last: Report | None = None
         self._progress: Progress | None = None
         self._totals, self._flowing = (0, 0), False
@@ -131,17 +141,50 @@ class reporter(kept_block):
         except MessageError as error:
             self._counts.drop("sounding", error)
             return
+        offset = _total(message, "offset")
+        self._read_frames(offset)
+        air = self._on_the_air(offset, 1 if spacing else SAMPLES_PER_SYMBOL)
+        # Another design or modulation may go out at another level.
+        level = air.get("design_id"), air.get("modulation")
+        if level != self._level:
+            self._average.follow_level(estimate, variance)
+        self._level = level
         channel, variance = self._average.update(estimate, variance)
         snr_db, packets = _field(self._frame, "snr_db"), _total(self._frame, "total_packets")
         if not (isinstance(snr_db, float) and abs(snr_db) <= 200):
             snr_db = None
         report = Report(
-            self._user, channel, variance, snr_db=snr_db, packets=packets, spacing=spacing
+            self._user, channel, variance, snr_db=snr_db, packets=packets, spacing=spacing, **air
         )
         payload_bytes = _total(self._frame, "total_bytes")
         self._last = replace(report, progress=self._progress, payload_bytes=payload_bytes)
         self._client.send(replace(self._last, loss=self._loss(packets)))
         self._frame = pmt.PMT_NIL
+
+    def _read_frames(self, until: int | None) -> None:
+        """Those before this sample. The two ports' messages may be handled in either order."""
+        self._frames.extend(native.take_pdus(self.gateway, _FRAMES, None, _HELD_FRAMES))
+        while self._frames:
+            offset = _total(self._frames[0], "offset")
+            if offset is not None and until is not None and offset > until:
+                return
+            self._frame = self._frames.popleft()
+            design_id = _total(self._frame, "design_id")
+            if design_id != self._design_id:
+                self._design_id, self._design_offset = design_id, offset
+
+    def _on_the_air(self, offset: int | None, samples_per_symbol: int) -> dict[str, Any]:
+        """The fields of a report that tell when its sounding came, and after what."""
+        fields: dict[str, Any] = {"time": offset and offset // samples_per_symbol}
+        if _total(self._frame, "design_id") is None:
+            return fields
+        modulation, fec = str(_field(self._frame, "modulation")), str(_field(self._frame, "fec"))
+        return fields | {
+            "design_id": self._design_id,
+            "design_time": self._design_offset and self._design_offset // samples_per_symbol,
+            "modulation": modulation if modulation in BITS_PER_SYMBOL else None,
+            "fec": fec if fec in CODES else None,
+        }
 
     def _loss(self, packets: int | None) -> float | None:
         """The share of packets lost since the last report."""
@@ -168,5 +211,4 @@ class reporter(kept_block):
             self._client.send(replace(self._last, progress=progress))
 
     def _take_frame(self, message: Any) -> None:
-        # Frames far outnumber soundings, so only the last before each sounding is read.
-        self._frame = message
+        self._frames.append(message)

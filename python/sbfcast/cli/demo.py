@@ -32,7 +32,7 @@ from ..flowgraphs.demo_scenario import (
 )
 from ..flowgraphs.demo_transfer import transfer
 from ..schemes import CODEBOOK, LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
-from ..wideband import OFDM
+from ..wideband import OFDM, SINGLE_CARRIER
 from ..wideband.paths import fit_paths, paths_around
 from . import channel_options, design_options, paths, wideband_options
 from .data_in import add_repair_argument
@@ -45,6 +45,9 @@ ANTENNAS, USERS, SAMPLE_BYTES = 8, 32, 20_000
 SHOWN_PAIRS = 4
 # In samples: 80 ns at 20 MS/s, as in an office.
 DELAY_SPREAD = 1.6
+# With --doppler: 20 ms at the default symbol rate, and 10 ms at 20 MS/s.
+LOOP_DELAYS = {SINGLE_CARRIER: 10_000, OFDM: 200_000}
+MAX_LOOP_DELAY = 10**7
 # Each user runs five threads, and every byte is decoded once for each.
 MAX_USERS, MAX_BYTES = 256, 100_000_000
 COMPARED = (
@@ -77,6 +80,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights")
     add("--rate-control", action="store_true", help="let the designer choose modulation and code")
     add("--doppler", type=float, default=0.0, metavar="F", help="fading, in symbol rates")
+    add("--moving", type=int, metavar="K", help="only the first K users fade (default: all)")
+    add(
+        "--loop-delay",
+        type=int,
+        metavar="SYMBOLS",
+        help="run in simulated time, with this long from a sounding to its design (default with "
+        f"--doppler: {LOOP_DELAYS[SINGLE_CARRIER]}; OFDM: {LOOP_DELAYS[OFDM]} samples)",
+    )
+    add("--fixed-sounding", action="store_true", help="do not adapt the sounding to the motion")
     add(
         "--impairments",
         choices=("lab", "office"),
@@ -158,14 +170,27 @@ def _resolve(args: argparse.Namespace) -> None:
     args.room = (_read_room if args.channels else _draw_room)(args, is_wideband)
     args.H = args.room.for_design() if is_wideband else args.room
     args.users, args.antennas = (args.H.values if is_wideband else args.H).shape[:2]
-    doppler = inputs.number("--doppler", args.doppler, 0, 1e-2)
-    args.impairments = {**LAB, "preset": args.impairments, "doppler": doppler}
+    args.impairments = {**LAB, "preset": args.impairments, "doppler": _resolve_motion(args)}
     if args.power_db is not None:
         inputs.number("--power-db", args.power_db, -200, 200)
     elif args.compare or args.gui:
         args.power_db = contest_power_db(args.H, args.seed, args.refine, args.bands)
     else:
         args.power_db = safe_power_db(args.H, args.scheme, args.seed, args.refine, args.bands)
+
+
+def _resolve_motion(args: argparse.Namespace) -> list[float]:
+    """Each user's Doppler."""
+    doppler = inputs.number("--doppler", args.doppler, 0, 1e-2)
+    args.moving = args.users if args.moving is None else args.moving
+    inputs.whole_number("--moving", args.moving, 0, args.users)
+    if args.loop_delay is not None:
+        inputs.whole_number("--loop-delay", args.loop_delay, 0, MAX_LOOP_DELAY)
+        if args.gui:
+            raise InputError("the dashboard runs in real time; leave out --loop-delay")
+    elif doppler and not args.gui:
+        args.loop_delay = LOOP_DELAYS[args.waveform]
+    return [doppler * (user < args.moving) for user in range(args.users)]
 
 
 def _draw_room(args: argparse.Namespace, is_wideband: bool) -> Any:
@@ -248,6 +273,8 @@ def _deliver(
             refine=args.refine,
             codebook_size=args.codebook_size,
             rate_control=args.rate_control,
+            loop_delay=args.loop_delay,
+            fixed_sounding=args.fixed_sounding,
             # A comparison is of the worst user, so nobody is left out of it.
             min_snr_db=-100 if args.compare else Settings.min_snr_db,
         )
@@ -265,6 +292,7 @@ def _deliver(
                 "packets": done.packets[index],
                 "identical": whole[index] and outputs[index].read_bytes() == data,
                 "left_out": name in done.left_out,
+                "staleness": done.staleness[index],
             }
             for index, name in enumerate(names)
         ]
@@ -274,7 +302,7 @@ def _deliver(
         for user, needed in zip(users, needs(graph, carousel), strict=True):
             user["needed"] = needed
     status, design = graph.designer.status(), graph.designer.design()
-    pairs = design.factor.shape[-1] // 2 if design and done.scheme == CODEBOOK else None
+    pairs = design.factor.shape[-1] // 2 if design and design.scheme == CODEBOOK else None
     return {
         "scheme": done.scheme,
         "codebook_size": pairs,
@@ -283,6 +311,10 @@ def _deliver(
         "fec": status["fec"] or "ctc-1/3",
         "packets_sent": done.packets_sent,
         "symbols_sent": done.symbols_sent,
+        "soundings": done.soundings,
+        "loop_delay": status["loop_delay"] if graph.clock else None,
+        "moving": status["moving"],
+        "frames_by_scheme": dict(done.forecasts.schemes) or None,
         **coded,
         "complete": sum(user["identical"] for user in users),
         "users": users,
@@ -332,12 +364,26 @@ def _in_plain_words(scheme: str, codebook_size: int | None) -> str:
     return f"Stochastic beamforming: a shared seed {how}"
 
 
+def _motion_lines(result: dict[str, Any]) -> list[str]:
+    stalest = np.nanmax([user["staleness"] for user in result["users"]])
+    lines = [f"{len(result['moving'])} moving; {stalest:.0%} of the stalest channel is unpredicted"]
+    if result["loop_delay"]:
+        lines[0] += f", over a loop of {result['loop_delay']:.0f} symbols"
+    frames = result["frames_by_scheme"] or {}
+    if len(frames) > 1:
+        lines.append("Frames: " + ", ".join(f"{count} {name}" for name, count in frames.items()))
+    return lines
+
+
 def _verdict(title: str, result: dict[str, Any]) -> str:
     lines = [f"{title}: {result['scheme']}, {result['modulation']} {result['fec']}"]
     bands = f", for each of {result['bands']} bands" if (result["bands"] or 1) > 1 else ""
     lines.append(_in_plain_words(result["scheme"], result["codebook_size"]) + bands)
     before, after = _worst(result, "open_loop_snr_db"), _worst(result, "measured_snr_db")
-    if not math.isnan(after - before):
+    if result["moving"]:
+        # The first sounding and the first H say nothing of a user that has since moved.
+        lines += _motion_lines(result)
+    elif not math.isnan(after - before):
         lines.append(f"Worst user: {_db(before)} dB in open loop, {_db(after)} dB in closed loop")
         lead, paper = after - before, result["paper_beamforming_snr_db"]
         lines.append(

@@ -59,6 +59,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("users")
     option(group, "--min-snr-db", float, "DB", "leave out the weakest until the rest can have this")
     option(group, "--interval", float, "SECONDS", "least time between redesigns")
+    option(group, "--moving-interval", float, "SECONDS", "the same while users move")
+    group.add_argument(
+        "--fixed-sounding", action="store_true", help="never ask tx to sound more often, or less"
+    )
     option(group, "--expiry", float, "SECONDS", "forget a user that is quiet for this long")
     option(group, "--max-users", int, "M", "size of the user table")
     group.add_argument(
@@ -154,6 +158,10 @@ def _headline(status: dict[str, Any]) -> str:
     if status["worst_snr_db"] is not None:
         served = len(status["users"]) - len(status["left_out"])
         text += f", worst of {served} at {status['worst_snr_db']:.1f} dB"
+    if status["moving"]:
+        text += f", {len(status['moving'])} moving"
+    if status["moving"] and status["loop_delay"]:
+        text += f", loop delay {status['loop_delay']:.0f} symbols"
     return f"{text}, {status['modulation']} {status['fec']}" if status["fec"] else text
 
 
@@ -162,14 +170,15 @@ def _summary(status: dict[str, Any]) -> str:
         return "-" if math.isnan(value) else f"{value:.{digits}f}"
 
     left_out = set(status["left_out"])
-    columns = (status[key] for key in ("users", "snr_db", "measured_snr_db", "packets", "progress"))
+    keys = ("users", "snr_db", "measured_snr_db", "packets", "progress", "staleness")
+    columns = (status[key] for key in keys)
     rows = [
         (
             *(user, cell(snr, 1), cell(measured, 1), cell(packets, 0)),
-            *(cell(100 * progress // 1, 0), "left out" * (user in left_out)),
+            *(cell(100 * progress // 1, 0), cell(100 * stale, 0), "left out" * (user in left_out)),
         )
-        for user, snr, measured, packets, progress in zip(*columns, strict=True)
+        for user, snr, measured, packets, progress, stale in zip(*columns, strict=True)
     ]
-    header = ("user", "predicted dB", "measured dB", "packets", "file %", "")
+    header = ("user", "predicted dB", "measured dB", "packets", "file %", "stale %", "")
     counts = ", ".join(f"{name} {value}" for name, value in status["counts"].items() if value)
     return "\n".join(filter(None, [table(header, rows) if rows else "", _headline(status), counts]))

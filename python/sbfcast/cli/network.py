@@ -2,12 +2,13 @@
 """The options that join `tx` and `rx` to a designer."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import pmt
 
 from .. import inputs
-from ..blocks.messages import deliveries_to_pmt, design_to_pmt
+from ..blocks.messages import announcement_to_pmt, deliveries_to_pmt
 from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..blocks.reporter import reporter
 from ..control.clients import DesignClient
@@ -16,10 +17,10 @@ from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.messages import Announcement
 from ..errors import InputError
 from ..flowgraphs.running import has_port
+from ..motion.pacing import AIR_TIMES
 from ..wideband import OFDM, SINGLE_CARRIER
 
-# After about every fifth frame, which costs 3% of the air time, or 2% with OFDM.
-SOUNDING_INTERVALS = {SINGLE_CARRIER: 100_000, OFDM: 400_000}
+SOUNDING_INTERVALS = {name: times.usual_interval for name, times in AIR_TIMES.items()}
 
 
 def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
@@ -38,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
             type=int,
             metavar="SYMBOLS",
             help=f"time between soundings, 0 for none (default: 0, or with --design-endpoint "
-            f"{SOUNDING_INTERVALS[SINGLE_CARRIER]}; OFDM: {SOUNDING_INTERVALS[OFDM]} samples)",
+            f"{SOUNDING_INTERVALS[SINGLE_CARRIER]}; OFDM: {SOUNDING_INTERVALS[OFDM]} samples; "
+            "the designer adapts only that default to how the users move)",
         )
     else:
         group.add_argument(
@@ -73,6 +75,7 @@ class Attachment:
         self.reporter: reporter | None = None
         self._block, self._encoder = block, encoder
         self._client = None
+        self._is_sounding_fixed = getattr(args, "sounding_interval", None) is not None
         waveform = OFDM if isinstance(block, ofdm_transmitter | ofdm_receiver) else SINGLE_CARRIER
         if args.design_endpoint:
             self._client = DesignClient(
@@ -99,8 +102,9 @@ class Attachment:
         return {**counts, "reporter": self.reporter.counts()} if self.reporter else counts
 
     def _post(self, new: Announcement) -> None:
-        message = design_to_pmt(new.design, new.modulation, new.fec)
-        self._block.to_basic_block()._post(pmt.intern("design"), message)
+        if self._is_sounding_fixed:
+            new = replace(new, sounding_interval=None, still=None)
+        self._block.to_basic_block()._post(pmt.intern("design"), announcement_to_pmt(new))
 
     def _post_deliveries(self, deliveries: tuple[Delivery, ...]) -> None:
         if self._encoder and has_port(self._encoder, "delivery"):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..design import max_min_covariance
 from ..design.band_problem import ROUGH, BandProblem
+from ..motion.forecast import Forecast
 from ..theory.rates import squared
 from ..wideband import Response
 from .prediction import Channels, as_response, effective_snr
@@ -59,3 +60,15 @@ def admit(
     served = np.zeros(len(H), bool)
     served[order[:count]] = True
     return served
+
+
+def admit_moving(forecast: Forecast, min_snr_db: float, left_out: np.ndarray) -> np.ndarray:
+    """The same while users move. A fade passes, so it is no reason to leave anyone out.
+
+    A still user that was left out stays out. Any other goes only if a beam of its own would not
+    give it `min_snr_db` on average.
+    """
+    handicaps = np.where(left_out, 10 ** (-HYSTERESIS_DB / 10), 1.0)
+    strengths = forecast.powers * forecast.means.antennas * handicaps
+    served = (strengths >= 10 ** (min_snr_db / 10)) & (forecast.moving | ~left_out)
+    return served if served.any() else np.asarray(strengths >= _SILENT)

@@ -4,7 +4,7 @@
 import numpy as np
 from scipy.special import gammainccinv
 
-from .alignment import aligned
+from ..wideband.alignment import aligned
 
 # The averages that run side by side, by the number of soundings that each remembers.
 _MEMORIES = np.array([1, 1.5, 2, 3, 5, 8, 16, 32])
@@ -17,6 +17,8 @@ _UNPREDICTABLE = 4.0
 _FALSE_RESTARTS = 1e-4
 # The OFDM receiver smooths its estimate, so up to this many neighbours share one error.
 _CORRELATED_FREQUENCIES = 13
+# A step of the level is told from noise at this many standard deviations.
+_STEP_DEVIATIONS = 3
 
 
 class ChannelAverage:
@@ -40,6 +42,17 @@ class ChannelAverage:
         estimate = np.asarray(estimate, complex)
         mean, noise = self._update(estimate.reshape(len(estimate), -1), max(variance, 1e-30))
         return mean.reshape(estimate.shape), noise
+
+    def follow_level(self, estimate: np.ndarray, variance: float) -> None:
+        """Call this first if the transmitter may have changed its level, which is then no jump."""
+        held = self._means[self._best] if self._means.size else np.zeros(0)
+        if held.size != estimate.size or not held.any():
+            return
+        independent = len(held) * max(held.shape[1] / _CORRELATED_FREQUENCIES, 1)
+        before, after = (np.sqrt(np.mean(np.abs(each) ** 2)) for each in (held, estimate))
+        deviation = np.sqrt((variance + self._noise[self._best]) / (2 * independent))
+        if abs(after - before) > _STEP_DEVIATIONS * deviation:
+            self._means *= after / before
 
     def _update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
         if estimate.shape != self._means.shape[1:]:

@@ -40,7 +40,7 @@ _PATIENCE_SECONDS = 3.5 * REPEAT_SECONDS
 _REPORT_LIFE_SECONDS = 2.0
 _POLL_MS = 100
 # How long to wait for a designer that was started at the same moment, and then for its first word.
-_STARTING_MS, _ANSWER_MS = 1500, 500
+_STARTING_MS, _ANSWER_MS = 1500, 1000
 # How long a receiver that has the file stays to say so.
 _FAREWELL_SECONDS = 1.0
 
@@ -193,7 +193,7 @@ class DesignClient(_Client):
         if is_stale(new, old):
             raise MessageError("a newer one came before it", "stale")
         self.current, self._last_frames = new, frames
-        if old is None or new.key != old.key:
+        if not new.repeats(old):
             self.counts["designs"] += 1
             self._on_design(new)
         if new.deliveries != (old.deliveries if old else ()):

@@ -1,23 +1,40 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The users at one moment, as the planner sees them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..design import Design
+from ..motion.forecast import Forecast
+from ..schemes import BITS_PER_SYMBOL
 from ..wideband import Response
+from .levels import ceilings_db
 from .messages import Report
 from .prediction import Channels, subcarrier_gain_db
 from .settings import Settings
+
+
+class Motion(NamedTuple):
+    """The forecast, and what the pace of sounding is chosen from. Times are in symbols."""
+
+    forecast: Forecast
+    spectra: np.ndarray
+    noise: np.ndarray
+    gap: float
+    delay: float
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
     """`channels` is M x N, or M x N x S at `frequencies`.
 
-    `given` marks channels from the caller, all of which are served.
+    `given` marks channels from the caller, all of which are served. Those from reports are as at
+    the transmitter's full amplitude. While users move they are the best guess for the time when a
+    design will be on the air, and `motion` says how good that is.
     """
 
     users: tuple[str, ...]
@@ -25,6 +42,13 @@ class Group:
     variances: np.ndarray
     given: bool = False
     frequencies: np.ndarray | None = None
+    new: tuple[Report, ...] = ()
+    """The reports that have come since the last group."""
+    amplitude_db: float = -math.inf
+    drift: np.ndarray | None = None
+    """The share of each user's power by which its reports go stale; NaN until that is known."""
+    delay: float | None = None
+    motion: Motion | None = None
 
     @classmethod
     def from_reports(cls, reports: Sequence[Report]) -> "Group":
@@ -48,6 +72,20 @@ class Group:
         """The channels of these users, or of all, as `make_design` takes them."""
         chosen = self.channels[users]
         return chosen if self.frequencies is None else Response(chosen, self.frequencies)
+
+    def losses(self, key: tuple[int, str, str] | None = None) -> dict[str, float]:
+        """The shares of packets just lost: all, or those under one design, modulation and code."""
+        return {
+            each.user: each.loss
+            for each in self.new
+            if each.loss is not None and key in (None, (each.design_id, each.modulation, each.fec))
+        }
+
+    def levels_db(self, design: Design) -> dict[str, float]:
+        """For each modulation, what the transmitter takes off its amplitude so as not to clip."""
+        if self.amplitude_db == -math.inf:
+            return dict.fromkeys(BITS_PER_SYMBOL, 0.0)
+        return {name: min(db - self.amplitude_db, 0.0) for name, db in ceilings_db(design).items()}
 
     def power_db(self, settings: Settings) -> float:
         """The P to design for. Reports already include the transmit power."""

@@ -46,6 +46,9 @@ class Report:
 
     With a `spacing` it is N x S, on frequencies that are centred on the carrier and that share of
     the sample rate apart. The SNR is then a subcarrier's.
+
+    Times are the receiver's own count of symbols. `time` is the sounding's. The last frame before
+    it had `design_id`, `modulation` and `fec`, and that design was first heard at `design_time`.
     """
 
     user: str
@@ -59,6 +62,11 @@ class Report:
     progress: Progress | None = None
     spacing: float | None = None
     payload_bytes: int | None = None
+    time: int | None = None
+    design_id: int | None = None
+    design_time: int | None = None
+    modulation: str | None = None
+    fec: str | None = None
 
     @property
     def waveform(self) -> str:
@@ -78,7 +86,11 @@ class Report:
 
 @dataclass(frozen=True, eq=False)
 class Announcement:
-    """A design, with the modulation and code if rate control chose them."""
+    """A design, with the modulation and code if rate control chose them.
+
+    The transmitter is asked to sound at least every `sounding_interval` symbols, or if all is
+    `still`, half as often as it would.
+    """
 
     design: Design
     modulation: str | None = None
@@ -86,11 +98,18 @@ class Announcement:
     session: str | None = None
     sequence: int | None = None
     deliveries: tuple[Delivery, ...] = ()
+    sounding_interval: int | None = None
+    still: bool | None = None
 
     @property
     def key(self) -> tuple[int, str | None, str | None]:
-        """Equal for two announcements that make a transmitter do the same."""
+        """Equal for two announcements that make a transmitter send the same data frames."""
         return self.design.id, self.modulation, self.fec
+
+    def repeats(self, old: "Announcement | None") -> bool:
+        """Whether it makes a transmitter do the same, sounding included."""
+        pace = self.sounding_interval, self.still
+        return old is not None and (old.key, old.sounding_interval, old.still) == (self.key, *pace)
 
 
 def new_session() -> str:
@@ -143,6 +162,11 @@ def decode_report(data: bytes) -> Report:
         progress=_progress(fields.get("progress")),
         spacing=spacing,
         payload_bytes=_count(fields, "payload_bytes"),
+        time=_count(fields, "time"),
+        design_id=_count(fields, "design_id"),
+        design_time=_count(fields, "design_time"),
+        modulation=_choice(fields, "modulation", tuple(BITS_PER_SYMBOL)),
+        fec=_choice(fields, "fec", CODES),
     )
 
 
@@ -194,6 +218,8 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         _name(fields, "session"),
         _count(fields, "sequence"),
         deliveries=Delivery.list_from(fields.get("deliveries")),
+        sounding_interval=_count(fields, "sounding_interval") or None,
+        still=fields.get("still") is True or None,
     )
 
 

@@ -1,20 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When to redesign, and whether the result is worth sending. No threads, sockets or clocks."""
 
-from collections.abc import Mapping
+import logging
 from functools import lru_cache
 
 import numpy as np
 
 from ..design import Design, make_design
-from ..design.codebook import estimation_loss_db
-from .admission import admit
+from ..schemes import OPEN_LOOP
+from .admission import admit, admit_moving
 from .goodput import GoodputControl
 from .group import Group
+from .margins import SteadyMargins
 from .prediction import effective_snr_db, mean_snr_db
-from .rate_control import Mode, choose_mode
+from .pursuit import Pursuit
+from .rate_control import Mode, choose_mode, receiver_loss_db
 from .settings import Settings
 from .warm_start import WarmStart, has_only_drifted
+
+logger = logging.getLogger(__name__)
 
 # A move of the worst user's SNR by this much, up or down, calls for a new solution at once.
 TRIGGER_DB = 0.1
@@ -22,12 +26,16 @@ TRIGGER_DB = 0.1
 REFRESH_SECONDS = 1.0
 # A new design for the same users replaces the old one only if it gains this much.
 GAIN_DB = 0.05
+# After so many rounds in which no report went stale by this share, half the soundings will do.
+# Twice the wait then makes it four times as stale, which is still far from counting as motion.
+CALM_ROUNDS, CALM_DRIFT = 32, 0.001
 
 
 @lru_cache(maxsize=2)
 def _effective_db(design: Design, group: Group, settings: Settings) -> np.ndarray:
     """One review asks several times about the design in force, and once about its rival."""
-    return effective_snr_db(design, group.of(), group.power_db(settings))
+    power_db = group.power_db(settings) + group.levels_db(design)["qpsk"]
+    return effective_snr_db(design, group.of(), power_db)
 
 
 class Planner:
@@ -38,15 +46,42 @@ class Planner:
         self.mode: Mode | None = None
         self.left_out: frozenset[str] = frozenset()
         self.solves = 0
-        self.losses: Mapping[str, float] | None = None
-        """The shares of packets that users have just lost; None unless a carousel mends them."""
+        self.is_endless = False
+        """Whether a carousel mends every loss."""
+        self._pursuit: Pursuit | None = None
+        self._calm_rounds = 0
+        self._warned_of = ""
+        self._margins = SteadyMargins()
         self._goodput = GoodputControl()
         self._warm = WarmStart()
         self._solved_for: tuple[Group, Settings] | None = None
         self._solved_at = 0.0
         self._worst_db = 0.0
 
+    @property
+    def is_pursuing(self) -> bool:
+        """Whether users move."""
+        return self._pursuit is not None
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether all users have long been still."""
+        return self._calm_rounds >= CALM_ROUNDS
+
+    @property
+    def sounding_interval(self) -> int | None:
+        """The most symbols between two soundings, if the transmitter's own are too many."""
+        return self._pursuit.pacing.interval if self._pursuit else None
+
     def review(self, group: Group, settings: Settings, now: float) -> None:
+        # Once calm, a user must drift four times as far to end it. NaN is never calm.
+        limit = CALM_DRIFT * (4 if self.is_calm else 1)
+        is_calm = group.drift is not None and not group.motion and (group.drift < limit).all()
+        self._calm_rounds = self._calm_rounds + 1 if is_calm else 0
+        if group.motion:
+            self._pursue(group, settings)
+            return
+        self._pursuit, self._warned_of = None, ""
         forced = self._is_new_problem(group, settings)
         if forced or self._has_drifted(group, settings, now):
             self._solve(group, settings, forced)
@@ -55,6 +90,55 @@ class Planner:
             self.mode = None
         elif self._fits(group) and self._served(group).any():
             self.mode = self._choose_mode(group, settings)
+
+    def _pursue(self, group: Group, settings: Settings) -> None:
+        assert group.motion
+        forecast = group.motion.forecast
+        is_new = self._pursuit is None
+        self._pursuit = self._pursuit or Pursuit(settings.waveform)
+        served = admit_moving(forecast, settings.min_snr_db, ~self._served(group))
+        self.left_out = frozenset(np.array(group.users)[~served].tolist())
+        if settings.scheme == "auto":
+            designs = self._pursuit.candidates(forecast.of_users(served), settings)
+        else:
+            designs = [self._chosen_scheme(group, served, settings, is_new)]
+        self.design, self.mode = self._pursuit.choose(
+            designs, group, served, settings, self.is_endless
+        )
+        self.solves += 1
+        # When all have stopped, the problem is a new one.
+        self._solved_for = None
+
+    def _chosen_scheme(
+        self, group: Group, served: np.ndarray, settings: Settings, is_new: bool
+    ) -> Design:
+        held = self.design if self._fits(group) and not is_new else None
+        if settings.scheme == OPEN_LOOP:
+            if held and held.scheme == OPEN_LOOP:
+                return held
+        elif settings.scheme != self._warned_of:
+            self._warned_of = settings.scheme
+            logger.warning(
+                "users are moving, and %s trusts their forecasts, so it may do worse than open "
+                "loop; the scheme auto falls back by itself",
+                settings.scheme,
+            )
+        return self._make(group, served, settings, held)
+
+    def _make(
+        self, group: Group, served: np.ndarray, settings: Settings, start: Design | None
+    ) -> Design:
+        return make_design(
+            group.of(served),
+            settings.scheme,
+            group.power_db(settings),
+            settings.seed,
+            settings.refine,
+            antenna_limit=settings.antenna_limit,
+            codebook_size=settings.codebook_size,
+            start=start,
+            bands=settings.bands,
+        )
 
     def _fits(self, group: Group) -> bool:
         return bool(self.design and self.design.antennas == group.antennas)
@@ -68,11 +152,15 @@ class Planner:
         # Back off by one standard deviation of the error in the amplitude |h w|.
         amplitude = 10 ** (mean_db / 20) - np.sqrt(group.variances[served] / 2)
         safe_db = 20 * np.log10(np.maximum(amplitude, 1e-10))
-        safe_db -= self.design.bands * estimation_loss_db(self.design.factor.shape[-1] / 2)
-        if self.losses is None:
-            return choose_mode(safe_db, loss_db, settings.margin_db, self.mode)
+        safe_db -= receiver_loss_db(self.design)
         users = [user for user in group.users if user not in self.left_out]
-        return self._goodput.choose(users, safe_db, loss_db, self.losses, self.mode)
+        levels_db, mode = group.levels_db(self.design), self.mode
+        if self.is_endless:
+            return self._goodput.choose(users, safe_db, loss_db, group.losses(), mode, levels_db)
+        # Losses under an earlier design or mode are already answered.
+        losses = group.losses((self.design.id, mode.modulation, mode.fec)) if mode else {}
+        safe_db -= self._margins.update(users, losses)
+        return choose_mode(safe_db, loss_db, settings.margin_db, mode, levels_db)
 
     def _served(self, group: Group) -> np.ndarray:
         return np.array([user not in self.left_out for user in group.users])
@@ -114,7 +202,8 @@ class Planner:
             if worst_db >= settings.min_snr_db:
                 return everyone
         limit, bands = settings.antenna_limit, settings.bands
-        return admit(group.of(), settings.min_snr_db, was_out, limit, bands)
+        level_db = group.levels_db(self.design)["qpsk"] if self.design else 0.0
+        return admit(group.of(), settings.min_snr_db - level_db, was_out, limit, bands)
 
     def _solve(self, group: Group, settings: Settings, forced: bool) -> None:
         served = self._admit(group, settings)
@@ -126,17 +215,7 @@ class Planner:
             return
         forced |= left_out != self.left_out
         start = self._start(group, settings, forced)
-        candidate = make_design(
-            group.of(served),
-            settings.scheme,
-            group.power_db(settings),
-            settings.seed,
-            settings.refine,
-            antenna_limit=settings.antenna_limit,
-            codebook_size=settings.codebook_size,
-            start=start,
-            bands=settings.bands,
-        )
+        candidate = self._make(group, served, settings, start)
         self._warm.record(candidate, start)
         self.solves += 1
         self.left_out = left_out

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Choosing modulation and code rate from the users' SNRs."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from ..design import Design
+from ..design.codebook import estimation_loss_db
 from ..schemes import BITS_PER_SYMBOL
 
 
@@ -44,6 +47,26 @@ MODES = (
 )
 # A step up needs this much to spare, so that noise in the reports does not flip the mode.
 HYSTERESIS_DB = 0.5
+# The convolutional code needs about this much more than the turbo code of its rate.
+_CONVOLUTIONAL_DB = 3.0
+# For each modulation, the dB by which the transmitter's level changes: here it never does.
+FULL_LEVELS: Mapping[str, float] = dict.fromkeys(BITS_PER_SYMBOL, 0.0)
+
+
+def mode_named(modulation: str, fec: str) -> Mode:
+    """A mode that is not in the table is given the figures of its neighbours in rate."""
+    if fec == "cc":
+        turbo = mode_named(modulation, "ctc-1/2")
+        return turbo._replace(steady_db=turbo.steady_db + _CONVOLUTIONAL_DB)
+    bits = Mode(modulation, fec, 0, 0).bits
+    rates, steady_db, costs = zip(*((each.bits, *each[2:]) for each in MODES), strict=True)
+    figures = (float(np.interp(bits, rates, column)) for column in (steady_db, costs))
+    return Mode(modulation, fec, *figures)
+
+
+def receiver_loss_db(design: Design) -> float:
+    """What estimating g costs, once in each band."""
+    return design.bands * estimation_loss_db(design.factor.shape[-1] / 2)
 
 
 def spare_db(mode: Mode, mean_db: np.ndarray, fading_loss_db: np.ndarray) -> float:
@@ -52,12 +75,17 @@ def spare_db(mode: Mode, mean_db: np.ndarray, fading_loss_db: np.ndarray) -> flo
 
 
 def choose_mode(
-    mean_db: np.ndarray, fading_loss_db: np.ndarray, margin_db: float, current: Mode | None
+    mean_db: np.ndarray,
+    fading_loss_db: np.ndarray,
+    margin_db: float,
+    current: Mode | None,
+    levels_db: Mapping[str, float] = FULL_LEVELS,
 ) -> Mode:
     """The fastest mode that every user decodes with the margin, or else the slowest."""
     held = MODES.index(current) if current else len(MODES)
     for index in range(len(MODES) - 1, 0, -1):
         needed = margin_db + (HYSTERESIS_DB if index > held else 0)
-        if spare_db(MODES[index], mean_db, fading_loss_db) >= needed:
-            return MODES[index]
+        mode = MODES[index]
+        if spare_db(mode, mean_db + levels_db[mode.modulation], fading_loss_db) >= needed:
+            return mode
     return MODES[0]

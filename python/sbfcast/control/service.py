@@ -5,6 +5,7 @@ import atexit
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +13,9 @@ from typing import Any
 from weakref import WeakSet
 
 from .. import inputs
-from ..design import Design, open_loop_design
 from ..errors import InputError
 from ..files.channel_log import ChannelLog
+from ..motion.candidates import open_loop
 from ..wideband import OFDM, Response
 from .counters import Counters
 from .delivery import Delivery, Ledger
@@ -27,6 +28,7 @@ from .messages import (
     encode_waveform,
     new_session,
 )
+from .observer import Observer
 from .planner import Planner
 from .server import Server
 from .settings import Settings
@@ -39,11 +41,16 @@ logger = logging.getLogger(__name__)
 # ZMQ takes up to 0.2 s to reconnect them.
 SETTLE_SECONDS = 0.5
 # All users hear a sounding at once. A round of reports is over when each has reported, when none
-# has for QUIET_SECONDS, or at the latest after GATHER_SECONDS.
+# has for QUIET_SECONDS, or at the latest after GATHER_SECONDS. While users move it is also over
+# when one of them reports the next sounding.
 QUIET_SECONDS = 0.05
 GATHER_SECONDS = 0.25
 # The longest time between two statuses, and between two looks for users that have gone quiet.
 TICK_SECONDS = 0.5
+# Reports that wait for a review, for each place in the user table.
+_WAITING_REPORTS = 4
+# Half the soundings will do only if a user could then miss one and not expire.
+_ROUNDS_IN_EXPIRY = 5
 # A solve cannot be interrupted, so `stop` abandons one that takes longer than this.
 _JOIN_SECONDS = 0.5
 
@@ -89,7 +96,7 @@ class DesignService:
         self._log_path = save_channels
         self._log: ChannelLog | None = None
         self._session = new_session()
-        self._planner = Planner()
+        self._planner, self._observer = Planner(), Observer()
         self._planning = threading.Lock()
         self._switching = threading.Lock()  # held through each `start` and `stop`
         self._worker: threading.Thread | None = None
@@ -108,8 +115,11 @@ class DesignService:
         self._given: Group | None = None
         self._fresh: set[str] = set()
         self._first_at = self._gathered_at = self._not_before = 0.0
+        self._new: deque[Report] = deque(maxlen=_WAITING_REPORTS * settings.max_users)
         self._told = False
         self._again = False
+        self._reviewed_at = 0.0
+        self._simulated: float | None = None
 
         self.set_channels(channels)
         if self._given:
@@ -153,6 +163,12 @@ class DesignService:
         """Repeat the current design and status, for a listener that has only now arrived."""
         with self._changed:
             self._again = True
+            self._changed.notify_all()
+
+    def step(self, seconds: float) -> None:
+        """Review at this simulated time. From the first call on, nothing else starts a review."""
+        with self._changed:
+            self._simulated, self._told = seconds, True
             self._changed.notify_all()
 
     def configure(self, **changes: Any) -> None:
@@ -220,8 +236,12 @@ class DesignService:
             if first:
                 self._first_at = now
             self._gathered_at = min(now + QUIET_SECONDS, self._first_at + GATHER_SECONDS)
+            overtaken = self._planner.is_pursuing and report.user in self._fresh
+            if overtaken:
+                self._gathered_at = self._first_at = now - GATHER_SECONDS
             self._fresh.add(report.user)
-            if first or len(self._fresh) == len(self._table):
+            self._new.append(report)
+            if first or overtaken or len(self._fresh) == len(self._table):
                 self._changed.notify_all()
         if log := self._log:
             saved = log.add(
@@ -230,6 +250,8 @@ class DesignService:
             self.counts["saved" if saved else "unsaved"] += 1
 
     def _due_at(self) -> float:
+        if self._simulated is not None:
+            return 0.0 if self._told else float("inf")
         if self._told and self._given:
             return 0.0
         if self._told or (self._fresh and len(self._fresh) == len(self._table)):
@@ -257,24 +279,28 @@ class DesignService:
                 deliveries, self._ledger_changed = self._ledger.deliveries(), False
                 # Expiry alone changes no design: when sounding stops, users go one by one.
                 review = now >= due_at
+                settings, new = self.settings, []
                 if review:
-                    self._planner.losses = self._fresh_losses()
+                    self._planner.is_endless = self._ledger.is_endless()
+                    new = list(self._new)
+                    self._new.clear()
                     self._fresh.clear()
                     self._told = False
                     reviewed = self.counts["reports"]
-                    self._not_before = now + self.settings.interval
-                group, settings = self._given, self.settings
-                reports = [] if group else self._table.reports()
+                    moving = self._planner.is_pursuing
+                    wait = settings.moving_interval if moving else settings.interval
+                    self._not_before = now + wait
+                given, simulated = self._given, self._simulated
+                reports = [] if given else self._table.reports()
             tick_at = now + TICK_SECONDS
-            if reports:
-                group = Group.from_reports(reports)
             with self._planning:
                 if self._server is not server:
                     return
-                if (review or expired) and not (group and group.given):
+                group = self._observer.observe(reports, new) if reports else given
+                if (review or expired) and not given:
                     self._log_users({report.user for report in reports})
                 if review and group:
-                    self._review(group, settings, now)
+                    self._review(group, settings, now if simulated is None else simulated)
                 if self._server is not server:
                     return
                 if self.current is not sent or deliveries != self._deliveries:
@@ -287,12 +313,6 @@ class DesignService:
                     self.counts["reviewed"] = reviewed
             self._on_status(self.status())
 
-    def _fresh_losses(self) -> dict[str, float] | None:
-        if not self._ledger.is_endless():
-            return None
-        fresh = (report for report in self._table.reports() if report.user in self._fresh)
-        return {report.user: report.loss for report in fresh if report.loss is not None}
-
     def _announce(
         self, server: Server, deliveries: tuple[Delivery, ...], group: Group | None
     ) -> None:
@@ -301,18 +321,14 @@ class DesignService:
             self._antennas = group.antennas
         if self.current or self._antennas:
             # With every user left out there is no design, but the carousel must still end.
-            current = self.current or Announcement(self._open_loop())
+            current = self.current or Announcement(
+                open_loop(self._antennas, self.settings.waveform == OFDM)
+            )
             message = encode_announcement(replace(current, deliveries=deliveries))
             if len(message) > MAX_BANDED_DESIGN_BYTES:
                 self._fail(f"it takes {len(message) >> 20} MiB, too much to send; use fewer bands")
             else:
                 server.publish(message)
-
-    def _open_loop(self) -> Design:
-        flat = open_loop_design(self._antennas)
-        if self.settings.waveform != OFDM:
-            return flat
-        return replace(flat, factor=flat.factors, covariance=flat.covariance[None])
 
     def _fail(self, reason: str) -> None:
         self.counts["failed"] += 1
@@ -332,18 +348,26 @@ class DesignService:
             )
         if back := sorted((was_out - self._planner.left_out) & set(group.users)):
             logger.info("served again: %s", name_some(back))
-        self._update_current()
+        has_time = now - self._reviewed_at < settings.expiry / _ROUNDS_IN_EXPIRY
+        self._reviewed_at = now
+        self._update_current(still=self._planner.is_calm and has_time)
 
-    def _update_current(self) -> None:
+    def _update_current(self, still: bool = False) -> None:
         design, mode = self._planner.design, self._planner.mode
         self.counts["solves"] = self._planner.solves
         if design is None:
             return
         modulation, fec = (mode.modulation, mode.fec) if mode else (None, None)
+        new = Announcement(design, modulation, fec, self._session, self.counts["designs"])
+        if not self.settings.fixed_sounding:
+            interval = self._planner.sounding_interval
+            new = replace(new, sounding_interval=interval, still=still or None)
         old = self.current
-        if old is None or (old.design, old.modulation, old.fec) != (design, modulation, fec):
-            sequence = self.counts["designs"]
-            self.current = Announcement(design, modulation, fec, self._session, sequence)
+        # While users move, open loop is chosen anew each round, and is then nothing new.
+        is_remade = old and old.design is not design and not self._planner.is_pursuing
+        if not new.repeats(old) or is_remade:
+            self._observer.publish(design, modulation)
+            self.current = new
             self.counts["designs"] += 1
 
     def _log_users(self, users: set[str]) -> None:

@@ -31,6 +31,8 @@ class Settings:
     codebook_size: int | None = None
     waveform: str = SINGLE_CARRIER
     bands: int | None = None
+    moving_interval: float = 0.0
+    fixed_sounding: bool = False
 
     def __post_init__(self) -> None:
         inputs.whole_number("the number of antennas", self.antennas, 0, MAX_ANTENNAS)
@@ -41,6 +43,7 @@ class Settings:
         inputs.number("the least SNR in dB", self.min_snr_db, -100, 100)
         inputs.number("the margin in dB", self.margin_db, 0, 100)
         inputs.number("the redesign interval in seconds", self.interval, 0, 3600)
+        inputs.number("the interval for moving users in seconds", self.moving_interval, 0, 3600)
         inputs.number("the expiry time in seconds", self.expiry, 1, 1e6)
         inputs.whole_number("the most users", self.max_users, 1, inputs.MAX_USERS)
         checked_size(self.codebook_size)

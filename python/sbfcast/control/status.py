@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..design import Design, open_loop_design
+from ..motion.outlook import outlook
 from .group import Group
 from .messages import Report
 from .planner import Planner
@@ -48,26 +49,49 @@ def describe(
         "effective_snr_db": unknown,
         "frequencies": [],
         **{name: [] for name in MAPS},
+        "moving": [],
+        "staleness": unknown if group is None or group.drift is None else group.drift.tolist(),
+        "loop_delay": group.delay if group else None,
+        "sounding_interval": None if settings.fixed_sounding else planner.sounding_interval,
     }
+    if group and group.motion:
+        forecast = group.motion.forecast
+        status["moving"] = np.array(users)[forecast.moving].tolist()
+        status["staleness"] = forecast.staleness.tolist()
     if design and group and design.antennas == group.antennas:
-        H, power_db = group.of(), group.received_db(settings)
-        snr_db, effective_db = (
-            mean_snr_db(design, H, power_db),
-            effective_snr_db(design, H, power_db),
-        )
+        level_db = group.levels_db(design)[mode.modulation if mode else "qpsk"]
+        power_db = group.received_db(settings) + level_db
+        snr_db, effective_db = _expected_db(design, group, power_db)
         status["snr_db"], status["effective_snr_db"] = snr_db.tolist(), effective_db.tolist()
         if group.frequencies is not None:
             status["frequencies"] = group.frequencies.tolist()
             for name, each in zip(MAPS, (design, open_loop_design(group.antennas)), strict=True):
-                status[name] = snr_map_db(each, H, power_db).round(1).tolist()
+                status[name] = _map_db(each, group, power_db).round(1).tolist()
         served = np.array([user not in planner.left_out for user in users])
         if served.any():
             status["worst_snr_db"] = float(snr_db[served].min())
-            if power_db != group.power_db(settings):
+            if group.received_db(settings) != group.power_db(settings):
                 # The rate stands beside the capacity, so it takes the design's own P.
-                effective_db = effective_snr_db(design, H, group.power_db(settings))
+                effective_db = effective_snr_db(design, group.of(), group.power_db(settings))
             status["rate_bits"] = float(np.log2(1 + 10 ** (effective_db[served].min() / 10)))
     return status
+
+
+def _expected_db(design: Design, group: Group, power_db: float) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the effective SNR. For a user that moves, they are means over its error."""
+    if group.motion:
+        view = outlook([design], group.motion.forecast)
+        return view.mean_db[0] + power_db, view.effective_db[0] + power_db
+    H = group.of()
+    return mean_snr_db(design, H, power_db), effective_snr_db(design, H, power_db)
+
+
+def _map_db(design: Design, group: Group, power_db: float) -> np.ndarray:
+    if not group.motion:
+        return snr_map_db(design, group.of(), power_db)
+    forecast = group.motion.forecast
+    known = 10 ** (snr_map_db(design, forecast.means, 0.0) / 10)
+    return np.asarray(10 * np.log10(known + forecast.errors[:, None]) + power_db)
 
 
 def _eigenvalues(design: Design) -> list[float]:

@@ -30,6 +30,7 @@ from ..design import open_loop_design
 from ..wideband import OFDM, SINGLE_CARRIER, Response
 from ..wideband.paths import Paths
 from ..wideband.response import even_grid
+from .demo_clock import Clock
 
 # Low enough that no scheme is backed off for its peaks, so all send the same power.
 AMPLITUDE = 0.1
@@ -63,7 +64,7 @@ class Meter(kept_block):
             self.set_msg_handler(port, handler)
 
     def read(self) -> float:
-        """The mean SNR in dB of the frames since the last call."""
+        """The mean SNR in dB of the data frames since the last call."""
         with self._lock:
             total, count, self._total, self._count = self._total, self._count, 0.0, 0
         return 10 * math.log10(total / count) if count else math.nan
@@ -73,6 +74,8 @@ class Meter(kept_block):
         return True
 
     def _take_frame(self, frame: Any) -> None:
+        if pmt.eq(pmt.dict_ref(frame, pmt.intern("status"), pmt.PMT_NIL), pmt.intern("idle")):
+            return
         snr_db = pmt.to_double(pmt.dict_ref(frame, pmt.intern("snr_db"), pmt.PMT_NIL))
         with self._lock:
             self._total += 10 ** (snr_db / 10)
@@ -99,6 +102,7 @@ class DemoGraph(gr.top_block):
         outputs: a file for each user's bytes.
         repair: give each user an erasure decoder, which holds the file that it receives.
         waveform: of every block.
+        loop_delay: in symbols. Time is then simulated, and passes only by `clock.send_frame`.
         design_options: for the designer, such as `scheme` or `bands`.
     """
 
@@ -114,6 +118,7 @@ class DemoGraph(gr.top_block):
         outputs: Sequence[Path] = (),
         repair: bool = False,
         waveform: str = SINGLE_CARRIER,
+        loop_delay: int | None = None,
         **design_options: Any,
     ) -> None:
         super().__init__("demo")
@@ -151,7 +156,14 @@ class DemoGraph(gr.top_block):
         self.decoders = [holding_decoder() for _ in self.users if repair]
         self._ended = threading.Semaphore(users - 1)
 
-        self.msg_connect(self.subscriber, "design", self.transmitter, "design")
+        self.clock = None if loop_delay is None else Clock(loop_delay)
+        if self.clock:
+            self.clock.hold(self)
+            self.msg_connect(self.transmitter, "stepped", self.clock, "stepped")
+            # The flowgraph starts only blocks that are connected.
+            self.msg_connect(self.subscriber, "design", self.receivers[0], "design")
+        else:
+            self.msg_connect(self.subscriber, "design", self.transmitter, "design")
         for antenna in range(antennas):
             paced = sample_rate and antenna == 0
             throttle = [blocks.throttle(gr.sizeof_gr_complex, sample_rate)] if paced else []
@@ -181,9 +193,13 @@ class DemoGraph(gr.top_block):
     def has_arrived(self) -> bool:
         """Whether every receiver has read all that the transmitter has sent."""
         sent = self.transmitter.counts()
+        return not sent["queued"] and self.has_read(sent["samples"])
+
+    def has_read(self, samples: int) -> bool:
+        """Whether every receiver has read so many of the transmitter's samples."""
         clocks = 1 + 1e-6 * self.channel.settings()["clock_ppm"]
         read = min([each.nitems_read(0) for each in self.receivers] / clocks)
-        return bool(not sent["queued"] and read >= sent["samples"] - _HELD_SAMPLES)
+        return bool(read >= samples - _HELD_SAMPLES)
 
     def set_power_db(self, power_db: float) -> None:
         self.channel.set_power_db(power_db)

@@ -4,13 +4,20 @@
 import logging
 import math
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..erasure.carousel import Carousel
+from ..motion.tracking import HISTORY
+from ..schemes import OPEN_LOOP
 from .demo import PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
 from .demo_carousel import packets_of, rounds
+from .demo_clock import PATIENCE_SECONDS
 from .running import run_to_end
 
 logger = logging.getLogger(__name__)
@@ -19,8 +26,8 @@ logger = logging.getLogger(__name__)
 SOUNDINGS = 8
 # Beyond this many entries in H, each redesign takes long enough to make do with fewer.
 _LARGE_MATRIX, _FEWER_SOUNDINGS = 1024, 2
-# Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
-_PATIENCE_SECONDS = 60.0
+# If users move, the designer has as many as its predictor holds.
+_MOVING_SOUNDINGS = HISTORY
 _QUEUED_PACKETS = 512
 
 
@@ -36,7 +43,31 @@ class Transfer:
     predicted_snr_db: list[float] = field(default_factory=list)
     measured_snr_db: list[float] = field(default_factory=list)
     packets: list[int] = field(default_factory=list)
+    staleness: list[float] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    soundings: int = 0
+    """Those among the data."""
+    forecasts: "_Forecasts" = field(default_factory=lambda: _Forecasts())
+
+
+class _Forecasts:
+    """In simulated time: what the designer expected of the data frames, one at a time."""
+
+    def __init__(self) -> None:
+        self.schemes: Counter[str] = Counter()
+        self._sums: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
+
+    def add(self, status: dict[str, Any]) -> None:
+        self.schemes[status.get("scheme") or OPEN_LOOP] += 1
+        columns = (status.get(key, ()) for key in ("users", "snr_db", "staleness"))
+        for user, snr_db, staleness in zip(*columns, strict=True):
+            if not math.isnan(snr_db):
+                self._sums[user] += 1, 10 ** (snr_db / 10), np.nan_to_num(staleness)
+
+    def means(self, user: str) -> tuple[float, float]:
+        """The SNR in dB, and the staleness."""
+        frames, snr, staleness = self._sums[user].tolist()
+        return (10 * math.log10(snr / frames), staleness / frames) if frames else (math.nan,) * 2
 
 
 def transfer(
@@ -59,6 +90,13 @@ def transfer(
     result.predicted_snr_db = [predicted.get(user, math.nan) for user in graph.users]
     result.scheme = status["scheme"] or result.scheme
     result.left_out = status["left_out"]
+    result.soundings += graph.transmitter.counts()["soundings"]
+    stale = dict(zip(status["users"], status["staleness"], strict=True))
+    result.staleness = [stale.get(user, math.nan) for user in graph.users]
+    if result.forecasts.schemes:
+        means = [result.forecasts.means(user) for user in graph.users]
+        result.predicted_snr_db, result.staleness = map(list, zip(*means, strict=True))
+        result.scheme = result.forecasts.schemes.most_common(1)[0][0]
     return result
 
 
@@ -67,10 +105,10 @@ def _symbols(graph: DemoGraph) -> int:
 
 
 def _until(condition: Callable[[], bool]) -> Iterator[None]:
-    end = time.monotonic() + _PATIENCE_SECONDS
+    end = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > end:
-            logger.warning("the loop has not answered in %g s; going on", _PATIENCE_SECONDS)
+            logger.warning("the loop has not answered in %g s; going on", PATIENCE_SECONDS)
             return
         yield
 
@@ -98,14 +136,20 @@ def sound(graph: DemoGraph) -> Iterator[None]:
     yield from _until(answered)
 
 
-def _steps(
-    graph: DemoGraph, data: bytes, carousel: Carousel | None, result: Transfer, level: int
-) -> Iterator[None]:
-    """Yields wherever it has to wait for the flowgraph."""
+def _close_the_loop(graph: DemoGraph, level: int) -> Iterator[None]:
     sender = graph.transmitter
     open_loop_db = graph.true_snr_db().min()
     logger.log(level, "no channel knowledge: open loop, worst user at %.1f dB", open_loop_db)
     soundings = SOUNDINGS if graph.channel.matrix().size <= _LARGE_MATRIX else _FEWER_SOUNDINGS
+    if graph.clock:
+        # Idle frames go between the soundings, as with `tx --delay`, and the users move meanwhile.
+        soundings = _MOVING_SOUNDINGS if graph.channel.settings()["doppler"].any() else soundings
+        sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform])
+        while graph.clock.answers < soundings:
+            graph.clock.send_frame(graph)
+        moving = len(graph.clock.status["moving"])
+        logger.log(level, "sounding %d: the designer finds %d user(s) moving", soundings, moving)
+        return
     for count in range(1, soundings + 1):
         yield from sound(graph)
         if count not in (1, 2, 4, soundings):
@@ -116,7 +160,14 @@ def _steps(
         logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
     sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform])
 
-    result.symbols_sent = -_symbols(graph)
+
+def _steps(
+    graph: DemoGraph, data: bytes, carousel: Carousel | None, result: Transfer, level: int
+) -> Iterator[None]:
+    """Yields wherever it has to wait for the flowgraph."""
+    yield from _close_the_loop(graph, level)
+    result.symbols_sent = -(graph.clock.now if graph.clock else _symbols(graph))
+    result.soundings = -graph.transmitter.counts()["soundings"]
     logger.log(level, "sending %d bytes", len(data))
     if carousel is None:
         starts = range(0, max(len(data), 1), PACKET_BYTES)
@@ -127,7 +178,7 @@ def _steps(
     else:
         send = partial(_send, graph, packets_of(carousel), result=result, ends=False)
         yield from rounds(graph, carousel, send, _until)
-    sender.finish()
+    graph.transmitter.finish()
 
 
 def _send(
@@ -135,6 +186,16 @@ def _send(
 ) -> Iterator[None]:
     for left in reversed(range(count)):
         while graph.transmitter.counts()["queued"] >= _QUEUED_PACKETS:
-            yield
+            yield from _make_room(graph, result)
         graph.send(next(packets), last=ends and not left, more=left > 0)
         result.packets_sent += 1
+    while graph.clock and graph.transmitter.counts()["packets"] < result.packets_sent:
+        yield from _make_room(graph, result)
+
+
+def _make_room(graph: DemoGraph, result: Transfer) -> Iterator[None]:
+    if graph.clock:
+        graph.clock.send_frame(graph)
+        result.forecasts.add(graph.clock.status)
+    else:
+        yield

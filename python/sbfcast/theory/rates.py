@@ -50,6 +50,12 @@ def _shape(scheme: str, rank: int) -> tuple[int, float]:
     return law.beams, math.inf if law.draw == "gaussian" else law.beams * rank
 
 
+def gain_variance(scheme: str, rank: int) -> float:
+    """The variance of that law. A codebook's is each user's own, and is not given here."""
+    beams, size = _shape(scheme, rank)
+    return 1 / beams if math.isinf(size) else max(size - beams, 0) / (beams * (size + 1))
+
+
 def fades_alike(scheme: str) -> bool:
     """Whether every user's gain over its mean has the same law."""
     return LAWS[scheme].draw not in ("bingham", "codebook")

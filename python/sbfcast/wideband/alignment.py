@@ -18,9 +18,9 @@ def aligned(estimate: np.ndarray, references: np.ndarray) -> np.ndarray:
     """The estimate, turned to lie closest to each of K references.
 
     `estimate` is N x S, on evenly spaced frequencies, and `references` and the result K x N x S.
-    A flat channel has S = 1, and so no slope.
+    There may be K estimates too. A flat channel has S = 1, and so no slope.
     """
-    products = np.einsum("kns,ns->ks", references.conj(), estimate)
+    products = (references.conj() * estimate).sum(axis=1)
     count = products.shape[1]
     places = np.arange(count) - (count - 1) / 2
     ramps = np.exp(-1j * np.outer(_slopes(products, places), places)) if count > 1 else 1.0
