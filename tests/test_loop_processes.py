@@ -20,7 +20,9 @@ H = np.array([[1, 1, 1, 1], [1, 1, 1, 1j]])
 # Moves both users to where the old beam gives them under -5 dB.
 MOVE = np.array([1, -1, 1, -1])
 AMPLITUDE = 0.15
-POWER_DB = -3 + 20 * math.log10(0.5 / AMPLITUDE)
+RATE = 5e5
+# The virtual radio's power is for 1 MS/s, and its noise falls with the rate.
+POWER_DB = -3 + 20 * math.log10(0.5 / AMPLITUDE) + 10 * math.log10(RATE / 1e6)
 # Ten frames: more than all the buffers between transmitter and test can hold.
 ENOUGH_BYTES = 13_800
 STOP_SECONDS = 2
@@ -35,7 +37,7 @@ class Lab:
     def start(self, name):
         """Start "designer", "tx", "rx0" or "rx1", and wait until it is at work."""
         radio = self.radio
-        uhd = ("--uhd", radio.args, "--freq", 1e9, "--rate", 5e5)
+        uhd = ("--uhd", radio.args, "--freq", 1e9, "--rate", RATE)
 
         def launch(*args, **options):
             self.running[name] = radio.start("-m", "gnuradio.sbfcast", *args, **options)
