@@ -72,6 +72,11 @@ def test_design_and_channel_draw_the_same_room(run):
     assert np.all((above_db > -0.2) & (above_db < 2))
 
 
+def test_channel_takes_the_waveform_from_the_recording(run):
+    H = rayleigh_paths(2, 2, 1.2, [0]).response((np.arange(52) - 25.5) / 64).values
+    assert all(cross(run, H, ("--power-db", 22), ("--waveform", "ofdm"), FAST)[0])
+
+
 def test_the_single_carrier_crosses_a_short_room(run):
     H = rayleigh_paths(2, 2, 0.3, [0]).response((np.arange(33) - 16) / 32).values
     np.save("h.npy", H)

@@ -99,15 +99,22 @@ def _outputs(args: argparse.Namespace, users: int) -> dict[int, str]:
     return names
 
 
-def _open(args: argparse.Namespace, antennas: int, opened: ExitStack) -> Recording:
-    recording = opened.enter_context(open_recording(args.input, args.format, args.num_channels))
+def _check_antennas(args: argparse.Namespace, recording: Recording, antennas: int) -> None:
     if recording.channels != antennas:
         raise InputError(
             f"{recording.name} has {recording.channels} channel(s) and {args.channels} has "
             f"{antennas} antenna(s); use the matrix that it was designed for, "
             "or give --transpose, or --num-channels for raw samples"
         )
-    return recording
+
+
+def _waveform(args: argparse.Namespace, recording: Recording) -> tuple[str, float]:
+    """The waveform, and its samples a symbol."""
+    stated = recording.samples_per_symbol or _DEFAULT_SAMPLES_PER_SYMBOL
+    sps = stated if args.samples_per_symbol is None else args.samples_per_symbol
+    # Only OFDM is recorded with one sample a symbol.
+    waveform = args.waveform or (OFDM if stated == sps == 1 else SINGLE_CARRIER)
+    return waveform, 1 if waveform == OFDM else sps
 
 
 def _band_sums(samples: np.ndarray) -> np.ndarray:
@@ -172,8 +179,8 @@ def _table(rows: list[dict[str, Any]]) -> str:
     return table([title for title, _ in columns.values()], cells)
 
 
-def _room(args: argparse.Namespace) -> tuple[Channels, Paths]:
-    if wideband_options.has_grid(args) or args.waveform == OFDM:
+def _room(args: argparse.Namespace, waveform: str) -> tuple[Channels, Paths]:
+    if wideband_options.has_grid(args) or waveform == OFDM:
         channels, response = wideband_options.read(args, allow_silent=True)
         return channels, measured_paths(response, None, None).filters()
     channels = channel_options.read(args)
@@ -186,24 +193,22 @@ def _room(args: argparse.Namespace) -> tuple[Channels, Paths]:
 
 
 def run(args: argparse.Namespace) -> int:
-    channels, room = _room(args)
-    names = _outputs(args, channels.users)
-    # The users who are not written hear nothing, which spares their filters.
-    room = replace(room, gains=room.gains * np.isin(range(channels.users), [*names])[:, None, None])
     given = {name: getattr(args, name) for name in (*SETTINGS, "taps")}
     impairments = {name: value for name, value in given.items() if value is not None}
 
     with link.quiet_stdout(args), ExitStack() as opened:
-        recording = _open(args, channels.antennas, opened)
+        recording = opened.enter_context(open_recording(args.input, args.format, args.num_channels))
+        waveform, sps = _waveform(args, recording)
+        channels, room = _room(args, waveform)
+        names = _outputs(args, channels.users)
+        _check_antennas(args, recording, channels.antennas)
+        # The users who are not written hear nothing, which spares their filters.
+        written = np.isin(range(channels.users), [*names])
+        room = replace(room, gains=room.gains * written[:, None, None])
         # The metadata may have named a file of any name as its samples.
         for name in names.values():
             paths.refuse_overwriting(name, str(recording.path or ""))
         sent = _measure(args, recording, len(room.delays) > 1 or args.delay_spread is not None)
-        stated = recording.samples_per_symbol or _DEFAULT_SAMPLES_PER_SYMBOL
-        sps = stated if args.samples_per_symbol is None else args.samples_per_symbol
-        # Only OFDM is recorded with one sample a symbol.
-        waveform = args.waveform or (OFDM if stated == sps == 1 else SINGLE_CARRIER)
-        sps = 1 if waveform == OFDM else sps
         impairments["preset"] = args.impairments
         block = channel(
             room,
