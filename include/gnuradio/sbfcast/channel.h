@@ -9,6 +9,8 @@
 #include <gnuradio/sbfcast/api.h>
 #include <gnuradio/sbfcast/channel_settings.h>
 
+#include <stdexcept>
+
 namespace gr::sbfcast {
 
 class SBFCAST_API channel : virtual public gr::block {
@@ -28,7 +30,11 @@ public:
     virtual std::vector<gr_complex> matrix() const = 0;
 
     /// Each user's largest shift from now on, in cycles a sample. H goes on from where it is.
-    virtual void set_dopplers(const std::vector<double>& dopplers) = 0;
+    virtual void set_dopplers(const std::vector<double>& /*dopplers*/)
+    {
+        // Not pure, so that a class written against the first release still compiles.
+        throw std::logic_error("this channel has no set_dopplers");
+    }
 };
 
 } // namespace gr::sbfcast
