@@ -22,5 +22,7 @@ pybind11_add_module(_native MODULE NO_EXTRAS ${sources})
 target_link_libraries(_native PRIVATE gnuradio-sbfcast)
 # The bindings do no arithmetic, and optimising them is most of the build time.
 target_compile_options(_native PRIVATE -O0)
+# Each file would parse and instantiate the same templates of pybind11 and GNU Radio again.
+set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 add_subdirectory(maths)

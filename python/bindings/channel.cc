@@ -5,7 +5,7 @@
 
 using namespace gr::sbfcast;
 
-static const Binder binder([](py::module_& m) {
+static const Binder bind_channel([](py::module_& m) {
     py::class_<chain_settings>(m, "ChainSettings")
         .def(py::init<double, double, double, double>(), py::arg("phase"), py::arg("drift"),
              py::arg("delay"), py::arg("saturation"));

@@ -32,7 +32,7 @@ Array<uint8_t> decode(dsp::CtcDecoder& decoder, const Array<float>& llrs)
     return bits;
 }
 
-Binder binder([](py::module_& m) {
+const Binder bind_ctc([](py::module_& m) {
     m.def("ctc_block_sizes", &dsp::ctc_block_sizes);
     m.def("make_ctc_encoder", &ctc_encoder::make);
     m.def("make_ctc_decoder", &ctc_decoder::make);

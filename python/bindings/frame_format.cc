@@ -19,6 +19,6 @@ py::object parse_header(const dsp::ControlBlock& block)
                     "rank"_a = header->law.rank, "coded_bits"_a = header->coded_bits());
 }
 
-const Binder binder([](py::module_& m) { m.def("parse_header", &parse_header); });
+const Binder bind_frame_format([](py::module_& m) { m.def("parse_header", &parse_header); });
 
 } // namespace

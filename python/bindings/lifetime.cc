@@ -4,7 +4,7 @@
 
 #include <gnuradio/hier_block2.h>
 
-static const Binder binder([](py::module_& m) {
+static const Binder bind_lifetime([](py::module_& m) {
     m.def("owners", [](const gr::basic_block_sptr& block) { return block.use_count(); });
     // msg_connect(inner, port, self, port) makes a hierarchical block own itself, so that neither
     // it nor its contents are ever freed. This gives it a pointer that owns nothing.

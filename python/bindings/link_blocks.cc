@@ -18,7 +18,7 @@ static auto bind_block(py::module_& m, const char* name)
 /// As a first argument, it picks the OFDM receiver, whose others are the single carrier's.
 struct Ofdm {};
 
-static const Binder binder([](py::module_& m) {
+static const Binder bind_link_blocks([](py::module_& m) {
     py::class_<Ofdm>(m, "Ofdm").def(py::init());
     // These wait for a lock that the block holds while it works.
     const py::call_guard<py::gil_scoped_release> unlocked;

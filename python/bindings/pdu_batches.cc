@@ -24,7 +24,7 @@ pmt::pmt_t as_pdu(const pmt::pmt_t& metadata, const void* data, size_t size)
 
 } // namespace
 
-static const Binder binder([](py::module_& m) {
+static const Binder bind_pdu_batches([](py::module_& m) {
     // `first`, unless it is None, and up to `most` that wait on the port. PDUs come as bytes, and
     // other messages as they are.
     m.def("take_pdus", [](const gr::basic_block_sptr& block, const pmt::pmt_t& port,

@@ -8,7 +8,7 @@ using gr::sbfcast::burst_timer;
 using gr::sbfcast::gap_counter;
 using gr::sbfcast::StreamCheck;
 
-static Binder binder([](py::module_& m) {
+static const Binder bind_radio_timing([](py::module_& m) {
     py::class_<burst_timer, gr::block, gr::basic_block, std::shared_ptr<burst_timer>>(m,
                                                                                       "burst_timer")
         .def(py::init(&gnuradio::make_block_sptr<burst_timer, int, double, int, int, double,

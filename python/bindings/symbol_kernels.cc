@@ -74,7 +74,7 @@ Array<float> demap(const Array<cf>& symbols, const Array<float>& snr, int bits_p
     return llrs;
 }
 
-const Binder binder([](py::module_& m) {
+const Binder bind_symbol_kernels([](py::module_& m) {
     m.def("precode", &precode);
     m.def("combine", &combine);
     m.def("map_bits", &map_bits);

@@ -4,7 +4,7 @@
 
 using gr::sbfcast::tuner_block;
 
-static const Binder binder([](py::module_& m) {
+static const Binder bind_tuner([](py::module_& m) {
     py::class_<tuner_block, gr::sync_block, gr::block, gr::basic_block,
                std::shared_ptr<tuner_block>>(m, "tuner")
         .def(py::init(&gnuradio::make_block_sptr<tuner_block, double, bool>))
