@@ -163,7 +163,8 @@ def test_a_live_receiver_waits_for_a_stopped_carousel_to_start_again(start, tmp_
         air.send(stopped + bytes(1 << 22))
         said = b""
         while b"waiting for it to start again" not in said:
-            assert (line := rx.stderr.readline()), said
+            line = rx.stderr.readline()
+            assert line, said
             said += line
         air.send(again + bytes(1 << 20))
         finish(rx)
