@@ -130,6 +130,8 @@ class Link:
         early = ofdm_air.LEAD + PREFIX - self.window
         h = ofdm_air.response(self.case.taps, bins / FFT_SIZE)
         h *= np.exp(-2j * np.pi * bins * early / FFT_SIZE)
+        if design.advances:
+            h *= np.exp(2j * np.pi * np.outer(design.advances, bins / FFT_SIZE))
         h *= ofdm_air.LEVEL * ofdm_oracle.amplitude(FFT_SIZE, PREFIX) * FFT_SIZE
         a = ofdm_oracle.coefficients(design, frame, FFT_SIZE, SYMBOLS)
         start = frame * ofdm_air.FRAME_SAMPLES + ofdm_oracle.PREAMBLE_SAMPLES

@@ -125,10 +125,12 @@ def amplitude(fft_size, prefix):
     return 1 / math.sqrt(13 * fft_size // 16 * power)
 
 
-def symbols_of(grid, factors, fft_size=256, prefix=24):
+def symbols_of(grid, factors, fft_size=256, prefix=24, advances=()):
     """A list of each symbol's samples, N x (prefix + fft_size + RAMP)."""
     spectra = np.zeros((grid.shape[2], factors.shape[1], fft_size), complex)
     spectra[:, :, bins(fft_size)] = (factors[band_of(fft_size, len(factors))] @ grid).T
+    if advances:
+        spectra *= np.exp(2j * np.pi * np.outer(advances, np.fft.fftfreq(fft_size)))
     useful = np.fft.ifft(spectra) * fft_size * amplitude(fft_size, prefix)
     rising = np.arange(1, RAMP + 1) / (RAMP + 1)
     window = np.r_[rising, np.ones(prefix + fft_size - RAMP), 1 - rising]
@@ -174,7 +176,8 @@ def data_frame(design, packets, frame=0, modulation=1, code=0, fft_size=256, pre
     control = control_symbols(frame_oracle.header_block(**fields | lies))
     head = preamble(control, rank, design.bands, fft_size, prefix)
     grid = body(design, coded, frame, WIDTHS[modulation], fft_size)
-    return symbols_of(head, design.factors) + symbols_of(grid, design.factors, fft_size, prefix)
+    opening = symbols_of(head, design.factors, advances=design.advances)
+    return opening + symbols_of(grid, design.factors, fft_size, prefix, design.advances)
 
 
 def joined(symbols):

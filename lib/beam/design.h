@@ -53,6 +53,8 @@ struct Design {
     Law law;
     int antennas;
     std::vector<cf> factor;
+    /// The samples by which each antenna's OFDM symbols are shifted early, cyclically; or empty.
+    std::vector<int32_t> advances;
     /// 0 stands for no published design.
     uint32_t id;
 };

@@ -39,12 +39,18 @@ dsp::Design design_from(const pmt::pmt_t& message, bool takes_bands)
     if (bands > 1 && !takes_bands)
         throw std::invalid_argument("the design has " + std::to_string(bands) +
                                     " bands, so it is for the OFDM transmitter");
-    return {name_in(message, "scheme"),
-            number_in(message, "seed"),
-            int(number_in(message, "antennas")),
-            pmt::c32vector_elements(factor),
-            number_in(message, "id"),
-            bands};
+    dsp::Design design(name_in(message, "scheme"), number_in(message, "seed"),
+                       number_in(message, "antennas"), pmt::c32vector_elements(factor),
+                       number_in(message, "id"), bands);
+    const auto advances = entry(message, "advances");
+    if (pmt::is_null(advances))
+        return design;
+    if (!takes_bands)
+        throw std::invalid_argument("the design undoes skew, so it is for the OFDM transmitter");
+    if (!pmt::is_s32vector(advances) || pmt::length(advances) != size_t(design.antennas))
+        throw std::invalid_argument("'advances' must be an s32 vector, one for each antenna");
+    design.advances = pmt::s32vector_elements(advances);
+    return design;
 }
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)

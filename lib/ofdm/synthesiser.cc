@@ -46,9 +46,14 @@ void Synthesiser::set(const Design& design, float level)
     d_rank = design.law.rank;
     d_streams.resize(kBatch * d_rank * d_pitch);
     const float scale = level / std::sqrt(subcarriers * ramped_power(d_numerology.length()));
+    d_advances.assign(d_antennas, 0);
+    // The size is a power of two, so the mask takes the remainder, of negative advances too.
+    for (size_t antenna = 0; antenna < design.advances.size(); antenna++)
+        d_advances[antenna] = design.advances[antenna] & (d_numerology.fft_size - 1);
+    // The FFT gives (-1)^n x[n], so an odd advance would change the sign.
     d_weights = design.factor;
-    for (cf& weight : d_weights)
-        weight *= scale;
+    for (size_t i = 0; i < d_weights.size(); i++)
+        d_weights[i] *= d_advances[i / d_rank % d_antennas] % 2 ? -scale : scale;
 
     std::vector<int> edges(bands + 1, subcarriers + 1);
     for (int u = subcarriers - 1; u >= 0; u--)
@@ -88,8 +93,11 @@ int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offs
     for (int antenna = 0; antenna < d_antennas; antenna++) {
         mix_bands(&d_mixes[antenna * bands], bands, streams, d_pitch, spectrum);
         d_fft.execute();
+        cf* transformed = d_fft.get_outbuf();
+        std::rotate(transformed, transformed + d_advances[antenna],
+                    transformed + d_numerology.fft_size);
         cf* samples = antennas[antenna] + offset;
-        if (shape_symbol(d_fft.get_outbuf(), d_numerology, overlaps + antenna * kRamp, samples))
+        if (shape_symbol(transformed, d_numerology, overlaps + antenna * kRamp, samples))
             clipped += limit(samples, d_numerology.length());
     }
     return clipped;

@@ -37,6 +37,8 @@ private:
     int d_antennas = 0;
     int d_rank = 0;
     std::vector<cf> d_weights;
+    /// Each antenna's advance, from 0 to the FFT's size.
+    std::vector<int> d_advances;
     /// By antenna, then by band.
     std::vector<BandMix> d_mixes;
     /// A row for each symbol and stream.

@@ -46,6 +46,8 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
     }
     if design.banded:
         fields["bands"] = pmt.from_long(design.bands)
+    if design.advances:
+        fields["advances"] = pmt.init_s32vector(design.antennas, design.advances)
     for key, name in (("modulation", modulation), ("fec", fec)):
         if name is not None:
             fields[key] = pmt.intern(name)

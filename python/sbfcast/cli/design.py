@@ -87,6 +87,8 @@ def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -
     ]
     if design.scheme == CODEBOOK:
         rows.append(["codebook size", str(design.factor.shape[-1] // 2)])
+    if design.advances:
+        rows.append(["skew undone", " ".join(map(str, design.advances)) + " samples"])
     if design.antenna_limit is not None:
         power = design.mean_covariance.trace().real
         rows.append(["antenna limit", f"{design.antenna_limit:g} of P; {power:.3g} of P is used"])

@@ -35,8 +35,12 @@ def as_response(H: Channels) -> Response:
     return H if isinstance(H, Response) else Response(np.asarray(H)[:, :, None], np.zeros(1))
 
 
+def _met_by(design: Design, H: Channels) -> Response:
+    return as_response(H).occupied().advanced(design.advances)
+
+
 def _gains(design: Design, H: Channels) -> np.ndarray:
-    return gain_map(design.scheme, design.factor, as_response(H).occupied())
+    return gain_map(design.scheme, design.factor, _met_by(design, H))
 
 
 @single_threaded()
@@ -50,7 +54,7 @@ def effective_snr_db(design: Design, H: Channels, power_db: float) -> np.ndarray
 
     It is below the mean if the weights fade, or the channel changes over the band.
     """
-    rates = wideband_rates(design.scheme, design.factor, as_response(H).occupied(), power_db)
+    rates = wideband_rates(design.scheme, design.factor, _met_by(design, H), power_db)
     return _decibels(np.expm1(np.log(2) * rates))
 
 

@@ -14,6 +14,7 @@ from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
 from ..theory.rates import column_powers, squared
 from ..theory.users import wideband_rates
 from ..wideband import MAX_BANDS, Response
+from ..wideband.skew import undoing_skew
 from . import band_weights
 from .band_problem import EXACT, PROMISED_GAP, ROUGH, BandOptimum, BandProblem, principal_columns
 from .choice import BEAMS, CONTENDERS, Options, first_of_the_best
@@ -37,7 +38,7 @@ log = logging.getLogger(__name__)
 BAND_COUNTS = (1, 2, 4, 8, 13, 26)
 CLOSE_DB = 0.06
 # Twice as many again cost the receiver 0.05 dB more (bench/ofdm_sensitivity.py), so they are taken
-# only where the last is this far from the capacity, as under skew between the antennas.
+# only where the last is this far from the capacity, as under long echoes.
 MOST_BANDS, FAR_DB = 52, 0.1
 # A warm design's capacity is followed from its own weights, in these few steps. It is a rate
 # that can be reached, and has no certificate.
@@ -73,6 +74,9 @@ class BandedCandidates:
         if self.response is not response:
             # A user may be heard only outside the waveform.
             Response.checked(self.response)
+        self._start = options.usable_start(response.antennas, banded=True)
+        self._advances = undoing_skew(self.response, self._start.advances if self._start else ())
+        self.response = self.response.advanced(self._advances)
         self._options, self._bands = options, bands
         self._limit = checked_limit(options.antenna_limit, response.antennas)
         self._optima: dict[float, _Optima] = {}
@@ -214,10 +218,13 @@ class BandedCandidates:
             rate_bits=rate_bits,
             upper_bound=flat_gain(bound_bits, power_db) if bound_bits < math.inf else None,
             antenna_limit=None if self._options.antenna_limit is None else self._limit,
+            advances=() if scheme == OPEN_LOOP else self._advances,
         )
 
     def _can_follow(self, start: Design, scheme: str, refine: bool) -> bool:
         if self._bands not in (None, start.bands) or scheme not in ("auto", start.scheme):
+            return False
+        if start.advances != self._advances:
             return False
         if start.scheme == CODEBOOK:
             return self._options.codebook_size in (None, start.factor.shape[-1] // 2)
@@ -241,7 +248,7 @@ class BandedCandidates:
         return self._published(scheme, power_db, held, rate_bits, _Optima(capacity, problem, roots))
 
     def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
-        start = self._options.usable_start(self.response.antennas, banded=True)
+        start = self._start
         if start and self._can_follow(start, scheme, refine):
             design = self._followed(start, power_db)
             allowed_db = gap_db(start.capacity_bits, start.rate_bits) + SLIP_DB

@@ -27,6 +27,8 @@ class Design:
             user, in bit/s/Hz at `power_db`.
         upper_bound: the dual bound on rho_min, if a solver ran.
         antenna_limit: the largest share of the power that one antenna may carry, if any.
+        advances: with OFDM, the whole samples by which each antenna's symbols are shifted early, to
+            undo skew between the transmit chains. It is empty where there is none.
 
     A design for OFDM is banded: `factor` is B x N x r and `covariance` is B x N x N, with the
     lowest band first, and `rank` is the largest of any band. Its rates are means over frequency.
@@ -44,6 +46,7 @@ class Design:
     rate_bits: float
     upper_bound: float | None = None
     antenna_limit: float | None = None
+    advances: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         # Threads share designs, and the id is cached, so the arrays are private and read-only.
@@ -85,7 +88,8 @@ class Design:
             f"<{1 + self.factor.ndim}I", self.seed, *self.factor.shape
         )
         # Adding zero turns -0 into 0, which some JSON writers do too.
-        return zlib.crc32(head + (self.factor.astype("<c8") + 0).astype("<c8").tobytes()) or 1
+        entries = (self.factor.astype("<c8") + 0).astype("<c8").tobytes()
+        return zlib.crc32(head + entries + np.array(self.advances, "<i4").tobytes()) or 1
 
     def mean_gains(
         self, H: Any, *, spacing: float | None = None, frequencies: Any = None

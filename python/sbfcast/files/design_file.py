@@ -14,6 +14,7 @@ from ..design.problem import checked_limit
 from ..errors import InputError
 from ..schemes import LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
 from ..wideband import MAX_BANDS, OFDM
+from ..wideband.skew import MAX_ADVANCE
 from .atomic import replacing
 
 # A flat design keeps version 1, so that every release reads it.
@@ -33,6 +34,7 @@ def design_figures(design: Design) -> dict[str, Any]:
     return {
         "version": BANDED_VERSION if design.banded else FLAT_VERSION,
         **({"waveform": design.waveform, "bands": design.bands} if design.banded else {}),
+        **({"advances": list(design.advances)} if design.advances else {}),
         "id": design.id,
         "scheme": design.scheme,
         "seed": design.seed,
@@ -159,6 +161,16 @@ def _weights(scheme: str, fields: Any, bands: int | None) -> tuple[np.ndarray, n
     return (factors[0], covariances[0]) if bands is None else (factors, covariances)
 
 
+def _advances(value: Any, antennas: int) -> tuple[int, ...]:
+    if value is None:
+        return ()
+    if not isinstance(value, list) or len(value) != antennas:
+        raise InputError(f"advances must be a list of {antennas} numbers, one for each antenna")
+    return tuple(
+        inputs.whole_number("an advance", each, -MAX_ADVANCE, MAX_ADVANCE) for each in value
+    )
+
+
 def design_from_dict(fields: Any) -> Design:
     """The design in parsed JSON from any source. Whatever is malformed raises InputError.
 
@@ -198,6 +210,7 @@ def design_from_dict(fields: Any) -> Design:
         rate_bits=amount("rate_bits"),
         upper_bound=None if fields.get("upper_bound") is None else amount("upper_bound"),
         antenna_limit=None if limit is None else checked_limit(limit, antennas),
+        advances=_advances(fields.get("advances"), antennas) if bands else (),
     )
 
 

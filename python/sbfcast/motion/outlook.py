@@ -64,8 +64,9 @@ def _weights_variance(design: Design, received: np.ndarray) -> np.ndarray | floa
 
 def _moments(design: Design, forecast: Forecast) -> np.ndarray:
     """The gain's mean and its two variances, from the error and the weights: 3 x S x M."""
-    factors = design.factors[band_of(forecast.means.frequencies, design.bands)]
-    received = forecast.means.values.transpose(2, 0, 1) @ factors
+    means = forecast.means.advanced(design.advances)
+    factors = design.factors[band_of(means.frequencies, design.bands)]
+    received = means.values.transpose(2, 0, 1) @ factors
     adjoints = factors.conj().swapaxes(1, 2)
     trace = squared(factors).sum(axis=(1, 2))[:, None]
     trace_of_square = squared(adjoints @ factors).sum(axis=(1, 2))[:, None]

@@ -46,6 +46,7 @@ class IdealLink:
         sweep, count = self._sweep, len(self._symbols)
         normals = sweep.random(self._task, 1 + stream).standard_normal(2 * count, np.float32)
         noise = normals.view(np.complex64) * np.float32(0.5**0.5)
+        user = user.advanced(design.advances)
         factors = design.factors[band_of(user.frequencies, design.bands)]
         subcarriers = []
         for place, own in enumerate(_dealt(count, len(factors))):

@@ -23,6 +23,8 @@ class Weights(Protocol):
     @property
     def factor(self) -> np.ndarray: ...
     @property
+    def advances(self) -> tuple[int, ...]: ...
+    @property
     def power_db(self) -> float: ...
 
 
@@ -73,7 +75,7 @@ def _response_for(
             f"the design is for {antennas} antennas and the channel matrix has "
             f"{response.antennas} columns; give users x antennas"
         )
-    return response.occupied()
+    return response.occupied().advanced(design.advances)
 
 
 def mean_gains(

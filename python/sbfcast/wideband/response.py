@@ -131,5 +131,14 @@ class Response:
             return self
         return Response(self.values[:, :, inside], self.frequencies[inside])
 
+    def advanced(self, advances: tuple[int, ...]) -> "Response":
+        """With antenna n sending advances[n] samples early: h[n](f) exp(2 pi j f advances[n])."""
+        if not advances:
+            return self
+        # A flat channel is then flat no longer.
+        frequencies = self.frequencies if len(self.frequencies) > 1 else even_grid(MAX_BANDS)
+        turns = np.exp(2j * np.pi * np.outer(advances, frequencies))
+        return Response(self.values * turns, frequencies)
+
     def of_users(self, users: Any) -> "Response":
         return Response(self.values[users], self.frequencies)
