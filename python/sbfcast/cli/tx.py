@@ -19,7 +19,7 @@ from ..flowgraphs.running import run_to_end
 from ..flowgraphs.transmit import transmit_graph
 from ..radio.sample_socket import is_endpoint, publish_samples
 from ..radio.settings import DEFAULT_SAMPLE_RATE
-from ..schemes import BITS_PER_SYMBOL, CODES
+from ..schemes import BITS_PER_SYMBOL, CODES, MAX_PAYLOAD
 from . import data_in, link, network, paths, radio_options, waveforms
 from .status import DATA_MISSING
 
@@ -151,8 +151,9 @@ def _open_samples(
 def _warn(result: dict[str, Any]) -> None:
     if result["dropped"]:
         log.warning(
-            "%d packet(s) were dropped; send at most 2048 bytes a datagram, within the link's rate",
+            "%d packet(s) were dropped; send at most %d bytes a datagram, within the link's rate",
             result["dropped"],
+            MAX_PAYLOAD,
         )
     if result.get("restarts"):
         log.warning(
