@@ -137,7 +137,11 @@ def single_causes(
     settings = {"echo_db": "-8..-1", "echo_delay": delay, "echo_phase_deg": "-180..180"}
     yield "echo", *drawn(2), settings
     yield "echo", *drawn(1), {"chain_delay": f"0..{between(1, 6) * (30 if is_ofdm else 1)}"}
-    yield "fading", *drawn(1), {"doppler": between(1e-4, 1e-3) / (3 if is_ofdm else 1)}
+    yield (
+        "fading",
+        *drawn(1),
+        {"doppler": between(1e-4, 1e-3) / 3 if is_ofdm else between(5e-4, 1e-3)},
+    )
     yield "lost samples", *drawn(), {"lose": int(between(10, 50_000))}
 
 

@@ -126,7 +126,8 @@ def spoilt(waveform, cause, rng):
         x, late = x.copy(), np.argmax(abs(h))
         x[late] = np.roll(x[late], 60)
     elif cause == "fading":
-        x = x * air.fading(rng, len(x), x.shape[1], 2e-4)
+        # Faster than the receiver follows.
+        x = x * air.fading(rng, len(x), x.shape[1], 2e-4 if waveform == "ofdm" else 6e-4)
     y = heard(waveform, x, h, 12 if cause == "noise" else 30, rng)
     if cause == "bursts":
         return y + bursts(rng, len(y), 15, 1500, 5000, start=6000)

@@ -97,8 +97,17 @@ HWY_INLINE Row project(const cf* g, const Row* a, int r)
     return c;
 }
 
+/// c[i] += (start + i step) change[i]
+HWY_INLINE void add_ramp(const Row& change, float start, float step, Row& c)
+{
+    for (int i = 0; i < kTile; i++) {
+        c.re[i] += (start + i * step) * change.re[i];
+        c.im[i] += (start + i * step) * change.im[i];
+    }
+}
+
 void combine_tiles(const Law& law, const cf* g, uint32_t frame, uint32_t first, const cf* received,
-                   int count, cf* symbols, float* gains)
+                   int count, cf* symbols, float* gains, const cf* slope)
 {
     const bool pairs = law.alamouti();
     Row a[2 * kMaxRank], y, z = {}, s, t;
@@ -108,7 +117,14 @@ void combine_tiles(const Law& law, const cf* g, uint32_t frame, uint32_t first, 
         draw(law, frame, (first + done) >> pairs, a);
         load(received + done, n, pairs, y, z);
         // Without Alamouti the second beam and slot are zero, and the same formula holds.
-        const Row p = project(g, a, law.rank), q = project(g, a + law.rank, pairs * law.rank);
+        Row p = project(g, a, law.rank);
+        Row q = project(g, a + law.rank, pairs * law.rank);
+        if (slope) {
+            // A pair meets the channel of the moment between its two symbols.
+            const float start = done + 0.5f * pairs;
+            add_ramp(project(slope, a, law.rank), start, 1 + pairs, p);
+            add_ramp(project(slope, a + law.rank, pairs * law.rank), start, 1 + pairs, q);
+        }
         for (int i = 0; i < kTile; i++) {
             gain[i] = p.re[i] * p.re[i] + p.im[i] * p.im[i] + q.re[i] * q.re[i] + q.im[i] * q.im[i];
             const float inverse = 1 / (gain[i] + 1e-37f);
@@ -161,9 +177,10 @@ void precode(const Design& design, uint32_t frame, uint32_t first, const cf* sym
 }
 
 void combine(const Law& law, const cf* g, uint32_t frame, uint32_t first, const cf* received,
-             int count, cf* symbols, float* gains)
+             int count, cf* symbols, float* gains, const cf* slope)
 {
-    HWY_DYNAMIC_DISPATCH(combine_tiles)(law, g, frame, first, received, count, symbols, gains);
+    HWY_DYNAMIC_DISPATCH(combine_tiles)
+    (law, g, frame, first, received, count, symbols, gains, slope);
 }
 
 } // namespace gr::sbfcast::dsp

@@ -18,8 +18,9 @@ void spread(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, i
 void precode(const Design& design, uint32_t frame, uint32_t first, const cf* symbols, int count,
              cf* const* antennas);
 
-/// Undoes y = g a s. Gives each symbol's unbiased estimate, and its power gain |g a|^2.
+/// Undoes y = g a s. Gives each symbol's unbiased estimate, and its power gain |g a|^2. With a
+/// `slope`, the channel n symbols after the first is g + n slope.
 void combine(const Law& law, const cf* g, uint32_t frame, uint32_t first, const cf* received,
-             int count, cf* symbols, float* gains);
+             int count, cf* symbols, float* gains, const cf* slope = nullptr);
 
 } // namespace gr::sbfcast::dsp

@@ -255,7 +255,7 @@ void Cleaner::level()
     d_result.samples = d_work.data();
 }
 
-const Cleaned& Cleaner::clean(const cf* samples, int count, int uneven)
+const Cleaned& Cleaner::clean(const cf* samples, int count, int uneven, bool levels)
 {
     d_input = samples;
     d_count = count;
@@ -268,7 +268,9 @@ const Cleaned& Cleaner::clean(const cf* samples, int count, int uneven)
     const cf offset(moments(samples, count).mean);
     d_profile.measure(samples, count, offset, uneven);
     d_profile.find_bursts(result.bursts);
-    d_profile.find_steps(d_steps);
+    d_steps.clear();
+    if (levels)
+        d_profile.find_steps(d_steps);
     if (result.bursts.empty() && d_steps.empty() &&
         d_finder.find(samples, count, offset, kFrameWindows).empty())
         return result;
@@ -283,7 +285,8 @@ const Cleaned& Cleaner::clean(const cf* samples, int count, int uneven)
             d_work[i] -= mean;
     }
     cancel_tones(uneven);
-    d_profile.find_steps(d_steps);
+    if (levels)
+        d_profile.find_steps(d_steps);
     result.evidence.gain_steps = d_steps.size();
     if (!result.bursts.empty() || !d_steps.empty() || result.evidence.tones)
         level();

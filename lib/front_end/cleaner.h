@@ -44,7 +44,8 @@ public:
 
     /// In the first `uneven` samples the power jumps by design, as from beam to beam in a
     /// preamble, so only strong bursts are found there. The result holds until the next call.
-    const Cleaned& clean(const cf* samples, int count, int uneven);
+    /// Without `levels`, steps of the power are left in: deep fades look like them.
+    const Cleaned& clean(const cf* samples, int count, int uneven, bool levels = true);
 
     /// Goes on from clean() with what a receiver's pilots have shown: further bursts, and further
     /// steps, in order. This empties `levelled`.

@@ -28,8 +28,37 @@ void LeastSquares::factor(const cf* regressors, const float* weights, int size, 
         }
         normal.selfadjointView<Eigen::Lower>().rankUpdate(rows.leftCols(taken));
     }
+    decompose(ridge);
+}
+
+void LeastSquares::factor_toeplitz(const cf* squares, int side, int blocks, double ridge)
+{
+    d_size = side * blocks;
+    d_lower.resize(d_size * d_size);
+    for (int column = 0; column < d_size; column++) {
+        const int top = column - column % side;
+        for (int row = column; row < d_size; row++)
+            d_lower[column * d_size + row] = squares[(row - top) * side + column - top];
+    }
+    decompose(ridge);
+}
+
+void LeastSquares::decompose(double ridge)
+{
+    d_ridge = ridge;
+    Map<MatrixXcd> normal(d_lower.data(), d_size, d_size);
     normal.diagonal().array() += ridge;
     const Eigen::LLT<Eigen::Ref<MatrixXcd>> in_place(normal);
+}
+
+double LeastSquares::evidence(int i, cd whitened, double noise) const
+{
+    return std::norm(whitened) / noise - std::log(std::norm(d_lower[i * (d_size + 1)]) / d_ridge);
+}
+
+double LeastSquares::measured_share(int i) const
+{
+    return 1 - d_ridge / std::norm(d_lower[i * (d_size + 1)]);
 }
 
 void LeastSquares::whiten(cd* b, int size) const

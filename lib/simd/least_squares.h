@@ -18,6 +18,10 @@ public:
     /// and keeps a singular system solvable.
     void factor(const cf* regressors, const float* weights, int size, int count, double ridge);
 
+    /// The same from the normal matrix, if that is made of `blocks` x `blocks` squares which depend
+    /// only on how far they lie below the diagonal. Those are given in that order, row by row.
+    void factor_toeplitz(const cf* squares, int side, int blocks, double ridge);
+
     /// Replaces b by z = L^-1 b. |z_i|^2 is the squared error that regressor i removes, after
     /// those before it. In white noise alone its mean is the noise power at w = 1.
     void whiten(cd* b, int size) const;
@@ -25,7 +29,18 @@ public:
     /// Replaces z by the coefficients c = L^-H z of the first `size` regressors.
     void solve(cd* z, int size) const;
 
+    /// A ridge says that each c_i is CN(0, noise / ridge). Regressor i then adds this to the log of
+    /// the probability of y: |z_i|^2 / noise - ln(L_ii^2 / ridge).
+    double evidence(int i, cd whitened, double noise) const;
+
+    /// How far y rather than the ridge decides c_i, from 0 to 1: 1 - ridge / L_ii^2.
+    double measured_share(int i) const;
+
 private:
+    /// Turns the normal matrix in d_lower into L.
+    void decompose(double ridge);
+
+    double d_ridge = 0;
     int d_size = 0;
     std::vector<cd> d_lower;
 };

@@ -5,6 +5,7 @@
 #include "fec/bits.h"
 #include "front_end/local_noise.h"
 #include "simd/kernels.h"
+#include "single_carrier/estimators/data_aid.h"
 #include "single_carrier/estimators/error_analysis.h"
 
 #include <volk/volk.h>
@@ -20,7 +21,8 @@ constexpr double kMaxImage = 0.15;
 /// than two deviations would only add that noise.
 constexpr double kImageSignificance = 4;
 
-/// g is held for this many periods. At a Doppler of 1e-5 that leaves an error of -46 dB.
+/// g is held for this many periods. At a Doppler of 1e-5 that leaves an error of -46 dB. In fast
+/// fading it is a straight line instead, which leaves -50 dB at 2e-4.
 constexpr int kHeldPeriods = 5;
 
 /// A symbol this near a burst has lost a part of its pulse. Beyond that the loss is under -27 dB.
@@ -55,16 +57,27 @@ float gain_of_longest(const std::vector<Levelled>& spans)
     return spans.empty() ? 1 : std::max_element(spans.begin(), spans.end(), is_shorter)->gain;
 }
 
+/// The share of the known symbols that lie in a span.
+float known_share(const FramePlan& plan, Span span)
+{
+    int count = 0;
+    for (int j = 0; j < plan.size(); j++)
+        if (plan.probe(j).start >= span.start && plan.probe(j).start < span.end)
+            count += plan.probe(j).length;
+    return float(count) / std::max(plan.known_symbols(), 1);
+}
+
 } // namespace
 
-bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int periods,
-                      PlacedFrame& frame)
+std::optional<BodyReader::Outcome> BodyReader::attempt(Reading reading, const cf* samples,
+                                                       const Acquisition& acquisition, int periods,
+                                                       PlacedFrame& frame)
 {
+    d_pace = reading.pace;
     frame.header = acquisition.header;
-    const Header& header = frame.header;
-    d_plan.set(header, periods, acquisition.preamble.data());
+    d_plan.set(frame.header, periods, acquisition.preamble.data());
     const Cleaned& cleaned = d_cleaner.clean(samples - kMargin, 2 * (d_plan.symbols() + kMargin),
-                                             kMargin + 2 * kPreambleLength);
+                                             kMargin + 2 * kPreambleLength, reading.levels);
     frame.evidence = cleaned.evidence;
     d_tone_residue = cleaned.tone_residue;
     d_joints.clear();
@@ -78,11 +91,66 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int per
     }
     auto fit = estimate(cleaned, acquisition);
     if (!fit)
-        return false;
+        return std::nullopt;
     // Pilots that have slipped are about to be dropped.
     frame.ends_well = fit->ends_well;
+    const float log_gain = std::log(d_scale) + mean_log_gain(cleaned.levelled);
     if (const Cleaned* mended = mend(cleaned, *fit, frame))
         fit = estimate(*mended, acquisition);
+    if (!fit)
+        return std::nullopt;
+    // Akaike's final prediction error: the noise, and as much as each unknown adds to it.
+    const float excess = float(d_estimator.unknowns()) / d_plan.known_symbols();
+    const float error = fit->noise * (1 + excess) * std::exp(-2 * (log_gain + d_mended_gain));
+    return Outcome{*fit, error, !d_joints.empty()};
+}
+
+float BodyReader::mean_log_gain(const std::vector<Levelled>& spans) const
+{
+    float sum = 0;
+    for (const Levelled& span : spans) {
+        const Span symbols = symbols_in(span, 0);
+        sum += std::log(span.gain) * known_share(d_plan, symbols);
+    }
+    return sum;
+}
+
+std::optional<FrameFit> BodyReader::read_best(const cf* samples, const Acquisition& acquisition,
+                                              int periods, PlacedFrame& frame)
+{
+    const auto read_as = [&](Reading reading) {
+        return attempt(reading, samples, acquisition, periods, frame);
+    };
+    Reading chosen{Pace::slow, true};
+    const auto slow = read_as(chosen);
+    if (!slow)
+        return std::nullopt;
+    if (!d_estimator.is_outrun(d_plan, acquisition.noise))
+        return slow->fit;
+
+    // The steps that were undone may have been fades, so the likeliest reading decides.
+    Outcome best = *slow;
+    bool is_latest = true;
+    for (const bool levels : {true, false}) {
+        if (!levels && !slow->levelled)
+            break;
+        const auto fast = read_as({Pace::fast, levels});
+        is_latest = fast && fast->error < best.error;
+        if (is_latest) {
+            best = *fast;
+            chosen = {Pace::fast, levels};
+        }
+    }
+    if (!is_latest)
+        read_as(chosen);
+    return best.fit;
+}
+
+bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int periods,
+                      PlacedFrame& frame)
+{
+    const Header& header = frame.header;
+    auto fit = read_best(samples, acquisition, periods, frame);
     // A sounding header has no CRC, and a preamble seen at the wrong offset can resemble one.
     if (!fit || ((header.sounding || acquisition.guessed) && !fit->confirmed))
         return false;
@@ -146,8 +214,8 @@ std::optional<FrameFit> BodyReader::estimate(const Cleaned& cleaned, const Acqui
         d_plan.drop_within(burst.start, burst.end);
     if (d_plan.known_symbols() <= d_plan.rank())
         return std::nullopt;
-    d_offset =
-        d_estimator.estimate(d_plan, received(), acquisition.noise, acquisition.frequency_range);
+    d_offset = d_estimator.estimate(d_plan, received(), acquisition.noise,
+                                    acquisition.frequency_range, d_pace);
     const FrameFit fit = assess();
     return std::isfinite(fit.noise + d_offset) ? std::optional(fit) : std::nullopt;
 }
@@ -181,6 +249,11 @@ const Cleaned* BodyReader::mend(const Cleaned& cleaned, const FrameFit& fit, Fra
     }
 
     const auto& found = d_step_finder.find(d_plan, d_estimator, d_screen, received(), fit.noise);
+    d_mended_gain = 0;
+    for (const ProbeStep& step : found) {
+        const Span after{d_plan.period_start(step.place), d_plan.symbols()};
+        d_mended_gain -= std::log(step.size) * known_share(d_plan, after);
+    }
     if (!dropped && found.empty())
         return nullptr;
     const bool has_data = !found.empty() && frame.header.length && read_eigenvalues(frame.header);
@@ -255,7 +328,7 @@ FrameFit BodyReader::assess()
 
 void BodyReader::report_channel(Frame& frame, float noise) const
 {
-    frame.channel_variance = 1.f / d_plan.known_symbols();
+    frame.channel_variance = d_estimator.variance(d_plan);
     frame.channel.resize(d_plan.rank());
     d_estimator.channel(d_plan.symbols() / 2.0, frame.channel.data());
     frame.snr = 0;
@@ -268,15 +341,22 @@ void BodyReader::report_channel(Frame& frame, float noise) const
 void BodyReader::combine_periods(const Law& law, uint32_t frame, int first, int last, cf* symbols)
 {
     cf g[kMaxRank];
+    cf slope[kMaxRank];
     cf estimates[kHeldPeriods * kPeriodLength];
     float gains[kHeldPeriods * kPeriodLength];
     d_gains.resize((last - first) * kPeriodData);
     for (int period = first; period < last; period += kHeldPeriods) {
         const int count = std::min(kHeldPeriods, last - period);
         const int index = period * kPeriodLength;
-        d_estimator.channel(kPreambleLength + index + count * kPeriodLength / 2.0, g);
-        combine(law, g, frame, index, received() + kPreambleLength + index, count * kPeriodLength,
-                estimates, gains);
+        const int start = kPreambleLength + index;
+        const int length = count * kPeriodLength;
+        const bool is_fast = d_pace == Pace::fast;
+        if (is_fast)
+            d_estimator.doppler_model()->straighten(start, length, g, slope);
+        else
+            d_estimator.channel(start + length / 2.0, g);
+        combine(law, g, frame, index, received() + start, length, estimates, gains,
+                is_fast ? slope : nullptr);
         for (int p = 0; p < count; p++) {
             const int to = (period + p - first) * kPeriodData;
             std::copy_n(estimates + p * kPeriodLength, kPeriodData, symbols + to);
@@ -326,6 +406,8 @@ void BodyReader::read_data(PlacedFrame& frame, float noise)
     const int first = header.eigenvalue_blocks() * kControlPeriods;
     const int width = header.bits_per_symbol();
     const int room = (periods - first) * kPeriodData;
+    if (DopplerModel* model = d_estimator.doppler_model())
+        aid_with_data(d_plan, header, received(), d_bursts, noise, *model);
     frame.symbols.resize(room);
     combine_periods(header.law, header.frame, first, periods, frame.symbols.data());
     float gain;

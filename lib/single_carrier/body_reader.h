@@ -4,7 +4,7 @@
 //     clean > correct > timing > matched filter > channel > equalise > combine > LLRs
 //
 // If the probes then show interference or a step of gain that the front end could not see, it is
-// told, and the frame is estimated once more.
+// told, and the frame is estimated once more. If they show fast fading, it is read again for that.
 //
 // With the estimate of g and the weights a drawn again from the seed, a data symbol arrives as
 // y = g a x + n. Combining gives x with the SNR |g a|^2 / noise, which scales its LLRs.
@@ -44,6 +44,29 @@ public:
     void examine(Frame& frame);
 
 private:
+    /// What a change of the level within the frame is taken for.
+    struct Reading {
+        Pace pace;
+        /// Whether the front end undoes the steps that it sees in the power.
+        bool levels;
+    };
+    struct Outcome {
+        FrameFit fit;
+        /// The error to expect in a symbol, on the scale of the samples as they came.
+        float error;
+        /// Whether the front end undid any step.
+        bool levelled;
+    };
+
+    /// Makes the reading that explains the frame best. Nothing, if it cannot be measured.
+    std::optional<FrameFit> read_best(const cf* samples, const Acquisition& acquisition,
+                                      int periods, PlacedFrame& frame);
+    /// From the samples as far as the channel's estimate.
+    std::optional<Outcome> attempt(Reading reading, const cf* samples,
+                                   const Acquisition& acquisition, int periods, PlacedFrame& frame);
+    /// The mean over the known symbols of the log of the gain that undid a step.
+    float mean_log_gain(const std::vector<Levelled>& spans) const;
+
     /// Fills received(), d_timing and d_offset, and fits the channel. Nothing, if the samples
     /// cannot be measured.
     std::optional<FrameFit> estimate(const Cleaned& cleaned, const Acquisition& acquisition);
@@ -80,6 +103,9 @@ private:
     StepFinder d_step_finder;
     ControlCode d_control;
 
+    Pace d_pace = Pace::slow;
+    /// The mean over the known symbols of the log of the gain by which mend() undid its steps.
+    float d_mended_gain = 0;
     /// Brings the cleaned samples to unit power.
     float d_scale = 1;
     Timing d_timing;

@@ -21,6 +21,18 @@ constexpr double kAkaike = 2;
 /// theta is taken out along straight lines of this many symbols, about 2.5 periods.
 constexpr int kUnwindChunk = 128;
 
+/// Errors are summed over windows of this many periods, which is half a cycle at a Doppler of 2e-4.
+/// A short frame still has a few.
+constexpr int kWindowPeriods = 48;
+constexpr int kLeastWindows = 4;
+/// The faults of a radio may raise a probe's error to this many times the preamble's noise.
+constexpr float kMostFaults = 2;
+/// In the first round phase noise widens the band. In the second it is gone.
+constexpr int kFastRounds = 2;
+
+/// The sum of n exponential values of mean 1 passes this less than once in 20,000 times.
+double beyond_chance(int n) { return n + 4 * std::sqrt(n) + 5; }
+
 } // namespace
 
 std::array<float, ChannelEstimator::kMaxTerms> ChannelEstimator::legendre(double t) const
@@ -72,6 +84,22 @@ void ChannelEstimator::measure(const FramePlan& plan, const cf* symbols)
         d_measured[j] = probe.length ? sum / d_lengths[j] : 0;
     }
     std::fill(d_phases.begin(), d_phases.end(), 0);
+    d_unwound = d_measured;
+}
+
+void ChannelEstimator::shift(const FramePlan& plan, double frequency)
+{
+    for (int j = 0; j < plan.size(); j++) {
+        const cf turn = std::polar(1.f, float(-2 * kPi * frequency * plan.probe(j).centre()));
+        d_measured[j] *= turn;
+        d_unwound[j] *= turn;
+    }
+}
+
+void ChannelEstimator::unwind_probes()
+{
+    for (size_t j = 0; j < d_measured.size(); j++)
+        d_unwound[j] = d_measured[j] * std::polar(1.f, -d_phases[j]);
 }
 
 int ChannelEstimator::terms_worth_their_noise(const cd* whitened, int terms, float noise) const
@@ -94,10 +122,8 @@ float ChannelEstimator::fit(const FramePlan& plan, int terms, float noise)
 {
     // b_i = sum over j of L_j conj(u_i[j]) y_j, as the conjugate of a plain dot product.
     const int count = plan.size();
-    for (int j = 0; j < count; j++) {
-        d_unwound[j] = d_measured[j] * std::polar(1.f, -d_phases[j]);
+    for (int j = 0; j < count; j++)
         d_weighted[j] = std::conj(d_unwound[j]) * d_lengths[j];
-    }
     cd solution[kMaxTerms * kMaxRank];
     for (int i = 0; i < terms * d_rank; i++) {
         cf sum;
@@ -107,6 +133,9 @@ float ChannelEstimator::fit(const FramePlan& plan, int terms, float noise)
 
     d_fit.whiten(solution, terms * d_rank);
     d_terms = terms_worth_their_noise(solution, terms, noise);
+    d_bend = 0;
+    for (int i = 2 * d_rank; i < terms * d_rank; i++)
+        d_bend += std::norm(solution[i]);
     d_fit.solve(solution, unknowns());
     d_coefficients.assign(solution, solution + unknowns());
     mix(d_coefficients.data(), unknowns(), d_regressors.data(), count, count, d_expected.data());
@@ -114,7 +143,42 @@ float ChannelEstimator::fit(const FramePlan& plan, int terms, float noise)
     float error = 0;
     for (int j = 0; j < count; j++)
         error += d_lengths[j] * std::norm(d_unwound[j] - d_expected[j]);
-    return error / count;
+    d_misfit = error / count;
+    return d_misfit;
+}
+
+void ChannelEstimator::fit_band(const FramePlan& plan, float noise)
+{
+    d_doppler.fit(plan, d_unwound.data(), noise);
+    d_doppler.predict(plan, d_expected.data());
+}
+
+bool ChannelEstimator::is_outrun(const FramePlan& plan, float noise) const
+{
+    const float chance = std::clamp(d_misfit, noise, kMostFaults * noise);
+    if (d_max_terms > 2 && d_bend > chance * beyond_chance((d_max_terms - 2) * d_rank))
+        return true;
+
+    // What the polynomial has missed of each entry of g adds up over a window, and noise does not.
+    const int window =
+        std::clamp(plan.periods() / kLeastWindows, 1, d_sounding ? plan.periods() : kWindowPeriods);
+    double missed = 0;
+    int sums = 0;
+    for (int first = kSegments; first + window <= plan.size(); first += window) {
+        cf errors[kMaxRank] = {};
+        float length = kSilence;
+        for (int j = first; j < first + window; j++) {
+            const cf error = d_lengths[j] * (d_unwound[j] - d_expected[j]);
+            for (int k = 0; k < d_rank; k++)
+                errors[k] += error * std::conj(plan.beam(j)[k]);
+            length += d_lengths[j];
+        }
+        for (int k = 0; k < d_rank; k++)
+            missed += std::norm(errors[k]) / length;
+        sums += std::min(d_rank, window);
+    }
+    // With fewer probes than entries, a window's sums repeat one another.
+    return missed * std::min(d_rank, window) / d_rank > chance * beyond_chance(sums);
 }
 
 void ChannelEstimator::unwind(const FramePlan& plan, double frequency, cf* symbols) const
@@ -139,24 +203,48 @@ void ChannelEstimator::unwind(const FramePlan& plan, double frequency, cf* symbo
     }
 }
 
-double ChannelEstimator::estimate(const FramePlan& plan, cf* symbols, float noise, double range)
+void ChannelEstimator::follow_slowly(const FramePlan& plan, float noise)
 {
-    prepare(plan);
-    measure(plan, symbols);
-    // P_0 = 1, so the first regressors are the beams.
-    const double frequency =
-        d_frequency.estimate(plan, d_measured.data(), d_regressors.data(), range);
-    for (int j = 0; j < plan.size(); j++)
-        d_measured[j] *= std::polar(1.f, float(-2 * kPi * frequency * plan.probe(j).centre()));
-
     // While g is held still, fading would pass for fast phase noise. So the first pass counts
     // all misfit as noise, and takes only the slow part of the phase.
     const float misfit = std::max(noise, fit(plan, 1, noise));
     d_tracker.track(plan, d_measured.data(), d_expected.data(), misfit,
                     PhaseTracker::kUsualLinewidth, d_phases.data());
+    unwind_probes();
     fit(plan, d_max_terms, noise);
     d_tracker.track(plan, d_measured.data(), d_expected.data(), noise, d_phases.data());
+    unwind_probes();
     fit(plan, d_max_terms, noise);
+}
+
+double ChannelEstimator::follow_fast(const FramePlan& plan, float noise)
+{
+    double frequency = 0;
+    for (int round = 0; round < kFastRounds; round++) {
+        const double centre = d_doppler.choose_band(plan, d_unwound.data(), noise);
+        shift(plan, centre);
+        frequency += centre;
+        fit_band(plan, noise);
+        d_tracker.track(plan, d_measured.data(), d_expected.data(), noise, d_phases.data());
+        unwind_probes();
+    }
+    fit_band(plan, noise);
+    return frequency;
+}
+
+double ChannelEstimator::estimate(const FramePlan& plan, cf* symbols, float noise, double range,
+                                  Pace pace)
+{
+    d_pace = pace;
+    prepare(plan);
+    measure(plan, symbols);
+    // P_0 = 1, so the first regressors are the beams.
+    double frequency = d_frequency.estimate(plan, d_measured.data(), d_regressors.data(), range);
+    shift(plan, frequency);
+    if (pace == Pace::fast)
+        frequency += follow_fast(plan, noise);
+    else
+        follow_slowly(plan, noise);
     unwind(plan, frequency, symbols);
     return frequency;
 }
@@ -165,11 +253,26 @@ void ChannelEstimator::refit(const FramePlan& plan, const cf* symbols, float noi
 {
     prepare(plan);
     measure(plan, symbols);
-    fit(plan, d_max_terms, noise);
+    if (d_pace == Pace::fast)
+        fit_band(plan, noise);
+    else
+        fit(plan, d_max_terms, noise);
+}
+
+int ChannelEstimator::unknowns() const
+{
+    return d_pace == Pace::fast ? d_doppler.unknowns() : d_terms * d_rank;
+}
+
+float ChannelEstimator::variance(const FramePlan& plan) const
+{
+    return d_pace == Pace::fast ? d_doppler.variance(d_symbols / 2.0) : 1.f / plan.known_symbols();
 }
 
 void ChannelEstimator::channel(double t, cf* g) const
 {
+    if (d_pace == Pace::fast)
+        return d_doppler.channel(t, g);
     const auto polynomials = legendre(t);
     std::fill_n(g, d_rank, 0);
     for (int p = 0; p < d_terms; p++)

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "single_carrier/estimators/data_aid.h"
+
+#include "beam/soft_symbols.h"
+#include "beam/weights.h"
+#include "simd/kernels.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::sbfcast::dsp::single_carrier {
+namespace {
+
+/// The pilots alone leave an error of noise x unknowns / pilots. Under this share of the noise it
+/// costs less than 0.3 dB.
+constexpr float kTolerableError = 0.04f;
+constexpr int kSteps = 4;
+/// The gradient is summed over runs of this many symbols: a tile of Alamouti draws, and a fortieth
+/// of a cycle at a Doppler of 2e-4.
+constexpr int kRun = 128;
+/// A symbol that is nearer to 0 than this, -60 dB, has no direction to speak of.
+constexpr float kLeastPower = 1e-6f;
+
+/// A run of the body, from its symbol `first` on.
+struct Run {
+    int first;
+    int count;
+    const cf* received;
+};
+
+/// Combining gave u with y = g a u. So the gradient is conj(a v) y, with
+///
+///     v = E[x] - u E[|x|^2] / |u|^2
+///
+/// and under Alamouti both powers summed over the pair. This replaces u by v.
+void to_corrections(const Header& header, const float* gains, float noise, int count, cf* symbols)
+{
+    cf means[kRun];
+    float powers[kRun];
+    soft_symbols(symbols, gains, 1 / noise, header.bits_per_symbol(), count, means, powers);
+    const int group = header.law.alamouti() ? 2 : 1;
+    for (int i = 0; i < count; i += group) {
+        const int last = i + group - 1;
+        const float heard = std::norm(symbols[i]) + std::norm(symbols[last]);
+        const float ratio = (powers[i] + powers[last]) / (heard + kLeastPower);
+        for (int n = i; n <= last; n++)
+            symbols[n] = means[n] - ratio * symbols[n];
+    }
+}
+
+/// Zeroes the symbols of a run that are pilots, or lie in a burst.
+void keep_data(const Run& run, const std::vector<Span>& bursts, cf* symbols)
+{
+    const auto clear = [&](int start, int end) {
+        std::fill(symbols + std::clamp(start - run.first, 0, run.count),
+                  symbols + std::clamp(end - run.first, 0, run.count), 0);
+    };
+    for (int t = run.first - run.first % kPeriodLength; t < run.first + run.count;
+         t += kPeriodLength)
+        clear(t + kPeriodData, t + kPeriodLength);
+    // Both symbols of an Alamouti pair go together.
+    for (const Span& burst : bursts)
+        clear((burst.start & ~1) - kPreambleLength, ((burst.end + 1) & ~1) - kPreambleLength);
+}
+
+void pull_with(const Run& run, const Header& header, const std::vector<Span>& bursts, float noise,
+               cf* beams, DopplerModel& model)
+{
+    const Law& law = header.law;
+    const int start = kPreambleLength + run.first;
+    const double middle = start + (run.count - 1) / 2.0;
+    cf g[kMaxRank];
+    cf slope[kMaxRank];
+    model.straighten(start, run.count, g, slope);
+
+    cf symbols[kRun];
+    float gains[kRun];
+    combine(law, g, header.frame, run.first, run.received, run.count, symbols, gains, slope);
+    to_corrections(header, gains, noise, run.count, symbols);
+    keep_data(run, bursts, symbols);
+    spread(law, header.frame, run.first, symbols, run.count, beams, kRun);
+
+    cf gradient[kMaxRank];
+    for (int k = 0; k < law.rank; k++)
+        volk_32fc_x2_conjugate_dot_prod_32fc(&gradient[k], run.received, beams + k * kRun,
+                                             run.count);
+    model.pull(middle, gradient);
+}
+
+} // namespace
+
+void aid_with_data(const FramePlan& plan, const Header& header, const cf* symbols,
+                   const std::vector<Span>& bursts, float noise, DopplerModel& model)
+{
+    const int pilots = plan.periods() * (kPeriodLength - kPeriodData);
+    if (model.unknowns() < kTolerableError * pilots)
+        return;
+    // Control blocks have another law and another constellation.
+    const int start = header.eigenvalue_blocks() * kControlPeriods * kPeriodLength;
+    const int end = plan.periods() * kPeriodLength;
+    std::vector<cf> beams(plan.rank() * kRun);
+    for (int step = 0; step < kSteps; step++) {
+        for (int first = start; first < end; first += kRun) {
+            const Run run{first, std::min(kRun, end - first), symbols + kPreambleLength + first};
+            pull_with(run, header, bursts, noise, beams.data(), model);
+        }
+        model.step();
+    }
+}
+
+} // namespace gr::sbfcast::dsp::single_carrier
