@@ -11,6 +11,7 @@ import os
 import platform
 import re
 import statistics
+import sys
 import time
 import timeit
 from collections.abc import Callable
@@ -26,9 +27,28 @@ from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import CODEBOOK
 from threadpoolctl import threadpool_limits
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import ofdm_air
+
 COMPLEX = gr.sizeof_gr_complex
 SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf") and name != CODEBOOK]
+ELLIPTIC = "sbf-alamouti-elliptic"
 RNG = np.random.default_rng(0)
+
+SLOW, FAST = ("qpsk", "ctc-1/3"), ("64qam", "ctc-2/3")
+OFDM_PACKETS = {SLOW: 17, FAST: 104}  # in a frame
+OUR_PACKET, LONG_PACKET = 230, 480  # bytes; 1000 overflow ofdm_tx's default buffers
+# The peers have our 256 points and 208 subcarriers, and send uncoded QPSK from one antenna.
+_PILOTS = [k for k in range(-100, 101, 16)]
+STOCK_OFDM = {
+    "fft_len": 256,
+    "cp_len": 24,
+    "packet_length_tag_key": "length",
+    "occupied_carriers": ([k for k in range(-104, 105) if k and k not in _PILOTS],),
+    "pilot_carriers": (_PILOTS,),
+    "pilot_symbols": ([1] * len(_PILOTS),),
+    "bps_payload": 2,
+}
 
 # Builds a flowgraph that handles `count` items. It may return a check to run afterwards.
 Build = Callable[[gr.top_block, int], Callable[[], bool] | None]
@@ -123,7 +143,7 @@ def stock_transmitter(top: gr.top_block, count: int) -> None:
 
 
 def transmitter(antennas: int) -> Build:
-    design = design_for("sbf-alamouti-elliptic", antennas)
+    design = design_for(ELLIPTIC, antennas)
 
     def build(top: gr.top_block, count: int) -> Callable[[], bool]:
         block = sbfcast.transmitter(antennas, design)
@@ -137,7 +157,7 @@ def transmitter(antennas: int) -> Build:
 
 def received(snr_db: float, fec: str = "ctc-1/3") -> np.ndarray:
     """20 frames, back to back, through the lab channel."""
-    design = design_for("sbf-alamouti-elliptic")
+    design = design_for(ELLIPTIC)
     h = gaussian(1, 8)
     h /= np.sqrt(design.mean_gains(h))
     top, sink = gr.top_block(), blocks.vector_sink_c()
@@ -182,6 +202,73 @@ def receiver(samples: np.ndarray, key: str, each_frame: int) -> Build:
             top.msg_connect(block, "llrs", pdu.pdu_filter(pmt.intern("none"), pmt.PMT_T), "pdus")
         wanted = each_frame * count / 38560
         return lambda: abs(block.counts()[key] - wanted) <= 0.02 * wanted
+
+    return build
+
+
+def stock_ofdm_sender(top: gr.top_block, packets: int, size: int) -> Any:
+    data = repeat(top, RNG.integers(0, 256, 4096, np.uint8), packets * size)
+    sender = digital.ofdm_tx(**STOCK_OFDM)
+    top.connect(data, blocks.stream_to_tagged_stream(1, 1, size, "length"), sender)
+    return sender
+
+
+def stock_ofdm_samples(size: int) -> int:
+    """Two sync symbols, the header, and the packet with its CRC on 195 subcarriers."""
+    return 280 * (3 + -(-4 * (size + 4) // 195))
+
+
+def stock_ofdm_transmitter(size: int) -> Build:
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        sink = blocks.null_sink(COMPLEX)
+        top.connect(stock_ofdm_sender(top, count // stock_ofdm_samples(size), size), sink)
+        return lambda: abs(sink.nitems_read(0) / count - 1) < 0.02
+
+    return build
+
+
+def stock_ofdm_receiver(size: int) -> Build:
+    """It loses an eighth of the packets that come back to back, so these have gaps."""
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(stock_ofdm_sender(top, 50, size), sink)
+    top.run()
+    packets = np.pad(np.reshape(sink.data(), (50, -1)), ((0, 0), (0, 100)))
+    samples = ofdm_air.noisy(RNG, packets.ravel() / 256, 30)
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        sink = blocks.null_sink(1)
+        top.connect(repeat(top, samples, count), digital.ofdm_rx(**STOCK_OFDM), sink)
+        return lambda: sink.nitems_read(0) > 0.9 * size * count / packets.shape[1]
+
+    return build
+
+
+def ofdm_transmitter(scheme: str, rank: int, mode: tuple[str, str]) -> Build:
+    design = ofdm_air.banded_design(scheme, 8, rank, bands=8)
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        block = sbfcast.ofdm_transmitter(8, design, *mode)
+        size = -(-count // ofdm_air.FRAME_SAMPLES) * OFDM_PACKETS[mode] * OUR_PACKET
+        top.connect(repeat(top, RNG.integers(0, 256, 4096, np.uint8), size), block)
+        drain(top, [(block, n) for n in range(8)])
+        return lambda: block.counts()["samples"] >= count
+
+    return build
+
+
+def ofdm_receiver(scheme: str, rank: int, mode: tuple[str, str], snr_db: float) -> Build:
+    """Frames back to back, through a room and the lab's impairments. Every packet must arrive."""
+    design, data = (
+        ofdm_air.banded_design(scheme, 8, rank, 8),
+        RNG.bytes(6 * OFDM_PACKETS[mode] * OUR_PACKET),
+    )
+    streams = ofdm_air.send(data, design, modulation=mode[0], fec=mode[1])
+    samples = ofdm_air.lab(RNG, ofdm_air.through(streams, ofdm_air.room(RNG, 8)), snr_db)
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        block = sbfcast.ofdm_receiver(threads=1)
+        top.connect(repeat(top, samples, count), block)
+        return lambda: block.counts()["packets"] >= count // len(samples) * 6 * OFDM_PACKETS[mode]
 
     return build
 
@@ -271,6 +358,29 @@ def scaling_cases() -> list[Any]:
     ]
 
 
+def ofdm_transmitter_cases() -> list[Any]:
+    return [
+        ("ofdm_tx, one antenna, MS/s", stock_ofdm_transmitter(OUR_PACKET), 4e6, None),
+        ("  the same, with 480-byte packets", stock_ofdm_transmitter(LONG_PACKET), 4e6, None),
+        ("  N = 8, pairs, QPSK 1/3", ofdm_transmitter("alamouti", 2, SLOW), 1e7, 2),
+        ("  N = 8, pairs, 64-QAM 2/3", ofdm_transmitter("alamouti", 2, FAST), 1e7, 2),
+        ("  N = 8, elliptic, r = 3, QPSK 1/3", ofdm_transmitter(ELLIPTIC, 3, SLOW), 1e7, 2),
+        ("  N = 8, codebook, K = 4, QPSK 1/3", ofdm_transmitter(CODEBOOK, 4, SLOW), 1e7, 2),
+        ("  N = 8, open loop, QPSK 1/3", ofdm_transmitter("open-loop", 8, SLOW), 1e7, 2),
+    ]
+
+
+def ofdm_receiver_cases() -> list[Any]:
+    return [
+        ("ofdm_rx, uncoded, MS/s", stock_ofdm_receiver(OUR_PACKET), 5e5, None),
+        ("  pairs, QPSK 1/3 at 3 dB", ofdm_receiver("alamouti", 2, SLOW, 3), 1e7, 10),
+        ("  elliptic, r = 3, the same", ofdm_receiver(ELLIPTIC, 3, SLOW, 3), 1e7, 10),
+        ("  codebook, K = 4, the same", ofdm_receiver(CODEBOOK, 4, SLOW, 3), 1e7, 10),
+        ("  open loop, N = 8, the same", ofdm_receiver("open-loop", 8, SLOW, 3), 1e7, 10),
+        ("  pairs, 64-QAM 2/3 at 17 dB", ofdm_receiver("alamouti", 2, FAST, 17), 1e7, None),
+    ]
+
+
 def processor() -> str:
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return f"{models[0] if models else platform.machine()}, SIMD level {native.simd_level()}"
@@ -307,16 +417,14 @@ def machine_limits() -> str:
 
 
 def main() -> None:
-    import ofdm_speed  # it builds on this module
-
     groups = {
         "precoder": precoder_cases,
         "codebook": codebook_cases,
         "transmitter": transmitter_cases,
         "receiver": receiver_cases,
         "scaling": scaling_cases,
-        "ofdm-transmitter": ofdm_speed.transmitter_cases,
-        "ofdm-receiver": ofdm_speed.receiver_cases,
+        "ofdm-transmitter": ofdm_transmitter_cases,
+        "ofdm-receiver": ofdm_receiver_cases,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
