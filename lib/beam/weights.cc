@@ -17,6 +17,9 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::sbfcast::dsp::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Floats = hn::CappedTag<float, 16>;
 
 /// A tile's symbols, zero-padded: one row, or under Alamouti a row for each time slot.
 HWY_INLINE void load(const cf* in, int count, bool pairs, Row& s, Row& t)
@@ -27,13 +30,19 @@ HWY_INLINE void load(const cf* in, int count, bool pairs, Row& s, Row& t)
         std::fill(std::copy_n(v, 2 * count, padded), std::end(padded), 0);
         v = padded;
     }
-    if (pairs)
-        for (int i = 0; i < kTile; i++)
-            s.re[i] = v[4 * i], s.im[i] = v[4 * i + 1], t.re[i] = v[4 * i + 2],
-            t.im[i] = v[4 * i + 3];
-    else
-        for (int i = 0; i < kTile; i++)
-            s.re[i] = v[2 * i], s.im[i] = v[2 * i + 1];
+    const Floats d;
+    for (int i = 0; i < kTile; i += hn::Lanes(d)) {
+        hn::Vec<Floats> parts[4];
+        if (pairs) {
+            hn::LoadInterleaved4(d, v + 4 * i, parts[0], parts[1], parts[2], parts[3]);
+            hn::Store(parts[2], d, t.re + i);
+            hn::Store(parts[3], d, t.im + i);
+        } else {
+            hn::LoadInterleaved2(d, v + 2 * i, parts[0], parts[1]);
+        }
+        hn::Store(parts[0], d, s.re + i);
+        hn::Store(parts[1], d, s.im + i);
+    }
 }
 
 HWY_INLINE void store(const Row& s, const Row& t, bool pairs, cf* out, int count)
@@ -41,47 +50,18 @@ HWY_INLINE void store(const Row& s, const Row& t, bool pairs, cf* out, int count
     alignas(64) float partial[4 * kTile];
     const bool whole = count == (kTile << pairs);
     float* HWY_RESTRICT v = whole ? reinterpret_cast<float*>(out) : partial;
-    if (pairs)
-        for (int i = 0; i < kTile; i++)
-            v[4 * i] = s.re[i], v[4 * i + 1] = s.im[i], v[4 * i + 2] = t.re[i],
-                  v[4 * i + 3] = t.im[i];
-    else
-        for (int i = 0; i < kTile; i++)
-            v[2 * i] = s.re[i], v[2 * i + 1] = s.im[i];
+    const Floats d;
+    for (int i = 0; i < kTile; i += hn::Lanes(d)) {
+        const auto re = hn::Load(d, s.re + i);
+        const auto im = hn::Load(d, s.im + i);
+        if (pairs)
+            hn::StoreInterleaved4(re, im, hn::Load(d, t.re + i), hn::Load(d, t.im + i), d,
+                                  v + 4 * i);
+        else
+            hn::StoreInterleaved2(re, im, d, v + 2 * i);
+    }
     if (!whole)
         std::copy_n(partial, 2 * count, reinterpret_cast<float*>(out));
-}
-
-void spread_tiles(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, int count,
-                  cf* beams, size_t stride)
-{
-    const bool pairs = law.alamouti();
-    Row a[2 * kMaxRank], s, t, u, v;
-    for (int done = 0; done < count; done += kTile << pairs) {
-        const int n = std::min(count - done, kTile << pairs);
-        draw(law, frame, (first + done) >> pairs, a);
-        load(symbols + done, n, pairs, s, t);
-        for (int k = 0; k < law.rank; k++) {
-            const Row& p = a[k];
-            for (int i = 0; i < kTile; i++) {
-                u.re[i] = p.re[i] * s.re[i] - p.im[i] * s.im[i];
-                u.im[i] = p.re[i] * s.im[i] + p.im[i] * s.re[i];
-            }
-            if (pairs) {
-                // The two slots carry p s - q t* and p t + q s*.
-                const Row& q = a[law.rank + k];
-                for (int i = 0; i < kTile; i++) {
-                    u.re[i] -= q.re[i] * t.re[i] + q.im[i] * t.im[i];
-                    u.im[i] -= q.im[i] * t.re[i] - q.re[i] * t.im[i];
-                    v.re[i] = p.re[i] * t.re[i] - p.im[i] * t.im[i] + q.re[i] * s.re[i] +
-                              q.im[i] * s.im[i];
-                    v.im[i] = p.re[i] * t.im[i] + p.im[i] * t.re[i] + q.im[i] * s.re[i] -
-                              q.re[i] * s.im[i];
-                }
-            }
-            store(u, v, pairs, beams + k * stride + done, n);
-        }
-    }
 }
 
 HWY_INLINE Row project(const cf* g, const Row* a, int r)
@@ -148,14 +128,7 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::sbfcast::dsp {
-HWY_EXPORT(spread_tiles);
 HWY_EXPORT(combine_tiles);
-
-void spread(const Law& law, uint32_t frame, uint32_t first, const cf* symbols, int count, cf* beams,
-            size_t stride)
-{
-    HWY_DYNAMIC_DISPATCH(spread_tiles)(law, frame, first, symbols, count, beams, stride);
-}
 
 void precode(const Design& design, uint32_t frame, uint32_t first, const cf* symbols, int count,
              cf* const* antennas)

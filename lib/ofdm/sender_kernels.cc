@@ -16,6 +16,39 @@ namespace hn = hwy::HWY_NAMESPACE;
 /// Four samples at most: a band may be that narrow.
 using Floats = hn::CappedTag<float, 8>;
 
+void transpose(const cf* in, int in_pitch, int rows, cf* out, int out_pitch)
+{
+#if HWY_TARGET == HWY_SCALAR
+    for (int u = 0; u < rows; u++)
+        for (int t = 0; t < kTurnedColumns; t++)
+            out[t * out_pitch + u] = in[u * in_pitch + t];
+#else
+    // A value is one 64-bit lane, and each 128 bits of two vectors make a square of 2 x 2.
+    const hn::CappedTag<uint64_t, kTurnedRows> values;
+    const Floats d;
+    constexpr int kRows = hn::MaxLanes(values);
+    const auto load = [&](int u, int t) HWY_ATTR {
+        const float* low = reinterpret_cast<const float*>(in + u * in_pitch + t);
+        const float* high = low + 2 * (kRows - 2) * in_pitch;
+        return hn::BitCast(
+            values, hn::ConcatUpperLower(d, hn::LoadDup128(d, high), hn::LoadDup128(d, low)));
+    };
+    const auto store = [&](auto v, int u, int t) HWY_ATTR {
+        hn::StoreU(hn::BitCast(d, v), d, reinterpret_cast<float*>(out + t * out_pitch + u));
+    };
+    for (int u = 0; u < rows; u += kRows) {
+        for (int j = 0; j < kRows; j++)
+            __builtin_prefetch(in + (u + j) * in_pitch + kTurnedColumns, 0, 2);
+        for (int t = 0; t < kTurnedColumns; t += 2) {
+            const auto even = load(u, t);
+            const auto odd = load(u + 1, t);
+            store(hn::InterleaveLower(values, even, odd), u, t);
+            store(hn::InterleaveUpper(values, even, odd), u, t + 1);
+        }
+    }
+#endif
+}
+
 /// Mixes kCount values. The products with the weights' real and imaginary parts are summed apart,
 /// so that I and Q are swapped only once.
 template <int kCount>
@@ -76,6 +109,8 @@ void mix_bands(const BandMix* bands, int count, const cf* streams, int pitch, cf
             mix_band<1>(*band, streams, pitch, spectrum);
         else if (band->terms == 2)
             mix_band<2>(*band, streams, pitch, spectrum);
+        else if (band->terms == 3)
+            mix_band<3>(*band, streams, pitch, spectrum);
         else
             mix_band<0>(*band, streams, pitch, spectrum);
     }
@@ -140,6 +175,12 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::sbfcast::dsp::ofdm {
+
+HWY_EXPORT(transpose);
+void transpose(const cf* in, int in_pitch, int rows, cf* out, int out_pitch)
+{
+    HWY_DYNAMIC_DISPATCH(transpose)(in, in_pitch, rows, out, out_pitch);
+}
 
 HWY_EXPORT(mix_bands);
 void mix_bands(const BandMix* bands, int count, const cf* streams, int pitch, cf* spectrum)

@@ -6,6 +6,14 @@
 
 namespace gr::sbfcast::dsp::ofdm {
 
+/// The rows and the columns that transpose() takes at a time. Eight values fill a cache line.
+constexpr int kTurnedRows = 4;
+constexpr int kTurnedColumns = 8;
+
+/// out[t * out_pitch + u] = in[u * in_pitch + t], for kTurnedColumns values of t and a multiple of
+/// kTurnedRows `rows`. It also starts to fetch the next columns.
+void transpose(const cf* in, int in_pitch, int rows, cf* out, int out_pitch);
+
 /// What one antenna sends in one band: for i from `first` up to `end`,
 /// spectrum[i] = sum over k < terms of weights[k] streams[k * pitch + i].
 struct BandMix {

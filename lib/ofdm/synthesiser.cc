@@ -4,10 +4,12 @@
 #include "simd/kernels.h"
 
 #include <algorithm>
-#include <cstring>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
+
+/// In bytes.
+constexpr int kCacheLine = 64;
 
 /// The mean power of symbols of unit power, which the ramps lower a little.
 double ramped_power(int length)
@@ -69,18 +71,12 @@ void Synthesiser::set(const Design& design, float level)
 
 void Synthesiser::load(const cf* elements, int pitch)
 {
-    const int subcarriers = d_numerology.subcarriers();
-    const int next_symbol = d_rank * d_pitch;
-    // A cache line of each row is filled at a time, while the next batch's lines are fetched.
-    for (int first = 0; first < subcarriers; first += kBatch)
-        for (int k = 0; k < d_rank; k++)
-            for (int u = first; u < first + kBatch; u++) {
-                const cf* from = elements + (u * d_rank + k) * pitch;
-                cf* to = &d_streams[k * d_pitch + u + (u >= subcarriers / 2)];
-                __builtin_prefetch(from + kBatch, 0, 2);
-                for (int symbol = 0; symbol < kBatch; symbol++)
-                    std::memcpy(to + symbol * next_symbol, from + symbol, sizeof(cf));
-            }
+    // The carrier's empty place lies between the two halves.
+    const int half = d_numerology.subcarriers() / 2;
+    for (int k = 0; k < d_rank; k++)
+        for (const int first : {0, half})
+            transpose(elements + (first * d_rank + k) * pitch, d_rank * pitch, half,
+                      &d_streams[k * d_pitch + place(first)], d_rank * d_pitch);
 }
 
 int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offset)
@@ -92,11 +88,14 @@ int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offs
     int clipped = 0;
     for (int antenna = 0; antenna < d_antennas; antenna++) {
         mix_bands(&d_mixes[antenna * bands], bands, streams, d_pitch, spectrum);
+        cf* samples = antennas[antenna] + offset;
+        // The output is far from the core, and can be on its way while the FFT runs.
+        for (int i = 0; i < d_numerology.length(); i += kCacheLine / sizeof(cf))
+            __builtin_prefetch(samples + i, 1);
         d_fft.execute();
         cf* transformed = d_fft.get_outbuf();
         std::rotate(transformed, transformed + d_advances[antenna],
                     transformed + d_numerology.fft_size);
-        cf* samples = antennas[antenna] + offset;
         if (shape_symbol(transformed, d_numerology, overlaps + antenna * kRamp, samples))
             clipped += limit(samples, d_numerology.length());
     }

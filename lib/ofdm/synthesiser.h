@@ -11,8 +11,8 @@ namespace gr::sbfcast::dsp::ofdm {
 
 class Synthesiser {
 public:
-    /// The symbols that it holds at a time. Eight values fill a cache line.
-    static constexpr int kBatch = 8;
+    /// The symbols that it holds at a time.
+    static constexpr int kBatch = kTurnedColumns;
 
     explicit Synthesiser(const Numerology& numerology);
 

@@ -1,14 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The vector kernels against their formulas or their portable form, at every SIMD level.
+#include "beam/draws.h"
 #include "beam/weights.h"
 #include "fec/bits.h"
 #include "fec/ctc.h"
 #include "levels.h"
+#include "ofdm/sender_kernels.h"
 #include "random.h"
 #include "simd/kernels.h"
+#include "simd/rotate.h"
 #include "single_carrier/shaper.h"
 
 #include <boost/crc.hpp>
+
+#include <numeric>
 
 namespace gr::sbfcast::dsp {
 namespace {
@@ -68,6 +73,68 @@ TEST(Kernels, MatricesFiltersAndPeaksOfAnySize)
             EXPECT_LT(largest_difference(line, filtered), 1e-4) << trial;
             EXPECT_NEAR(peak_power(in.data(), terms, count, count),
                         *std::max_element(powers.begin(), powers.end()), 1e-4);
+        });
+    }
+}
+
+TEST(Kernels, RotationKeepsItsPhaseAndSizeOverAnyLength)
+{
+    constexpr double kPhase = 0.3, kFrequency = -0.0123;
+    Random random(4);
+    for (const int count : {0, 1, 15, 16, 37, 100'003}) {
+        const auto in = random.complex_normals(count);
+        std::vector<cf> expected(count);
+        for (int n = 0; n < count; n++)
+            expected[n] = in[n] * cf(phasor(kPhase + kFrequency * n));
+        at_each_level([&] {
+            auto turned = in;
+            rotate(turned.data(), count, kPhase, kFrequency, turned.data());
+            EXPECT_LT(largest_difference(turned, expected), 3e-6) << count;
+        });
+    }
+}
+
+TEST(Kernels, TransposingMovesEveryValueAndNoMore)
+{
+    constexpr int kRows = 3 * ofdm::kTurnedRows, kInPitch = 19, kOutPitch = kRows + 1;
+    const auto in = Random(5).complex_normals(kRows * kInPitch);
+    std::vector<cf> expected(ofdm::kTurnedColumns * kOutPitch);
+    for (int u = 0; u < kRows; u++)
+        for (int t = 0; t < ofdm::kTurnedColumns; t++)
+            expected[t * kOutPitch + u] = in[u * kInPitch + t];
+    at_each_level([&] {
+        std::vector<cf> out(expected.size());
+        ofdm::transpose(in.data(), kInPitch, kRows, out.data(), kOutPitch);
+        EXPECT_EQ(out, expected);
+    });
+}
+
+// Fixed beams and codebooks take a short cut, which must agree with the draws that a receiver uses.
+TEST(Kernels, SpreadingFollowsTheDrawsToAnOddEnd)
+{
+    constexpr int kFrame = 3, kFirst = 10, kCount = 2 * kTile + 7, kStride = kCount + 1;
+    auto symbols = Random(6).complex_normals(kStride);
+    for (size_t scheme = 0; scheme < kSchemes.size(); scheme++) {
+        Law law{int(scheme), 7};
+        const bool pairs = law.alamouti();
+        law.rank = law.draw() == Draw::fixed ? 1 + pairs : 6;
+        std::iota(law.eigenvalues.begin(), law.eigenvalues.end(), 1);
+        std::vector<cf> expected(law.rank * kStride);
+        Row a[2 * kMaxRank];
+        for (int i = 0; i < kCount; i++) {
+            draw(law, kFrame, (kFirst + i) >> pairs, a);
+            const cf other = (i ^ 1) < kCount ? std::conj(symbols[i ^ 1]) : 0;
+            for (int k = 0; k < law.rank; k++) {
+                const Row &p = a[k], &q = a[law.rank + k];
+                expected[k * kStride + i] = cf(p.re[0], p.im[0]) * symbols[i];
+                if (pairs)
+                    expected[k * kStride + i] += cf(q.re[0], q.im[0]) * (i % 2 ? other : -other);
+            }
+        }
+        at_each_level([&] {
+            std::vector<cf> beams(expected.size());
+            spread(law, kFrame, kFirst, symbols.data(), kCount, beams.data(), kStride);
+            EXPECT_LT(largest_difference(beams, expected), 2e-5) << kSchemes[scheme].name;
         });
     }
 }
