@@ -147,7 +147,7 @@ class DesignClient(_Client):
         """The designer's. None if it is absent, or silent as one for the single carrier begins."""
         socket = self._open()
         with socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) as joined, socket:
-            self._connect(socket)
+            self._connect(socket).subscribe(b"")
             answered = joined.poll(_STARTING_MS) and socket.poll(_ANSWER_MS)
             socket.disable_monitor()
             with suppress(MessageError):
@@ -158,10 +158,11 @@ class DesignClient(_Client):
         socket = open_socket(zmq.Context.instance(), zmq.SUB, self.endpoint)
         socket.rcvhwm = 8
         socket.maxmsgsize = MAX_BANDED_DESIGN_BYTES
-        socket.subscribe(b"")
         return socket
 
     def _use(self, socket: zmq.Socket) -> None:
+        # Not in `_open`: a socket that only checks the endpoint must not pass for a listener.
+        socket.subscribe(b"")
         heard = time.monotonic()
         while self._running and time.monotonic() - heard < _PATIENCE_SECONDS:
             if socket.poll(_POLL_MS):
