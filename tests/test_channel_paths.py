@@ -198,8 +198,8 @@ def test_the_command_makes_paths_of_a_file(tmp_path, monkeypatch, capsys):
     np.testing.assert_array_equal(heard("one"), heard("all1"))
 
     for wrong, message in [
-        ([], "--spacing"),
-        (["--subcarrier", "all"], "--spacing"),
+        (["--waveform", "single-carrier"], "--spacing"),
+        (["--waveform", "single-carrier", "--subcarrier", "all"], "--spacing"),
         (["--spacing", "0.01", "--positions", "1:5"], "5 values"),
         (["--positions", "1:52"], "give that too"),
         (["--spacing", "390625"], "share of the sample rate"),

@@ -40,7 +40,7 @@ def test_each_kind_of_name_has_a_choice_in_grc():
 
 
 def test_the_air_format_gives_each_scheme_its_row_as_its_number():
-    text = (ROOT / "docs/air-format.md").read_text()
+    text = (ROOT / "docs/air-format.md").read_text().split("## Repair packets")[0]
     rows = re.findall(r"^\| (\d+) \| `([\w-]+)` \|", text, re.M)
     assert [(int(number), name) for number, name in rows] == list(enumerate(schemes.SCHEMES))
 

@@ -52,6 +52,8 @@ class Air:
     @property
     def gains(self):
         """Each user's received power over the transmitted power, in the last few frames."""
+        if not self._powers:
+            return np.zeros(len(self.H))
         *received, sent = np.sum(self._powers, axis=0)
         return np.array(received) / sent
 
