@@ -57,6 +57,24 @@ def test_a_noiseless_link_loses_nothing(modulation, fec):
         assert receive(send(data, None, 1, modulation=modulation, fec=fec)[0]).data == data
 
 
+def test_short_frames_with_narrow_bands_lose_nothing_to_phase_noise():
+    """The channel's model could follow each subcarrier's pilots, and so take in the phase."""
+    design, data = banded_design("beamforming", antennas=1, rank=1, bands=52), air.payload(460)
+    frame = send(data, design, modulation="64qam", fec="ctc-3/4")[0]
+    rng, frames, linewidth = np.random.default_rng(0), 60, 2e-6
+    walk = np.cumsum(rng.normal(0, np.sqrt(2 * np.pi * linewidth), frames * len(frame)))
+    heard = ofdm_air.noisy(rng, np.tile(frame, frames) * np.exp(1j * walk), 23)
+    assert receive(heard, ports=()).data == frames * data
+
+
+def test_long_bingham_draws_along_an_empty_column_cost_no_packet():
+    factors = np.array([np.diag([1, 0j])] * 26)
+    design = sbfcast.Design("sbf-bingham", 1, factors, factors, 2, 1.0, 0.0, 1.0, 1.0)
+    data = air.payload(2 * FAST_BYTES)
+    clean = send(data, design, modulation="64qam", fec="ctc-3/4")[0]
+    assert receive(ofdm_air.noisy(np.random.default_rng(0), clean, 19), ports=()).data == data
+
+
 def test_the_longest_packet_crosses_in_the_slowest_mode():
     block, data = sbfcast.ofdm_transmitter(1, modulation="bpsk"), air.payload(2048)
     block._post(pmt.intern("packets"), air.pdu(data))

@@ -59,6 +59,22 @@ std::vector<PilotPair> prefix_pairs(const cf* samples, Span span, const Acquisit
     }
 }
 
+/// The error in g reaches a symbol through a, so its noise is 1 + error |a|^2 / r, where the
+/// demapper takes 1 + error. Only a Bingham draw can be far longer than sqrt(r): along a weak
+/// column of F, by a hundred times. The false gain that it gets would make its LLRs sure and wrong.
+void distrust_long_draws(const cf* a, int rank, int symbols, bool pairs, float error, float* gains)
+{
+    const int run = pairs ? 2 : 1;
+    for (int first = 0; first < symbols; first += run) {
+        float energy = 0;
+        for (int k = 0; k < rank; k++)
+            for (int t = first; t < first + run; t++)
+                energy += std::norm(a[k * symbols + t]);
+        for (int t = first; t < first + run; t++)
+            gains[t] *= (1 + error) / (1 + error * energy / rank);
+    }
+}
+
 } // namespace
 
 void BodyReader::clean(const cf* samples, int count, const Acquisition& acquisition)
@@ -322,6 +338,8 @@ void BodyReader::equalise_grid()
         const float own = d_noise_map.subcarriers()[u];
         for (int t = 0; t < symbols; t++)
             gains[t] *= own * trust[t];
+        if (law.draw() == Draw::bingham)
+            distrust_long_draws(a.data(), rank, symbols, pairs, d_estimator.error(), gains);
     }
 }
 

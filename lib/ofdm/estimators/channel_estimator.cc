@@ -148,9 +148,12 @@ bool ChannelEstimator::grow(const PilotPlan& plan, Model model)
     const size_t kept = terms.size();
     const size_t most =
         std::min<size_t>(kMostShare * plan.size() / plan.cells().size(), kMostTerms);
+    // A subcarrier's pilots all have one place in the period, so with enough terms across a narrow
+    // band the first fit would take the phase's walk for the channel, and hide it from the tracker.
+    const int most_across = model == Model::still ? plan.degrees_needed() : PilotPlan::kAcross;
     const auto offer = [&](int across, int along) {
         const int most_along = model == Model::moving ? PilotPlan::kAlong : 1;
-        if (across >= PilotPlan::kAcross || along >= most_along || terms.size() >= most ||
+        if (across >= most_across || along >= most_along || terms.size() >= most ||
             std::exchange(d_tried[across][along], true))
             return;
         terms.push_back({across, along});

@@ -73,11 +73,14 @@ void PilotPlan::cut_segments()
         d_band_of.push_back(d_numerology.band(u, d_bands));
     d_segment_of.resize(subcarriers);
     d_across.assign(kAcross * subcarriers, 0);
+    d_degrees_needed = 1;
     for (int first = 0, segment = 0; first < subcarriers; segment++) {
         int left = 1;
         while (first + left < subcarriers && band_of(first + left) == band_of(first))
             left++;
         const int width = left / divide_up(left, widest_segment(d_numerology));
+        d_degrees_needed =
+            std::max(d_degrees_needed, divide_up(kAcross * width, widest_segment(d_numerology)));
         std::vector<double> bins;
         for (int u = first; u < first + width; u++) {
             d_segment_of[u] = segment;

@@ -30,6 +30,8 @@ public:
     const std::vector<Pilot>& pilots() const { return d_pilots; }
     int size() const { return d_pilots.size(); }
     const std::vector<Cell>& cells() const { return d_cells; }
+    /// How many polynomials across follow the paths: kAcross, or fewer if the bands are narrow.
+    int degrees_needed() const { return d_degrees_needed; }
     int band_of(int u) const { return d_band_of[u]; }
     int cell_of(int u, int column) const { return d_segment_of[u] * d_rank + column; }
 
@@ -49,6 +51,7 @@ private:
     Grid d_grid;
     int d_rank = 0;
     int d_bands = 0;
+    int d_degrees_needed = kAcross;
     std::vector<int> d_band_of, d_segment_of;
     std::vector<Pilot> d_pilots;
     std::vector<Cell> d_cells;
