@@ -4,6 +4,8 @@
 #include <gnuradio/block.h>
 #include <gnuradio/sbfcast/api.h>
 
+#include <stdexcept>
+
 namespace gr::sbfcast {
 
 /// One antenna's samples in, at two a symbol; packets out. docs/blocks.md has the ports.
@@ -20,13 +22,21 @@ public:
     /// A dictionary of totals.
     virtual pmt::pmt_t counts() = 0;
 
+    // Those below are not pure, so that a class written against the first release still compiles.
+
     /// Where the signal lies in the input, as a fraction of the sample rate from -0.5 to 0.5, and
     /// whether its spectrum is mirrored.
-    virtual void set_tuning(double shift, bool mirrored) = 0;
+    virtual void set_tuning(double /*shift*/, bool /*mirrored*/)
+    {
+        throw std::logic_error("this receiver has no set_tuning");
+    }
 
     /// How many threads share the work, from the flowgraph's next start: 1, the default, to 16.
     /// The results and their order do not depend on it.
-    virtual void set_threads(int threads) = 0;
+    virtual void set_threads(int /*threads*/)
+    {
+        throw std::logic_error("this receiver has no set_threads");
+    }
 };
 
 } // namespace gr::sbfcast
