@@ -27,6 +27,9 @@ struct Parts {
     hn::Vec<Floats> re, im;
 };
 
+/// An implicit constructor would be compiled for no instruction set, which fails on Arm.
+HWY_INLINE Parts zeros() { return {hn::Zero(d), hn::Zero(d)}; }
+
 HWY_INLINE Parts load(const Row& row, int i)
 {
     return {hn::Load(d, row.re + i), hn::Load(d, row.im + i)};
@@ -48,7 +51,7 @@ HWY_INLINE Parts add_product(Parts sum, Parts a, Parts b)
 void spread_singles(const Row* a, int rank, const float* symbols, cf* beams, size_t stride)
 {
     for (int i = 0; i < kTile; i += hn::Lanes(d)) {
-        Parts s;
+        Parts s = zeros();
         hn::LoadInterleaved2(d, symbols + 2 * i, s.re, s.im);
         for (int k = 0; k < rank; k++) {
             const Parts u = times(load(a[k], i), s);
@@ -60,7 +63,8 @@ void spread_singles(const Row* a, int rank, const float* symbols, cf* beams, siz
 void spread_pairs(const Row* a, int rank, const float* symbols, cf* beams, size_t stride)
 {
     for (int i = 0; i < kTile; i += hn::Lanes(d)) {
-        Parts s, t;
+        Parts s = zeros();
+        Parts t = zeros();
         hn::LoadInterleaved4(d, symbols + 4 * i, s.re, s.im, t.re, t.im);
         const Parts minus_t_conjugate{hn::Neg(t.re), t.im};
         const Parts s_conjugate{s.re, hn::Neg(s.im)};

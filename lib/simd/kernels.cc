@@ -174,6 +174,37 @@ void filter(const float* taps, int length, const cf* in, int count, cf* out, boo
     }
 }
 
+cf dot(const cf* a, const cf* b, int count)
+{
+    cf sum = 0;
+    int i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    // The lanes of `straight` hold Re a Re b and Im a Im b in turn; those of `crossed`, the others.
+    constexpr int kSets = 4;
+    const hn::ScalableTag<float> d;
+    const int step = hn::Lanes(d) / 2;
+    hn::Vec<decltype(d)> straight[kSets], crossed[kSets];
+    for (int j = 0; j < kSets; j++)
+        straight[j] = crossed[j] = hn::Zero(d);
+    for (; i + kSets * step <= count; i += kSets * step)
+        for (int j = 0; j < kSets; j++) {
+            const auto x = hn::LoadU(d, floats(a + i + j * step));
+            const auto y = hn::LoadU(d, floats(b + i + j * step));
+            straight[j] = hn::MulAdd(x, y, straight[j]);
+            crossed[j] = hn::MulAdd(x, hn::Reverse2(d, y), crossed[j]);
+        }
+    for (int j = 1; j < kSets; j++) {
+        straight[0] = hn::Add(straight[0], straight[j]);
+        crossed[0] = hn::Add(crossed[0], crossed[j]);
+    }
+    sum = {hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Neg(straight[0]), straight[0]))),
+           hn::GetLane(hn::SumOfLanes(d, crossed[0]))};
+#endif
+    for (; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
 /// Moves a complex sample as one word, which the compiler vectorises well.
 HWY_INLINE void move(const cf* from, cf* to)
 {
@@ -362,6 +393,9 @@ void filter(const float* taps, int length, const cf* in, int count, cf* out, boo
 {
     HWY_DYNAMIC_DISPATCH(filter)(taps, length, in, count, out, add);
 }
+
+HWY_EXPORT(dot);
+cf dot(const cf* a, const cf* b, int count) { return HWY_DYNAMIC_DISPATCH(dot)(a, b, count); }
 
 HWY_EXPORT(interleave);
 void interleave(const cf* in, size_t stride, int ways, int count, cf* out)

@@ -17,6 +17,9 @@ void mix_rows(const cf* weights, int rows, int terms, const cf* in, size_t strid
 /// out[i] = sum over k of taps[k] * in[i + k]; with `add`, on top of what out holds.
 void filter(const float* taps, int length, const cf* in, int count, cf* out, bool add = false);
 
+/// The sum of a[i] b[i]. VOLK's keeps one sum, and waits for each addition.
+cf dot(const cf* a, const cf* b, int count);
+
 /// out[i * ways + k] = in[k * stride + i]
 void interleave(const cf* in, size_t stride, int ways, int count, cf* out);
 

@@ -82,10 +82,11 @@ std::optional<ControlBlock> ControlCode::decode(float* llrs)
 
 std::optional<Header> ControlCode::decode_header(float* llrs)
 {
-    if (const auto header = match_sounding(llrs))
-        return header;
-    const auto block = decode(llrs);
-    return block ? Header::parse(*block) : std::nullopt;
+    // Most frames carry data, and decoding their header costs less than trying the 64 words.
+    float copy[kControlBits];
+    std::copy_n(llrs, kControlBits, copy);
+    const auto block = decode(copy);
+    return block ? Header::parse(*block) : match_sounding(llrs);
 }
 
 } // namespace gr::sbfcast::dsp

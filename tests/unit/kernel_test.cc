@@ -71,6 +71,8 @@ TEST(Kernels, MatricesFiltersAndPeaksOfAnySize)
             std::vector<cf> line(count);
             filter(taps.data(), terms, in.data(), count, line.data());
             EXPECT_LT(largest_difference(line, filtered), 1e-4) << trial;
+            const cf product = std::inner_product(&in[0], &in[count], &mixed[0], cf(0));
+            EXPECT_LT(std::abs(dot(in.data(), mixed.data(), count) - product), 1e-3) << trial;
             EXPECT_NEAR(peak_power(in.data(), terms, count, count),
                         *std::max_element(powers.begin(), powers.end()), 1e-4);
         });

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "single_carrier/estimators/frequency_estimator.h"
 
+#include "simd/kernels.h"
+
 #include <volk/volk.h>
 
 #include <algorithm>
@@ -82,11 +84,8 @@ double ProbeFrequency::estimate(const FramePlan& plan, const cf* means, const cf
     }
     d_powers.assign(2 * steps + 1, 0);
     for (float& power : d_powers) {
-        for (int k = 0; k < plan.rank(); k++) {
-            cf sum;
-            volk_32fc_x2_dot_prod_32fc(&sum, d_terms.data(), beams + k * count, count);
-            power += std::norm(sum);
-        }
+        for (int k = 0; k < plan.rank(); k++)
+            power += std::norm(dot(d_terms.data(), beams + k * count, count));
         volk_32fc_x2_multiply_32fc(d_terms.data(), d_terms.data(), d_steps.data(), count);
     }
     return step * peak_from_middle(d_powers.data(), steps);
