@@ -12,6 +12,7 @@ import platform
 import re
 import statistics
 import sys
+import threading
 import time
 import timeit
 from collections.abc import Callable
@@ -32,6 +33,8 @@ import ofdm_air
 
 COMPLEX = gr.sizeof_gr_complex
 SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf") and name != CODEBOOK]
+LONG_OUTPUT = 131_072  # samples; four times a transmitter's own
+PATIENCE = 300  # seconds for one flowgraph, enough for a slow processor
 ELLIPTIC = "sbf-alamouti-elliptic"
 RNG = np.random.default_rng(0)
 
@@ -132,6 +135,11 @@ def fan_out(make: Callable[[], Any], antennas: int = 8, long_buffer: bool = True
     return build
 
 
+def lengthen_outputs(block: Any, antennas: int) -> None:
+    for port in range(antennas):
+        block.set_min_output_buffer(port, LONG_OUTPUT)
+
+
 def stock_transmitter(top: gr.top_block, count: int) -> None:
     matrix = blocks.multiply_matrix_cc(gaussian(8, 1).tolist())
     taps = filters.firdes.root_raised_cosine(2, 2, 1, 0.35, 23)
@@ -142,11 +150,13 @@ def stock_transmitter(top: gr.top_block, count: int) -> None:
     drain(top, shapers)
 
 
-def transmitter(antennas: int) -> Build:
+def transmitter(antennas: int, long_output: bool = False) -> Build:
     design = design_for(ELLIPTIC, antennas)
 
     def build(top: gr.top_block, count: int) -> Callable[[], bool]:
         block = sbfcast.transmitter(antennas, design)
+        if long_output:
+            lengthen_outputs(block, antennas)
         data = RNG.integers(0, 256, 4096, np.uint8)
         top.connect(repeat(top, data, -(-count // 19280) * 1380), block)
         drain(top, [(block, n) for n in range(antennas)])
@@ -243,11 +253,15 @@ def stock_ofdm_receiver(size: int) -> Build:
     return build
 
 
-def ofdm_transmitter(scheme: str, rank: int, mode: tuple[str, str]) -> Build:
+def ofdm_transmitter(
+    scheme: str, rank: int, mode: tuple[str, str], long_output: bool = False
+) -> Build:
     design = ofdm_air.banded_design(scheme, 8, rank, bands=8)
 
     def build(top: gr.top_block, count: int) -> Callable[[], bool]:
         block = sbfcast.ofdm_transmitter(8, design, *mode)
+        if long_output:
+            lengthen_outputs(block, 8)
         size = -(-count // ofdm_air.FRAME_SAMPLES) * OFDM_PACKETS[mode] * OUR_PACKET
         top.connect(repeat(top, RNG.integers(0, 256, 4096, np.uint8), size), block)
         drain(top, [(block, n) for n in range(8)])
@@ -273,21 +287,28 @@ def ofdm_receiver(scheme: str, rank: int, mode: tuple[str, str], snr_db: float) 
     return build
 
 
-def rate(build: Build, count: int) -> float:
+def rate(name: str, build: Build, count: int) -> float:
     top = gr.top_block()
     check = build(top, count)
+    running = threading.Thread(target=top.run, daemon=True)
     start = time.process_time()
-    top.run()
+    running.start()
+    running.join(PATIENCE)
     spent = time.process_time() - start
+    if running.is_alive():
+        # GNU Radio names each block's thread after it.
+        threads = {path.read_text().strip() for path in Path("/proc/self/task").glob("*/comm")}
+        top.stop()
+        raise SystemExit(f"'{name.strip()}' did not end; its threads: {' '.join(sorted(threads))}")
     if check and not check():
-        raise SystemExit("a flowgraph did not do the work that was timed")
+        raise SystemExit(f"'{name.strip()}' did not do the work that was timed")
     return count / spent / 1e6
 
 
 def measure(cases: list[tuple[str, Build, float, float | None]], repeats: int) -> list[list[str]]:
     """Rows for the cases, run in turn. The first is the peer of the others."""
     runs = np.array(
-        [[rate(build, int(count)) for _, build, count, _ in cases] for _ in range(repeats)]
+        [[rate(name, build, int(count)) for name, build, count, _ in cases] for _ in range(repeats)]
     )
     rows = []
     for (name, _, _, target), rates in zip(cases, runs.T, strict=True):
@@ -333,6 +354,7 @@ def transmitter_cases() -> list[Any]:
     return [
         ("stock matrix and 8 filters, Msym/s", stock_transmitter, 1e6, None),
         ("  transmitter, N = 8", transmitter(8), 2e7, 14),
+        ("  the same, with long output buffers", transmitter(8, True), 2e7, None),
     ]
 
 
@@ -367,6 +389,8 @@ def ofdm_transmitter_cases() -> list[Any]:
         ("  N = 8, elliptic, r = 3, QPSK 1/3", ofdm_transmitter(ELLIPTIC, 3, SLOW), 1e7, 2),
         ("  N = 8, codebook, K = 4, QPSK 1/3", ofdm_transmitter(CODEBOOK, 4, SLOW), 1e7, 2),
         ("  N = 8, open loop, QPSK 1/3", ofdm_transmitter("open-loop", 8, SLOW), 1e7, 2),
+        ("  pairs, long output buffers", ofdm_transmitter("alamouti", 2, SLOW, True), 1e7, None),
+        ("  elliptic, the same", ofdm_transmitter(ELLIPTIC, 3, SLOW, True), 1e7, None),
     ]
 
 
