@@ -176,7 +176,7 @@ def sensitivity(args: Any) -> None:
 def sounding_errors(antennas: int, snr_db: float, args: Any, seed: int) -> np.ndarray:
     """For each sounding: its squared error in mid-frame, the stated one, and the power of h."""
     frame = frame_oracle.shaped(frame_oracle.sounding_frame(antennas)) * LEVEL
-    streams = np.tile(frame, args.frames)
+    streams = np.pad(np.tile(frame, args.frames), ((0, 0), (0, 256)))
     h = air.fading(np.random.default_rng(seed), antennas, streams.shape[1], args.doppler)
     clean = drifting(np.einsum("nt,nt->t", h, streams), args.drift)
     rows = []

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM receiver beside an ideal one, and the transmitter's spectrum and peaks.
 
-    ./run python bench/ofdm_sensitivity.py [--frames 40] [--only WORD] [--channels FILE]
+    ./run python bench/ofdm_sensitivity.py [--frames 40] [--only WORD] [--seed 0] [--channels FILE]
     ./run python bench/ofdm_sensitivity.py --spectrum [--plot FILE]
 
 The first finds the SNR on a subcarrier at which 95% of the packets arrive. Both receivers get the
@@ -21,7 +21,13 @@ import numpy as np
 from gnuradio import sbfcast
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.native import native
-from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODE_TABLE, CODEWORD_BITS, STREAM_PAYLOAD
+from gnuradio.sbfcast.schemes import (
+    BITS_PER_SYMBOL,
+    CODE_TABLE,
+    CODEBOOK,
+    CODEWORD_BITS,
+    STREAM_PAYLOAD,
+)
 from gnuradio.sbfcast.wideband import Response
 from gnuradio.sbfcast.wideband.paths import fit_paths
 from scipy import signal
@@ -53,13 +59,13 @@ def skewed(taps: np.ndarray) -> np.ndarray:
     return np.stack([np.roll(padded[..., n, :], d, -1) for n, d in enumerate(delays)], axis=-2)
 
 
-def drawn_cases() -> list[Case]:
+def drawn_cases(seed: int = 0) -> list[Case]:
     """The room's RMS delay spread is about 75 ns. The designs' bands are unrelated."""
-    room = ofdm_air.room(np.random.default_rng(1), ANTENNAS)
+    room = ofdm_air.room(np.random.default_rng(1 + seed), ANTENNAS)
     flat = ofdm_air.filters(np.ones((ANTENNAS, 1)), np.zeros((ANTENNAS, 1)))
 
     def design(scheme: str, rank: int, bands: int) -> Any:
-        return ofdm_air.banded_design(scheme, ANTENNAS, rank, bands)
+        return ofdm_air.banded_design(scheme, ANTENNAS, rank, bands, seed)
 
     pairs, open_loop = design("alamouti", 2, 13), design("open-loop", ANTENNAS, 1)
     return [
@@ -68,11 +74,13 @@ def drawn_cases() -> list[Case]:
         Case("13 bands of pairs, Doppler", pairs, room, DOPPLER),
         Case("52 bands of pairs", design("alamouti", 2, 52), room),
         Case("13 bands, elliptic, r = 3", design("sbf-elliptic", 3, 13), room),
-        Case("8 bands, codebook, K = 4", design("sbf-alamouti-codebook", 4, 8), room),
-        Case("8 bands, codebook, K = 8", design("sbf-alamouti-codebook", 8, 8), room),
+        Case("8 bands, codebook, K = 4", design(CODEBOOK, 4, 8), room),
+        Case("8 bands, codebook, K = 4, Doppler", design(CODEBOOK, 4, 8), room, DOPPLER),
+        Case("8 bands, codebook, K = 8", design(CODEBOOK, 8, 8), room),
         Case("open loop", open_loop, room),
         Case("open loop, skew", open_loop, skewed(room)),
         Case("open loop, Doppler", open_loop, room, DOPPLER),
+        Case("open loop, slow Doppler", open_loop, room, 2e-4 / (FFT_SIZE + PREFIX)),
         Case("open loop, flat", open_loop, flat),
         Case("open loop, flat, skew", open_loop, skewed(flat)),
     ]
@@ -230,6 +238,7 @@ def main() -> None:
     parser.add_argument(
         "--only", default="", metavar="WORD", help="the cases with this in the name"
     )
+    parser.add_argument("--seed", type=int, default=0, help="of the room and the bands' beams")
     parser.add_argument("--channels", metavar="FILE", help=".npy, users x antennas x frequencies")
     parser.add_argument("--spacing", type=float, default=1 / 64, help="of those, in sample rates")
     parser.add_argument("--spectrum", action="store_true")
@@ -238,7 +247,9 @@ def main() -> None:
     if args.spectrum:
         spectrum(args.frames, args.plot)
     else:
-        cases = measured_cases(args.channels, args.spacing) if args.channels else drawn_cases()
+        cases = (
+            measured_cases(args.channels, args.spacing) if args.channels else drawn_cases(args.seed)
+        )
         sensitivity([case for case in cases if args.only in case.name], args.frames)
 
 

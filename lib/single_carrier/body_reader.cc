@@ -31,6 +31,10 @@ constexpr int kBurstGuard = 2;
 constexpr int kStepReach = 8;
 /// Steps within this many samples of each other are one.
 constexpr int kSameStep = 400;
+/// A step's place is the best of hundreds, so it can fit as much noise as this many unknowns.
+constexpr int kUnknownsPerStep = 15;
+/// Two measures of one noise differ by 2% or so. This is the log of a ratio of 0.4 dB.
+constexpr float kSameNoise = 0.1f;
 
 /// DC is the frame's mean. A circular signal u has E[u^2] = 0, so v = u + image conj(u) has
 ///
@@ -99,8 +103,11 @@ std::optional<BodyReader::Outcome> BodyReader::attempt(Reading reading, const cf
         fit = estimate(*mended, acquisition);
     if (!fit)
         return std::nullopt;
-    // Akaike's final prediction error: the noise, and as much as each unknown adds to it.
-    const float excess = float(d_estimator.unknowns()) / d_plan.known_symbols();
+    // Akaike's final prediction error: the noise, and as much as each unknown adds to it. A
+    // symbol that is given up has in effect an unknown of its own.
+    const int unknowns = d_estimator.unknowns() + kUnknownsPerStep * frame.evidence.gain_steps +
+                         d_plan.dropped_symbols();
+    const float excess = float(unknowns) / (d_plan.known_symbols() + d_plan.dropped_symbols());
     const float error = fit->noise * (1 + excess) * std::exp(-2 * (log_gain + d_mended_gain));
     return Outcome{*fit, error, !d_joints.empty()};
 }
@@ -125,10 +132,15 @@ std::optional<FrameFit> BodyReader::read_best(const cf* samples, const Acquisiti
     const auto slow = read_as(chosen);
     if (!slow)
         return std::nullopt;
-    if (!d_estimator.is_outrun(d_plan, acquisition.noise))
+    // Undoing a true step brings the noise back to the preamble's. Undoing a fade does not, and
+    // leaves more error than that.
+    const bool has_steps = slow->levelled || frame.evidence.gain_steps;
+    const bool noise_moved = std::abs(std::log(slow->fit.noise / acquisition.noise)) > kSameNoise;
+    const bool error_grew = slow->error * std::pow(acquisition.scale, 2) > acquisition.noise;
+    const bool may_be_fades = has_steps && noise_moved && error_grew;
+    if (!may_be_fades && !d_estimator.is_outrun(d_plan, acquisition.noise))
         return slow->fit;
 
-    // The steps that were undone may have been fades, so the likeliest reading decides.
     Outcome best = *slow;
     bool is_latest = true;
     for (const bool levels : {true, false}) {
@@ -250,10 +262,6 @@ const Cleaned* BodyReader::mend(const Cleaned& cleaned, const FrameFit& fit, Fra
 
     const auto& found = d_step_finder.find(d_plan, d_estimator, d_screen, received(), fit.noise);
     d_mended_gain = 0;
-    for (const ProbeStep& step : found) {
-        const Span after{d_plan.period_start(step.place), d_plan.symbols()};
-        d_mended_gain -= std::log(step.size) * known_share(d_plan, after);
-    }
     if (!dropped && found.empty())
         return nullptr;
     const bool has_data = !found.empty() && frame.header.length && read_eigenvalues(frame.header);
@@ -266,6 +274,10 @@ const Cleaned* BodyReader::mend(const Cleaned& cleaned, const FrameFit& fit, Fra
         evidence.gain_steps +=
             std::none_of(cleaned.levelled.begin(), cleaned.levelled.end(),
                          [&](Span span) { return std::abs(span.start - position) < kSameStep; });
+    }
+    for (const ProbeStep& step : found) {
+        const Span after{d_plan.period_start(step.place), d_plan.symbols()};
+        d_mended_gain -= std::log(step.size) * known_share(d_plan, after);
     }
     const Cleaned& mended = d_cleaner.revise(bursts, steps);
     evidence.bursts = mended.evidence.bursts;

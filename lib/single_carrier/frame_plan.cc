@@ -69,9 +69,15 @@ void FramePlan::drop_within(int start, int end)
 
 int FramePlan::known_symbols() const
 {
-    int count = kPreambleLength + d_periods * (d_period_length - (d_sounding ? 0 : kPeriodData));
+    const int pilots = d_period_length - (d_sounding ? 0 : kPeriodData);
+    return kPreambleLength + d_periods * pilots - dropped_symbols();
+}
+
+int FramePlan::dropped_symbols() const
+{
+    int count = 0;
     for (const auto& [j, length] : d_dropped)
-        count -= length;
+        count += length;
     return count;
 }
 

@@ -46,7 +46,9 @@ public:
     int periods() const { return d_periods; }
     int size() const { return kSegments + d_periods; }
     int symbols() const { return kPreambleLength + d_periods * d_period_length; }
+    /// In the probes that are in use, and in those that were dropped.
     int known_symbols() const;
+    int dropped_symbols() const;
     /// The first symbol after probe j - 1.
     int period_start(int j) const;
     const Probe& probe(int j) const { return d_probes[j]; }

@@ -28,10 +28,11 @@ struct TestFrame {
         auto bits = random.below(2, header.length);
         FrameBuilder builder;
         builder.build(header, bits);
+        beams.assign(builder.beams(), builder.beams() + rank * builder.symbols());
         symbols.resize(builder.symbols());
         for (int k = 0; k < rank; k++)
             for (int t = 0; t < builder.symbols(); t++)
-                symbols[t] += g[k] * builder.beams()[k * builder.symbols() + t];
+                symbols[t] += g[k] * beams[k * builder.symbols() + t];
 
         cf control[kControlSymbols];
         cf preamble[kPreambleLength];
@@ -45,6 +46,8 @@ struct TestFrame {
     Header header;
     FramePlan plan;
     std::vector<cf> g;
+    /// a x, a stream after another.
+    std::vector<cf> beams;
     /// g a x for each symbol, and g a for each probe.
     std::vector<cf> symbols;
     std::vector<cf> expected;

@@ -133,9 +133,9 @@ float ChannelEstimator::fit(const FramePlan& plan, int terms, float noise)
 
     d_fit.whiten(solution, terms * d_rank);
     d_terms = terms_worth_their_noise(solution, terms, noise);
-    d_bend = 0;
-    for (int i = 2 * d_rank; i < terms * d_rank; i++)
-        d_bend += std::norm(solution[i]);
+    d_last_term = 0;
+    for (int i = (terms - 1) * d_rank; i < terms * d_rank; i++)
+        d_last_term += std::norm(solution[i]);
     d_fit.solve(solution, unknowns());
     d_coefficients.assign(solution, solution + unknowns());
     mix(d_coefficients.data(), unknowns(), d_regressors.data(), count, count, d_expected.data());
@@ -156,7 +156,7 @@ void ChannelEstimator::fit_band(const FramePlan& plan, float noise)
 bool ChannelEstimator::is_outrun(const FramePlan& plan, float noise) const
 {
     const float chance = std::clamp(d_misfit, noise, kMostFaults * noise);
-    if (d_max_terms > 2 && d_bend > chance * beyond_chance((d_max_terms - 2) * d_rank))
+    if (d_max_terms > 2 && d_last_term > chance * beyond_chance(d_rank))
         return true;
 
     // What the polynomial has missed of each entry of g adds up over a window, and noise does not.

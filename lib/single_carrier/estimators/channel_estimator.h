@@ -100,9 +100,8 @@ private:
     /// c, a term at a time.
     std::vector<cf> d_coefficients;
     int d_terms = 0;
-    /// The squared error that the terms beyond the straight line would remove, and what is left of
-    /// it in one symbol.
-    double d_bend = 0;
+    /// Of the last fit: the squared error that its highest term would remove, and what it returned.
+    double d_last_term = 0;
     float d_misfit = 0;
 };
 

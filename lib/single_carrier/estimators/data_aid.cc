@@ -15,7 +15,10 @@ namespace {
 /// The pilots alone leave an error of noise x unknowns / pilots. Under this share of the noise it
 /// costs less than 0.3 dB.
 constexpr float kTolerableError = 0.04f;
-constexpr int kSteps = 4;
+/// The steps end once they are within this share of the noise from their goal. Most schemes take
+/// three or four. A codebook takes more, since its strong pairs tell far more than its weak ones.
+constexpr float kSettledError = 0.004f;
+constexpr int kMostSteps = 12;
 /// The gradient is summed over runs of this many symbols: a tile of Alamouti draws, and a fortieth
 /// of a cycle at a Doppler of 2e-4.
 constexpr int kRun = 128;
@@ -100,12 +103,13 @@ void aid_with_data(const FramePlan& plan, const Header& header, const cf* symbol
     const int start = header.eigenvalue_blocks() * kControlPeriods * kPeriodLength;
     const int end = plan.periods() * kPeriodLength;
     std::vector<cf> beams(plan.rank() * kRun);
-    for (int step = 0; step < kSteps; step++) {
+    for (int step = 0; step < kMostSteps; step++) {
         for (int first = start; first < end; first += kRun) {
             const Run run{first, std::min(kRun, end - first), symbols + kPreambleLength + first};
             pull_with(run, header, bursts, noise, beams.data(), model);
         }
-        model.step();
+        if (model.step() < kSettledError * noise)
+            return;
     }
 }
 

@@ -18,16 +18,15 @@ constexpr int kGap = 10000;
 constexpr int kMostUnknowns = 768;
 /// The band is chosen under one s for all widths: that of a band this share of the widest.
 constexpr int kUsualShare = 2;
-/// In symbols, as the normal matrix is. It stays far above that matrix's rounding.
+/// In symbols, as the normal matrices are. It stays far above their rounding.
 constexpr double kLeastRidge = 1.0 / 64;
 /// An SNR of -20 dB, for probes that show no power beyond their noise.
 constexpr float kLeastSnr = 0.01f;
 
-/// In the coordinates L^H c, the probes give the log-likelihood a curvature of 1. Known data would
-/// raise it to 25, so a step of that inverse never overshoots, and none need be longer than 1.
-constexpr double kShortestStep = double(kPeriodLength - kPeriodData) / kPeriodLength;
-/// Unknown data tells about a sixth as much as known data, at the SNRs where the codes give out.
-constexpr double kFirstStep = 0.2;
+/// Steps are measured in those that would suit known data. The pilots alone would take this many.
+constexpr double kLongestStep = double(kPeriodLength) / (kPeriodLength - kPeriodData);
+/// Unknown data tells about a fifth as much as known data, at the SNRs where the codes give out.
+constexpr double kUsualStep = 5;
 
 /// The sum of a conj(b).
 cf correlate(const cf* a, const cf* b, int count)
@@ -54,6 +53,7 @@ void DopplerModel::prepare(const FramePlan& plan)
     d_most_lines = std::min(int(2 * kMostDoppler * d_period) + 2, kMostUnknowns / d_rank);
     d_widest.lines = 0;
     d_chosen.lines = 0;
+    d_complete.lines = 0;
 
     d_table.resize((2 * d_most_lines + 1) * count);
     for (int j = 0; j < count; j++) {
@@ -77,16 +77,32 @@ void DopplerModel::prepare(const FramePlan& plan)
                 d_blocks[(d * d_rank + k) * d_rank + l] =
                     correlate(d_scratch.data(), line(d), count);
         }
+
+    // Under every scheme, the data's a has uncorrelated entries of about unit power.
+    std::vector<cd> sums(d_most_lines);
+    for (int j = kSegments; j < count; j++) {
+        const cd turn = phasor(-(plan.period_start(j) + (kPeriodData - 1) / 2.0) / d_period);
+        cd value = kPeriodData;
+        for (cd& sum : sums) {
+            sum += value;
+            value *= turn;
+        }
+    }
+    d_complete_blocks = d_blocks;
+    for (int d = 0; d < d_most_lines; d++)
+        for (int k = 0; k < d_rank; k++)
+            d_complete_blocks[(d * d_rank + k) * d_rank + k] += cf(sums[d]);
 }
 
-void DopplerModel::update(Factor& factor, int lines, double ridge) const
+void DopplerModel::update(Factor& factor, const std::vector<cf>& blocks, int lines,
+                          double ridge) const
 {
     // The leading rows of a factor serve a narrower band too.
     if (factor.lines >= lines && factor.ridge == ridge)
         return;
     factor.lines = lines;
     factor.ridge = ridge;
-    factor.fit.factor_toeplitz(d_blocks.data(), d_rank, lines, ridge);
+    factor.fit.factor_toeplitz(blocks.data(), d_rank, lines, ridge);
 }
 
 std::vector<cd> DopplerModel::project(const FramePlan& plan, const cf* means, int first, int lines)
@@ -121,7 +137,8 @@ double DopplerModel::ridge_for(const FramePlan& plan, const cf* means, float noi
 double DopplerModel::choose_band(const FramePlan& plan, const cf* means, float noise)
 {
     prepare(plan);
-    update(d_widest, d_most_lines, ridge_for(plan, means, noise, d_most_lines / kUsualShare));
+    update(d_widest, d_blocks, d_most_lines,
+           ridge_for(plan, means, noise, d_most_lines / kUsualShare));
     const auto sides = project(plan, means, -d_most_lines, 2 * d_most_lines);
 
     // Moving a band leaves its normal matrix as it is, so one factor serves every first line.
@@ -151,20 +168,14 @@ double DopplerModel::choose_band(const FramePlan& plan, const cf* means, float n
 void DopplerModel::fit(const FramePlan& plan, const cf* means, float noise)
 {
     prepare(plan);
-    update(d_chosen, d_lines, ridge_for(plan, means, noise, d_lines));
-    d_from_probes = project(plan, means, d_first, d_lines);
-    d_chosen.fit.whiten(d_from_probes.data(), d_from_probes.size());
-    d_whitened = d_from_probes;
-    solve();
-    d_pull.assign(d_whitened.size(), 0);
-    d_last_slope.clear();
-}
-
-void DopplerModel::solve()
-{
-    std::vector<cd> solution = d_whitened;
+    update(d_chosen, d_blocks, d_lines, ridge_for(plan, means, noise, d_lines));
+    std::vector<cd> solution = project(plan, means, d_first, d_lines);
+    d_chosen.fit.whiten(solution.data(), solution.size());
     d_chosen.fit.solve(solution.data(), solution.size());
-    d_coefficients.assign(solution.begin(), solution.end());
+    d_from_probes.assign(solution.begin(), solution.end());
+    d_coefficients = d_from_probes;
+    d_pull.assign(solution.size(), 0);
+    d_last_slope.clear();
 }
 
 template <class Visit>
@@ -245,17 +256,40 @@ void DopplerModel::pull(double t, const cf* gradient)
     });
 }
 
-void DopplerModel::step()
+std::vector<cd> DopplerModel::slope_at_probes() const
 {
-    // In z = L^H c the probes' log-likelihood is -|z - z_probes|^2 / noise.
-    const int size = d_whitened.size();
-    std::vector<cd> slope = std::exchange(d_pull, std::vector<cd>(size));
-    d_chosen.fit.whiten(slope.data(), size);
-    for (int i = 0; i < size; i++)
-        slope[i] -= d_whitened[i] - d_from_probes[i];
+    // b - A c, which is A (c_probes - c). A is Hermitian, and its blocks below the diagonal are
+    // kept.
+    const int size = d_lines * d_rank;
+    std::vector<cd> slope(size);
+    for (int row = 0; row < size; row++) {
+        const int top = row - row % d_rank;
+        const cd offset = d_from_probes[row] - d_coefficients[row];
+        slope[row] += d_chosen.ridge * offset;
+        for (int below = top; below < size; below++) {
+            const cd entry = d_blocks[(below - top) * d_rank + row - top];
+            slope[below] += entry * offset;
+            if (below >= top + d_rank)
+                slope[row] += std::conj(entry) * cd(d_from_probes[below] - d_coefficients[below]);
+        }
+    }
+    return slope;
+}
 
-    // Barzilai and Borwein's length: the inverse of the curvature that the last step met.
-    double length = kFirstStep;
+double DopplerModel::step()
+{
+    update(d_complete, d_complete_blocks, d_lines, d_chosen.ridge);
+    const int size = d_lines * d_rank;
+    std::vector<cd> slope = slope_at_probes();
+    for (int i = 0; i < size; i++)
+        slope[i] += std::exchange(d_pull[i], 0);
+    d_complete.fit.whiten(slope.data(), size);
+
+    // In these coordinates known data would give the log-likelihood a curvature of 1, so a length
+    // of 1 is the step of expectation-maximisation. That is safe, but slow where the data tells
+    // little. So later steps take Barzilai and Borwein's length: the inverse of the curvature that
+    // the step before met.
+    double length = 1;
     if (!d_last_slope.empty()) {
         double along = 0;
         double change = kSilence;
@@ -264,13 +298,18 @@ void DopplerModel::step()
             along += d_last_length * (std::conj(d_last_slope[i]) * drop).real();
             change += std::norm(drop);
         }
-        length = std::clamp(along / change, kShortestStep, 1.0);
+        length = std::clamp(along / change, 1.0, kLongestStep);
     }
-    for (int i = 0; i < size; i++)
-        d_whitened[i] += length * slope[i];
     d_last_slope = slope;
     d_last_length = length;
-    solve();
+
+    double distance = 0;
+    for (const cd& part : slope)
+        distance += std::norm(kUsualStep * part);
+    d_complete.fit.solve(slope.data(), size);
+    for (int i = 0; i < size; i++)
+        d_coefficients[i] += cf(length * slope[i]);
+    return distance / d_symbols;
 }
 
 } // namespace gr::sbfcast::dsp::single_carrier

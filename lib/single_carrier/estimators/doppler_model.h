@@ -45,8 +45,9 @@ public:
     /// Evidence from beyond the probes moves c in steps. Before each, pull() is given all the parts
     /// of its gradient: the noise times d(log-likelihood) / d(conj g), about the symbol t.
     void pull(double t, const cf* gradient);
-    /// Moves c towards where that evidence and the probes are likeliest together.
-    void step();
+    /// Moves c towards where that evidence and the probes are likeliest together. Returns about
+    /// how far off it was, as a mean squared error of g.
+    double step();
 
 private:
     /// A factor of the normal equations, and what it was made for.
@@ -59,7 +60,7 @@ private:
     /// Tables the lines, and the normal matrix. Frames with the same probes share them.
     void prepare(const FramePlan& plan);
     /// Makes `factor` serve this many lines, unless it does.
-    void update(Factor& factor, int lines, double ridge) const;
+    void update(Factor& factor, const std::vector<cf>& blocks, int lines, double ridge) const;
     /// The right-hand sides b of the normal equations, for `lines` lines from `first` on.
     std::vector<cd> project(const FramePlan& plan, const cf* means, int first, int lines);
     double ridge_for(const FramePlan& plan, const cf* means, float noise, int lines) const;
@@ -68,8 +69,8 @@ private:
     /// Calls visit(index of the first entry of c_m, line m at symbol t) for the band's lines.
     template <class Visit>
     void each_line(double t, Visit visit) const;
-    /// Sets c from d_whitened.
-    void solve();
+    /// The probes' and the ridge's part of the gradient in c.
+    std::vector<cd> slope_at_probes() const;
 
     /// What prepare() has served.
     int d_rank = 0;
@@ -79,17 +80,19 @@ private:
     int d_most_lines = 0;
     std::vector<cf> d_table;
     /// The r x r block of the normal matrix for two lines depends only on how far apart they are.
+    /// The second matrix is what the first would be if the data were known too.
     std::vector<cf> d_blocks;
+    std::vector<cf> d_complete_blocks;
     std::vector<cf> d_scratch;
 
     Factor d_widest;
     Factor d_chosen;
+    Factor d_complete;
     int d_first = 0;
     int d_lines = 1;
-    /// c, a line at a time; L^H c; and what that is from the probes alone.
+    /// c, a line at a time, and what it is from the probes alone.
     std::vector<cf> d_coefficients;
-    std::vector<cd> d_whitened;
-    std::vector<cd> d_from_probes;
+    std::vector<cf> d_from_probes;
 
     /// The sum of the pulls, the slope that the last step followed, and its length over that slope.
     std::vector<cd> d_pull;
