@@ -41,6 +41,13 @@ def folder(tmp_path, monkeypatch, capfd):
         ("tx --design d.json --input absent -o x", "check the path"),
         ("rx --input d.json -o sent.bin", "holds text"),
         ("rx --input x --channel 0 -o new/", "directory"),
+        (
+            "rx --input x --channel 0 --output-dir p.png --plot p.png",
+            "and --output-dir",
+        ),
+        ("rx --input - -o got --record p.png --plot p.png", "both --record and --plot"),
+        ("rx --input - --output-dir in --record in", "both --record and --output-dir"),
+        ("tx --antennas 1 --input . --repair 0 -o x", "which is an input"),
         ("channel h.npy --input x -o y --reference 1e200", "reference"),
         (f"{DEMO} .", "also an input"),
     ],
@@ -81,3 +88,20 @@ def test_a_negative_number_may_have_an_exponent(folder, capfd):
 def test_blocks_refuse_with_input_error(call):
     with pytest.raises(sbfcast.InputError):
         call(sbfcast.make_design(H, "beamforming"))
+
+
+def test_a_bad_shift_is_named_whichever_waveform_a_file_holds(folder, capfd):
+    assert main(f"{TX} -o wide --waveform ofdm".split()) == 0
+    assert main(["rx", "--input", "wide", "--channel", "0", "-o", "got", "--shift", "1e9"]) == 2
+    assert "--shift is" in capfd.readouterr().err
+
+
+def test_a_pipe_that_was_taken_for_the_other_waveform_can_be_replayed(folder, cli):
+    line = "tx --antennas 1 --input sent.bin --repair 0 --waveform ofdm -o air.cf32"
+    assert main(line.split()) == 0
+    line = "rx --input - --output-dir inbox --record kept"
+    with open("air.cf32", "rb") as samples:
+        cli(*line.split(), stdin=samples, status=1)
+    assert main(["rx", "--input", "kept", "--output-dir", "inbox", "--plot", "heard.png"]) == 0
+    assert Path("inbox/sent.bin").read_bytes() == Path("sent.bin").read_bytes()
+    assert Path("heard.png").exists()

@@ -19,6 +19,7 @@ from ..erasure.carousel import ENDLESS, checked_repair
 from ..erasure.folder import UNNAMED
 from ..erasure.stream import DELAY_SECONDS
 from ..errors import InputError
+from ..files.recording import files_named
 from ..files.streams import read_blocks
 
 log = logging.getLogger(__name__)
@@ -82,8 +83,9 @@ def check(args: argparse.Namespace) -> None:
         raise InputError("a live stream cannot wait for endless repair; give --repair a share")
     if args.repair_delay is not None and (args.repair is None or not is_udp(args.input)):
         raise InputError("--repair-delay is for a UDP input with --repair; leave it out")
+    # An older recording would be sent with the folder's other files.
+    older = args.output and any(map(os.path.exists, files_named(args.output)))
     for folder in filter(os.path.isdir, args.inputs):
-        older = args.output and Path(args.output).exists()
         if older and Path(args.output).resolve().is_relative_to(Path(folder).resolve()):
             raise InputError(f"{args.output} is in {folder}, which is an input; name another")
 

@@ -2,6 +2,7 @@
 """Checks on where a command writes, made before it does any work."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..errors import InputError
@@ -19,6 +20,13 @@ def refuse_overwriting(output: str | None, *inputs: str | None) -> None:
     files = [name for name in inputs if name and os.path.isfile(name)]
     if output and os.path.isfile(output) and any(os.path.samefile(output, name) for name in files):
         raise InputError(f"{output} is also an input; name another output")
+
+
+def refuse_sharing(name: str, flag: str, others: Mapping[str, str | Path | None]) -> None:
+    """Refuse an output that is also one of the `others`, which are by flag and may be absent."""
+    for other_flag, other in others.items():
+        if other is not None and Path(name).resolve() == Path(other).resolve():
+            raise InputError(f"{name} is both {flag} and {other_flag}; name another")
 
 
 def make_folder(folder: Path, flag: str) -> None:

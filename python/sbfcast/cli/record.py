@@ -5,7 +5,6 @@ import argparse
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,10 +36,10 @@ def check(args: argparse.Namespace) -> None:
     if args.record == "-":
         raise InputError("--record needs a file; name one such as run.sigmf-meta")
     paths.check_writable(args.record)
+    others = {"--output": args.output, "--output-dir": args.output_dir, "--plot": args.plot}
     for name in files_named(args.record):
         paths.refuse_overwriting(name, args.input, args.design)
-        if Path(name).resolve() == Path(args.output).resolve():
-            raise InputError(f"{name} is both --record and --output; name another")
+        paths.refuse_sharing(name, "--record", others)
 
 
 class _Tolerant:
@@ -69,9 +68,11 @@ def recording(args: argparse.Namespace, source: Source, top: Any) -> Iterator[No
         return
     if not source.live:
         raise InputError(f"{args.input} is a recording already; drop --record")
+    # The default is only a guess, and would mislead a replay if the waveform is the other one.
+    is_given = args.samples_per_symbol or args.symbol_rate
     stated = source.stated or {
         "sample_rate": args.rate,
-        "samples_per_symbol": source.samples_per_symbol,
+        "samples_per_symbol": source.samples_per_symbol if is_given else None,
     }
     files = ExitStack()
     writer = files.enter_context(

@@ -11,7 +11,6 @@ import numpy as np
 from .. import plots
 from ..blocks.observers import Spectrum, frame_log
 from ..blocks.recording import recording_sink
-from ..errors import InputError
 from . import paths
 from .sources import Source
 
@@ -35,8 +34,8 @@ def check(args: argparse.Namespace) -> None:
     plots.check_path(args.plot)
     paths.check_writable(args.plot)
     paths.refuse_overwriting(args.plot, args.input, args.design)
-    if Path(args.plot).resolve() == Path(args.output).resolve():
-        raise InputError(f"{args.plot} is both --plot and --output; name another")
+    others = {"--output": args.output, "--output-dir": args.output_dir}
+    paths.refuse_sharing(args.plot, "--plot", others)
 
 
 class Plot:

@@ -43,8 +43,10 @@ class RecordingTuner:
         self.shape = listener.shape
         self.waveform = waveforms.BY_SHAPE[self.shape].name
         self._rate = args.rate or recording.sample_rate
+        # The shift goes first: a fault in it is every waveform's, and so the one to name.
+        shift = self._given_shift()
         ratio = samples_per_symbol(args, self._rate, recording.samples_per_symbol, self.shape)
-        self.tuning = self._told = Tuning(ratio, self._given_shift())
+        self.tuning = self._told = Tuning(ratio, shift)
         self.others: list[Listener] = []  # for the other waveforms
         self._loudest = self._kept = 0
         self._latest: deque[np.ndarray] = deque()
