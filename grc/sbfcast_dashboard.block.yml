@@ -32,6 +32,11 @@ parameters:
   options: ['False', 'True']
   option_labels: [The clock, Simulated time]
   hide: ${ 'none' if simulated else 'part' }
+- id: walking
+  label: Walking Variable
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if walking is None else 'none' }
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -55,6 +60,7 @@ asserts:
 - ${ not isinstance(users, str) and len(set(users)) == len(users) }
 - ${ scheme is None or isinstance(scheme, str) }
 - ${ len(power_range) == 2 }
+- ${ walking is None or (len(users) > 0 and set(walking) <= set(users)) }
 - ${ power_db is None or power_range[0] <= power_db <= power_range[1] }
 
 templates:
@@ -69,6 +75,9 @@ templates:
     % if named(power_db):
         power_db=${power_db}, on_power=self.set_${power_db}, power_range=${power_range},
     % endif
+    % if named(walking):
+        walking=${walking}, on_walk=self.set_${walking},
+    % endif
     )
     self._${id}_win = self.${id}.widget()
     ${gui_hint() % ('self._%s_win' % id)}
@@ -76,9 +85,10 @@ templates:
   - set_sample_rate(${sample_rate})
   - set_scheme(${scheme})
   - set_power_db(${power_db})
+  - set_walking(${walking})
 
 documentation: |-
-  Shows each user's SNR and goodput, a constellation, a spectrum, the eigenvalues of W*, and the worst user's rate against the multicast capacity. With OFDM it also maps each user's SNR over frequency, before and after the design.
+  Shows each user's SNR and goodput, a constellation, a spectrum, the eigenvalues of W*, and the worst user's rate against the multicast capacity. With OFDM it also maps each user's SNR over frequency, before and after the design. Once a user moves, it shows how much of each channel the designer cannot predict.
 
   spectrum: any complex stream, such as one antenna's.
   status: from the SBF Designer. Users' SNRs and packet counts come with it, from any host, if each SBF Reporter has its receiver's frames port connected.
@@ -89,5 +99,7 @@ documentation: |-
   Goodput By: with Simulated time, the local users' samples are taken to come at Sample Rate, however fast the flowgraph runs.
 
   Scheme Variable, Power Variable: the id of a Variable or Parameter block. The dashboard then has a control that sets it, so that every block which uses it follows. Anything else, such as None, leaves that control out.
+
+  Walking Variable: likewise, for a list of the Local Users that walk, such as []. In a simulation, make the SBF Channel's Doppler depend on it.
 
 file_format: 1

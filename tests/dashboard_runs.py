@@ -14,8 +14,8 @@ import pytest
 from gnuradio import sbfcast
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.gui import app
-from gnuradio.sbfcast.gui.controls import PowerControl, SchemeSelector
-from gnuradio.sbfcast.gui.panels import UNKNOWN
+from gnuradio.sbfcast.gui.controls import PowerControl, SchemeSelector, WalkControl
+from gnuradio.sbfcast.gui.panels import BAD, UNKNOWN
 from PyQt5 import QtCore, QtTest, QtWidgets
 from window_tools import play, until
 
@@ -97,6 +97,24 @@ def wideband(graph, board):
     yield from until(lambda: "+0.0 dB" in view.maps.after.figure.text())
 
 
+def walk(graph, board):
+    view = board.widget()
+    control = view.findChild(WalkControl)
+    yield from until(lambda: np.isfinite(view.reading.staleness).sum() == 2, lambda: view.reading)
+    assert not view.staleness.isVisible()
+    control.user.setCurrentIndex(1)
+    control.button.click()
+    assert (control.button.text(), control.user.currentText()) == ("Stop", "user-01, walking")
+    yield from until(lambda: list(view.staleness.bars[BAD].opts["x"]) == [1], lambda: view.reading)
+    assert view.staleness.isVisible() and "1 moving" in view.summary.text()
+    assert view.reading.moving == ("user-01",) and view.reading.staleness[0] < 0.01
+    control.button.click()
+    yield from until(lambda: not view.reading.moving, lambda: view.reading)
+    board.set_walking(["user-01"])
+    yield from until(lambda: control.button.text() == "Stop")
+    assert not graph.channel.settings()["doppler"].any()
+
+
 def abuse(graph, board):
     """Wrong messages and arguments change nothing, and SIGTERM ends the program."""
     view = board.widget()
@@ -112,6 +130,8 @@ def abuse(graph, board):
         lambda: sbfcast.dashboard(1e6, "ab"),
         lambda: sbfcast.dashboard(1e6, scheme="best", on_scheme=print),
         lambda: sbfcast.dashboard(1e6, power_db=50, on_power=print),
+        lambda: sbfcast.dashboard(1e6, on_walk=print),
+        lambda: sbfcast.dashboard(1e6, ["a"], walking=["b"], on_walk=print),
     ):
         pytest.raises(sbfcast.InputError, wrong)
     os.kill(os.getpid(), signal.SIGTERM)

@@ -154,6 +154,10 @@ def test_ofdm_maps_the_gain_and_gives_the_goodput(environment):
     run(environment, "wideband", "--waveform", "ofdm", "--users", 3, "--power-db", 10)
 
 
+def test_a_user_is_set_walking_shown_stale_and_stopped(environment):
+    run(environment, "walk", "--antennas", 4, "--users", 2, "--power-db", 10)
+
+
 def test_wrong_input_is_survived_and_a_signal_ends_it(environment):
     run(environment, "abuse", "--users", 1, "--antennas", 1, "--power-db", 20)
 

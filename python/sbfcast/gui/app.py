@@ -13,6 +13,8 @@ from ..blocks.erasure import file_encoder
 from ..erasure.bundle import Bundle
 from ..errors import InputError
 from ..flowgraphs.demo import DemoGraph
+from ..flowgraphs.demo_clock import SYMBOL_RATES
+from ..motion.pacing import WALK_HERTZ
 from ..wideband import OFDM
 from .display import require_display
 
@@ -32,7 +34,7 @@ _LOAD = 6.4e6
 _FILE_SIZE = 0.6
 _POWER_REACH_DB = (-10, 20)
 # The wideband link is shown as it would run at this rate, though the simulation is far slower.
-_WIDEBAND_RATE = 20e6
+_WIDEBAND_RATE = SYMBOL_RATES[OFDM]
 
 
 def sample_rate_for(users: int) -> float:
@@ -55,11 +57,17 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
         refine=args.refine,
         codebook_size=args.codebook_size,
         rate_control=args.rate_control,
+        fixed_sounding=args.fixed_sounding,
         # The point is to watch the worst user, so the designer never gives up on it.
         min_snr_db=-100,
     )
     low, high = np.clip(np.add(args.power_db, _POWER_REACH_DB), -200, 200)
     is_wideband = args.waveform == OFDM
+    doppler = args.doppler or WALK_HERTZ / SYMBOL_RATES[args.waveform]
+
+    def set_walking(walking: list[str]) -> None:
+        graph.channel.set_doppler([doppler * (user in walking) for user in graph.users])
+
     board = dashboard(
         _WIDEBAND_RATE if is_wideband else sample_rate,
         graph.users,
@@ -69,6 +77,8 @@ def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
         on_power=graph.set_power_db,
         power_range=(low, high),
         simulated=is_wideband,
+        walking=graph.users[: args.moving] if args.doppler else (),
+        on_walk=set_walking,
     )
     noise = np.random.default_rng(args.seed).bytes
     if args.repair is None:

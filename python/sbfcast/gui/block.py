@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtWidgets
 from .. import inputs
 from ..errors import InputError
 from ..schemes import SCHEMES
-from .controls import PowerControl, SchemeSelector
+from .controls import PowerControl, SchemeSelector, WalkControl
 from .feed import Feed
 from .view import View
 
@@ -23,7 +23,8 @@ _SPECTRUM_SAMPLES = 4096
 class dashboard(gr.hier_block2):
     """Shows each user's SNR and goodput, a constellation, a spectrum, W* and the rate.
 
-    With OFDM it also maps each user's SNR over frequency, before and after the design.
+    With OFDM it also maps each user's SNR over frequency, before and after the design. Once a user
+    moves, it shows how much of each channel the designer cannot predict.
 
     Inputs: a complex stream for the spectrum; a designer's `status`; and for each of `users` its
     receiver's symbols, on `symbols0`, `symbols1` and so on, or on `symbols` if there is just one.
@@ -37,6 +38,8 @@ class dashboard(gr.hier_block2):
         power_db, on_power, power_range: likewise, for a power control.
         simulated: reckon the goodput of `users` by their samples, at `sample_rate`, and not by
             the clock. It is for a simulation that is slower or faster than real time.
+        walking, on_walk: with `on_walk`, a control sets one of `users` walking or stops it, and
+            calls it with the names of all who then walk. `walking` has those who do at first.
     """
 
     def __init__(
@@ -50,6 +53,8 @@ class dashboard(gr.hier_block2):
         on_power: Callable[[float], object] | None = None,
         power_range: tuple[float, float] = (-10.0, 20.0),
         simulated: bool = False,
+        walking: Sequence[str] = (),
+        on_walk: Callable[[list[str]], object] | None = None,
     ) -> None:
         if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):
             raise InputError("the dashboard needs Qt; make a QApplication, or choose QT GUI in GRC")
@@ -58,20 +63,25 @@ class dashboard(gr.hier_block2):
         inputs.number("the sample rate", sample_rate, 1, 1e12)
         stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "sbfcast_dashboard", stream, gr.io_signature(0, 0, 0))
-        self._selector = self._power = None
+        self._users = [str(user) for user in users]
+        self._selector = self._power = self._walk = None
         if on_scheme:
             self._selector = SchemeSelector(_checked_scheme(scheme), _guarded(on_scheme))
         if on_power:
             inputs.number("the dashboard's power in dB", power_db, *power_range)
             self._power = PowerControl(power_db, power_range, _guarded(on_power))
+        if on_walk:
+            if not users:
+                raise InputError("only a local user can be set walking; name some in `users`")
+            self._walk = WalkControl(self._users, self._checked(walking), _guarded(on_walk))
 
-        self._feed = Feed([str(user) for user in users], sample_rate if simulated else None)
+        self._feed = Feed(self._users, sample_rate if simulated else None)
         for port in self._feed.ports:
             self.message_port_register_hier_in(port)
             self.msg_connect(self, port, self._feed, port)
         probe = blocks.probe_signal_vc(_SPECTRUM_SAMPLES)
         self.connect(self, blocks.stream_to_vector(gr.sizeof_gr_complex, _SPECTRUM_SAMPLES), probe)
-        controls = [control for control in (self._selector, self._power) if control]
+        controls = [control for control in (self._selector, self._power, self._walk) if control]
         self._view = View(self._feed, probe.level, sample_rate, controls)
 
     def widget(self) -> View:
@@ -93,13 +103,22 @@ class dashboard(gr.hier_block2):
         """Move the power control, without calling `on_power`."""
         _show(self._power, inputs.decibels(power_db))
 
+    def set_walking(self, walking: Sequence[str]) -> None:
+        """Show who walks, without calling `on_walk`."""
+        _show(self._walk, self._checked(walking))
+
+    def _checked(self, walking: Sequence[str]) -> list[str]:
+        if isinstance(walking, str) or not set(map(str, walking)) <= set(self._users):
+            raise InputError(f"those who walk must be a list of the local users, not {walking!r}")
+        return [str(user) for user in walking]
+
 
 def _checked_scheme(scheme: str) -> str:
     inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
     return scheme
 
 
-def _show(widget: QtWidgets.QWidget | None, value: str | float) -> None:
+def _show(widget: QtWidgets.QWidget | None, value: str | float | list[str]) -> None:
     if widget:
         QtCore.QMetaObject.invokeMethod(widget, "show_value", QtCore.Q_ARG(type(value), value))
 

@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # PyQt5's stubs lack properties as keywords and unscoped enums, and mistype pyqtSlot.
 # mypy: disable-error-code="call-arg, call-overload, attr-defined, operator, misc"
-"""The dashboard's scheme selector and power control."""
+"""The dashboard's scheme selector, power control, and control of who walks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
@@ -99,3 +99,43 @@ class PowerControl(QtWidgets.QFrame):
     def _changed(self, power_db: float) -> None:
         self.show_value(power_db)
         self._on_change(power_db)
+
+
+class WalkControl(QtWidgets.QFrame):
+    """A list of the users, and a button that sets the one shown walking, or stops it."""
+
+    def __init__(
+        self,
+        users: Sequence[str],
+        walking: Sequence[str],
+        on_change: Callable[[list[str]], object],
+    ) -> None:
+        super().__init__(objectName="card")
+        self._users, self._on_change = list(users), on_change
+        self.user = QtWidgets.QComboBox()
+        self.user.addItems(users)
+        self.button = QtWidgets.QPushButton(objectName="action", checkable=True)
+        layout = QtWidgets.QHBoxLayout(self)
+        layout.addWidget(self.user, 1)
+        layout.addWidget(self.button)
+        self.show_value(list(walking))
+        self.user.currentIndexChanged.connect(self._show_button)
+        self.button.clicked.connect(self._clicked)
+
+    @QtCore.pyqtSlot(list)
+    def show_value(self, walking: list[str]) -> None:
+        self._walking = set(walking)
+        for index, user in enumerate(self._users):
+            self.user.setItemText(index, user + ", walking" * (user in self._walking))
+        self._show_button()
+
+    def _show_button(self) -> None:
+        walks = self._users[self.user.currentIndex()] in self._walking
+        self.button.setChecked(walks)
+        self.button.setText("Stop" if walks else "Walk")
+
+    def _clicked(self) -> None:
+        changed = self._walking ^ {self._users[self.user.currentIndex()]}
+        walking = [user for user in self._users if user in changed]
+        self.show_value(walking)
+        self._on_change(walking)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
+from ..motion.pacing import USELESS
 from ..plots import style
 from ..schemes import SCHEMES
 from .readings import HISTORY_SECONDS, WINDOW_SECONDS, Reading
@@ -175,7 +176,7 @@ class PacketPanel(UserBars):
 
     def __init__(self, simulated: bool) -> None:
         super().__init__("Goodput")
-        span = "in simulated time" if simulated else f"last {WINDOW_SECONDS:g} s"
+        span = "simulated" if simulated else f"last {WINDOW_SECONDS:g} s"
         self.note.setText(f"{span}   orange: losses")
         self.lost = self.add(pg.ScatterPlotItem(symbol="x", size=12, brush=BAD, pen=None))
         self.cover(0, 10)
@@ -214,6 +215,31 @@ class ProgressPanel(UserBars):
         ):
             x = np.flatnonzero(chosen & np.isfinite(reading.progress))
             self.bars[colour].setOpts(x=x, y0=0, height=100 * reading.progress[x])
+
+
+class StalenessPanel(UserBars):
+    """Shown from when a user first moves, so that the other plots do not jump to and fro."""
+
+    def __init__(self) -> None:
+        super().__init__("Not predicted, %")
+        self.note.setText("arrows: moving")
+        self.plot.setYRange(0, 108, padding=0.09)
+        self.plot.getAxis("left").setTickSpacing(50, 50)
+        self.movers = self.add(pg.ScatterPlotItem(symbol="t2", size=10, brush=INK, pen=None))
+        self._is_wanted = False
+
+    def draw(self, reading: Reading) -> None:
+        self._is_wanted |= bool(reading.moving)
+        self.setVisible(self._is_wanted)
+        if not self._is_wanted:
+            return
+        self._name(reading.users)
+        is_lost = reading.staleness > USELESS
+        for colour, chosen in ((GOOD, ~is_lost), (BAD, is_lost)):
+            x = np.flatnonzero(chosen & np.isfinite(reading.staleness))
+            self.bars[colour].setOpts(x=x, y0=0, height=100 * reading.staleness[x])
+        x = np.flatnonzero(np.isin(reading.users, reading.moving))
+        self.movers.setData(x, 100 * np.nan_to_num(reading.staleness[x]) + 9)
 
 
 class ConstellationPanel(Panel):

@@ -76,6 +76,11 @@ class Reading:
     """In sample rates. The two maps are users x frequencies."""
     snr_map_db: np.ndarray = field(default_factory=_nothing)
     open_loop_map_db: np.ndarray = field(default_factory=_nothing)
+    moving: tuple[str, ...] = ()
+    staleness: np.ndarray = field(default_factory=_nothing)
+    """The share of each user's channel power that the designer cannot predict."""
+    loop_delay: float | None = None
+    """In symbols."""
 
     @property
     def snr_db(self) -> np.ndarray:
@@ -148,6 +153,12 @@ def _slope(times: np.ndarray, totals: np.ndarray) -> float:
     """By least squares, which one late report hardly moves."""
     times = times - times.mean()
     return float(times @ (totals - totals[0]) / (times @ times)) if times.any() else math.nan
+
+
+def _for_each_user(status: Mapping[str, Any], key: str) -> np.ndarray:
+    """NaN if the designer is of a release that does not have this key."""
+    users = len(status["users"])
+    return np.array(status.get(key, [math.nan] * users), float).reshape(users)
 
 
 class _UserMeter:
@@ -256,9 +267,7 @@ class Monitor:
         fields = {
             "users": tuple(reports),
             "predicted_snr_db": columns[3],
-            "progress": np.array(status.get("progress", [math.nan] * len(users)), float).reshape(
-                len(users)
-            ),
+            "progress": _for_each_user(status, "progress"),
             "left_out": tuple(status["left_out"]),
             "scheme": scheme,
             "mode": status["modulation"] and f"{status['modulation']} {status['fec']}",
@@ -266,6 +275,9 @@ class Monitor:
             "eigenvalues": np.array(status["eigenvalues"], float),
             "wrong_waveform": int(dict(status.get("counts", {})).get("wrong_waveform", 0)),
             "frequencies": frequencies,
+            "moving": tuple(map(str, status.get("moving", ()))),
+            "staleness": _for_each_user(status, "staleness"),
+            "loop_delay": float(status.get("loop_delay") or 0) or None,
             **{name: np.array(status.get(name, ()), float).reshape(shape) for name in MAPS},
         }
         if scheme in SCHEMES:

@@ -27,6 +27,7 @@ _STYLE = f"""
         color: {INK}; background: none; border: 1px solid transparent; border-radius: 4px;
         padding: 5px 8px; text-align: left; outline: none;
     }}
+    #action {{ border-color: {FAINT}; font-weight: bold; min-width: 36px; text-align: center; }}
     QPushButton:hover {{ background: #eef1f4; }}
     QPushButton:checked {{ background: #d6e9f5; border-color: {GOOD}; }}
 """
@@ -56,12 +57,13 @@ class View(QtWidgets.QFrame):
         self.summary.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
         self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel(bool(feed.simulated_rate))
         self.maps = Maps(sample_rate)
-        self.progress = panels.ProgressPanel()
+        self.progress, self.staleness = panels.ProgressPanel(), panels.StalenessPanel()
+        self._bars = (self.snr, self.packets, self.progress, self.staleness)
         self.constellation = panels.ConstellationPanel()
         self.spectrum = panels.SpectrumPanel(sample_rate)
         self.eigenvalues, self.rate = panels.EigenvaluePanel(), panels.RatePanel()
         self._arrange(controls)
-        for bars in (self.snr, self.packets, self.progress):
+        for bars in self._bars:
             bars.clicked.connect(self._follow)
             if len(feed.users) > 1:
                 bars.setToolTip("Click a user to see its constellation, and again for the weakest")
@@ -92,6 +94,7 @@ class View(QtWidgets.QFrame):
         traffic = self._traffic
         traffic.addWidget(self.packets, 1)
         traffic.addWidget(self.progress, 1)
+        traffic.addWidget(self.staleness, 1)
         plots.addLayout(traffic, 4)
         plots.addLayout(bottom, 6)
         grid = QtWidgets.QGridLayout(self, spacing=10)
@@ -119,7 +122,7 @@ class View(QtWidgets.QFrame):
         self.summary.setText(_summary(reading))
         self.air.setText(_air(reading.air))
         self.air.setVisible(any(reading.air))
-        for panel in (self.snr, self.packets, self.progress, self.eigenvalues, self.rate):
+        for panel in (*self._bars, self.eigenvalues, self.rate):
             panel.draw(reading)
         if len(samples := self._samples()):
             self.spectrum.draw(np.array(samples))
@@ -157,4 +160,8 @@ def _summary(reading: Reading) -> str:
         parts.append(f"weakest: {reading.users[weakest]} at {snr_db:.1f} dB")
     if reading.left_out:
         parts.append(f"{len(reading.left_out)} left out of the design")
+    if reading.moving:
+        parts.append(f"{len(reading.moving)} moving")
+    if reading.moving and reading.loop_delay:
+        parts.append(f"loop delay: {reading.loop_delay / 1e3:.0f} ksym")
     return "   |   ".join(filter(None, parts))

@@ -31,6 +31,8 @@ AIR_TIMES = {
     SINGLE_CARRIER: AirTimes(19_280, 3_328, 100_000),
     OFDM: AirTimes(74_480, 7_280, 400_000),
 }
+# The Doppler of a walk, 1.4 m/s, at 2.4 GHz.
+WALK_HERTZ = 11.0
 # Frames between two soundings. The last stands for the transmitter's own interval.
 FRAMES = np.array([1, 2, 3, 4, 6])
 # A forecast with this share of error gains nothing over open loop (bench/motion_model.py).
