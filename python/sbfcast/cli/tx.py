@@ -3,6 +3,7 @@
 
 import argparse
 import logging
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,9 @@ from . import data_in, link, network, paths, radio_options, waveforms
 from .status import DATA_MISSING
 
 _FILE_BUFFER = 1 << 15  # samples
+# What the transmitter has made ahead keeps a new design off the air. GNU Radio's own least buffer,
+# of 8191 samples, still applies.
+_LOOP_BUFFER_SECONDS = 0.002
 
 log = logging.getLogger(__name__)
 
@@ -124,6 +128,10 @@ def _open_samples(
     args: argparse.Namespace, radio: dict[str, Any], tx: Any, opened: ExitStack
 ) -> Any:
     antennas = tx.output_signature().max_streams()
+    if args.design_endpoint:
+        ahead = min(math.ceil(_LOOP_BUFFER_SECONDS * args.rate), _FILE_BUFFER)
+        for port in range(antennas):
+            tx.set_min_output_buffer(port, ahead)
     if args.uhd is not None:
         from ..blocks.usrp import usrp_sink  # files need no gr-uhd
 
