@@ -12,6 +12,7 @@ Both meet the same fading. The goodput is the worst user's payload over the whol
 import argparse
 import logging
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio.sbfcast.cli.demo import DELAY_SPREAD, LOOP_DELAYS
@@ -32,6 +33,16 @@ WARM_UP_SOUNDINGS = 16
 QUEUED = 128
 
 
+class Run(NamedTuple):
+    """`bits` is the worst user's, for each symbol, and `sounding` a share of the air time."""
+
+    bits: float
+    sounding: float
+    statuses: list
+    snr_error_db: float
+    start: int
+
+
 def graph_for(args, seed, power_db, dopplers, **options):
     users = len(dopplers)
     if args.waveform == OFDM:
@@ -50,15 +61,18 @@ def graph_for(args, seed, power_db, dopplers, **options):
     )
 
 
-def play(graph, frames, warm_up=WARM_UP_SOUNDINGS):
-    """Sends so many full frames. Returns the designer's status at each, and the air time."""
+def play(graph, frames, warm_up=WARM_UP_SOUNDINGS, start=0):
+    """Sends so many full frames, after the warm-up and not before the symbol `start`.
+
+    Returns the designer's status at each, when they began, their air time and their soundings.
+    """
     statuses, marks = [], []
 
     def mark():
         marks.append((graph.clock.now, graph.transmitter.counts()["soundings"]))
 
     def script():
-        while graph.clock.answers < warm_up:
+        while graph.clock.answers < warm_up or graph.clock.now < start:
             graph.clock.send_frame(graph)
         mark()
         for _ in range(frames):
@@ -75,40 +89,56 @@ def play(graph, frames, warm_up=WARM_UP_SOUNDINGS):
 
     steps = script()
     run_to_end(graph, lambda: next(steps))
-    return statuses, *np.subtract(marks[1], marks[0])
+    return statuses, marks[0][0], *np.subtract(marks[1], marks[0])
 
 
-def goodput(args, seed, doppler, moving, mode=None, **options):
-    """The worst user's bits a symbol, the share of the air that sounding took, and the statuses."""
+def snr_error_db(graph, statuses):
+    """The most by which a user's mean predicted SNR differs from its mean measured one."""
+    predicted = 10 ** (np.array([status["snr_db"] for status in statuses]) / 10)
+    errors_db = 10 * np.log10(predicted.mean(axis=0)) - [each.read() for each in graph.meters]
+    return errors_db[np.abs(errors_db).argmax()]
+
+
+def goodput(args, seed, doppler, moving, mode=None, is_endless=False, start=0, **options):
     dopplers = [doppler * (user < moving) for user in range(args.users)]
     graph = graph_for(args, seed, args.power_db, dopplers, **options)
     if mode:
         graph.transmitter.set_modulation(mode.modulation)
         graph.transmitter.set_fec(mode.fec)
+    if is_endless:
+        # As if the users reported that they wait for a carousel. Any packet is then as good.
+        graph.designer._service._ledger.is_endless = lambda: True
     warm_up = 0 if mode else WARM_UP_SOUNDINGS
-    statuses, symbols, soundings = play(graph, args.frames, warm_up)
+    statuses, start, symbols, soundings = play(graph, args.frames, warm_up, start)
     packets = min(each.counts()["packets"] for each in graph.receivers)
     overhead = soundings * AIR_TIMES[args.waveform].sounding / symbols
-    return 8 * PACKET_BYTES * packets / symbols, overhead, statuses
+    error_db = np.nan if mode else snr_error_db(graph, statuses)
+    return Run(8 * PACKET_BYTES * packets / symbols, overhead, statuses, error_db, start)
 
 
 def safety(args):
-    print("doppler  moving  auto / open loop at equal sounding, by seed;  sounding %;  steered %")
+    print("doppler  moving  auto / open loop at equal sounding, by seed;  sounding %;  steered %;")
+    print("the largest error of a predicted SNR, in dB")
     for doppler in args.dopplers or DOPPLERS[args.waveform]:
         for moving in args.moving:
-            ratios, overheads, steered = [], [], []
+            ratios, overheads, steered, errors_db = [], [], [], []
             for seed in args.seeds:
                 case = {"seed": seed, "doppler": doppler, "moving": moving}
-                case["rate_control"] = args.rate_control
-                ours, overhead, statuses = goodput(args, **case)
-                theirs, their_overhead, _ = goodput(args, scheme="open-loop", **case)
+                case |= {"rate_control": args.rate_control or args.endless}
+                case |= {"is_endless": args.endless}
+                ours, overhead, statuses, error_db, _ = goodput(args, **case)
+                theirs, their_overhead, *_ = goodput(args, scheme="open-loop", **case)
+                errors_db.append(error_db)
                 ratios.append(ours / (1 - overhead) / (theirs / (1 - their_overhead) + 1e-9))
                 overheads.append((overhead, their_overhead))
                 steered += [status["scheme"] != "open-loop" for status in statuses]
             cells = " ".join(f"{ratio:6.3f}" for ratio in ratios)
             ours, theirs = 100 * np.mean(overheads, axis=0)
             rest = f"{ours:4.1f} / {theirs:4.1f}  {100 * np.mean(steered):4.0f}"
-            print(f"{doppler:7.2g} {moving:5}    {cells}   {rest}", flush=True)
+            print(
+                f"{doppler:7.2g} {moving:5}    {cells}   {rest} {max(errors_db, key=abs):6.2f}",
+                flush=True,
+            )
 
 
 def best_fixed_mode(args, case):
@@ -118,7 +148,7 @@ def best_fixed_mode(args, case):
     def at(place):
         if place not in tried and 0 <= place < len(MODES):
             options = {"mode": MODES[place], "sounding_interval": 0}
-            tried[place] = goodput(args, **case, **options)[0]
+            tried[place] = goodput(args, **case, **options).bits
         return tried.get(place, -1)
 
     place = sum(mode.steady_db < args.power_db - 3 for mode in MODES) - 1
@@ -128,15 +158,23 @@ def best_fixed_mode(args, case):
 
 
 def walk(args):
-    print("moving  seed  bit/symbol: auto  open loop, best fixed mode  ratio  sounding %  delay")
+    print("In bit/symbol, sounding included. Under a carousel, the rival is open loop at its best")
+    print("fixed mode with no sounding. Otherwise it is open loop under the same rate control.")
+    print("moving  seed    auto  open loop   ratio  sounding %  delay  stale %  SNR error dB")
     for doppler in args.dopplers or [11 / WIDEBAND_RATE]:
         for moving in args.moving:
             for seed in args.seeds:
                 case = {"seed": seed, "doppler": doppler, "moving": moving}
-                ours, overhead, statuses = goodput(args, rate_control=True, **case)
-                theirs = best_fixed_mode(args, case)
-                cells = f"{ours:17.3f} {theirs:20.3f} {ours / theirs:13.3f} {100 * overhead:8.1f}"
-                print(f"{moving:6} {seed:5} {cells} {statuses[-1]['loop_delay']:10.0f}", flush=True)
+                ours = goodput(args, rate_control=True, is_endless=args.endless, **case)
+                if args.endless:
+                    theirs = best_fixed_mode(args, case | {"start": ours.start})
+                else:
+                    theirs = goodput(args, rate_control=True, scheme="open-loop", **case).bits
+                stale = np.mean([status["staleness"][:moving] for status in ours.statuses])
+                cells = f"{ours.bits:7.3f} {theirs:10.3f} {ours.bits / theirs:7.3f}"
+                cells += f"{100 * ours.sounding:12.1f}{ours.statuses[-1]['loop_delay']:7.0f}"
+                cells += f"{100 * stale:9.1f}{ours.snr_error_db:14.2f}"
+                print(f"{moving:6} {seed:5} {cells}", flush=True)
 
 
 def still(args):
@@ -192,6 +230,7 @@ def main():
     add("--frames", type=int, default=200)
     add("--seeds", type=int, nargs="+", default=[0, 1, 2])
     add("--rate-control", action="store_true", help="for safety")
+    add("--endless", action="store_true", help="rate control as under an endless carousel")
     args = parser.parse_args()
     args.waveform = args.waveform or WAVEFORMS[args.table == "walk"]
     logging.getLogger("gnuradio.sbfcast").setLevel(logging.ERROR)

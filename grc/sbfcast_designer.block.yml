@@ -88,6 +88,20 @@ parameters:
   dtype: real
   default: '0.1'
   hide: part
+- id: moving_interval
+  label: While Users Move (s)
+  category: Users
+  dtype: real
+  default: '0.0'
+  hide: part
+- id: fixed_sounding
+  label: Sounding
+  category: Users
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Follows the motion, Fixed]
+  hide: ${ 'none' if fixed_sounding else 'part' }
 - id: expiry
   label: Expiry (s)
   category: Users
@@ -147,6 +161,7 @@ asserts:
 - ${ spacing is None or ('ofdm' in str(waveform) and 0 < spacing <= 1) }
 - ${ margin_db >= 0 }
 - ${ interval >= 0 }
+- ${ moving_interval >= 0 }
 - ${ expiry >= 1 }
 - ${ max_users >= 1 }
 - ${ design_endpoint == '' or design_endpoint.startswith(('tcp://', 'ipc://')) }
@@ -161,7 +176,8 @@ templates:
         report_endpoint=${report_endpoint}, keys=${keys}, min_snr_db=${min_snr_db},
         rate_control=${rate_control}, margin_db=${margin_db}, interval=${interval},
         expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size},
-        waveform=${waveform}, bands=${bands}, spacing=${spacing}, save_channels=${save_channels})
+        waveform=${waveform}, bands=${bands}, spacing=${spacing}, save_channels=${save_channels},
+        moving_interval=${moving_interval}, fixed_sounding=${fixed_sounding})
   callbacks:
   - set_channels(${channels})
   - set_scheme(${scheme})
@@ -182,12 +198,14 @@ documentation: |-
   Codebook Size: the number of pairs in sbf-alamouti-codebook, or None for the best for the receiver.
   Rate Control: also set the transmitter's modulation and code, with Margin to spare.
   Least SNR: the weakest reporting users are left out, and named, until the rest can have this.
+  Redesign Interval, While Users Move: the least time between two designs, in a still room and otherwise.
+  Sounding: whether to ask the transmitter to sound more often while that pays, and half as often while all is still.
   Expiry: a user that sends no report for this long is forgotten.
   Save Channels: a .npy file to which each reported channel is added, with its time and its user's name.
   Endpoints: where to bind. Leave one empty for no socket.
   Key Folder: made by "sbfcast keygen". Use one whenever an endpoint is not on loopback.
 
-  The status port carries a dict of users, snr_db, left_out, eigenvalues, rate_bits, capacity_bits, counts and more.
+  The status port carries a dict of users, snr_db, left_out, moving, staleness, loop_delay, eigenvalues, rate_bits, capacity_bits, counts and more.
 
   The sockets work with no port connected. Once one is, then like any message source this block runs until the flowgraph is stopped.
 

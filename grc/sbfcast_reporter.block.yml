@@ -40,7 +40,7 @@ templates:
 documentation: |-
   Averages a receiver's channel soundings, and reports the result to a designer over ZMQ after each one. The average shortens under fading, and restarts by itself after a jump such as a retune.
 
-  Connect the receiver's sounding port, and give the transmitter a sounding interval. The frames port adds the measured SNR and packet count to the designer's status. The progress port, from an SBF Erasure Decoder, adds how much of the file is here.
+  Connect the receiver's sounding port, and give the transmitter a sounding interval. Connect the frames port too: from it the designer learns the loop's delay, the losses and the measured SNR. The progress port, from an SBF Erasure Decoder, adds how much of the file is here.
 
   Endpoint: the designer's report endpoint.
   User Name: unique in the group; up to 64 letters, digits or _.:@/-. If empty, it is made from host and process.

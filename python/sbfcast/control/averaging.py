@@ -17,8 +17,9 @@ _UNPREDICTABLE = 4.0
 _FALSE_RESTARTS = 1e-4
 # The OFDM receiver smooths its estimate, so up to this many neighbours share one error.
 _CORRELATED_FREQUENCIES = 13
-# A step of the level is told from noise at this many standard deviations.
-_STEP_DEVIATIONS = 3
+# A step of the level is told from noise at this many standard deviations. A false one would put a
+# single sounding's error into the whole average.
+_STEP_DEVIATIONS = 4
 
 
 class ChannelAverage:

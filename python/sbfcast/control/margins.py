@@ -26,8 +26,8 @@ _PATIENCE, _RELIEF_DB = 64, 0.05
 class Offsets:
     """Where some loss is planned for: an offset grows while its user loses more than that."""
 
-    def __init__(self, most_db: float) -> None:
-        self._most_db = most_db
+    def __init__(self, most_db: float, step_db: float = _STEP_DB) -> None:
+        self._most_db, self._step_db = most_db, step_db
         self._offsets_db: dict[str, float] = {}
         self._predicted: dict[str, float] = {}
 
@@ -42,7 +42,7 @@ class Offsets:
     def _offset_db(self, user: str, losses: Mapping[str, float]) -> float:
         offset_db = self._offsets_db.get(user, 0.0)
         if user in losses and user in self._predicted:
-            offset_db = _FADE * offset_db + _STEP_DB * (losses[user] - self._predicted[user])
+            offset_db = _FADE * offset_db + self._step_db * (losses[user] - self._predicted[user])
         return min(max(offset_db, 0.0), self._most_db)
 
 

@@ -85,12 +85,15 @@ class Observer:
             self._gap = self._time_since_last(wave) or self._gap
             self._record(wave)
 
-        # A design goes on the air after the delay, and stays until the next one comes.
-        delay = self.delay or self._hold
+        # A design goes on the air after the delay, and stays until the next one comes. The delay
+        # counts from the start of a sounding, which gives the channel at its middle.
+        times = AIR_TIMES[reports[0].waveform]
+        delay = max((self.delay or self._hold) - times.sounding / 2, 0)
         horizon = delay + self._hold / 2
-        if fresh:
+        # With one antenna h has no direction, and a fade cannot be told from a change of level.
+        if fresh and len(reports[0].channel) > 1:
             rows = self._rows_of(list(fresh.values()))
-            self._tracker.learn(rows, horizon, AIR_TIMES[reports[0].waveform].usual_interval)
+            self._tracker.learn(rows, horizon, times.usual_interval)
             self._overdue += self._hold
             self._overdue[rows] = 0
 

@@ -7,7 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..design import Design, make_design
+from ..motion.candidates import open_loop
 from ..schemes import OPEN_LOOP
+from ..wideband import OFDM
 from .admission import admit, admit_moving
 from .goodput import GoodputControl
 from .group import Group
@@ -98,10 +100,14 @@ class Planner:
         self._pursuit = self._pursuit or Pursuit(settings.waveform)
         served = admit_moving(forecast, settings.min_snr_db, ~self._served(group))
         self.left_out = frozenset(np.array(group.users)[~served].tolist())
+        # A moving user's last report may be all zero, which no solver takes.
+        heard = served & group.channels.reshape(len(served), -1).any(axis=1)
+        if not heard.any():
+            return
         if settings.scheme == "auto":
             designs = self._pursuit.candidates(forecast.of_users(served), settings)
         else:
-            designs = [self._chosen_scheme(group, served, settings, is_new)]
+            designs = [self._chosen_scheme(group, heard, settings, is_new)]
         self.design, self.mode = self._pursuit.choose(
             designs, group, served, settings, self.is_endless
         )
@@ -112,17 +118,16 @@ class Planner:
     def _chosen_scheme(
         self, group: Group, served: np.ndarray, settings: Settings, is_new: bool
     ) -> Design:
-        held = self.design if self._fits(group) and not is_new else None
         if settings.scheme == OPEN_LOOP:
-            if held and held.scheme == OPEN_LOOP:
-                return held
-        elif settings.scheme != self._warned_of:
+            return open_loop(group.antennas, settings.waveform == OFDM, settings.seed)
+        if settings.scheme != self._warned_of:
             self._warned_of = settings.scheme
             logger.warning(
                 "users are moving, and %s trusts their forecasts, so it may do worse than open "
                 "loop; the scheme auto falls back by itself",
                 settings.scheme,
             )
+        held = self.design if self._fits(group) and not is_new else None
         return self._make(group, served, settings, held)
 
     def _make(

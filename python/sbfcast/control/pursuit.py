@@ -39,6 +39,8 @@ _LEAD_DB = 2.0
 # Only a new design shows the loop's delay, so open loop takes a new seed after so many rounds.
 _ROUNDS_A_SEED = 8
 _ROUNDS_A_PACE = 4
+# One report's loss is mostly the luck of the fades, and must not change the mode by itself.
+_OFFSET_STEP_DB = 0.3
 # The code's waterfall, as a variance of the SNR over its mean squared.
 _WATERFALL = (WIDTH_DB * np.log(10) / 10) ** 2
 
@@ -51,10 +53,22 @@ def arrivals(view: Outlook, modes: Sequence[Mode], offsets_db: np.ndarray | floa
     return share_above(spare_db, spread + _WATERFALL)
 
 
+def _lasting_worst(shares: np.ndarray, weights: np.ndarray, moving: np.ndarray) -> np.ndarray:
+    """The share that limits the group in the long run. The last axis of `shares` is the users.
+
+    Moving users take turns in the fades, so their weighted mean counts. A still user's lot stays.
+    """
+    worst_still = shares[..., ~moving].min(axis=-1, initial=1.0)
+    if not moving.any():
+        return np.asarray(worst_still)
+    of_movers = np.average(shares[..., moving], axis=-1, weights=weights[moving])
+    return np.asarray(np.minimum(worst_still, of_movers))
+
+
 def _best_modes(shares: np.ndarray, modes: Sequence[Mode], loss_cost: float) -> np.ndarray:
-    """For each design. Where nothing is expected to arrive, the first is best: the slowest."""
+    """From designs x modes. Where nothing is expected to arrive, the first is best: the slowest."""
     bits = np.array([mode.bits for mode in modes])
-    return np.asarray((bits * shares.min(axis=2) ** loss_cost).round(6).argmax(axis=1))
+    return np.asarray((bits * shares**loss_cost).round(6).argmax(axis=1))
 
 
 class Pursuit:
@@ -63,7 +77,7 @@ class Pursuit:
     def __init__(self, waveform: str) -> None:
         self.pacing = Pacing(waveform)
         self._candidates = Candidates()
-        self._offsets = Offsets(MOST_MARGIN_DB)
+        self._offsets = Offsets(MOST_MARGIN_DB, _OFFSET_STEP_DB)
         self._arrived: dict[str, float] = {}
         self._heard_mode = mode_named("qpsk", "ctc-1/3")
         self._rounds = 0
@@ -97,9 +111,11 @@ class Pursuit:
         own_db = self._margins_db(users, group.losses(), settings, is_endless)
         shares = arrivals(view, modes, offsets_db - own_db)
 
-        each, places = np.arange(len(designs)), _best_modes(shares, modes, loss_cost)
+        weights = self._weights(users)
+        places = _best_modes(_lasting_worst(shares, weights, forecast.moving), modes, loss_cost)
+        each = np.arange(len(designs))
         shares = shares[each, places]
-        goodputs = [modes[place].bits for place in places] * (shares @ self._weights(users))
+        goodputs = [modes[place].bits for place in places] * (shares @ weights)
         low_db = view.low_db(_OUTAGE).min(axis=1) + offsets_db[each, places, 0]
         best = int((goodputs / (goodputs.max() + 1e-9) + _WORTH_OF_DB * low_db).argmax())
 
@@ -164,9 +180,9 @@ class Pursuit:
         lead_db = 0.0 if settings.scheme == OPEN_LOOP else _LEAD_DB
         known = Outlook(blind.mean_db + lead_db, blind.fading_loss_db, blind.spread * 0)
         view = Outlook(*map(np.concatenate, zip(blind, known, strict=True)))
-        shares = arrivals(view, modes, 0.0)
+        shares = arrivals(view, modes, 0.0).min(axis=2)
         places = _best_modes(shares, modes, loss_cost)
-        without, perfect = [modes[at].bits * shares[i, at].min() for i, at in enumerate(places)]
+        without, perfect = [modes[at].bits * shares[i, at] for i, at in enumerate(places)]
         worth = min(perfect / (without + 1e-9) - 1, 1.0)
         if settings.scheme == OPEN_LOOP and not settings.rate_control:
             worth = 0.0

@@ -2,7 +2,6 @@
 """Choosing modulation and code rate from the users' SNRs."""
 
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +27,8 @@ class Mode(NamedTuple):
     @property
     def bits(self) -> float:
         """Data bits in each symbol."""
-        return BITS_PER_SYMBOL[self.modulation] * float(Fraction(self.fec.partition("-")[2]))
+        numerator, denominator = self.fec.partition("-")[2].split("/")
+        return BITS_PER_SYMBOL[self.modulation] * int(numerator) / int(denominator)
 
 
 # Slowest first.

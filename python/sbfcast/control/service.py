@@ -13,6 +13,7 @@ from typing import Any
 from weakref import WeakSet
 
 from .. import inputs
+from ..design.kernels import single_threaded
 from ..errors import InputError
 from ..files.channel_log import ChannelLog
 from ..motion.candidates import open_loop
@@ -293,7 +294,7 @@ class DesignService:
                 given, simulated = self._given, self._simulated
                 reports = [] if given else self._table.reports()
             tick_at = now + TICK_SECONDS
-            with self._planning:
+            with self._planning, single_threaded():
                 if self._server is not server:
                     return
                 group = self._observer.observe(reports, new) if reports else given

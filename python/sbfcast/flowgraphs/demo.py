@@ -27,6 +27,7 @@ from ..blocks.resampler import SAMPLES_PER_SYMBOL
 from ..control.endpoints import allow_open_files
 from ..control.prediction import Channels, mean_snr_db, subcarrier_gain_db
 from ..design import open_loop_design
+from ..schemes import STREAM_PAYLOAD
 from ..wideband import OFDM, SINGLE_CARRIER, Response
 from ..wideband.paths import Paths
 from ..wideband.response import even_grid
@@ -34,9 +35,8 @@ from .demo_clock import Clock
 
 # Low enough that no scheme is backed off for its peaks, so all send the same power.
 AMPLITUDE = 0.1
-# Fills two codewords exactly, as the transmitter does with a byte stream.
-PACKET_BYTES = 230
-# After every second frame, in symbols. With OFDM a sample counts as a symbol.
+PACKET_BYTES = STREAM_PAYLOAD
+# In symbols: after every third frame, or second with OFDM, whose samples count as symbols.
 SOUNDING_INTERVALS = {SINGLE_CARRIER: 40_000, OFDM: 140_000}
 LAB: dict[str, Any] = {"preset": "lab", "chain_phase_deg": "-180..180"}
 _FREE_PORT = "tcp://127.0.0.1:*"
@@ -126,6 +126,7 @@ class DemoGraph(gr.top_block):
             H, power_db, AMPLITUDE, seed, impairments=impairments, waveform=waveform
         )
         users, antennas = self.channel.matrix().shape
+        self._clock_rates = 1 + 1e-6 * self.channel.settings()["clock_ppm"]
         allow_open_files(9 * users)
         self.users = user_names(users)
         self.power_db = power_db
@@ -197,8 +198,7 @@ class DemoGraph(gr.top_block):
 
     def has_read(self, samples: int) -> bool:
         """Whether every receiver has read so many of the transmitter's samples."""
-        clocks = 1 + 1e-6 * self.channel.settings()["clock_ppm"]
-        read = min([each.nitems_read(0) for each in self.receivers] / clocks)
+        read = min([each.nitems_read(0) for each in self.receivers] / self._clock_rates)
         return bool(read >= samples - _HELD_SAMPLES)
 
     def set_power_db(self, power_db: float) -> None:

@@ -32,7 +32,7 @@ logger = logging.getLogger(__name__)
 SYMBOL_RATES = {SINGLE_CARRIER: 5e5, OFDM: 20e6}
 # Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
 PATIENCE_SECONDS = 60.0
-_POLL_SECONDS = 0.002
+_POLL_SECONDS = 0.004
 _STEP, _STEPPED = pmt.intern("step"), pmt.intern("stepped")
 
 

@@ -15,6 +15,7 @@ from ..design.band_problem import BandProblem, principal_columns
 from ..design.search import Stages, climb
 from ..theory.rates import squared
 from ..wideband import Response
+from ..wideband.skew import undoing_skew
 from .forecast import Forecast
 from .outlook import outlook
 
@@ -29,6 +30,8 @@ _STIRRING = 0.1
 # Indoors these come within 0.1 dB of a band for each subcarrier. A band's beam must also hold
 # for longer than a still design's, which finer ones would not.
 _BANDS = 13
+# A pair's second beam of less than this size is as good as absent. No blend's column is so weak.
+_SILENT_COLUMN = 0.02
 
 
 def open_loop(antennas: int, banded: bool, seed: int = 0) -> Design:
@@ -43,8 +46,9 @@ def _worth_steering_to(forecast: Forecast, isotropic: Design) -> Response:
     if not len(known.means):
         return known.means
     doubted = outlook([isotropic], known).low_db(_OUTAGE)[0]
-    trusted = outlook([isotropic], replace(known, errors=0 * known.errors)).effective_db[0]
-    scales = 10 ** ((doubted - trusted) / 20)
+    gains = squared(known.means.values).mean(axis=1)
+    trusted = np.expm1(np.log1p(gains).mean(axis=1))
+    scales = np.sqrt(10 ** (doubted / 10) / trusted)
     return Response(known.means.values * scales[:, None, None], known.means.frequencies)
 
 
@@ -53,6 +57,7 @@ class Candidates:
 
     def __init__(self) -> None:
         self._roots = np.zeros((0, 0, 0))
+        self._advances: tuple[int, ...] = ()
 
     def designs(
         self, forecast: Forecast, isotropic: Design, bands: int | None, limit: float | None
@@ -62,7 +67,10 @@ class Candidates:
         if not len(channels):
             return [isotropic]
         bands = (bands or _BANDS) if isotropic.banded else 1
-        problem = BandProblem(channels, bands, limit or 1.0)
+        if self._roots.shape[1] != channels.antennas:
+            self._advances = ()
+        self._advances = undoing_skew(channels, self._advances)
+        problem = BandProblem(channels.advanced(self._advances), bands, limit or 1.0)
         roots = principal_columns(self._covariance_roots(problem))
         pair = self._climb(problem, roots[:, :, :2])
 
@@ -76,8 +84,9 @@ class Candidates:
                 scheme=scheme,
                 factor=factors,
                 covariance=covariances,
-                rank=held.shape[2],
+                rank=int(np.linalg.matrix_rank(held, _SILENT_COLUMN).max()),
                 antenna_limit=limit,
+                advances=self._advances,
             )
 
         # The Hermitian root changes little from band to band, which keeps the symbols short.

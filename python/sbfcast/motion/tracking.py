@@ -204,7 +204,7 @@ class Tracker:
         predicted = _combined(weights * usable, movers["soundings"])
         newest = movers["soundings"][:, :1]
         missed = (shares * miss(predicted, newest)).sum(axis=1)
-        scored_horizon = np.minimum(horizon, far)
+        scored_horizon = np.maximum(np.minimum(horizon, far), 1)
 
         change = np.abs(np.log(scored_horizon / np.maximum(movers["scored_horizon"], 1)))
         is_new = (missed > _SURPRISE * movers["miss"]) | (change > np.log(_NEW_HORIZON))
@@ -216,7 +216,9 @@ class Tracker:
             ("predicted_power", (shares * _power(predicted)).sum(axis=1)),
             ("scored_horizon", scored_horizon),
         ):
-            movers[name] += (value - movers[name]) / movers["scored"]
+            # Not as a difference, which would cancel to zero after a far larger value.
+            share = 1 / movers["scored"]
+            movers[name] = (1 - share) * movers[name] + share * value
 
     def _values(self, tracks: np.ndarray) -> np.ndarray:
         """The independent values in one miss."""
