@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/body_reader.h"
 
+#include "beam/long_draws.h"
 #include "beam/weights.h"
 #include "fec/bits.h"
 #include "front_end/faults.h"
@@ -18,6 +19,12 @@ using Model = ChannelEstimator::Model;
 
 /// The windows are placed again if by the body's end they lie this many samples from their best.
 constexpr double kMostWalk = 1.5;
+
+/// A fit that uses up a share of the pilots also takes in part of the phase's error, and each round
+/// gives only the rest to the tracker. Above this share, as in a short frame with many bands, the
+/// usual two rounds leave enough to cost packets.
+constexpr float kScarcePilots = 0.06f;
+constexpr int kScarceRounds = 5;
 
 /// A symbol of which bursts leave the share k has an SNR of k / (1 - k) at best: here -5 dB.
 constexpr float kLeastKept = 0.25f;
@@ -56,22 +63,6 @@ std::vector<PilotPair> prefix_pairs(const cf* samples, Span span, const Acquisit
         for (int i = start + kRamp; start >= span.start && i < start + sizes.prefix; i++)
             pairs.emplace_back(samples[i] * turn, samples[i + sizes.fft_size]);
         elapsed += sizes.length();
-    }
-}
-
-/// The error in g reaches a symbol through a, so its noise is 1 + error |a|^2 / r, where the
-/// demapper takes 1 + error. Only a Bingham draw can be far longer than sqrt(r): along a weak
-/// column of F, by a hundred times. The false gain that it gets would make its LLRs sure and wrong.
-void distrust_long_draws(const cf* a, int rank, int symbols, bool pairs, float error, float* gains)
-{
-    const int run = pairs ? 2 : 1;
-    for (int first = 0; first < symbols; first += run) {
-        float energy = 0;
-        for (int k = 0; k < rank; k++)
-            for (int t = first; t < first + run; t++)
-                energy += std::norm(a[k * symbols + t]);
-        for (int t = first; t < first + run; t++)
-            gains[t] *= (1 + error) / (1 + error * energy / rank);
     }
 }
 
@@ -267,11 +258,16 @@ void BodyReader::estimate()
     // is held still at first, or it would spend its terms on the phase noise.
     const bool sounding = d_frame.header.sounding;
     fit(Model::still);
-    for (int round = 0; round < 2; round++) {
-        d_tracker.track(plan(), d_turned.data(), d_estimator.expected(), d_noise_map.pilots(),
-                        d_estimator.noise());
-        fit(sounding ? Model::unbiased : Model::moving);
-    }
+    const auto take_turns = [&](int rounds, Model model) {
+        for (int round = 0; round < rounds; round++) {
+            d_tracker.track(plan(), d_turned.data(), d_estimator.expected(), d_noise_map.pilots(),
+                            d_estimator.noise());
+            fit(model);
+        }
+    };
+    if (!sounding && d_estimator.error() > kScarcePilots)
+        take_turns(kScarceRounds, Model::still);
+    take_turns(2, sounding ? Model::unbiased : Model::moving);
 }
 
 void BodyReader::report(Frame& frame)
@@ -338,8 +334,8 @@ void BodyReader::equalise_grid()
         const float own = d_noise_map.subcarriers()[u];
         for (int t = 0; t < symbols; t++)
             gains[t] *= own * trust[t];
-        if (law.draw() == Draw::bingham)
-            distrust_long_draws(a.data(), rank, symbols, pairs, d_estimator.error(), gains);
+        distrust_long_draws(law, header.frame, u * symbols, symbols, d_estimator.error() / rank,
+                            gains);
     }
 }
 

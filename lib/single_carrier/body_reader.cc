@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "single_carrier/body_reader.h"
 
+#include "beam/long_draws.h"
 #include "beam/weights.h"
 #include "fec/bits.h"
 #include "front_end/local_noise.h"
@@ -357,6 +358,7 @@ void BodyReader::combine_periods(const Law& law, uint32_t frame, int first, int 
     cf estimates[kHeldPeriods * kPeriodLength];
     float gains[kHeldPeriods * kPeriodLength];
     d_gains.resize((last - first) * kPeriodData);
+    const float variance = d_estimator.variance(d_plan);
     for (int period = first; period < last; period += kHeldPeriods) {
         const int count = std::min(kHeldPeriods, last - period);
         const int index = period * kPeriodLength;
@@ -369,6 +371,7 @@ void BodyReader::combine_periods(const Law& law, uint32_t frame, int first, int 
             d_estimator.channel(start + length / 2.0, g);
         combine(law, g, frame, index, received() + start, length, estimates, gains,
                 is_fast ? slope : nullptr);
+        distrust_long_draws(law, frame, index, length, variance, gains);
         for (int p = 0; p < count; p++) {
             const int to = (period + p - first) * kPeriodData;
             std::copy_n(estimates + p * kPeriodLength, kPeriodData, symbols + to);
