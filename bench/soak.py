@@ -25,8 +25,8 @@ from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.response import even_grid
 from soak_audit import REASONS, UNEXPLAINED, Audit, numbered
 
-# From the second tenth of the run to the last: the first is warm-up.
-GROWTH_LIMIT_MB = 2.0
+# Over the second half of the run. The first is warm-up, in which each scheme has its turns.
+GROWTH_LIMIT_MB = 1.25
 USERS = ANTENNAS = 4
 POWER_DB = 20
 DELAY_SPREAD = 1.6  # samples
@@ -45,8 +45,10 @@ REPORTED = even_grid(52)
 
 
 def resident_mb():
+    """Without the pages of files, which the kernel may drop at any time and so hide a leak."""
     with open("/proc/self/statm") as file:
-        return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+        _, resident, of_files, *_ = map(int, file.read().split())
+    return (resident - of_files) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def heap_mb():
@@ -159,7 +161,7 @@ def watch_memory(soak, minutes):
         )
     header = ("minute", "resident MB", "heap MB", "Python blocks", "files")
     header += ("reports", "malformed", "expired", "designs", "packets")
-    growth = float(rows[-1][1]) - float(rows[1][1])
+    growth = float(rows[-1][1]) - float(rows[4][1])
     print(table(header, rows), f"\n\ngrowth after warm-up: {growth:.1f} MB")
     return growth <= GROWTH_LIMIT_MB
 

@@ -17,6 +17,7 @@ from gnuradio.sbfcast.blocks.lifetime import kept_block
 from gnuradio.sbfcast.control.prediction import effective_snr_db, mean_snr_db, subcarrier_gain_db
 from gnuradio.sbfcast.control.rate_control import MODES, spare_db
 from gnuradio.sbfcast.design import open_loop_design
+from gnuradio.sbfcast.design.codebook import estimation_loss_db
 from gnuradio.sbfcast.erasure.packets import STREAM_HEADER
 from gnuradio.sbfcast.wideband import OFDM
 
@@ -25,7 +26,7 @@ from gnuradio.sbfcast.wideband import OFDM
 # wrong one that is likelier than the true. The real link needs a little more SNR than that one.
 FLOOR_DB = 2.0
 # No frame is longer, in samples.
-LONGEST_FRAME = 70_000
+LONGEST_FRAME = 80_000
 # A change of power falls up to this many samples after the channel's count of them.
 CHANNEL_BUFFER = 8192
 # The designer makes at most ten a second, and a frame is judged within seconds.
@@ -195,6 +196,8 @@ class Audit:
         power_db = truth.power_db + subcarrier_gain_db(self._graph.waveform)
         mean_db = mean_snr_db(design, truth.channels, power_db)[user]
         loss_db = mean_db - effective_snr_db(design, truth.channels, power_db)[user]
+        # As rate control does, allow for the receiver's estimate of g.
+        mean_db -= design.bands * estimation_loss_db(design.factor.shape[-1] / 2)
         return spare_db(_MODES[sent["modulation"], sent["fec"]], mean_db, loss_db)
 
     def _judge_frame(self, frame):
