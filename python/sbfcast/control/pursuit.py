@@ -31,9 +31,9 @@ LOSS_COST = 8.0
 # The rounds over which a user's arrivals are averaged, the shortfall that multiplies its weight
 # by e, and the share of the weight that all have equally.
 _MEMORY, _SHORTFALL, _EQUAL_SHARE = 32, 0.02, 0.1
-# Between designs that lose nothing, each dB that the worst user keeps nine times in ten is worth
-# this share of the goodput.
-_WORTH_OF_DB, _OUTAGE = 0.002, 0.1
+# Between designs that lose nothing, each dB that the worst user keeps in all but one codeword of
+# a thousand is worth this share of the goodput. SNR to spare is good only against such fades.
+_WORTH_OF_DB, _OUTAGE = 0.002, 1e-3
 # What a design from perfect knowledge gives its worst user, over the weakest mean in open loop.
 _LEAD_DB = 2.0
 # Only a new design shows the loop's delay, so open loop takes a new seed after so many rounds.
