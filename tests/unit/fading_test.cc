@@ -208,6 +208,11 @@ TEST(ChannelEstimator, IsOutrunByFadingAndNeverByNoise)
         const TestFrame still(rank, kFullPeriods, random);
         for (int trial = 0; trial < 40; trial++)
             ASSERT_FALSE(is_outrun(still, trial % 2 ? 1 : 0.001f)) << rank;
+        // At 0 dB, where the codes give out, fading over many entries is hardest to tell from
+        // noise.
+        for (int trial = 0; trial < 8; trial++)
+            EXPECT_TRUE(is_outrun(FadingFrame(rank, kFullPeriods, -kDoppler, kDoppler, random), 1))
+                << rank;
         for (const double doppler : {5e-5, kDoppler})
             EXPECT_TRUE(is_outrun(FadingFrame(rank, kFullPeriods, -doppler, doppler, random), 0.1f))
                 << rank << " at " << doppler;

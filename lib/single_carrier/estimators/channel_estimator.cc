@@ -25,8 +25,9 @@ constexpr int kUnwindChunk = 128;
 /// A short frame still has a few.
 constexpr int kWindowPeriods = 48;
 constexpr int kLeastWindows = 4;
-/// The faults of a radio may raise a probe's error to this many times the preamble's noise.
-constexpr float kMostFaults = 2;
+/// The faults of a radio may raise a probe's error over the preamble's noise by as much again, and
+/// by this share of the signal: -13 dB. More than either is put down to fading.
+constexpr float kFaultShare = 0.05f;
 /// In the first round phase noise widens the band. In the second it is gone.
 constexpr int kFastRounds = 2;
 
@@ -155,7 +156,11 @@ void ChannelEstimator::fit_band(const FramePlan& plan, float noise)
 
 bool ChannelEstimator::is_outrun(const FramePlan& plan, float noise) const
 {
-    const float chance = std::clamp(d_misfit, noise, kMostFaults * noise);
+    float power = 0;
+    for (const cf& value : d_expected)
+        power += std::norm(value) / d_expected.size();
+    const float chance =
+        std::min(std::max(d_misfit, noise), noise + std::min(noise, kFaultShare * power));
     if (d_max_terms > 2 && d_last_term > chance * beyond_chance(d_rank))
         return true;
 
