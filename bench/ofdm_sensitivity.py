@@ -77,6 +77,7 @@ def drawn_cases(seed: int = 0) -> list[Case]:
         Case("8 bands, codebook, K = 4", design(CODEBOOK, 4, 8), room),
         Case("8 bands, codebook, K = 4, Doppler", design(CODEBOOK, 4, 8), room, DOPPLER),
         Case("8 bands, codebook, K = 8", design(CODEBOOK, 8, 8), room),
+        Case("8 bands, codebook, K = 8, Doppler", design(CODEBOOK, 8, 8), room, DOPPLER),
         Case("open loop", open_loop, room),
         Case("open loop, skew", open_loop, skewed(room)),
         Case("open loop, Doppler", open_loop, room, DOPPLER),
