@@ -36,7 +36,7 @@ static const std::vector<int64_t>& targets()
 
 static std::string name_of(int64_t target)
 {
-    if (target == targets().back())
+    if (target == HWY_SCALAR || target == HWY_EMU128)
         return "portable";
     std::string name = hwy::TargetName(target);
     std::transform(name.begin(), name.end(), name.begin(), ::tolower);
