@@ -154,26 +154,33 @@ void orthogonalise(Row* a, int r)
     normalise(p, r, r / 2.f);
     normalise(q, r - 1, r / 2.f);
     to_cartesian(a, 2 * r - 1);
-    Row c = {}, rest;
-    for (int k = 1; k < r; k++)
-        for (int i = 0; i < kTile; i++) {
-            c.re[i] += p[k].re[i] * q[k - 1].re[i] + p[k].im[i] * q[k - 1].im[i];
-            c.im[i] += p[k].re[i] * q[k - 1].im[i] - p[k].im[i] * q[k - 1].re[i];
+    // Each draw stays in registers from c to its last row.
+    const hn::CappedTag<float, 16> d;
+    const auto at = [&](const float* part) HWY_ATTR { return hn::Load(d, part); };
+    for (size_t i = 0; i < kTile; i += hn::Lanes(d)) {
+        // c = sum over k > 0 of conj(p_k) q_(k-1)
+        auto c_re = hn::Zero(d);
+        auto c_im = hn::Zero(d);
+        for (int k = 1; k < r; k++) {
+            const auto p_re = at(p[k].re + i), p_im = at(p[k].im + i);
+            const auto q_re = at(q[k - 1].re + i), q_im = at(q[k - 1].im + i);
+            c_re = hn::MulAdd(p_im, q_im, hn::MulAdd(p_re, q_re, c_re));
+            c_im = hn::NegMulAdd(p_im, q_re, hn::MulAdd(p_re, q_im, c_im));
         }
-    for (int i = 0; i < kTile; i++) {
-        const float size = std::sqrt(p[0].re[i] * p[0].re[i] + p[0].im[i] * p[0].im[i]);
-        const float both = 1 / (norm * size * (norm + size));
-        rest.re[i] = c.re[i] * both * size, rest.im[i] = c.im[i] * both * size;
-        c.re[i] *= -both * (norm + size), c.im[i] *= -both * (norm + size);
-    }
-    for (int k = r - 1; k > 0; k--)
-        for (int i = 0; i < kTile; i++) {
-            q[k].re[i] = q[k - 1].re[i] - p[k].re[i] * rest.re[i] + p[k].im[i] * rest.im[i];
-            q[k].im[i] = q[k - 1].im[i] - p[k].re[i] * rest.im[i] - p[k].im[i] * rest.re[i];
-        }
-    for (int i = 0; i < kTile; i++) {
-        q[0].re[i] = p[0].re[i] * c.re[i] - p[0].im[i] * c.im[i];
-        q[0].im[i] = p[0].re[i] * c.im[i] + p[0].im[i] * c.re[i];
+        // q_k = q_(k-1) - p_k c / (norm (norm + |p_0|)), and q_0 = -p_0 c / (norm |p_0|)
+        const auto p0_re = at(p[0].re + i), p0_im = at(p[0].im + i);
+        const auto size = hn::Sqrt(hn::MulAdd(p0_re, p0_re, hn::Mul(p0_im, p0_im)));
+        const auto sum = hn::Add(hn::Set(d, norm), size);
+        const auto both = hn::Div(hn::Set(d, 1 / norm), hn::Mul(size, sum));
+        const auto reflect = [&](int k, auto re, auto im, auto share) HWY_ATTR {
+            const auto p_re = hn::Mul(share, at(p[k].re + i));
+            const auto p_im = hn::Mul(share, at(p[k].im + i));
+            hn::Store(hn::MulAdd(p_im, c_im, hn::NegMulAdd(p_re, c_re, re)), d, q[k].re + i);
+            hn::Store(hn::NegMulAdd(p_im, c_re, hn::NegMulAdd(p_re, c_im, im)), d, q[k].im + i);
+        };
+        for (int k = r - 1; k > 0; k--)
+            reflect(k, at(q[k - 1].re + i), at(q[k - 1].im + i), hn::Mul(both, size));
+        reflect(0, hn::Zero(d), hn::Zero(d), hn::Mul(both, sum));
     }
 }
 
