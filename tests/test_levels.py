@@ -59,6 +59,17 @@ def test_a_step_of_the_level_does_not_restart_the_average():
     assert np.linalg.norm(mean) == pytest.approx(0.8 * np.linalg.norm(h), rel=0.01)
 
 
+@pytest.mark.parametrize("error", [0.02, 0.05])
+def test_one_soundings_error_of_scale_at_a_new_design_does_not_linger(error):
+    rng, average, h = np.random.default_rng(0), ChannelAverage(), channels(1, 4, 10)[0]
+    for count in range(40):
+        sounding = h * (1 + error * (count == 30)) + 0.03 * gaussian(rng, 4)
+        if count == 30:
+            average.follow_level(sounding, 1e-3)
+        mean, _ = average.update(sounding, 1e-3)
+    assert np.linalg.norm(mean) == pytest.approx(np.linalg.norm(h), rel=0.01)
+
+
 def modes_in_a_still_room(H, rounds=12, amplitude_db=-6.02):
     """The transmitter lowers its level for the design and the modulation, soundings included."""
     rng, observer, planner = np.random.default_rng(0), Observer(), Planner()

@@ -17,9 +17,15 @@ _UNPREDICTABLE = 4.0
 _FALSE_RESTARTS = 1e-4
 # The OFDM receiver smooths its estimate, so up to this many neighbours share one error.
 _CORRELATED_FREQUENCIES = 13
-# A step of the level is told from noise at this many standard deviations. A false one would put a
-# single sounding's error into the whole average.
-_STEP_DEVIATIONS = 4
+# A step of the level is told from noise at this many standard deviations.
+_STEP_DEVIATIONS = 3
+# A sounding is scaled by its own estimate of the noise, from some 3000 values. That puts this
+# relative error on its amplitude, at any SNR.
+_SCALE_ERROR = 0.01
+
+
+def _rms(channels: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(np.mean(np.abs(channels) ** 2, axis=(-2, -1))))
 
 
 class ChannelAverage:
@@ -34,6 +40,8 @@ class ChannelAverage:
         self.restarts = 0
         self._means = np.zeros((len(_MEMORIES), 0, 0), complex)
         self._weights = self._noise = np.zeros(len(_MEMORIES))
+        # The soundings that the level rests on, while they are fewer than the longest average's.
+        self._since_step = 0
 
     def update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
         """Take an estimate of h and the error variance of each entry; return the average's.
@@ -50,10 +58,25 @@ class ChannelAverage:
         if held.size != estimate.size or not held.any():
             return
         independent = len(held) * max(held.shape[1] / _CORRELATED_FREQUENCIES, 1)
-        before, after = (np.sqrt(np.mean(np.abs(each) ** 2)) for each in (held, estimate))
-        deviation = np.sqrt((variance + self._noise[self._best]) / (2 * independent))
+        before, after = _rms(held), _rms(estimate.reshape(held.shape))
+        from_noise = (variance + self._noise[self._best]) / (2 * independent)
+        deviation = np.sqrt(from_noise + (_SCALE_ERROR * before) ** 2)
         if abs(after - before) > _STEP_DEVIATIONS * deviation:
             self._means *= after / before
+            self._since_step = 1
+
+    def _refine_level(self) -> None:
+        """After a step the level is the mean since then, or one sounding's error would linger.
+
+        With n soundings it moves 1 / n of the way to the newest, which is the first average.
+        """
+        if not 0 < self._since_step <= _MEMORIES[-1]:
+            return
+        sizes = np.maximum(_rms(self._means), 1e-30)
+        # An average has already moved 1 / memory of the way.
+        shares = np.maximum(1 / self._since_step - 1 / _MEMORIES, 0)
+        self._means *= (1 + shares * (sizes[0] / sizes - 1))[:, None, None]
+        self._since_step += 1
 
     def _update(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
         if estimate.shape != self._means.shape[1:]:
@@ -80,11 +103,13 @@ class ChannelAverage:
         self._weights = (1 - 1 / _MEMORIES) * self._weights + 1 / variance
         gains = 1 / (variance * self._weights)
         self._means += gains[:, None, None] * misses
+        self._refine_level()
         self._noise = (1 - gains) ** 2 * self._noise + gains**2 * variance
         self._best = int(np.argmin(self._scores)) if self._scores.min() < _UNPREDICTABLE else 0
         return self._means[self._best].copy(), float(self._noise[self._best])
 
     def _restart(self, estimate: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
+        self._since_step = 0
         self._means = np.tile(estimate, (len(_MEMORIES), 1, 1))
         self._weights = np.full(len(_MEMORIES), 1 / variance)
         self._noise = np.full(len(_MEMORIES), variance)
