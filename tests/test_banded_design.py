@@ -39,6 +39,14 @@ def ofdm(H, *arguments, **keywords):
     return make_design(H, *arguments, waveform="ofdm", **keywords)
 
 
+def test_open_loop_has_one_band_unless_more_are_asked_for():
+    H = room(6, 4, 26)
+    design = ofdm(H, "open-loop")
+    assert design.bands == 1 < ofdm(H).bands
+    assert design_from_dict(design_to_dict(design)).id == design.id
+    assert design.rate_bits == pytest.approx(user_rates(design, H).min())
+
+
 def worst_rate(H, factors, power_db):
     """Under an ideal code with covariance F F^H, where the bands share the subcarriers evenly."""
     each = np.repeat(factors, H.shape[2] // len(factors), axis=0)

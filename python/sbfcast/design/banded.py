@@ -203,6 +203,10 @@ class BandedCandidates:
         if scheme != OPEN_LOOP:
             together = LAWS[scheme].beams if scheme in SEARCHED else 1
             factors = band_weights.aligned(factors, together)
+        covariances = roots @ roots.conj().swapaxes(1, 2)
+        if scheme == OPEN_LOOP and self._bands is None:
+            # Its bands would be alike, and a receiver would still estimate each on its own.
+            factors, covariances = factors[:1], covariances.mean(axis=0, keepdims=True)
         # The design is a covariance too, and may be the better by the search's tolerance.
         capacity_bits = max(optima.capacity.rate_bits, rate_bits)
         bound_bits = max(optima.capacity.bound_bits, capacity_bits)
@@ -210,7 +214,7 @@ class BandedCandidates:
             scheme=scheme,
             seed=self._options.seed,
             factor=factors,
-            covariance=roots @ roots.conj().swapaxes(1, 2),
+            covariance=covariances,
             rank=min(roots.shape[1:]),
             rho_min=flat_gain(capacity_bits, power_db),
             power_db=power_db,
