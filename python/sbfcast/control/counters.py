@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Counting messages, and saying once why a kind of them is dropped."""
+"""Keeping the log short: a kind of dropped message is named once, and a crowd in part."""
 
 import logging
+from collections.abc import Sequence
 
 from .messages import MessageError
 
@@ -18,3 +19,9 @@ class Counters(dict[str, int]):
         self[error.kind] += 1
         if self[error.kind] == 1:
             logger.warning("dropped a %s: %s; more of this kind are only counted", what, error)
+
+
+def name_some(users: Sequence[str], most: int = 8) -> str:
+    """Names for a log line, which stays short however many there are."""
+    more = f" and {len(users) - most} more" if len(users) > most else ""
+    return ", ".join(users[:most]) + more

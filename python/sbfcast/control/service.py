@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..files.channel_log import ChannelLog
 from ..motion.candidates import open_loop
 from ..wideband import OFDM, Response
-from .counters import Counters
+from .counters import Counters, name_some
 from .delivery import Delivery, Ledger
 from .group import Group
 from .messages import (
@@ -33,7 +33,7 @@ from .observer import Observer
 from .planner import Planner
 from .server import Server
 from .settings import Settings
-from .status import describe, name_some
+from .status import describe
 from .users import UserTable
 
 logger = logging.getLogger(__name__)

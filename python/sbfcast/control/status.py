@@ -102,9 +102,3 @@ def _eigenvalues(design: Design) -> list[float]:
 
 def _or_nan(value: float | None) -> float:
     return math.nan if value is None else float(value)
-
-
-def name_some(users: Sequence[str], most: int = 8) -> str:
-    """Names for a log line, which stays short however many there are."""
-    more = f" and {len(users) - most} more" if len(users) > most else ""
-    return ", ".join(users[:most]) + more
