@@ -9,6 +9,7 @@ receiver lowers it, and would then explain itself.
 from bisect import bisect_left, bisect_right
 from collections import Counter, deque
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pmt
@@ -34,11 +35,13 @@ KEPT_DESIGNS = 256
 
 BELOW = "packets: true SNR below the mode's threshold"
 NEAR = f"packets: true SNR within {FLOOR_DB:g} dB above it"
+# The front end follows most steps, but takes a rise near a frame's end for a burst.
+STEPPED = "packets: a dip began or ended within the frame"
 TOO_FEW = "datagrams: fewer packets than the group has datagrams"
 # RFC 6330 allows this for 1 group in 100.
 NO_SPARE = "datagrams: just as many packets, which did not decode"
 UNEXPLAINED = "unexplained"
-REASONS = (BELOW, NEAR, TOO_FEW, NO_SPARE, UNEXPLAINED)
+REASONS = (BELOW, NEAR, STEPPED, TOO_FEW, NO_SPARE, UNEXPLAINED)
 
 _MODES = {(mode.modulation, mode.fec): mode for mode in MODES}
 
@@ -138,6 +141,8 @@ class Audit:
         self._open_loop = open_loop_design(graph.channel.matrix().shape[1])
         self._designs = {}
         self._truths = [Truth(0, graph.true_channels(), graph.power_db)]
+        self.frames = Counter()
+        """Those with packets, by whether a dip began or ended in them."""
         self.most_spare_db = -np.inf
         """The most that a user had above the threshold in a frame where it lost a packet."""
 
@@ -181,11 +186,10 @@ class Audit:
         for old in list(self._designs)[:-KEPT_DESIGNS]:
             del self._designs[old]
 
-    def _truths_during(self, start, following):
+    def _truths_during(self, start, end):
         """From the last before the frame to the first after it. Older ones are dropped."""
         samples = [truth.sample for truth in self._truths]
         first = max(bisect_left(samples, start - CHANNEL_BUFFER) - 1, 0)
-        end = start + LONGEST_FRAME if following is None else number_in(following, "offset")
         during = self._truths[first : bisect_right(samples, end) + 1]
         del self._truths[:first]
         return during
@@ -203,7 +207,16 @@ class Audit:
     def _judge_frame(self, frame):
         witness = self._witness
         header, packets = witness.reports.pop(frame), witness.packets.pop(frame, {})
-        truths = self._truths_during(number_in(header, "offset"), witness.reports.get(frame + 1))
+        start, following = number_in(header, "offset"), witness.reports.get(frame + 1)
+        end = start + LONGEST_FRAME if following is None else number_in(following, "offset")
+        truths = self._truths_during(start, end)
+        stepped = any(
+            before.power_db != after.power_db
+            and start - CHANNEL_BUFFER <= after.sample
+            and before.sample <= end
+            for before, after in pairwise(truths)
+        )
+        self.frames[stepped] += bool(packets)
         for number, user in enumerate(self.users):
             report = user.reports.pop(frame, None)
             got = user.packets.pop(frame, {})
@@ -217,6 +230,9 @@ class Audit:
             self.most_spare_db = max(self.most_spare_db, spare)
             if spare < FLOOR_DB:
                 user.lost[BELOW if spare < 0 else NEAR] += lost
+                continue
+            if stepped:
+                user.lost[STEPPED] += lost
                 continue
             seen = "nothing"
             if report is not None:
