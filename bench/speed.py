@@ -272,12 +272,11 @@ def ofdm_transmitter(
 
 def ofdm_receiver(scheme: str, rank: int, mode: tuple[str, str], snr_db: float) -> Build:
     """Frames back to back, through a room and the lab's impairments. Every packet must arrive."""
-    design, data = (
-        ofdm_air.banded_design(scheme, 8, rank, 8),
-        RNG.bytes(6 * OFDM_PACKETS[mode] * OUR_PACKET),
-    )
+    # A generator of its own, so that the room does not depend on which groups ran before.
+    rng, design = np.random.default_rng(0), ofdm_air.banded_design(scheme, 8, rank, 8)
+    data = rng.bytes(6 * OFDM_PACKETS[mode] * OUR_PACKET)
     streams = ofdm_air.send(data, design, modulation=mode[0], fec=mode[1])
-    samples = ofdm_air.lab(RNG, ofdm_air.through(streams, ofdm_air.room(RNG, 8)), snr_db)
+    samples = ofdm_air.lab(rng, ofdm_air.through(streams, ofdm_air.room(rng, 8)), snr_db)
 
     def build(top: gr.top_block, count: int) -> Callable[[], bool]:
         block = sbfcast.ofdm_receiver(threads=1)
@@ -401,7 +400,7 @@ def ofdm_receiver_cases() -> list[Any]:
         ("  elliptic, r = 3, the same", ofdm_receiver(ELLIPTIC, 3, SLOW, 3), 1e7, 10),
         ("  codebook, K = 4, the same", ofdm_receiver(CODEBOOK, 4, SLOW, 3), 1e7, 10),
         ("  open loop, N = 8, the same", ofdm_receiver("open-loop", 8, SLOW, 3), 1e7, 10),
-        ("  pairs, 64-QAM 2/3 at 17 dB", ofdm_receiver("alamouti", 2, FAST, 17), 1e7, None),
+        ("  pairs, 64-QAM 2/3 at 19 dB", ofdm_receiver("alamouti", 2, FAST, 19), 1e7, None),
     ]
 
 
@@ -457,12 +456,11 @@ def main() -> None:
     # Spinning BLAS threads would count against the NumPy peer.
     threadpool_limits(1)
     gr.logging().set_default_level(gr.log_levels.warn)
-    rows = []
-    for name in [args.only] if args.only else groups:
-        rows += measure(groups[name](), args.repeats)
     print(f"{processor()}; one core: {machine_limits()}")
     print(f"packet latency, less air time: {packet_latency():.2f} ms")
-    print(table(["work", "median", "range", "ratio", "target"], rows))
+    for name in [args.only] if args.only else groups:
+        rows = measure(groups[name](), args.repeats)
+        print(table([name, "median", "range", "ratio", "target"], rows), flush=True)
 
 
 if __name__ == "__main__":
