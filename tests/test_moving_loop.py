@@ -63,6 +63,7 @@ def test_auto_falls_back_to_open_loop_and_comes_back():
     frames = loop.frames(45)
     assert schemes(frames[21:]) == {"open-loop"}
     assert len(frames[-1].status["moving"]) == 8 and min(frames[-1].status["staleness"]) > 0.9
+    assert frames[-1].status["capacity_bits"] >= frames[-1].status["rate_bits"] - 1e-6 > 0
     loop.room.set_dopplers([0] * 8, loop.now)
     last = loop.frames(45)[-1]
     assert last.design.scheme != "open-loop" and not last.status["moving"]

@@ -124,7 +124,7 @@ class Pursuit:
             self._pace(group, forecast, modes, loss_cost, settings)
         self._rounds += 1
         design = designs[best]
-        if settings.scheme == "auto" and design.scheme != OPEN_LOOP:
+        if settings.scheme in ("auto", OPEN_LOOP):
             design = _with_rates(design, view, best)
         return design, modes[places[best]] if settings.rate_control else None
 

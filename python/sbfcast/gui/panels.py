@@ -48,7 +48,7 @@ class Panel(QtWidgets.QFrame):
             axis.setPen(RULE)
             axis.setTextPen(FAINT)
             axis.setStyle(maxTickLevel=0, tickLength=3)
-        self.plot.getAxis("left").setWidth(36)
+        self.plot.getAxis("left").setWidth(44)
         # Or a low plot loses its end labels. setStyle knows this key only in newer versions.
         self.plot.getAxis("left").style["hideOverlappingLabels"] = False
         if x_label:
