@@ -67,6 +67,17 @@ def test_short_frames_with_narrow_bands_lose_nothing_to_phase_noise():
     assert receive(heard, ports=()).data == frames * data
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_phase_that_swings_once_in_a_short_frame_is_not_taken_for_the_channel(seed):
+    """With four columns, that swing is a slow ripple across each column's pilots."""
+    rng, data = np.random.default_rng(seed), air.payload(15 * air.PACKET_BYTES)
+    streams = send(data, None, 4, modulation="64qam", fec="ctc-3/4")
+    clean = ofdm_air.through(streams, ofdm_air.room(rng, 4))
+    symbols = np.arange(len(clean)) / 280
+    swung = clean * np.exp(0.5j * np.sin(2 * np.pi * symbols / 64 + seed))
+    assert receive(ofdm_air.lab(rng, swung, 23, linewidth=0), ports=()).data == data
+
+
 def test_long_bingham_draws_along_an_empty_column_cost_no_packet():
     factors = np.array([np.diag([1, 0j])] * 26)
     design = sbfcast.Design("sbf-bingham", 1, factors, factors, 2, 1.0, 0.0, 1.0, 1.0)

@@ -265,8 +265,10 @@ void BodyReader::estimate()
             fit(model);
         }
     };
-    if (!sounding && d_estimator.error() > kScarcePilots)
+    if (!sounding && d_estimator.error() > kScarcePilots) {
+        fit(Model::rough);
         take_turns(kScarceRounds, Model::still);
+    }
     take_turns(2, sounding ? Model::unbiased : Model::moving);
 }
 

@@ -47,6 +47,16 @@ void factorise(float* gram, int terms, int size)
     }
 }
 
+/// A subcarrier's pilots all have one place in the period, so the phase's walk over time shows as a
+/// ripple across the subcarriers. A fit with enough terms would take it for the channel, and hide
+/// it from the tracker. The paths lie mostly in the lowest third of the terms that they need.
+int degrees_across(const PilotPlan& plan, ChannelEstimator::Model model)
+{
+    if (model == ChannelEstimator::Model::rough)
+        return divide_up(plan.degrees_needed(), 3);
+    return model == ChannelEstimator::Model::still ? plan.degrees_needed() : PilotPlan::kAcross;
+}
+
 cf projection(const float* factor, int terms, int term)
 {
     const int size = terms + 2;
@@ -148,9 +158,7 @@ bool ChannelEstimator::grow(const PilotPlan& plan, Model model)
     const size_t kept = terms.size();
     const size_t most =
         std::min<size_t>(kMostShare * plan.size() / plan.cells().size(), kMostTerms);
-    // A subcarrier's pilots all have one place in the period, so with enough terms across a narrow
-    // band the first fit would take the phase's walk for the channel, and hide it from the tracker.
-    const int most_across = model == Model::still ? plan.degrees_needed() : PilotPlan::kAcross;
+    const int most_across = degrees_across(plan, model);
     const auto offer = [&](int across, int along) {
         const int most_along = model == Model::moving ? PilotPlan::kAlong : 1;
         if (across >= most_across || along >= most_along || terms.size() >= most ||

@@ -16,6 +16,8 @@ namespace gr::sbfcast::dsp::ofdm {
 class ChannelEstimator {
 public:
     enum class Model {
+        /// Like `still`, with few terms across: for pilots whose phase has not been tracked yet.
+        rough,
         /// Constant in time. It starts a body's list of terms afresh.
         still,
         /// Goes on from the last list.
