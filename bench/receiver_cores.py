@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr, sbfcast
 from gnuradio.sbfcast.cli.output import table
-from speed import processor, repeat
+from speed import processor
+from speed_graphs import repeat
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import air
