@@ -68,14 +68,16 @@ def test_short_frames_with_narrow_bands_lose_nothing_to_phase_noise():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_phase_that_swings_once_in_a_short_frame_is_not_taken_for_the_channel(seed):
+@pytest.mark.parametrize(("bands", "radians"), [(1, 0.5), (26, 0.8), (52, 0.2)])
+def test_a_phase_that_swings_once_in_a_short_frame_is_not_the_channel(bands, radians, seed):
     """With four columns, that swing is a slow ripple across each column's pilots."""
     rng, data = np.random.default_rng(seed), air.payload(15 * air.PACKET_BYTES)
-    streams = send(data, None, 4, modulation="64qam", fec="ctc-3/4")
+    design = banded_design("sbf-alamouti-elliptic", 4, 4, bands)
+    streams = send(data, design, modulation="64qam", fec="ctc-3/4")
     clean = ofdm_air.through(streams, ofdm_air.room(rng, 4))
     symbols = np.arange(len(clean)) / 280
-    swung = clean * np.exp(0.5j * np.sin(2 * np.pi * symbols / 64 + seed))
-    assert receive(ofdm_air.lab(rng, swung, 23, linewidth=0), ports=()).data == data
+    swung = clean * np.exp(1j * radians * np.sin(2 * np.pi * symbols / 64 + seed))
+    assert receive(ofdm_air.lab(rng, swung, 25, linewidth=0), ports=()).data == data
 
 
 def test_long_bingham_draws_along_an_empty_column_cost_no_packet():

@@ -22,9 +22,11 @@ constexpr double kMostWalk = 1.5;
 
 /// A fit that uses up a share of the pilots also takes in part of the phase's error, and each round
 /// gives only the rest to the tracker. Above this share, as in a short frame with many bands, the
-/// usual two rounds leave enough to cost packets.
+/// usual two rounds leave enough to cost packets. Rough fits take in the least, so most of the
+/// further rounds use those.
 constexpr float kScarcePilots = 0.06f;
-constexpr int kScarceRounds = 5;
+constexpr int kRoughRounds = 8;
+constexpr int kStillRounds = 3;
 
 /// A symbol of which bursts leave the share k has an SNR of k / (1 - k) at best: here -5 dB.
 constexpr float kLeastKept = 0.25f;
@@ -267,7 +269,8 @@ void BodyReader::estimate()
     };
     if (!sounding && d_estimator.error() > kScarcePilots) {
         fit(Model::rough);
-        take_turns(kScarceRounds, Model::still);
+        take_turns(kRoughRounds, Model::rough);
+        take_turns(kStillRounds, Model::still);
     }
     take_turns(2, sounding ? Model::unbiased : Model::moving);
 }
