@@ -9,6 +9,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -132,7 +133,11 @@ class _rewinder(kept_block):
         window = self._search.window
         self._passed = self._passed + 1 if hurry and self._passed < _MOST_PASSED else 0
         if self._within and not self._passed:
-            found = self._search.look(self.history.since(self._searched)[:window], self._within)
+            samples = self.history.since(self._searched)[:window]
+            # The search runs flowgraphs. A stop interrupts this block's thread, and the process
+            # would crash if that thread were starting one.
+            with ThreadPoolExecutor(1) as helper:
+                found = helper.submit(self._search.look, samples, self._within).result()
             if found and found.symbol_rates_from(self.tuning) > _NEAR:
                 self._found = found
                 return
