@@ -80,6 +80,16 @@ def test_a_phase_that_swings_once_in_a_short_frame_is_not_the_channel(bands, rad
     assert receive(ofdm_air.lab(rng, swung, 25, linewidth=0), ports=()).data == data
 
 
+def test_a_short_frames_clock_offset_is_not_taken_for_fading():
+    rng, data = np.random.default_rng(0), air.payload(8 * air.PACKET_BYTES)
+    design = banded_design("sbf-alamouti-gaussian", 4, 1, 26)
+    frame = ofdm_air.through(send(data, design, **FAST), ofdm_air.room(rng, 4))
+    # Each frame is the first that its receiver hears, so none knows the clock from before.
+    heard = [receive(ofdm_air.lab(rng, frame, 30, 0.01, 24)).reports()[0] for _ in range(20)]
+    found = np.array([report["clock_offset_ppm"] for report in heard])
+    assert np.abs(found - 24).max() < 1
+
+
 def test_long_bingham_draws_along_an_empty_column_cost_no_packet():
     factors = np.array([np.diag([1, 0j])] * 26)
     design = sbfcast.Design("sbf-bingham", 1, factors, factors, 2, 1.0, 0.0, 1.0, 1.0)

@@ -25,6 +25,9 @@ constexpr double kMostWalk = 1.5;
 /// usual two rounds leave enough to cost packets. Rough fits take in the least, so most of the
 /// further rounds use those.
 constexpr float kScarcePilots = 0.06f;
+/// Pilots are also scarce up to this many, which is half a full body. The search may then miss the
+/// whole clock offset, and a fit that moves would take that for fading.
+constexpr int kFewPilots = 1664;
 constexpr int kRoughRounds = 8;
 constexpr int kStillRounds = 3;
 
@@ -267,7 +270,7 @@ void BodyReader::estimate()
             fit(model);
         }
     };
-    if (!sounding && d_estimator.error() > kScarcePilots) {
+    if (!sounding && (d_estimator.error() > kScarcePilots || plan().size() <= kFewPilots)) {
         fit(Model::rough);
         take_turns(kRoughRounds, Model::rough);
         take_turns(kStillRounds, Model::still);
