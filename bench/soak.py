@@ -16,7 +16,7 @@ import time
 import numpy as np
 import pmt
 import zmq
-from gnuradio import gr, sbfcast
+from gnuradio import sbfcast
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.messages import Report, encode_report
 from gnuradio.sbfcast.flowgraphs.demo import LAB, PACKET_BYTES, DemoGraph
@@ -194,8 +194,6 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     logging.disable(logging.WARNING)
-    # By default GNU Radio keeps only 100 unread messages, and the audit would miss the others.
-    gr.prefs().set_long("DEFAULT", "max_messages", 100_000)
     passed = []
     for waveform in [args.waveform] if args.waveform else WAVEFORMS:
         print(waveform, flush=True)

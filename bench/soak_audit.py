@@ -61,18 +61,40 @@ def payload_of(pdu):
 
 
 class Tap(kept_block):
-    """Holds the messages of some ports until they are read. With no handlers, there is no race."""
+    """Holds the messages of some ports until they are read.
+
+    They cannot wait in the block's own queues: GNU Radio now and then drops one from a port that
+    has no handler.
+    """
 
     def __init__(self, graph, **sources):
         super().__init__("soak_tap")
+        self._held = {port: deque() for port in sources}
         for port, source in sources.items():
-            self.message_port_register_in(pmt.intern(port))
+            self._listen(port)
             graph.msg_connect(source, port, self, port)
 
+    def _listen(self, port):
+        def hold(message):
+            self._held[port].append(message)
+
+        # GNU Radio calls a handler by its name.
+        hold.__name__ = f"hold_{port}"
+        setattr(self, hold.__name__, hold)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), hold)
+
+    def flush(self):
+        """Once the flowgraph has ended, take what no handler was given."""
+        block = self.to_basic_block()
+        for port, held in self._held.items():
+            while block.nmsgs(pmt.intern(port)):
+                held.append(block.delete_head_nowait(pmt.intern(port)))
+
     def read(self, port):
-        block, port = self.to_basic_block(), pmt.intern(port)
-        for _ in range(block.nmsgs(port)):
-            yield block.delete_head_nowait(port)
+        held = self._held[port]
+        for _ in range(len(held)):
+            yield held.popleft()
 
 
 @dataclass(frozen=True)
@@ -88,7 +110,8 @@ class Listener:
     def __init__(self, graph, receiver, **more):
         self.tap = Tap(graph, frames=receiver, packets=receiver, repair=receiver, **more)
         self.reports = {}
-        self.latest = -1
+        self.latest = self._newest = -1
+        """The newest frame as of the update before, whose packets have surely come since."""
         self.packets = {}
         """By frame, then by sequence number."""
         self.groups = Counter()
@@ -97,10 +120,10 @@ class Listener:
         """Of those, the ones that are datagrams as they were sent."""
 
     def update(self):
-        # A frame's packets are published before its report, so they are read after it.
+        self.latest = self._newest
         for report in self.tap.read("frames"):
-            self.latest = number_in(report, "frame")
-            self.reports[self.latest] = report
+            self._newest = number_in(report, "frame")
+            self.reports[self._newest] = report
         for port in ("packets", "repair"):
             for pdu in self.tap.read(port):
                 frame, sequence = (number_in(pmt.car(pdu), name) for name in ("frame", "seq"))
@@ -157,9 +180,11 @@ class Audit:
         if not ended:
             self.observe()
         for listener in (*self.users, witness):
+            if ended:
+                listener.tap.flush()
             listener.update()
         self._keep_designs()
-        heard = np.inf if ended else min(user.latest for user in self.users)
+        heard = np.inf if ended else min(each.latest for each in (*self.users, witness))
         for frame in [frame for frame in witness.reports if frame < heard]:
             self._judge_frame(frame)
         while witness.sources:
