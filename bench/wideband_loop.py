@@ -69,7 +69,10 @@ def accuracy(args):
 
 
 def redesigns(args):
-    """Four users fade fast enough that nearly every sounding calls for a new design."""
+    """Four users fade fast enough that nearly every sounding calls for a new design.
+
+    The scheme is fixed, since `auto` would fall back to open loop and seldom change.
+    """
     graph = DemoGraph(
         draw_room(4, 4, args.delay_spread, 0),
         20,
@@ -77,6 +80,7 @@ def redesigns(args):
         sounding_interval=1,
         sample_rate=SAMPLE_RATE,
         waveform=OFDM,
+        scheme="alamouti",
         interval=0,
     )
     log, sent = blocks.message_debug(), 0
