@@ -15,26 +15,26 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-DIAGNOSIS = Path(__file__).parents[1] / "python" / "sbfcast" / "diagnosis.py"
+INSTALL_ERRORS = Path(__file__).parents[1] / "python" / "sbfcast" / "install_errors.py"
 TEST_MODULES = ("pytest", "pytest_timeout", "hypothesis", "mpmath", "cvxpy", "distributed")
 
 
 def describe(prefix: str) -> dict[str, Any]:
-    diagnosis = runpy.run_path(str(DIAGNOSIS))
+    checks = runpy.run_path(str(INSTALL_ERRORS))
     try:
-        with diagnosis["explaining_imports"]():
+        with checks["explaining_imports"]():
             import gnuradio.gr  # noqa: F401
             import numpy
-    except diagnosis["InstallError"] as error:
+    except checks["InstallError"] as error:
         sys.exit(str(error))
-    missing = diagnosis["missing_packages"]()
+    missing = checks["missing_packages"]()
     return {
         "numpy": numpy.__version__,
-        "pybind11": diagnosis["pybind11_abi"](diagnosis["gnuradio_extensions"]()[0]) or "",
+        "pybind11": checks["pybind11_abi"](checks["gnuradio_extensions"]()[0]) or "",
         "package_dir": package_dir(prefix),
         "missing": ", ".join(missing),
-        "advice": diagnosis["install_advice"](missing),
-        "missing_for_tests": ", ".join(m for m in TEST_MODULES if not diagnosis["installed"](m)),
+        "advice": checks["install_advice"](missing),
+        "missing_for_tests": ", ".join(m for m in TEST_MODULES if not checks["installed"](m)),
     }
 
 

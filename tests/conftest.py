@@ -6,7 +6,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["virtual_radio"]
+pytest_plugins = ["tests.support.virtual_radio"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")

@@ -8,7 +8,7 @@ without the GNU Radio runtime and the blocks start without the plotting stack.
 from importlib import import_module
 from typing import Any
 
-from .diagnosis import explaining_imports
+from .install_errors import explaining_imports
 
 __version__ = "0.1.0"
 

@@ -4,7 +4,7 @@
 import sys
 from pathlib import Path
 
-from .diagnosis import InstallError
+from .install_errors import InstallError
 
 
 def grc_blocks() -> Path:

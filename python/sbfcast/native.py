@@ -4,7 +4,7 @@
 from importlib import import_module
 from typing import Any
 
-from .diagnosis import explaining_imports
+from .install_errors import explaining_imports
 
 with explaining_imports():
     # The extension would import this itself, and report any failure as its own.

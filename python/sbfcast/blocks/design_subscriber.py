@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pmt
 
-from ..control.clients import DesignClient
-from ..control.delivery import Delivery
-from ..control.endpoints import DESIGN_ENDPOINT
-from ..control.messages import Announcement
+from ..control.state.file_progress import Delivery
+from ..control.wire.clients import DesignClient
+from ..control.wire.endpoints import DESIGN_ENDPOINT
+from ..control.wire.messages import Announcement
 from ..design import Design
 from .lifetime import kept_block
 from .messages import announcement_to_pmt, deliveries_to_pmt

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
-from ..control.messages import Announcement, MessageError
 from ..control.service import DesignService
 from ..control.settings import Settings
 from ..control.status import MAPS
+from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
+from ..control.wire.messages import Announcement, MessageError
 from ..design import Design
 from ..errors import InputError
 from ..wideband import OFDM, Response

@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 
 from .. import inputs
-from ..control.delivery import Delivery
+from ..control.state.file_progress import Delivery
 from ..erasure.bundle import Bundle
 from ..erasure.carousel import ENDLESS, Carousel
 from ..erasure.packets import PACKET_BYTES

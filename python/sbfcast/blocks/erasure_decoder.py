@@ -10,13 +10,13 @@ from typing import Any
 
 import pmt
 
-from ..control.delivery import Progress
-from ..diagnosis import InstallError
+from ..control.state.file_progress import Progress
 from ..erasure.assembly import Assembly
 from ..erasure.bundle import Received
 from ..erasure.folder import unpack
 from ..erasure.inbox import Inbox
 from ..errors import InputError
+from ..install_errors import InstallError
 from ..native import native
 from .arrays import Fallible
 from .erasure import BATCH, timed_block

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..control.delivery import Delivery
-from ..control.messages import Announcement
+from ..control.state.file_progress import Delivery
+from ..control.wire.messages import Announcement
 from ..design import Design
 from ..errors import InputError
 from ..files.design_file import load_design

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..control.averaging import ChannelAverage
-from ..control.clients import ReportClient
-from ..control.counters import Counters
-from ..control.delivery import Progress
-from ..control.endpoints import REPORT_ENDPOINT
-from ..control.messages import MessageError, Report, check_user
+from ..control.state.averaging import ChannelAverage
+from ..control.state.file_progress import Progress
+from ..control.wire.clients import ReportClient
+from ..control.wire.counters import Counters
+from ..control.wire.endpoints import REPORT_ENDPOINT
+from ..control.wire.messages import MessageError, Report, check_user
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES
 from ..wideband.response import EDGE, even_grid

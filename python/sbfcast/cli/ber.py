@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from .. import inputs
+from ..ber import checkpoint, report, workers
+from ..ber.sweep import Sweep
+from ..ber.tally import CONFIDENCE, Tally
 from ..errors import InputError
-from ..sim import checkpoint, report, workers
-from ..sim.sweep import Sweep
-from ..sim.tally import CONFIDENCE, Tally
 from . import ber_options, sweeps
 from .output import show, table
 

@@ -5,13 +5,13 @@ import argparse
 from typing import Any
 
 from .. import inputs
+from ..ber.sweep import CURVES, SISO_BOUND, Sweep
 from ..design.choice import MAX_DRAWS
 from ..design.codebook import checked_size
 from ..design.problem import checked_limit
 from ..errors import InputError
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS, MAX_SEED
-from ..sim.sweep import CURVES, SISO_BOUND, Sweep
 from ..wideband import OFDM
 from . import channel_options, design_options, ranges, sweeps, wideband_options
 

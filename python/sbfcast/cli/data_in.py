@@ -13,7 +13,7 @@ from typing import Any
 
 from ..blocks.data import byte_source, is_udp, udp_socket
 from ..blocks.erasure import file_encoder, stream_encoder
-from ..control.counters import name_some
+from ..control.wire.counters import name_some
 from ..erasure.bundle import Bundle
 from ..erasure.carousel import ENDLESS, checked_repair
 from ..erasure.folder import UNNAMED

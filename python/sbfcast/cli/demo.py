@@ -255,7 +255,7 @@ def _deliver(
             outputs = [stack.enter_context(replacing(path)) for path in outputs]
         stack.enter_context(private_stdout())
         # The table names the users, and a designer in this process is never out of reach.
-        for name, level in (("service", logging.WARNING), ("clients", logging.ERROR)):
+        for name, level in (("service", logging.WARNING), ("wire.clients", logging.ERROR)):
             chatty = logging.getLogger(f"gnuradio.sbfcast.control.{name}")
             stack.callback(chatty.setLevel, chatty.level)
             chatty.setLevel(level)

@@ -11,9 +11,9 @@ from dataclasses import fields
 from typing import Any
 
 from .. import inputs
-from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..control.service import DesignService
 from ..control.settings import Settings
+from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..errors import InputError
 from ..schemes import SCHEMES
 from ..wideband import OFDM

@@ -17,7 +17,7 @@ from importlib import import_module
 from io import StringIO
 from pathlib import Path
 
-from .. import __version__, diagnosis, locations
+from .. import __version__, install_errors, locations
 from ..errors import InputError
 from ..files.streams import private_stdout
 from .status import FAULT_FOUND
@@ -80,11 +80,13 @@ def _bindings() -> Finding:
 
 
 def _packages() -> Finding:
-    if missing := diagnosis.missing_packages():
-        return Finding(f"missing {', '.join(missing)}", "fault", diagnosis.install_advice(missing))
-    for module in diagnosis.REQUIRED:
+    if missing := install_errors.missing_packages():
+        return Finding(
+            f"missing {', '.join(missing)}", "fault", install_errors.install_advice(missing)
+        )
+    for module in install_errors.REQUIRED:
         import_module(module)
-    return Finding(", ".join(diagnosis.REQUIRED.values()))
+    return Finding(", ".join(install_errors.REQUIRED.values()))
 
 
 def _solver() -> Finding:
@@ -128,7 +130,7 @@ def _grc_path() -> Finding:
 
 def _windows() -> Finding:
     qt = ("PyQt5", "pyqtgraph")
-    lacking = [f"python3-{module.lower()}" for module in qt if not diagnosis.installed(module)]
+    lacking = [f"python3-{module.lower()}" for module in qt if not install_errors.installed(module)]
     try:
         import_module("gi").require_version("Gtk", "3.0")
     except (ImportError, ValueError):
@@ -152,7 +154,7 @@ def _uhd() -> Finding:
 
 
 def _radios(address: str | None) -> Finding:
-    if not diagnosis.installed("gnuradio.uhd"):
+    if not install_errors.installed("gnuradio.uhd"):
         status = "warning" if address is None else "fault"
         return Finding("no gr-uhd", status, "for USRPs, install a GNU Radio built with UHD")
     if address is None:
@@ -172,9 +174,9 @@ def _radios(address: str | None) -> Finding:
 def _attempt(check: Callable[[], Finding]) -> Finding:
     try:
         # NumPy prints a page of its own when an extension does not fit it.
-        with redirect_stderr(StringIO()), diagnosis.explaining_imports():
+        with redirect_stderr(StringIO()), install_errors.explaining_imports():
             return check()
-    except diagnosis.InstallError as error:
+    except install_errors.InstallError as error:
         return Finding("does not load", "fault", str(error))
     except Exception as error:  # whatever it is, the other checks are still wanted
         remedy = "install the part that this names again; docs/install.md has the steps"
@@ -224,7 +226,7 @@ def run(args: argparse.Namespace) -> int:
         "SIMD": _simd,
         "GRC path": _grc_path,
         "windows": _windows,
-        **({"UHD": _uhd} if diagnosis.installed("gnuradio.uhd") else {}),
+        **({"UHD": _uhd} if install_errors.installed("gnuradio.uhd") else {}),
         "radios": partial(_radios, args.radios),
     }
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")

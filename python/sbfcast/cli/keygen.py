@@ -4,7 +4,7 @@
 import argparse
 from pathlib import Path
 
-from ..control.keys import CLIENT_FILES, DESIGNER_FILES, generate_keys
+from ..control.wire.keys import CLIENT_FILES, DESIGNER_FILES, generate_keys
 from .output import show
 
 

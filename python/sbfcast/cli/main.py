@@ -14,8 +14,8 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..diagnosis import InstallError, explaining_imports
 from ..errors import InputError
+from ..install_errors import InstallError, explaining_imports
 from .status import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
 
 COMMANDS = {

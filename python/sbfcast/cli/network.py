@@ -11,13 +11,13 @@ from .. import inputs
 from ..blocks.messages import announcement_to_pmt, deliveries_to_pmt
 from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..blocks.reporter import reporter
-from ..control.clients import DesignClient
-from ..control.delivery import Delivery
-from ..control.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
-from ..control.messages import Announcement
+from ..control.policy.motion.pacing import AIR_TIMES
+from ..control.state.file_progress import Delivery
+from ..control.wire.clients import DesignClient
+from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
+from ..control.wire.messages import Announcement
 from ..errors import InputError
 from ..flowgraphs.running import has_port
-from ..motion.pacing import AIR_TIMES
 from ..wideband import OFDM, SINGLE_CARRIER
 
 SOUNDING_INTERVALS = {name: times.usual_interval for name, times in AIR_TIMES.items()}

@@ -11,7 +11,7 @@ from .. import wideband
 from ..blocks.link import receiver, transmitter
 from ..blocks.listener import Listener
 from ..blocks.ofdm import FFT_SIZE, PREFIX, ofdm_receiver, ofdm_transmitter
-from ..control.clients import DesignClient
+from ..control.wire.clients import DesignClient
 from ..design import Design
 from ..errors import InputError
 from ..search import tuning

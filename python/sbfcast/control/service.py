@@ -16,12 +16,17 @@ from .. import inputs
 from ..design.kernels import single_threaded
 from ..errors import InputError
 from ..files.channel_log import ChannelLog
-from ..motion.candidates import open_loop
 from ..wideband import OFDM, Response
-from .counters import Counters, name_some
-from .delivery import Delivery, Ledger
-from .group import Group
-from .messages import (
+from .policy.motion.candidates import open_loop
+from .policy.planner import Planner
+from .settings import Settings
+from .state.file_progress import Delivery, Ledger
+from .state.group import Group
+from .state.observer import Observer
+from .state.users import UserTable
+from .status import describe
+from .wire.counters import Counters, name_some
+from .wire.messages import (
     MAX_BANDED_DESIGN_BYTES,
     Announcement,
     Report,
@@ -29,12 +34,7 @@ from .messages import (
     encode_waveform,
     new_session,
 )
-from .observer import Observer
-from .planner import Planner
-from .server import Server
-from .settings import Settings
-from .status import describe
-from .users import UserTable
+from .wire.server import Server
 
 logger = logging.getLogger(__name__)
 

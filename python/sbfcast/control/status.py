@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..design import Design, open_loop_design
-from ..motion.outlook import outlook
-from .group import Group
-from .messages import Report
-from .planner import Planner
-from .prediction import effective_snr_db, mean_snr_db, snr_map_db
+from .policy.motion.outlook import outlook
+from .policy.planner import Planner
+from .policy.prediction import effective_snr_db, mean_snr_db, snr_map_db
 from .settings import Settings
+from .state.group import Group
+from .wire.messages import Report
 
 # Each is users x frequencies.
 MAPS = ("snr_map_db", "open_loop_map_db")

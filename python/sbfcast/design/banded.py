@@ -37,8 +37,8 @@ log = logging.getLogger(__name__)
 # the first of these that comes this close to the capacity, or else the last.
 BAND_COUNTS = (1, 2, 4, 8, 13, 26)
 CLOSE_DB = 0.06
-# Twice as many again cost the receiver 0.05 dB more (bench/ofdm_sensitivity.py), so they are taken
-# only where the last is this far from the capacity, as under long echoes.
+# Twice as many again cost the receiver 0.05 dB more (bench/link/ofdm_sensitivity.py), so they are
+# taken only where the last is this far from the capacity, as under long echoes.
 MOST_BANDS, FAR_DB = 52, 0.1
 # A warm design's capacity is followed from its own weights, in these few steps. It is a rate
 # that can be reached, and has no certificate.

@@ -2,7 +2,7 @@
 """Codebooks: K Alamouti pairs that are optimised together, and the choice of K.
 
 More pairs give a higher rate and a more even gain, but the receiver has to estimate 2K numbers.
-K is chosen by the SNR that is left after all three. bench/codebook.py measures each.
+K is chosen by the SNR that is left after all three. bench/figures/codebook.py measures each.
 """
 
 import copy
@@ -20,7 +20,7 @@ SIZES = (1, 2, 4, 8, 12, 16, 24, MAX_SIZE)
 # A full frame's known symbols (docs/air-format.md): the preamble's segments, and the pilots.
 SEGMENTS, SEGMENT_SYMBOLS, PILOTS = 16, 80, 720
 # The turbo code loses about this many times what an ideal one loses to a changing gain. It is the
-# middle of the fading costs in control/rate_control.py.
+# middle of the fading costs in control/policy/rate_control.py.
 FADING_COST = 1.8
 # How uneven a user's gain may be at a high SNR, for these numbers of users. Less is better on the
 # real link. These are about the least that keep 8 antennas within 0.035 bit of capacity on

@@ -23,7 +23,7 @@ from .problem import Problem
 from .search import WARM, Audience, search
 
 # `auto` skips the full search for fixed weights if a short one would lose even with this much
-# more power. bench/design_quality.py checks that this never changes the choice.
+# more power. bench/figures/design_quality.py checks that this never changes the choice.
 ROUGH_MARGIN_DB = 1.0
 # Where a pair can come near capacity, the short search finds it almost as well as the full one.
 # So its margin is twice its rival's gap to capacity, but at least this.

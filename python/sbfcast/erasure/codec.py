@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
-from ..diagnosis import explaining_imports
+from ..install_errors import explaining_imports
 
 # The package's packets open with the RFC's payload id: a block number, and 24 bits of symbol
 # number. Our symbol numbers have 16 bits.

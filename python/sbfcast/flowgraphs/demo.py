@@ -24,8 +24,8 @@ from ..blocks.link import receiver, transmitter
 from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..blocks.reporter import reporter
 from ..blocks.resampler import SAMPLES_PER_SYMBOL
-from ..control.endpoints import allow_open_files
-from ..control.prediction import Channels, mean_snr_db, subcarrier_gain_db
+from ..control.policy.prediction import Channels, mean_snr_db, subcarrier_gain_db
+from ..control.wire.endpoints import allow_open_files
 from ..design import open_loop_design
 from ..schemes import STREAM_PAYLOAD
 from ..wideband import OFDM, SINGLE_CARRIER, Response

@@ -18,7 +18,7 @@ import pmt
 
 from ..blocks.lifetime import kept_block
 from ..blocks.messages import announcement_to_pmt
-from ..control.messages import Announcement
+from ..control.wire.messages import Announcement
 from ..native import native
 from ..wideband import OFDM, SINGLE_CARRIER
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from ..control.prediction import (
+from ..control.policy.prediction import (
     Channels,
     as_response,
     effective_snr_db,

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ..control.policy.motion.tracking import HISTORY
 from ..erasure.carousel import Carousel
-from ..motion.tracking import HISTORY
 from ..schemes import OPEN_LOOP
 from .demo import PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
 from .demo_carousel import packets_of, rounds

@@ -10,11 +10,11 @@ import numpy as np
 from gnuradio import blocks
 
 from ..blocks.erasure import file_encoder
+from ..control.policy.motion.pacing import WALK_HERTZ
 from ..erasure.bundle import Bundle
 from ..errors import InputError
 from ..flowgraphs.demo import DemoGraph
 from ..flowgraphs.demo_clock import SYMBOL_RATES
-from ..motion.pacing import WALK_HERTZ
 from ..wideband import OFDM
 from .display import require_display
 

@@ -16,8 +16,8 @@ import pmt
 
 from ..blocks.lifetime import kept_block
 from ..blocks.observers import heard_symbols
-from ..control.counters import Counters
-from ..control.messages import MessageError
+from ..control.wire.counters import Counters
+from ..control.wire.messages import MessageError
 from .readings import Air, Monitor, Reading
 
 _FIGURES = [

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..control.prediction import effective_snr
+from ..control.policy.prediction import effective_snr
 from ..control.status import MAPS
 from ..schemes import SCHEMES
 

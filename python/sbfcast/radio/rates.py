@@ -18,7 +18,7 @@ _LARGEST_CODEC_RATIO = 512  # tx_dsp_core_3000.cpp
 _LARGEST_ADVISED_CLOCK = 56e6  # of a B2xx, by its manual
 # The share of a radio's sample rate that its filters pass.
 USABLE = 0.9
-# Up to this rate, resampling takes under half a core (bench/radio.py).
+# Up to this rate, resampling takes under half a core (bench/speed/radio.py).
 CHEAP_TO_RESAMPLE = 6e6
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..control.endpoints import bind, check_endpoint, is_local, open_socket
+from ..control.wire.endpoints import bind, check_endpoint, is_local, open_socket
 from ..files.recording import Recording, check_channels
 from ..files.sample_format import sample_format
 from ..files.streams import POLL_SECONDS

@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The SNR at which each modulation and code delivers 99% of its packets, on the real link.
+
+The worst user of an 8 x 32 design is received through four draws of the lab channel. The last
+lines are the table of control/policy/rate_control.py: the modes that no faster mode undercuts.
+"""
+
+import argparse
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+from gnuradio import blocks, gr, sbfcast
+from gnuradio.sbfcast.cli.output import table
+from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
+from gnuradio.sbfcast.flowgraphs.demo import AMPLITUDE, PACKET_BYTES
+from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
+from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES
+from tqdm import tqdm
+
+SCHEMES = ("beamforming", "sbf-alamouti-elliptic", "sbf-elliptic", "sbf-gaussian")
+DRAWS = 4
+# Bisection halves a bracket of 16 dB down to 1/8 dB.
+BRACKET_DB, STEPS = 16, 7
+# A mode must save this much over the next faster one to be worth having.
+WORTHWHILE_DB = 0.75
+
+
+def delivers(design, h, snr_db, mode, packets):
+    top = gr.top_block()
+    data = np.random.default_rng(0).bytes(packets * PACKET_BYTES)
+    sender = sbfcast.transmitter(design.antennas, design, *mode, amplitude=AMPLITUDE)
+    air = sbfcast.channel(
+        [h] * DRAWS, snr_db, AMPLITUDE, impairments="lab", covariance=design.covariance
+    )
+    receivers = [sbfcast.receiver() for _ in range(DRAWS)]
+    top.connect(blocks.vector_source_b(list(data)), sender)
+    for antenna in range(design.antennas):
+        top.connect((sender, antenna), (air, antenna))
+    for draw, receiver in enumerate(receivers):
+        top.connect((air, draw), receiver)
+    top.run()
+    return sum(receiver.counts()["packets"] for receiver in receivers) >= 0.99 * DRAWS * packets
+
+
+def threshold_db(design, h, mode, packets):
+    low = 10 * math.log10(2 ** bits(mode) - 1)
+    high = low + BRACKET_DB
+    for _ in range(STEPS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if delivers(design, h, middle, mode, packets) else (middle, high)
+    return high
+
+
+def bits(mode):
+    return float(BITS_PER_SYMBOL[mode[0]] * Fraction(mode[1].removeprefix("ctc-")))
+
+
+def measure(links, mode, packets):
+    """The thresholds, and the least fading cost that puts no scheme's prediction below its own."""
+    found = [threshold_db(design, h, mode, packets) for design, h in links]
+    costs = [
+        (snr_db - found[0]) / (snr_db - effective_snr_db(design, h, snr_db)[0])
+        for (design, h), snr_db in zip(links[1:], found[1:], strict=True)
+    ]
+    return found, max(costs)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--packets", type=int, default=240, help="in each of the four draws")
+    args = parser.parse_args()
+    H, links = draw_channels(32, 8, 0), []
+    for scheme in SCHEMES:
+        design = sbfcast.make_design(H, scheme)
+        gains = design.mean_gains(H)
+        links.append((design, H[gains.argmin()] / np.sqrt(gains.min())))
+    turbo = [code for code in CODES if code.startswith("ctc")]
+    modes = sorted(itertools.product(BITS_PER_SYMBOL, turbo), key=bits)
+    results = {mode: measure(links, mode, args.packets) for mode in tqdm(modes, disable=None)}
+    rows = [
+        (" ".join(mode), f"{bits(mode):.2f}", *(f"{db:.1f}" for db in found), f"{cost:.1f}")
+        for mode, (found, cost) in results.items()
+    ]
+    print(table(("mode", "bit/symbol", *SCHEMES, "fading cost"), rows), end="\n\n")
+
+    kept, limit_db = [], math.inf
+    for mode in sorted(modes, key=lambda mode: (-bits(mode), results[mode][0][0])):
+        (steady_db, *_), cost = results[mode]
+        if steady_db <= limit_db:
+            kept.append(f'    Mode("{mode[0]}", "{mode[1]}", {steady_db:.1f}, {cost:.1f}),')
+            limit_db = steady_db - WORTHWHILE_DB
+    print(*reversed(kept), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

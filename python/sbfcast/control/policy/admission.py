@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Which users a design should serve. A max-min design is only as good as its worst user."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from ...design import max_min_covariance
+from ...design.band_problem import ROUGH, BandProblem
+from ...theory.rates import squared
+from ...wideband import Response
+from .motion.forecast import Forecast
+from .prediction import Channels, as_response, effective_snr
+
+# A user that was left out returns only with this much to spare.
+HYSTERESIS_DB = 1.0
+# Under -100 dB a row is as good as zero, which no solver takes.
+_SILENT = 1e-10
+# Indoors, more bands than these gain under 0.1 dB.
+_BANDS = 8
+
+
+def _together(response: Response, antenna_limit: float | None, bands: int | None) -> float:
+    """The effective SNR that W* gives the worst of these users."""
+    if len(response.frequencies) == 1:
+        return max_min_covariance(response.values[:, :, 0], antenna_limit=antenna_limit).rho_min
+    problem = BandProblem(response, bands or _BANDS, antenna_limit or 1.0)
+    return float(2 ** problem.solve(0.0, problem.cold_start(), ROUGH).rate_bits - 1)
+
+
+def admit(
+    H: Channels,
+    min_snr_db: float,
+    left_out: np.ndarray,
+    antenna_limit: float | None = None,
+    bands: int | None = None,
+) -> np.ndarray:
+    """A mask of the most users, strongest first, to whom W* can give `min_snr_db` together.
+
+    If not even one can have it, leaving some out would help nobody, so all are served.
+    """
+    floor = 10 ** (min_snr_db / 10)
+    response = as_response(H)
+    handicaps = np.where(left_out, 10 ** (-HYSTERESIS_DB / 20), 1.0)
+    response = Response(response.values * handicaps[:, None, None], response.frequencies)
+    gains = squared(response.values).sum(axis=1)
+    strengths, open_loop = effective_snr(gains), effective_snr(gains / response.antennas)
+    order = np.argsort(-strengths, kind="stable")
+
+    def too_many(count: int) -> bool:
+        if open_loop[order[:count]].min() >= floor:
+            return False
+        return _together(response.of_users(order[:count]), antenna_limit, bands) < floor
+
+    count = int(np.count_nonzero(strengths >= floor))
+    if count and too_many(count):
+        count = bisect_left(range(1, count), True, key=too_many)
+    if not count:
+        return strengths >= _SILENT
+    served = np.zeros(len(H), bool)
+    served[order[:count]] = True
+    return served
+
+
+def admit_moving(forecast: Forecast, min_snr_db: float, left_out: np.ndarray) -> np.ndarray:
+    """The same while users move. A fade passes, so it is no reason to leave anyone out.
+
+    A still user that was left out stays out. Any other goes only if a beam of its own would not
+    give it `min_snr_db` on average.
+    """
+    handicaps = np.where(left_out, 10 ** (-HYSTERESIS_DB / 10), 1.0)
+    strengths = forecast.powers * forecast.means.antennas * handicaps
+    served = (strengths >= 10 ** (min_snr_db / 10)) & (forecast.moving | ~left_out)
+    return served if served.any() else np.asarray(strengths >= _SILENT)
