@@ -27,11 +27,13 @@ from gnuradio.sbfcast.flowgraphs.demo import AMPLITUDE, PACKET_BYTES
 from gnuradio.sbfcast.schemes import CODEBOOK, SCHEMES
 from threadpoolctl import threadpool_limits
 
+from tests.support.thresholds import threshold_db
+
 OTHERS = [scheme for scheme in SCHEMES if scheme != CODEBOOK]
 FRAME_BITS = 34560
 RECEIVERS_AT_ONCE = 16
 # Bisection halves a bracket of 3.2 dB down to 0.05 dB.
-BRACKET_DB, STEPS = 3.2, 6
+TARGET, STEP_DB = 0.01, 0.2
 # A user whose rate has this much in hand at the bottom of the bracket is not simulated.
 SAFE_DB = 2.0
 
@@ -124,18 +126,14 @@ def delivered(design, H, power_db, mode, packets):
 
 
 def needed_db(design, H, mode, packets):
-    """The least power at which each user gets 99%. One who has at a lower power is left out."""
+    """The least power at which each user gets 99%. Users far above their need are left out."""
     low = mode.steady_db - mean_snr_db(design, H, 0).min() - 0.6
-    high = low + BRACKET_DB
     H = H[effective_snr_db(design, H, low) < mode.steady_db + SAFE_DB]
-    for _ in range(STEPS):
-        middle = (low + high) / 2
-        failing = delivered(design, H, middle, mode, packets) < 0.99
-        if failing.any():
-            low, H = middle, H[failing]
-        else:
-            high = middle
-    return high
+
+    def worst_loss(power_db):
+        return 1 - delivered(design, H, power_db, mode, packets).min()
+
+    return threshold_db(worst_loss, low, TARGET, STEP_DB)
 
 
 def mode_of(modulation, fec):

@@ -14,7 +14,6 @@ import argparse
 import os
 import sys
 import tempfile
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,6 +31,7 @@ from gnuradio.sbfcast.schemes import (
 )
 
 from tests.support import air, frame_oracle, ofdm_air, oracle
+from tests.support.thresholds import threshold_db
 
 Mode = tuple[str, str]
 SLOW, MIDDLE, FAST = ("qpsk", "ctc-1/3"), ("16qam", "ctc-1/2"), ("64qam", "ctc-2/3")
@@ -134,19 +134,6 @@ class Link:
         return float(np.mean(np.any(wrong, axis=1)))
 
 
-def threshold(loss_at: Callable[[float], float], snr_db: float, step_db: float) -> float:
-    """Walks to the two SNRs about the target, and interpolates the logarithm of the loss."""
-    loss = loss_at(snr_db)
-    for _ in range(30):
-        step = step_db * (1 if loss > TARGET else -1)
-        following = loss_at(snr_db + step)
-        if (following > TARGET) != (loss > TARGET):
-            before, after = np.log(np.maximum([loss, following], 1e-3))
-            return float(snr_db + step * (np.log(TARGET) - before) / (after - before))
-        snr_db, loss = snr_db + step, following
-    return np.inf
-
-
 def sensitivity(args: Any) -> None:
     rows = []
     step_db = 1.0 if args.doppler else 0.2
@@ -158,8 +145,8 @@ def sensitivity(args: Any) -> None:
         for seed in range(args.seeds):
             link = Link(case, args, seed)
             start = ideal[-1] if ideal else FIRST_SNR_DB[case[3]]
-            ideal.append(threshold(link.ideal_loss, start, step_db))
-            real.append(threshold(link.real_loss, ideal[-1], step_db))
+            ideal.append(threshold_db(link.ideal_loss, start, TARGET, step_db))
+            real.append(threshold_db(link.real_loss, ideal[-1], TARGET, step_db))
         losses = np.subtract(real, ideal)
         doubt = np.std(losses) / np.sqrt(max(args.seeds - 1, 1))
         figures = (np.mean(ideal), np.mean(real), np.mean(losses), doubt)

@@ -12,7 +12,6 @@ given the true channel, timing and noise. Rooms and radios are those of the test
 """
 
 import argparse
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +31,7 @@ from gnuradio.sbfcast.wideband.paths import fit_paths
 from scipy import signal
 
 from tests.support import air, ofdm_air, ofdm_oracle
+from tests.support.thresholds import threshold_db
 
 SLOW, FAST = ("qpsk", "ctc-1/3"), ("64qam", "ctc-2/3")
 FIRST_SNR_DB = {SLOW: -0.6, FAST: 14.4}
@@ -176,26 +176,13 @@ class Link:
 PLACES = ofdm_oracle.data_places(13 * FFT_SIZE // 16, SYMBOLS)
 
 
-def threshold(loss_at: Callable[[float], float], snr_db: float) -> float:
-    """Walks to the two SNRs about the target, and interpolates the logarithm of the loss."""
-    loss = loss_at(snr_db)
-    for _ in range(60):
-        step = STEP_DB * (2 if loss > 0.7 else 1 if loss > TARGET else -1)
-        following = loss_at(snr_db + step)
-        if (following > TARGET) != (loss > TARGET):
-            before, after = np.log(np.maximum([loss, following], 1e-3))
-            return float(snr_db + step * (np.log(TARGET) - before) / (after - before))
-        snr_db, loss = snr_db + step, following
-    return np.inf
-
-
 def sensitivity(cases: list[Case], frames: int) -> None:
     rows = []
     for case in cases:
         for mode in (SLOW, FAST):
             link = Link(case, mode, frames if mode == SLOW else -(-frames // 4))
-            ideal = threshold(link.ideal_loss, FIRST_SNR_DB[mode])
-            real = threshold(link.real_loss, ideal + STEP_DB)
+            ideal = threshold_db(link.ideal_loss, FIRST_SNR_DB[mode], TARGET, STEP_DB)
+            real = threshold_db(link.real_loss, ideal + STEP_DB, TARGET, STEP_DB)
             power = real + 10 * np.log10(ofdm_air.OCCUPIED * ofdm_air.LEVEL**2 / link.power)
             figures = (ideal, real, real - ideal, power)
             rows.append([case.name, " ".join(mode), *(f"{each:.2f}" for each in figures)])

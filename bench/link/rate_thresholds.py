@@ -19,15 +19,16 @@ from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES
 from tqdm import tqdm
 
+from tests.support.thresholds import threshold_db
+
 SCHEMES = ("beamforming", "sbf-alamouti-elliptic", "sbf-elliptic", "sbf-gaussian")
 DRAWS = 4
-# Bisection halves a bracket of 16 dB down to 1/8 dB.
-BRACKET_DB, STEPS = 16, 7
+TARGET, STEP_DB = 0.01, 0.25
 # A mode must save this much over the next faster one to be worth having.
 WORTHWHILE_DB = 0.75
 
 
-def delivers(design, h, snr_db, mode, packets):
+def loss(design, h, snr_db, mode, packets):
     top = gr.top_block()
     data = np.random.default_rng(0).bytes(packets * PACKET_BYTES)
     sender = sbfcast.transmitter(design.antennas, design, *mode, amplitude=AMPLITUDE)
@@ -41,16 +42,12 @@ def delivers(design, h, snr_db, mode, packets):
     for draw, receiver in enumerate(receivers):
         top.connect((air, draw), receiver)
     top.run()
-    return sum(receiver.counts()["packets"] for receiver in receivers) >= 0.99 * DRAWS * packets
+    return 1 - sum(receiver.counts()["packets"] for receiver in receivers) / (DRAWS * packets)
 
 
-def threshold_db(design, h, mode, packets):
-    low = 10 * math.log10(2 ** bits(mode) - 1)
-    high = low + BRACKET_DB
-    for _ in range(STEPS):
-        middle = (low + high) / 2
-        low, high = (low, middle) if delivers(design, h, middle, mode, packets) else (middle, high)
-    return high
+def needed_db(design, h, mode, packets):
+    shannon_db = 10 * math.log10(2 ** bits(mode) - 1)
+    return threshold_db(lambda db: loss(design, h, db, mode, packets), shannon_db, TARGET, STEP_DB)
 
 
 def bits(mode):
@@ -59,7 +56,7 @@ def bits(mode):
 
 def measure(links, mode, packets):
     """The thresholds, and the least fading cost that puts no scheme's prediction below its own."""
-    found = [threshold_db(design, h, mode, packets) for design, h in links]
+    found = [needed_db(design, h, mode, packets) for design, h in links]
     costs = [
         (snr_db - found[0]) / (snr_db - effective_snr_db(design, h, snr_db)[0])
         for (design, h), snr_db in zip(links[1:], found[1:], strict=True)

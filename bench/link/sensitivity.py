@@ -21,6 +21,8 @@ from gnuradio.sbfcast.flowgraphs.demo import PACKET_BYTES
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL
 
+from tests.support.thresholds import threshold_db
+
 CODED_BITS = {"ctc-1/3": 2880, "ctc-1/2": 1920}
 TARGET = 0.02
 STEP_DB = 0.2
@@ -87,21 +89,18 @@ def ideal_loss(
     return float(np.mean(lost))
 
 
-def curve(loss: Callable[[float, int], float], start: float, packets: int) -> np.ndarray:
-    """Rows of Es/N0 and loss, through the waterfall. High losses need few packets."""
-    points = []
-    while not points or points[-1][1] > TARGET / 3:
-        value = loss(start, 120)
-        points.append((start, value if value > 0.3 else loss(start, packets)))
-        start += STEP_DB
-    return np.array(points)
+def curve(
+    loss: Callable[[float, int], float], start: float, packets: int
+) -> tuple[float, np.ndarray]:
+    """The threshold, and rows of Es/N0 and loss on the way to it. High losses need few packets."""
+    points = {}
 
+    def loss_at(snr_db: float) -> float:
+        rough = loss(snr_db, 120)
+        points[snr_db] = rough if rough > 0.3 else loss(snr_db, packets)
+        return points[snr_db]
 
-def threshold(points: np.ndarray) -> float:
-    """Where the loss last falls through the target, by interpolation of its logarithm."""
-    last = np.flatnonzero(points[:, 1] > TARGET)[-1]
-    (low, high), losses = points[last : last + 2, 0], np.maximum(points[last : last + 2, 1], 1e-4)
-    return float(np.interp(-np.log(TARGET), -np.log(losses), [low, high]))
+    return threshold_db(loss_at, start, TARGET, STEP_DB), np.array(sorted(points.items()))
 
 
 def sweep(packets: int, plot: str | None) -> None:
@@ -115,11 +114,11 @@ def sweep(packets: int, plot: str | None) -> None:
     rows = []
     for scheme, mode, start in cases:
         link = (*worst_user(scheme), mode)
-        ideal = curve(lambda *point, link=link: ideal_loss(*link, *point), start, packets)
-        real = curve(
-            lambda *point, link=link: real_loss(*link, *point), threshold(ideal) - 0.6, packets
+        ideal_db, ideal = curve(lambda *point, link=link: ideal_loss(*link, *point), start, packets)
+        real_db, real = curve(
+            lambda *point, link=link: real_loss(*link, *point), ideal_db - 0.6, packets
         )
-        figures = (threshold(ideal), threshold(real), threshold(real) - threshold(ideal))
+        figures = (ideal_db, real_db, real_db - ideal_db)
         rows.append([scheme, " ".join(mode), *(f"{value:.2f}" for value in figures)])
         if mode[0] == "qpsk" and scheme in ("beamforming", "sbf-gaussian", "sbf-alamouti-elliptic"):
             style = plots.style(scheme)

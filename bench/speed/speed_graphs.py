@@ -10,6 +10,7 @@ from gnuradio import blocks, digital, gr, pdu, sbfcast
 from gnuradio import filter as filters
 
 from tests.support import ofdm_air
+from tests.support.oracle import complex_normal
 
 COMPLEX = gr.sizeof_gr_complex
 LONG_OUTPUT = 131_072  # samples; four times a transmitter's own
@@ -35,15 +36,12 @@ STOCK_OFDM = {
 Build = Callable[[gr.top_block, int], Callable[[], bool] | None]
 
 
-def gaussian(*shape: int) -> np.ndarray:
-    return (RNG.standard_normal(shape) + 1j * RNG.standard_normal(shape)) / np.sqrt(2)
-
-
 def design_for(scheme: str, antennas: int = 8) -> Any:
     """A design of rank 3, or of full rank on fewer antennas."""
     rank = min(3, antennas)
     channels = (
-        np.linalg.qr(gaussian(antennas, rank))[0].conj().T * np.linspace(1, 1.3, rank)[:, None]
+        np.linalg.qr(complex_normal(RNG, antennas, rank))[0].conj().T
+        * np.linspace(1, 1.3, rank)[:, None]
     )
     design = sbfcast.make_design(channels, scheme)
     assert design.factor.shape[1] == rank
@@ -107,7 +105,7 @@ class NumpyCodebookPrecoder(gr.sync_block):
 def fan_out(make: Callable[[], Any], antennas: int = 8, long_buffer: bool = True) -> Build:
     def build(top: gr.top_block, count: int) -> None:
         block = top.kept = make()
-        top.connect(repeat(top, gaussian(4096), count, long_buffer), block)
+        top.connect(repeat(top, complex_normal(RNG, 4096), count, long_buffer), block)
         drain(top, [(block, n) for n in range(antennas)])
 
     return build
@@ -119,10 +117,10 @@ def lengthen_outputs(block: Any, antennas: int) -> None:
 
 
 def stock_transmitter(top: gr.top_block, count: int) -> None:
-    matrix = blocks.multiply_matrix_cc(gaussian(8, 1).tolist())
+    matrix = blocks.multiply_matrix_cc(complex_normal(RNG, 8, 1).tolist())
     taps = filters.firdes.root_raised_cosine(2, 2, 1, 0.35, 23)
     shapers = [filters.interp_fir_filter_ccf(2, taps) for _ in range(8)]
-    top.connect(repeat(top, gaussian(4096), count), matrix)
+    top.connect(repeat(top, complex_normal(RNG, 4096), count), matrix)
     for n, shaper in enumerate(shapers):
         top.connect((matrix, n), shaper)
     drain(top, shapers)
@@ -146,7 +144,7 @@ def transmitter(antennas: int, long_output: bool = False) -> Build:
 def received(snr_db: float, fec: str = "ctc-1/3") -> np.ndarray:
     """20 frames, back to back, through the lab channel."""
     design = design_for(ELLIPTIC)
-    h = gaussian(1, 8)
+    h = complex_normal(RNG, 1, 8)
     h /= np.sqrt(design.mean_gains(h))
     top, sink = gr.top_block(), blocks.vector_sink_c()
     sender = sbfcast.transmitter(8, design, amplitude=0.1)
@@ -170,7 +168,7 @@ def stock_receiver(samples: np.ndarray) -> Build:
         top.connect(
             repeat(top, samples / np.std(samples), count),
             filters.fir_filter_ccf(1, filters.firdes.root_raised_cosine(1, 2, 1, 0.35, 23)),
-            digital.corr_est_cc(gaussian(256).tolist(), 2, 1, 0.9),
+            digital.corr_est_cc(complex_normal(RNG, 256).tolist(), 2, 1, 0.9),
             digital.symbol_sync_cc(digital.TED_GARDNER, 2, 0.01, 1, 1, 0.1, 1, qpsk),
             digital.costas_loop_cc(0.01, 4),
             blocks.null_sink(COMPLEX),

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast.control.state.averaging import ChannelAverage
 
-from tests.support.loop_tools import gaussian
+from tests.support.oracle import complex_normal
 
 VARIANCE = 0.01
 
@@ -13,7 +13,7 @@ def follow(truth, variance=VARIANCE, stated=None, seed=1):
     rng, average = np.random.default_rng(seed), ChannelAverage()
     errors, claims = [], []
     for h in truth:
-        noisy = h + np.sqrt(variance) * gaussian(rng, h.size)
+        noisy = h + np.sqrt(variance) * complex_normal(rng, h.size)
         mean, claim = average.update(noisy * np.exp(2j * np.pi * rng.random()), stated or variance)
         aligned = mean * np.exp(1j * np.angle(np.vdot(mean, h)))
         errors.append(np.sum(np.abs(aligned - h) ** 2) / (h.size - 0.5))
@@ -25,7 +25,7 @@ def fading(cycles_per_sounding, count=1500, antennas=4):
     rng = np.random.default_rng(2)
     shifts = cycles_per_sounding * np.cos(2 * np.pi * rng.random((16, antennas)))
     turns = np.exp(2j * np.pi * shifts * np.arange(count)[:, None, None])
-    return (gaussian(rng, 16, antennas) * turns).sum(axis=1) / 4
+    return (complex_normal(rng, 16, antennas) * turns).sum(axis=1) / 4
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 4, 64])
@@ -61,7 +61,7 @@ def test_a_misstated_variance_does_no_harm(factor, limit):
 
 def test_a_poor_sounding_counts_for_little():
     average = ChannelAverage()
-    for noise in gaussian(np.random.default_rng(0), 20, 2):
+    for noise in complex_normal(np.random.default_rng(0), 20, 2):
         average.update([1, 1j] + 0.01 * noise, 1e-4)
     mean, variance = average.update(np.array([2, 0.5j]), 1.0)
     assert np.allclose(mean, [1, 1j], atol=0.02)

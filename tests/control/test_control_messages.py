@@ -12,7 +12,8 @@ from gnuradio.sbfcast.files.design_file import design_from_dict, design_to_dict
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.loop_tools import channels, gaussian, report
+from tests.support.loop_tools import channels, report
+from tests.support.oracle import complex_normal
 from tests.support.paths import GOLDEN
 
 PARSERS = {
@@ -48,7 +49,7 @@ def test_designs_keep_their_id_across_the_wire(scheme):
 
 
 def test_the_largest_design_fits():
-    basis = np.linalg.qr(gaussian(np.random.default_rng(0), 64, 64))[0]
+    basis = np.linalg.qr(complex_normal(np.random.default_rng(0), 64, 64))[0]
     factor = basis * np.sqrt(np.linspace(1.5, 0.5, 64) / 64)
     fields = design_to_dict(open_loop_design(64)) | {"scheme": "sbf-gaussian"}
     for name, matrix in (("factor", factor), ("covariance", factor @ factor.conj().T)):

@@ -19,7 +19,8 @@ from gnuradio.sbfcast.wideband.response import even_grid
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.loop_tools import channels, gaussian
+from tests.support.loop_tools import channels
+from tests.support.oracle import complex_normal
 
 
 def check_ceilings(make_transmitter, design):
@@ -36,7 +37,7 @@ def test_the_designer_knows_where_the_transmitter_would_clip(scheme, users):
 
 
 def test_the_same_with_ofdm():
-    response = Response(gaussian(np.random.default_rng(0), 3, 4, 8), even_grid(8))
+    response = Response(complex_normal(np.random.default_rng(0), 3, 4, 8), even_grid(8))
     check_ceilings(sbfcast.ofdm_transmitter, sbfcast.make_design(response, "alamouti", bands=4))
 
 
@@ -53,7 +54,7 @@ def test_the_amplitude_that_is_learned_explains_the_step(before_db, after_db, am
 def test_a_step_of_the_level_does_not_restart_the_average():
     rng, average, h = np.random.default_rng(0), ChannelAverage(), channels(1, 4, 20)[0]
     for level in [1] * 20 + [0.8]:
-        sounding = level * h + 0.03 * gaussian(rng, 4)
+        sounding = level * h + 0.03 * complex_normal(rng, 4)
         average.follow_level(sounding, 1e-3)
         mean, variance = average.update(sounding, 1e-3)
     assert (average.restarts, variance < 5e-4) == (0, True)
@@ -64,7 +65,7 @@ def test_a_step_of_the_level_does_not_restart_the_average():
 def test_one_soundings_error_of_scale_at_a_new_design_does_not_linger(error):
     rng, average, h = np.random.default_rng(0), ChannelAverage(), channels(1, 4, 10)[0]
     for count in range(40):
-        sounding = h * (1 + error * (count == 30)) + 0.03 * gaussian(rng, 4)
+        sounding = h * (1 + error * (count == 30)) + 0.03 * complex_normal(rng, 4)
         if count == 30:
             average.follow_level(sounding, 1e-3)
         mean, _ = average.update(sounding, 1e-3)
@@ -77,7 +78,7 @@ def modes_in_a_still_room(H, rounds=12, amplitude_db=-6.02):
     design, air, modes = open_loop(H.shape[1], False), {"design_id": 0, "modulation": "qpsk"}, []
     for now in range(rounds):
         level_db = min(ceilings_db(design)[air["modulation"]] - amplitude_db, 0)
-        heard = H * 10 ** (level_db / 20) + 0.02 * gaussian(rng, *H.shape)
+        heard = H * 10 ** (level_db / 20) + 0.02 * complex_normal(rng, *H.shape)
         reports = [Report(f"u{k}", h, 4e-4, time=10**5 * now, **air) for k, h in enumerate(heard)]
         planner.review(observer.observe(reports, reports), Settings(rate_control=True), now / 5)
         design, mode = planner.design, planner.mode

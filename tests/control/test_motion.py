@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import gamma
 
-from tests.support.loop_tools import gaussian
 from tests.support.moving_room import ROOMS, Room
+from tests.support.oracle import complex_normal
 
 SEEDS = st.integers(0, 2**32 - 1)
 FEW = settings(max_examples=20)
@@ -49,7 +49,7 @@ def test_any_spectrum_at_any_times_gives_a_covariance(seed):
 @given(SEEDS, st.integers(2, 8), st.floats(0.01, 100))
 def test_neither_phase_nor_level_counts_as_a_miss(seed, antennas, level):
     rng = np.random.default_rng(seed)
-    h, other = gaussian(rng, 2, antennas, 5)
+    h, other = complex_normal(rng, 2, antennas, 5)
     turns = level * np.exp(2j * np.pi * rng.random(5))
     assert miss(h * turns, h) < 1e-12
     assert miss(other * turns, h) == pytest.approx(miss(other, h))
@@ -57,8 +57,8 @@ def test_neither_phase_nor_level_counts_as_a_miss(seed, antennas, level):
 
 def test_the_miss_is_the_variance_of_the_error():
     rng = np.random.default_rng(0)
-    h = gaussian(rng, 4, 20_000)
-    assert miss(h, h + 0.3 * gaussian(rng, *h.shape)) == pytest.approx(0.09, rel=0.02)
+    h = complex_normal(rng, 4, 20_000)
+    assert miss(h, h + 0.3 * complex_normal(rng, *h.shape)) == pytest.approx(0.09, rel=0.02)
 
 
 def follow(room, rounds=120, ahead=2 * GAP):
@@ -107,10 +107,10 @@ def flat_forecast(means, errors):
 @given(SEEDS, st.floats(0.05, 10))
 def test_the_outlook_has_the_mean_and_spread_of_draws(seed, error):
     rng = np.random.default_rng(seed)
-    means = 3 * gaussian(rng, 3, 4)
+    means = 3 * complex_normal(rng, 3, 4)
     forecast = flat_forecast(means, error)
     designs = Candidates().designs(forecast, open_loop(4, False), None, None)
-    view, draws = outlook(designs, forecast), means + error**0.5 * gaussian(rng, 5000, 3, 4)
+    view, draws = outlook(designs, forecast), means + error**0.5 * complex_normal(rng, 5000, 3, 4)
     for design, mean_db, spread in zip(designs, view.mean_db, view.spread, strict=True):
         gains = (np.abs(draws @ design.factor) ** 2).sum(axis=2)
         assert np.allclose(10 * np.log10(gains.mean(axis=0)), mean_db, atol=0.2)
@@ -128,7 +128,7 @@ def test_an_unknown_user_in_open_loop_has_the_outage_of_n_branches():
 @given(SEEDS, st.integers(2, 8), st.integers(1, 6), st.booleans(), st.sampled_from([None, 1.2]))
 def test_candidates_keep_to_the_power_and_start_with_open_loop(seed, antennas, users, wide, limit):
     rng, frequencies = np.random.default_rng(seed), even_grid(52) if wide else np.zeros(1)
-    means = Response(gaussian(rng, users, antennas, len(frequencies)), frequencies)
+    means = Response(complex_normal(rng, users, antennas, len(frequencies)), frequencies)
     ones, limit = np.ones(users), limit and min(limit / antennas, 1)
     forecast = Forecast(means, rng.random(users), 2 * ones, ones, ones > 0)
     designs = Candidates().designs(forecast, open_loop(antennas, wide), None, limit)

@@ -27,9 +27,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.apps.test_demo import demo  # noqa: F401
-from tests.support.loop_tools import gaussian, report
+from tests.support.loop_tools import report
 from tests.support.model_loop import DEFAULT_MODE, ModelLoop, arriving
 from tests.support.moving_room import Room
+from tests.support.oracle import complex_normal
 
 TOO_FAST = 1e-4
 TIMES = AIR_TIMES[SINGLE_CARRIER]
@@ -141,7 +142,7 @@ def test_any_valid_reports_give_a_design_that_can_be_sent(rounds, shape, scheme)
     for now, drawn in enumerate(rounds):
         new = [
             Report(
-                *(user, size * gaussian(rng, *shape), variance),
+                *(user, size * complex_normal(rng, *shape), variance),
                 spacing=spacing,
                 loss=loss,
                 time=20_000 * now if time == "next" else time,
@@ -164,7 +165,7 @@ def test_any_valid_reports_give_a_design_that_can_be_sent(rounds, shape, scheme)
 def test_reports_without_times_are_trusted_as_they_come():
     rng, observer = np.random.default_rng(0), Observer()
     for _ in range(5):
-        reports = [decode_report(report(user, gaussian(rng, 4))) for user in "ab"]
+        reports = [decode_report(report(user, complex_normal(rng, 4))) for user in "ab"]
         group = observer.observe(reports, reports)
     assert group.motion is None and np.isnan(group.drift).all()
     assert np.array_equal(group.channels, [each.channel for each in reports])

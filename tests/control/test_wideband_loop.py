@@ -22,13 +22,14 @@ from gnuradio.sbfcast.control.wire import messages
 from gnuradio.sbfcast.control.wire.clients import DesignClient
 from gnuradio.sbfcast.control.wire.messages import Announcement, MessageError, Report
 from gnuradio.sbfcast.wideband.alignment import aligned
-from gnuradio.sbfcast.wideband.paths import rayleigh_paths
 from gnuradio.sbfcast.wideband.response import even_grid
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.loop_tools import ANY_PORT, Events, gaussian, report, wait_for
+from tests.support.channel_cases import echoing_room
+from tests.support.loop_tools import ANY_PORT, Events, report, wait_for
 from tests.support.ofdm_air import banded_design
+from tests.support.oracle import complex_normal
 from tests.support.paths import GOLDEN
 
 SPACING, GRID = 1 / 64, even_grid(52)
@@ -36,9 +37,7 @@ OFDM = Settings(waveform="ofdm")
 
 
 def room(users, antennas, power_db=10.0, seed=0):
-    return rayleigh_paths(users, antennas, 1.6, [seed]).response(GRID).values * 10 ** (
-        power_db / 20
-    )
+    return echoing_room(users, antennas, GRID, seed) * 10 ** (power_db / 20)
 
 
 def turned(h, phase, delay):
@@ -72,7 +71,9 @@ def follow(truth, variance, together):
     """Each average's error, and its claim, over one sounding's. Neighbours may share an error."""
     rng, average, found = np.random.default_rng(1), ChannelAverage(), []
     for h in truth:
-        noise = np.sqrt(variance) * gaussian(rng, len(h), 52 // together).repeat(together, axis=1)
+        noise = np.sqrt(variance) * complex_normal(rng, len(h), 52 // together).repeat(
+            together, axis=1
+        )
         mean, claim = average.update(turned(h + noise, *rng.uniform(-4, 4, 2)), variance)
         found.append((np.mean(np.abs(aligned(mean, h[None]) - h) ** 2), claim))
     return *(np.transpose(found) / variance), average.restarts

@@ -24,13 +24,13 @@ from gnuradio.sbfcast.wideband.response import even_grid
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.channel_cases import rayleigh
+from tests.support.channel_cases import echoing_room, rayleigh
 from tests.support.paths import MEASURED
 
 
 def room(users, antennas, count, seed=0, spread=1.6):
     """On `count` subcarriers that fill the waveform's width."""
-    return rayleigh_paths(users, antennas, spread, [seed]).response(even_grid(count)).values
+    return echoing_room(users, antennas, even_grid(count), seed, spread)
 
 
 def ofdm(H, *arguments, **keywords):

@@ -2,10 +2,16 @@
 """Channel matrices for the tests of the design maths."""
 
 import numpy as np
+from gnuradio.sbfcast.wideband.paths import rayleigh_paths
 
 
 def rayleigh(users, antennas, seed=0):
     return np.random.default_rng(seed).standard_normal((users, 2 * antennas)).view(complex) / 2**0.5
+
+
+def echoing_room(users, antennas, grid, seed=0, spread=1.6):
+    """Users x antennas x the frequencies of `grid`, for an RMS delay spread in samples."""
+    return rayleigh_paths(users, antennas, spread, [seed]).response(grid).values
 
 
 def unitary(size, seed=0):

@@ -9,16 +9,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from tests.support.oracle import complex_normal
+
 ANY_PORT = "tcp://127.0.0.1:*"
 TIMEOUT = 60
 
 
-def gaussian(rng, *shape):
-    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
-
-
 def channels(users, antennas, power_db=10.0, seed=0):
-    return gaussian(np.random.default_rng(seed), users, antennas) * 10 ** (power_db / 20)
+    return complex_normal(np.random.default_rng(seed), users, antennas) * 10 ** (power_db / 20)
 
 
 def decibels(power):

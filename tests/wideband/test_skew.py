@@ -10,7 +10,6 @@ from gnuradio import sbfcast
 from gnuradio.sbfcast.control.policy.prediction import mean_snr_db
 from gnuradio.sbfcast.files.design_file import design_from_dict, design_to_dict
 from gnuradio.sbfcast.wideband import Response
-from gnuradio.sbfcast.wideband.paths import rayleigh_paths
 from gnuradio.sbfcast.wideband.response import even_grid
 from gnuradio.sbfcast.wideband.skew import antenna_delays, undoing_skew
 from hypothesis import given
@@ -18,6 +17,7 @@ from hypothesis import strategies as st
 
 from tests.blocks.test_ofdm_format import expect_twin, packets_of
 from tests.support import air, ofdm_air, ofdm_oracle
+from tests.support.channel_cases import echoing_room
 
 GRID = even_grid(52)
 SKEW = np.array([0, 10, 3.3, 6.6])
@@ -30,7 +30,7 @@ def late(values, delays, grid=GRID):
 
 @pytest.fixture(scope="module")
 def room():
-    return rayleigh_paths(12, 4, 1.6, [0]).response(GRID).values
+    return echoing_room(12, 4, GRID)
 
 
 @pytest.fixture(scope="module")
