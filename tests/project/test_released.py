@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the first release offered is still there.
+"""What earlier releases offered is still there.
 
-golden/surface-v1.txt lists it, in the lines that this file prints when it is run as a script.
-Each line is one promise. Later releases may add lines, and may take none away.
+Each golden/surface-v*.txt lists what one release added, in the lines that this file prints when it
+is run as a script. Each line is one promise. Later releases may add lines, and may take none away.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import yaml
 from gnuradio import sbfcast
 from gnuradio.sbfcast.cli import main
 
-from tests.support.paths import ROOT
+from tests.support.paths import GOLDEN, ROOT
 
 # Each is run in turn with --json, in a folder that holds h.csv.
 RUNS = (
@@ -139,7 +139,9 @@ def promises(part):
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
 def test_nothing_released_has_gone(part):
-    lines = (ROOT / "tests/golden/surface-v1.txt").read_text().splitlines()
+    lines = [
+        line for path in GOLDEN.glob("surface-v*.txt") for line in path.read_text().splitlines()
+    ]
     released = [line for line in lines if line.startswith(f"{part.__name__}: ")]
     assert released
     offered = promises(part)
