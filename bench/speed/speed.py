@@ -39,7 +39,6 @@ from bench.speed.speed_graphs import (
     NumpyPrecoder,
     design_for,
     fan_out,
-    gaussian,
     ofdm_receiver,
     ofdm_transmitter,
     received,
@@ -50,6 +49,7 @@ from bench.speed.speed_graphs import (
     stock_transmitter,
     transmitter,
 )
+from tests.support.oracle import complex_normal
 
 SBF = [name for name in sbfcast.SCHEMES if name.startswith("sbf") and name != CODEBOOK]
 PATIENCE = 300  # seconds for one flowgraph, enough for a slow processor
@@ -109,7 +109,7 @@ def precoder_cases() -> list[Any]:
 
 
 def codebook_cases() -> list[Any]:
-    design = sbfcast.make_design(gaussian(128, 8), CODEBOOK, codebook_size=4)
+    design = sbfcast.make_design(complex_normal(RNG, 128, 8), CODEBOOK, codebook_size=4)
     factor, root = design.factor, design_for("sbf-elliptic").factor
     return [
         ("NumPy codebook precoder, Msym/s", fan_out(lambda: NumpyCodebookPrecoder(factor)), 2e6, 0),
@@ -131,7 +131,12 @@ def receiver_cases() -> list[Any]:
     return [
         ("stock synchronisers, MS/s", stock_receiver(coded), 4e6, None),
         ("  receiver, to LLRs", receiver(received(3, "external"), "frames", 1), 4e7, 4),
-        ("  receiver, searching noise", receiver(gaussian(500_000), "frames", 0), 4e7, 1.5),
+        (
+            "  receiver, searching noise",
+            receiver(complex_normal(RNG, 500_000), "frames", 0),
+            4e7,
+            1.5,
+        ),
         ("  receiver, turbo at 3 dB", receiver(coded, "packets", 6), 4e7, 8),
     ]
 
