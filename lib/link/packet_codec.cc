@@ -52,41 +52,41 @@ float size_if_in_doubt(const float* llrs, int width)
 }
 
 /// The CRC covers the packet's place, so that no payload can pass for a packet of its own.
-uint32_t packet_crc(const Cargo& cargo, int codeword, const uint8_t* packet, int size)
+uint32_t packet_crc(const PayloadFormat& format, int codeword, const uint8_t* packet, int size)
 {
-    return crc32(cargo.frame << 12 | codeword, packet, kPayloadStart + size);
+    return crc32(format.frame << 12 | codeword, packet, kPayloadStart + size);
 }
 
 } // namespace
 
-void PacketEncoder::append(const Packet& packet, Cargo& cargo)
+void PacketEncoder::append(const Packet& packet, PayloadFormat& format)
 {
     const int codewords = codewords_for(packet.size);
-    d_bytes.resize((cargo.length + codewords) * kCodewordBytes);
-    uint8_t* bytes = &d_bytes[cargo.length * kCodewordBytes];
+    d_bytes.resize((format.length + codewords) * kCodewordBytes);
+    uint8_t* bytes = &d_bytes[format.length * kCodewordBytes];
     std::fill_n(bytes, codewords * kCodewordBytes, 0);
     endian::store_big_u32(bytes, packet.sequence);
     const int flags = (packet.last ? kLastFlag : 0) | (packet.repair ? kRepairFlag : 0);
     endian::store_big_u16(bytes + 4, packet.size | flags);
     std::copy_n(packet.payload, packet.size, bytes + kPayloadStart);
     endian::store_big_u32(bytes + kPayloadStart + packet.size,
-                          packet_crc(cargo, cargo.length, bytes, packet.size));
-    cargo.length += codewords;
+                          packet_crc(format, format.length, bytes, packet.size));
+    format.length += codewords;
 }
 
-void PacketEncoder::encode(const Cargo& cargo, std::vector<uint8_t>& bits)
+void PacketEncoder::encode(const PayloadFormat& format, std::vector<uint8_t>& bits)
 {
-    d_info.resize(cargo.length * kCodewordBits);
-    unpack(d_bytes.data(), cargo.length * kCodewordBytes, d_info.data());
-    bits.resize(cargo.coded_bits());
-    if (cargo.code == kConvolutional) {
-        for (int i = 0; i < cargo.length; i++)
+    d_info.resize(format.length * kCodewordBits);
+    unpack(d_bytes.data(), format.length * kCodewordBytes, d_info.data());
+    bits.resize(format.coded_bits());
+    if (format.code == kConvolutional) {
+        for (int i = 0; i < format.length; i++)
             encode_convolutional(&d_info[i * kCodewordBits], &bits[i * kConvolutionalBits]);
         return;
     }
-    if (!d_turbo[cargo.code])
-        d_turbo[cargo.code].emplace(kCodewordBits, kCodes[cargo.code].coded_bits);
-    d_turbo[cargo.code]->encode(d_info.data(), bits.data(), cargo.length);
+    if (!d_turbo[format.code])
+        d_turbo[format.code].emplace(kCodewordBits, kCodes[format.code].coded_bits);
+    d_turbo[format.code]->encode(d_info.data(), bits.data(), format.length);
 }
 
 void PacketEncoder::encode_convolutional(uint8_t* info, uint8_t* coded)
@@ -116,14 +116,14 @@ void PacketDecoder::decode_convolutional(const float* llrs, uint8_t* info)
     d_convolutional->generic_work(soft, info);
 }
 
-void PacketDecoder::decode_turbo(const Cargo& cargo, const float* llrs)
+void PacketDecoder::decode_turbo(const PayloadFormat& format, const float* llrs)
 {
-    const int width = kCodes[cargo.code].coded_bits;
-    auto& decoder = d_turbo[cargo.code];
+    const int width = kCodes[format.code].coded_bits;
+    auto& decoder = d_turbo[format.code];
     if (!decoder)
         decoder.emplace(kCodewordBits, width, kIterations, true);
-    decoder->decode(llrs, d_bits.data(), cargo.length);
-    for (int i = 0; i < cargo.length; i++, llrs += width) {
+    decoder->decode(llrs, d_bits.data(), format.length);
+    for (int i = 0; i < format.length; i++, llrs += width) {
         const float size = size_if_in_doubt(llrs, width);
         if (!size)
             continue;
@@ -136,20 +136,21 @@ void PacketDecoder::decode_turbo(const Cargo& cargo, const float* llrs)
     }
 }
 
-int PacketDecoder::take_packet(const Cargo& cargo, int first)
+int PacketDecoder::take_packet(const PayloadFormat& format, int first)
 {
     const uint8_t* bytes = &d_bytes[first * kCodewordBytes];
     const int field = endian::load_big_u16(bytes + 4);
     const int size = field & ~(kLastFlag | kRepairFlag);
-    if (size > kMaxPayload || first + codewords_for(size) > cargo.length ||
-        endian::load_big_u32(bytes + kPayloadStart + size) != packet_crc(cargo, first, bytes, size))
+    if (size > kMaxPayload || first + codewords_for(size) > format.length ||
+        endian::load_big_u32(bytes + kPayloadStart + size) !=
+            packet_crc(format, first, bytes, size))
         return 0;
     d_packets.push_back({endian::load_big_u32(bytes), bool(field & kLastFlag),
                          bytes + kPayloadStart, size, bool(field & kRepairFlag)});
     return codewords_for(size);
 }
 
-int PacketDecoder::take_twin_packet(const Cargo& cargo, int first)
+int PacketDecoder::take_twin_packet(const PayloadFormat& format, int first)
 {
     const auto from = std::lower_bound(d_in_doubt.begin(), d_in_doubt.end(), first);
     const auto to = std::lower_bound(from, d_in_doubt.end(), first + codewords_for(kMaxPayload));
@@ -159,30 +160,30 @@ int PacketDecoder::take_twin_packet(const Cargo& cargo, int first)
         uint8_t* bytes = &d_bytes[from[__builtin_ctz(way)] * kCodewordBytes];
         for (int i = 0; i < kCodewordBytes; i++)
             bytes[i] ^= kTwinMask;
-        if (const int taken = take_packet(cargo, first))
+        if (const int taken = take_packet(format, first))
             return taken;
     }
     return 0;
 }
 
-const std::vector<Packet>& PacketDecoder::decode(const Cargo& cargo, const float* llrs)
+const std::vector<Packet>& PacketDecoder::decode(const PayloadFormat& format, const float* llrs)
 {
-    const int codewords = cargo.length, width = kCodes[cargo.code].coded_bits;
+    const int codewords = format.length, width = kCodes[format.code].coded_bits;
     d_bits.resize(codewords * kCodewordBits);
     d_bytes.resize(codewords * kCodewordBytes);
     d_in_doubt.clear();
-    if (cargo.code == kConvolutional) {
+    if (format.code == kConvolutional) {
         for (int i = 0; i < codewords; i++)
             decode_convolutional(llrs + i * width, &d_bits[i * kCodewordBits]);
     } else {
-        decode_turbo(cargo, llrs);
+        decode_turbo(format, llrs);
     }
     pack(d_bits.data(), d_bytes.size(), d_bytes.data());
 
     d_packets.clear();
     for (int i = 0; i < codewords;) {
-        const int taken = take_packet(cargo, i);
-        i += taken ? taken : std::max(take_twin_packet(cargo, i), 1);
+        const int taken = take_packet(format, i);
+        i += taken ? taken : std::max(take_twin_packet(format, i), 1);
     }
     return d_packets;
 }

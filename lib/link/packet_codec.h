@@ -2,8 +2,8 @@
 // Packets to coded bits and back. Each packet starts a codeword, so a lost one hides no other.
 #pragma once
 
-#include "fec/cargo.h"
 #include "fec/ctc.h"
+#include "fec/payload_format.h"
 
 #include <gnuradio/fec/generic_decoder.h>
 #include <gnuradio/fec/generic_encoder.h>
@@ -29,10 +29,10 @@ constexpr int codewords_for(int payload)
 
 class PacketEncoder {
 public:
-    /// Adds a packet to the frame, and counts its codewords in cargo.length.
-    void append(const Packet& packet, dsp::Cargo& cargo);
+    /// Adds a packet to the frame, and counts its codewords in format.length.
+    void append(const Packet& packet, dsp::PayloadFormat& format);
     /// The coded bits of all the frame's packets.
-    void encode(const dsp::Cargo& cargo, std::vector<uint8_t>& bits);
+    void encode(const dsp::PayloadFormat& format, std::vector<uint8_t>& bits);
 
 private:
     void encode_convolutional(uint8_t* info, uint8_t* coded);
@@ -45,16 +45,16 @@ private:
 class PacketDecoder {
 public:
     /// The packets that pass their CRC, valid until the next call.
-    const std::vector<Packet>& decode(const dsp::Cargo& cargo, const float* llrs);
+    const std::vector<Packet>& decode(const dsp::PayloadFormat& format, const float* llrs);
 
 private:
     void decode_convolutional(const float* llrs, uint8_t* info);
-    void decode_turbo(const dsp::Cargo& cargo, const float* llrs);
+    void decode_turbo(const dsp::PayloadFormat& format, const float* llrs);
     /// Adds the packet that starts at this codeword, if it passes its CRC, and returns its length
     /// in codewords; otherwise 0.
-    int take_packet(const dsp::Cargo& cargo, int first);
+    int take_packet(const dsp::PayloadFormat& format, int first);
     /// The same, with the codewords in doubt swapped for their twins in every way.
-    int take_twin_packet(const dsp::Cargo& cargo, int first);
+    int take_twin_packet(const dsp::PayloadFormat& format, int first);
 
     std::optional<dsp::CtcDecoder> d_turbo[dsp::kConvolutional];
     fec::generic_decoder::sptr d_convolutional;

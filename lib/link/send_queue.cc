@@ -96,48 +96,48 @@ bool SendQueue::ready(int code, int capacity) const
     return d_stream_ended || d_stream.size() > (d_live ? 0 : frame_bytes(code, capacity));
 }
 
-int SendQueue::fill(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
+int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& bits)
 {
     if (d_items.empty())
-        return ready(cargo.code, capacity) ? fill_from_stream(cargo, capacity, bits) : 0;
+        return ready(format.code, capacity) ? fill_from_stream(format, capacity, bits) : 0;
     int packets = 0;
-    while (!d_items.empty() && cargo.code != kExternal) {
+    while (!d_items.empty() && format.code != kExternal) {
         const Item& item = d_items.front();
         const int size = item.data.size();
-        const bool fits = !item.coded && cargo.length + codewords_for(size) <=
-                                             frame_codewords(cargo.code, capacity);
+        const bool fits = !item.coded && format.length + codewords_for(size) <=
+                                             frame_codewords(format.code, capacity);
         if (packets && !fits)
             break;
         if (item.coded) {
-            cargo.code = kExternal;
-            cargo.length = size;
+            format.code = kExternal;
+            format.length = size;
             bits = item.data;
         } else {
             d_encoder.append(
-                {d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair}, cargo);
+                {d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair}, format);
         }
         d_bytes -= size + kItemCost;
         d_items.pop_front();
         packets++;
     }
-    if (cargo.code != kExternal)
-        d_encoder.encode(cargo, bits);
+    if (format.code != kExternal)
+        d_encoder.encode(format, bits);
     return packets;
 }
 
-int SendQueue::fill_from_stream(Cargo& cargo, int capacity, std::vector<uint8_t>& bits)
+int SendQueue::fill_from_stream(PayloadFormat& format, int capacity, std::vector<uint8_t>& bits)
 {
-    const size_t end = std::min(d_stream.size(), frame_bytes(cargo.code, capacity));
+    const size_t end = std::min(d_stream.size(), frame_bytes(format.code, capacity));
     size_t done = 0;
     int packets = 0;
     do {
         const int size = std::min<size_t>(end - done, kStreamPayload);
         const bool last = d_stream_complete && done + size == d_stream.size();
-        d_encoder.append({d_sequence++, last, d_stream.data() + done, size}, cargo);
+        d_encoder.append({d_sequence++, last, d_stream.data() + done, size}, format);
         done += size;
         packets++;
     } while (done < end);
-    d_encoder.encode(cargo, bits);
+    d_encoder.encode(format, bits);
     d_stream.erase(d_stream.begin(), d_stream.begin() + end);
     if (d_stream.empty())
         d_stream_ended = d_stream_complete = false;

@@ -40,9 +40,9 @@ public:
 
     bool ready(int code, int capacity) const;
 
-    /// Fills `bits` for an empty cargo whose code and frame are set. Sets its length and, for
+    /// Fills `bits` for an empty format whose code and frame are set. Sets its length and, for
     /// bits that came coded, its code. Returns the packets taken.
-    int fill(dsp::Cargo& cargo, int capacity, std::vector<uint8_t>& bits);
+    int fill(dsp::PayloadFormat& format, int capacity, std::vector<uint8_t>& bits);
 
     /// Whether the start of the next frame is here, waiting for the rest.
     bool mid_stream() const { return !d_stream.empty() || !d_items.empty(); }
@@ -58,7 +58,7 @@ private:
 
     void add(Item item);
     bool items_fill_frame(int code, int capacity) const;
-    int fill_from_stream(dsp::Cargo& cargo, int capacity, std::vector<uint8_t>& bits);
+    int fill_from_stream(dsp::PayloadFormat& format, int capacity, std::vector<uint8_t>& bits);
 
     const bool d_live;
     PacketEncoder d_encoder;

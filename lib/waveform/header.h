@@ -4,7 +4,7 @@
 
 #include "beam/constellation.h"
 #include "beam/design.h"
-#include "fec/cargo.h"
+#include "fec/payload_format.h"
 
 #include <optional>
 
@@ -15,7 +15,7 @@ constexpr int kFrameVersion = 1;
 constexpr int kControlBytes = 15;
 using ControlBlock = std::array<uint8_t, kControlBytes>;
 
-struct Header : Cargo {
+struct Header : PayloadFormat {
     /// A sounding frame is all pilots, and says only its rank, the number of antennas.
     bool sounding = false;
     Law law;

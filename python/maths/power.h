@@ -7,7 +7,7 @@
 // where power_n is the mean over k of antenna n's power in U_k.
 #pragma once
 
-#include "audience.h"
+#include "user_channels.h"
 
 namespace gr::sbfcast::maths {
 

@@ -67,20 +67,20 @@ void Search::run_stage(Lbfgs& climber, PowerMap& power, int steps, float p,
                        const std::vector<bool>& listed, Floats& point)
 {
     const std::vector<int> members = members_of(listed);
-    std::optional<Audience> some;
+    std::optional<UserChannels> some;
     if (int(members.size()) < d_channels.users)
         some.emplace(d_channels, members, d_shape);
-    Audience& audience = some ? *some : d_everyone;
-    Floats discounts(padded(audience.size));
-    for (int i = 0; i < audience.size; i++)
+    UserChannels& users = some ? *some : d_everyone;
+    Floats discounts(padded(users.size));
+    for (int i = 0; i < users.size; i++)
         discounts[i] = d_discounts[members[i]];
 
     Floats shares;
     const auto objective = [&](const Floats& free, Floats& gradient) {
-        audience.rates(power.apply(free), shares);
+        users.rates(power.apply(free), shares);
         blend(1, shares.data(), 1 / p, discounts.data(), shares.size(), shares.data());
-        const double value = soft_minimum(shares, audience.size, p);
-        audience.gradient(shares, gradient);
+        const double value = soft_minimum(shares, users.size, p);
+        users.gradient(shares, gradient);
         power.pull_back(gradient);
         return value;
     };

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The local search for a codebook that maximises the worst user's rate, min_m R_m (audience.h),
-// under the power constraints of power.h.
+// The local search for a codebook that maximises the worst user's rate, min_m R_m
+// (user_channels.h), under the power constraints of power.h.
 //
 // The minimum has corners, so L-BFGS climbs the soft minimum
 //
@@ -11,7 +11,7 @@
 // true one does, so p can stay low, where the climb is easy.
 #pragma once
 
-#include "audience.h"
+#include "user_channels.h"
 
 namespace gr::sbfcast::maths {
 
@@ -47,7 +47,7 @@ private:
     const Channels d_channels;
     const Shape d_shape;
     const float d_limit;
-    Audience d_everyone;
+    UserChannels d_everyone;
     Floats d_rates;     ///< at the last point assessed
     float d_worst = 0;  ///< the least of them
     Floats d_discounts; ///< -log lambda_m

@@ -10,7 +10,7 @@ from gnuradio import sbfcast
 from gnuradio.sbfcast import InputError, make_design, max_min_covariance, user_rates
 from gnuradio.sbfcast.design import open_loop_design
 from gnuradio.sbfcast.design.codebook import arriving_db
-from gnuradio.sbfcast.design.search import Audience
+from gnuradio.sbfcast.design.search import UserChannels
 from gnuradio.sbfcast.files.design_file import design_from_dict, design_to_dict
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import CODEBOOK
@@ -85,7 +85,7 @@ def test_the_chosen_size_is_about_the_best_for_the_receiver(users, power_db):
     designs = [
         make_design(H, CODEBOOK, power_db, codebook_size=K) for K in (None, 1, 2, 4, 8, 16, 32)
     ]
-    chosen, *given_sizes = (arriving_db(Audience(H), d.factors, power_db) for d in designs)
+    chosen, *given_sizes = (arriving_db(UserChannels(H), d.factors, power_db) for d in designs)
     assert chosen > max(given_sizes) - 0.06
     assert designs[0].factor.shape[1] <= (2 if users == 6 else 32)
 

@@ -36,13 +36,13 @@ TEST(Link, AStreamCrossesFramesOfAnyCapacityAndCode)
                 if (taken == sent.size())
                     queue.end_stream(true);
                 ASSERT_TRUE(queue.ready(code, capacity));
-                Cargo cargo{code, 0, frame};
+                PayloadFormat format{code, 0, frame};
                 Bytes bits;
-                queue.fill(cargo, capacity, bits);
-                ASSERT_EQ(int(bits.size()), cargo.coded_bits());
-                ASSERT_LE(cargo.coded_bits(), capacity);
+                queue.fill(format, capacity, bits);
+                ASSERT_EQ(int(bits.size()), format.coded_bits());
+                ASSERT_LE(format.coded_bits(), capacity);
                 const auto llrs = over_bpsk(bits, from_db(10), random);
-                for (const Packet& packet : decoder.decode(cargo, llrs.data())) {
+                for (const Packet& packet : decoder.decode(format, llrs.data())) {
                     log.add(packet.sequence, packet.last);
                     received.insert(received.end(), packet.payload, packet.payload + packet.size);
                 }
@@ -53,15 +53,15 @@ TEST(Link, AStreamCrossesFramesOfAnyCapacityAndCode)
 }
 
 /// A frame of `count` packets of one codeword each.
-Cargo short_packets(int count, Random& random, Bytes& bits)
+PayloadFormat short_packets(int count, Random& random, Bytes& bits)
 {
     SendQueue queue(false);
     const int size = kCodewordBytes - kPacketOverhead;
     for (int i = 0; i < count; i++)
         queue.add_packet(random.below(256, size).data(), size, {});
-    Cargo cargo;
-    EXPECT_EQ(queue.fill(cargo, count * kCodes[0].coded_bits, bits), count);
-    return cargo;
+    PayloadFormat format;
+    EXPECT_EQ(queue.fill(format, count * kCodes[0].coded_bits, bits), count);
+    return format;
 }
 
 // Rate 1/3 over BPSK needs Eb/N0 = -0.5 dB (Shannon). Blocks of 960 bits add about 1 dB to that.
@@ -70,11 +70,11 @@ TEST(Link, NothingPassesBelowShannonsLimitAndAllPassesTwoDecibelsAbove)
     constexpr int kPackets = 100;
     Random random(2);
     Bytes bits;
-    const Cargo cargo = short_packets(kPackets, random, bits);
+    const PayloadFormat format = short_packets(kPackets, random, bits);
     PacketDecoder decoder;
     const auto packets_at = [&](double eb_n0_db) {
         return int(
-            decoder.decode(cargo, over_bpsk(bits, from_db(eb_n0_db) / 3, random).data()).size());
+            decoder.decode(format, over_bpsk(bits, from_db(eb_n0_db) / 3, random).data()).size());
     };
     EXPECT_EQ(packets_at(-1), 0);
     EXPECT_EQ(packets_at(1.5), kPackets);
@@ -84,17 +84,17 @@ TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
 {
     Random random(3);
     Bytes bits;
-    Cargo cargo = short_packets(8, random, bits);
+    PayloadFormat format = short_packets(8, random, bits);
     auto llrs = over_bpsk(bits, from_db(10), random);
     std::fill_n(&llrs[3 * kCodes[0].coded_bits], kCodes[0].coded_bits, 0);
     PacketDecoder decoder;
     SequenceLog log;
-    for (const Packet& packet : decoder.decode(cargo, llrs.data()))
+    for (const Packet& packet : decoder.decode(format, llrs.data()))
         log.add(packet.sequence, packet.last);
     EXPECT_EQ(log.packets, 7);
     EXPECT_EQ(log.gaps, (decltype(log.gaps){{3, 3}}));
-    cargo.frame++;
-    EXPECT_TRUE(decoder.decode(cargo, llrs.data()).empty());
+    format.frame++;
+    EXPECT_TRUE(decoder.decode(format, llrs.data()).empty());
 }
 
 TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
@@ -109,11 +109,11 @@ TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
         add(repair);
     EXPECT_EQ(queue.discard_repair(), 2);
     add(true);
-    Cargo cargo;
+    PayloadFormat format;
     Bytes bits;
-    queue.fill(cargo, 10 * kCodes[0].coded_bits, bits);
+    queue.fill(format, 10 * kCodes[0].coded_bits, bits);
     PacketDecoder decoder;
-    const auto& packets = decoder.decode(cargo, over_bpsk(bits, from_db(10), random).data());
+    const auto& packets = decoder.decode(format, over_bpsk(bits, from_db(10), random).data());
     ASSERT_EQ(packets.size(), 2u);
     EXPECT_FALSE(packets[0].repair);
     EXPECT_TRUE(packets[1].repair);

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..theory.rates import squared
 from ..wideband import Response, band_of
-from .search import Audience, Stages, climb
+from .search import Stages, UserChannels, climb
 
 # The bound exceeds the rate by at most this share of it, or else a warning says by how much.
 PROMISED_GAP = 1e-3
@@ -59,7 +59,9 @@ class BandProblem:
         places = np.arange(count) if bands is None else band_of(response.frequencies, bands)
         self.held, index = np.unique(places, return_inverse=True)
         self.bands = count if bands is None else bands
-        self.audience = Audience(response.values.transpose(0, 2, 1), bands=index, limit=limit)
+        self.user_channels = UserChannels(
+            response.values.transpose(0, 2, 1), bands=index, limit=limit
+        )
         self._firsts = np.searchsorted(index, np.arange(len(self.held)))
 
     def in_every_band(self, held: np.ndarray) -> np.ndarray:
@@ -68,8 +70,8 @@ class BandProblem:
 
     def snrs(self, factors: np.ndarray, power_db: float) -> np.ndarray:
         """P |h f|^2 for each column f, as frequencies x users x columns."""
-        by_frequency = self.audience.channels.transpose(1, 0, 2)
-        return 10 ** (power_db / 10) * squared(by_frequency @ factors[self.audience.bands])
+        by_frequency = self.user_channels.channels.transpose(1, 0, 2)
+        return 10 ** (power_db / 10) * squared(by_frequency @ factors[self.user_channels.bands])
 
     def worst_rate(self, factors: np.ndarray, power_db: float) -> float:
         """Under an ideal code with the covariances F F^H."""
@@ -79,11 +81,11 @@ class BandProblem:
     def at_full_power(self, factors: np.ndarray) -> np.ndarray:
         powers = squared(factors).sum(axis=-1, keepdims=True)
         total, peak = powers.sum(axis=-2, keepdims=True), powers.max(axis=-2, keepdims=True)
-        return factors / np.sqrt(np.maximum(total, peak / self.audience.limit))
+        return factors / np.sqrt(np.maximum(total, peak / self.user_channels.limit))
 
     def _band_sums(self, weights: np.ndarray) -> np.ndarray:
         """For each band, the sum of weight h^H h over its vectors. `weights` is S x M."""
-        by_frequency = self.audience.channels.transpose(1, 0, 2)
+        by_frequency = self.user_channels.channels.transpose(1, 0, 2)
         weighted = by_frequency.conj().transpose(0, 2, 1) * weights[:, None, :]
         return np.add.reduceat(weighted @ by_frequency, self._firsts)
 
@@ -119,13 +121,13 @@ class BandProblem:
                 value, gradients = self._gradients(factors, shares, power_db)
             if step in (0, steps):
                 tops = np.linalg.eigvalsh(gradients - prices[:, :, None] * identity)[:, -1]
-                reach = np.maximum(tops, 0).sum() + self.audience.limit * prices.sum()
+                reach = np.maximum(tops, 0).sum() + self.user_channels.limit * prices.sum()
                 least = min(least, value + reach - _earned(gradients, factors).sum())
         return float(least) / math.log(2)
 
     def _antenna_prices(self, earned: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """At the optimum G F = (mu + diag(v)) F, with v = 0 on each antenna under its limit."""
-        limit = self.audience.limit
+        limit = self.user_channels.limit
         if limit == 1:
             return np.zeros_like(powers)
         free = powers < (1 - SATURATED) * limit
@@ -142,9 +144,11 @@ class BandProblem:
         A Hermitian r x r matrix has r^2 parameters, so some optimum has r^2 no larger than the
         number of gains and powers that it must keep.
         """
-        channels = self.audience.channels
+        channels = self.user_channels.channels
         users, _, antennas = channels.shape
-        kept = users * np.bincount(self.audience.bands).max() + antennas * (self.audience.limit < 1)
+        kept = users * np.bincount(self.user_channels.bands).max() + antennas * (
+            self.user_channels.limit < 1
+        )
         pairs = -(-min(antennas, math.isqrt(kept) + 1) // 2)
         strengths = squared(channels).sum(axis=(1, 2))
         sums = self._band_sums(np.broadcast_to(1 / strengths, channels.shape[1::-1]))
@@ -157,7 +161,9 @@ class BandProblem:
         self, power_db: float, start: np.ndarray, stages: Stages, tightening: int | None = None
     ) -> BandOptimum:
         """`tightening` is the number of steps for the bound. With None there is no bound."""
-        (factors,), (shares,) = climb(self.audience, power_db, start[None], start.shape[2], stages)
+        (factors,), (shares,) = climb(
+            self.user_channels, power_db, start[None], start.shape[2], stages
+        )
         factors = self.at_full_power(factors)
         rate, bound = self.worst_rate(factors, power_db), math.inf
         if tightening is not None:

@@ -27,17 +27,17 @@ def randomised(
 
     `roots` holds a factor of each W_b, and the bands share the draws.
     """
-    audience, generator = problem.audience, np.random.default_rng([seed, beams])
-    users, frequencies, antennas = audience.channels.shape
+    user_channels, generator = problem.user_channels, np.random.default_rng([seed, beams])
+    users, frequencies, antennas = user_channels.channels.shape
     bands, _, rank = roots.shape
     default = min(DRAWS_PER_ENTRY * users * antennas // bands, MOST_GAINS // (users * frequencies))
     each = max(default if draws is None else draws // bands, 1)
     nats = np.log1p(problem.snrs(roots, power_db).sum(axis=2))
     weights = np.empty((bands, antennas, beams), complex)
     for band, root in enumerate(roots):
-        inside = audience.bands == band
+        inside = user_channels.bands == band
         others = nats[~inside].sum(axis=0)
-        rows = 10 ** (power_db / 20) * audience.channels[:, inside].reshape(-1, antennas)
+        rows = 10 ** (power_db / 20) * user_channels.channels[:, inside].reshape(-1, antennas)
         batch, record = max(MOST_GAINS // (10 * len(rows)), 1), -1.0
         for done in range(0, each, batch):
             count = min(batch, each - done)
@@ -65,7 +65,7 @@ def searched(
     if roots.shape[2] <= beams:
         return strongest
     mixtures = [random_start(list(roots), 1, generator, beams) for _ in range(STARTS[beams] - 1)]
-    found, _ = climb(problem.audience, power_db, np.array([strongest, *mixtures]), beams, COLD)
+    found, _ = climb(problem.user_channels, power_db, np.array([strongest, *mixtures]), beams, COLD)
     return problem.at_full_power(found[0])
 
 

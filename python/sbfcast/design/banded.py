@@ -145,7 +145,7 @@ class BandedCandidates:
         if size == 1 or (size is None and not pays(most_bits, 2)):
             return pair
         found = choose_codebook(
-            problem.audience, power_db, list(optima.roots), most_bits, self._options.seed, size
+            problem.user_channels, power_db, list(optima.roots), most_bits, self._options.seed, size
         )
         return found.factors if size or pays(found.rate_bits, found.factors.shape[2] // 2) else pair
 
@@ -240,14 +240,14 @@ class BandedCandidates:
         """The start's weights, moved a short way. They stand in for W*, which is not solved for."""
         problem, scheme = BandProblem(self.response, start.bands, self._limit), start.scheme
         beams = LAWS[scheme].beams if scheme in SEARCHED else start.factor.shape[-1]
-        audience = wanting_even_gains(problem.audience, start.rank, start.capacity_bits)
-        found = search(audience, power_db, start.factor[problem.held], beams, WARM)
+        user_channels = wanting_even_gains(problem.user_channels, start.rank, start.capacity_bits)
+        found = search(user_channels, power_db, start.factor[problem.held], beams, WARM)
         roots, held, rate_bits = found.factors, found.factors, found.rate_bits
         if scheme not in SEARCHED:
             roots = principal_columns(roots)
             held = self._stochastic(scheme, roots)
             rate_bits = self._worst_rate(scheme, problem, held, power_db)
-        spread = roots[problem.audience.bands]
+        spread = roots[problem.user_channels.bands]
         capacity = self._by_subcarrier.solve(power_db, spread, FOLLOWED)
         return self._published(scheme, power_db, held, rate_bits, _Optima(capacity, problem, roots))
 

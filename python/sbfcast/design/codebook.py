@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import inputs
 from ..schemes import MAX_RANK
-from .search import Audience, Found, random_start, search
+from .search import Found, UserChannels, random_start, search
 
 MAX_SIZE = MAX_RANK // 2
 SIZES = (1, 2, 4, 8, 12, 16, 24, MAX_SIZE)
@@ -62,37 +62,39 @@ def estimation_loss_db(size: float) -> float:
     return 10 * math.log10(1 + added)
 
 
-def coded_db(audience: Audience, factors: np.ndarray, power_db: float) -> float:
+def coded_db(user_channels: UserChannels, factors: np.ndarray, power_db: float) -> float:
     """The constant SNR that serves the real code as well as this codebook serves its worst user."""
-    faded = audience.rates(factors, power_db)
-    steady = audience.rates(factors, power_db, beams=factors.shape[2])
+    faded = user_channels.rates(factors, power_db)
+    steady = user_channels.rates(factors, power_db, beams=factors.shape[2])
     return equivalent_snr_db(float(np.min(steady - FADING_COST * (steady - faded))))
 
 
-def arriving_db(audience: Audience, factors: np.ndarray, power_db: float) -> float:
+def arriving_db(user_channels: UserChannels, factors: np.ndarray, power_db: float) -> float:
     """That SNR, less what the receiver's estimate of each band costs."""
     loss_db = len(factors) * estimation_loss_db(factors.shape[2] // 2)
-    return coded_db(audience, factors, power_db) - loss_db
+    return coded_db(user_channels, factors, power_db) - loss_db
 
 
-def wanting_even_gains(audience: Audience, rank: int, capacity_bits: float) -> Audience:
-    """The audience that a codebook is searched for, cold or warm.
+def wanting_even_gains(
+    user_channels: UserChannels, rank: int, capacity_bits: float
+) -> UserChannels:
+    """The users that a codebook is searched for, cold or warm.
 
     For the rate alone, a user with gain to spare may be left in a null of one pair, and that user
     then needs more power than any other on the real link. The loss to an uneven gain shrinks at a
     low SNR as SNR / (1 + SNR), and so does what is tolerated.
     """
-    wanting = copy.copy(audience)
+    wanting = copy.copy(user_channels)
     # With several bands a codeword meets so many gains that no single null matters.
-    if audience.bands.max() == 0:
-        users = len(audience.channels) if rank > 3 else 0
+    if user_channels.bands.max() == 0:
+        users = len(user_channels.channels) if rank > 3 else 0
         tolerated_db = float(np.interp(users, UNEVEN_USERS, UNEVEN_DB))
         wanting.uneven_db = tolerated_db * (1 - 2**-capacity_bits)
     return wanting
 
 
 def choose_codebook(
-    audience: Audience,
+    user_channels: UserChannels,
     power_db: float,
     factors: Sequence[np.ndarray],
     capacity_bits: float,
@@ -106,7 +108,7 @@ def choose_codebook(
         size: K, if it is not to be chosen.
     """
     rank = max(factor.shape[1] for factor in factors)
-    wanting = wanting_even_gains(audience, rank, capacity_bits)
+    wanting = wanting_even_gains(user_channels, rank, capacity_bits)
 
     def of_size(size: int) -> Found:
         start = random_start(factors, size, np.random.default_rng([seed, size, 0]))
@@ -122,7 +124,7 @@ def choose_codebook(
     fewest = max(rank / 2, min(2 * (rank - 2), SEGMENTS / 2) / len(factors))
     size, *larger = (each for each in SIZES if each >= fewest)
     best = of_size(size)
-    best_db = coded_db(audience, best.factors, power_db)
+    best_db = coded_db(user_channels, best.factors, power_db)
     for next_size in larger:
         cost_db = loss_db(next_size) - loss_db(size)
         hoped_db = NEXT_CLOSES * gap_db(capacity_bits, best.rate_bits)
@@ -130,7 +132,7 @@ def choose_codebook(
         if hoped_db <= cost_db:
             break
         found = of_size(next_size)
-        found_db = coded_db(audience, found.factors, power_db)
+        found_db = coded_db(user_channels, found.factors, power_db)
         if found_db - best_db <= cost_db:
             break
         size, best, best_db = next_size, found, found_db

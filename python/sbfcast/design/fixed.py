@@ -11,7 +11,7 @@ from .covariance import Optimum
 from .kernels import kernels
 from .problem import Problem
 from .rank_reduction import reduce_rank
-from .search import Audience, Stages, climb
+from .search import Stages, UserChannels, climb
 
 DRAWS_PER_ENTRY = 30
 # Each draw is scored against H. Beyond this many entries, the default number of draws falls so
@@ -69,11 +69,11 @@ def _randomise(
 
 def _refine(problem: Problem, candidates: np.ndarray, rounds: Rounds) -> np.ndarray:
     """The best candidate after the rounds of local search, as N x beams weights."""
-    audience = Audience(problem.scaled, limit=problem.limit)
+    user_channels = UserChannels(problem.scaled, limit=problem.limit)
     beams = candidates.shape[1]
     found = candidates.transpose(0, 2, 1)[:, None]
     for keep, stages in rounds:
-        found, _ = climb(audience, SEARCH_POWER_DB, found[:keep], beams, stages)
+        found, _ = climb(user_channels, SEARCH_POWER_DB, found[:keep], beams, stages)
     return found[0, 0]
 
 

@@ -20,7 +20,7 @@ from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
 from .model import Design, open_loop_factor
 from .problem import Problem
-from .search import WARM, Audience, search
+from .search import WARM, UserChannels, search
 
 # `auto` skips the full search for fixed weights if a short one would lose even with this much
 # more power. bench/figures/design_quality.py checks that this never changes the choice.
@@ -70,15 +70,15 @@ class Candidates:
         return refine and self.optimum.rank > BEAMS.get(scheme, math.inf)
 
     @cached_property
-    def _audience(self) -> Audience:
-        return Audience(self.problem.channels, limit=self.problem.limit)
+    def _user_channels(self) -> UserChannels:
+        return UserChannels(self.problem.channels, limit=self.problem.limit)
 
     def _codebook(self, power_db: float) -> np.ndarray:
         if self._size == 1 or (self._size is None and self.optimum.rank <= 2):
             return self.factor("alamouti", power_db)
         most_bits = capacity(self.optimum.rho_min, power_db)
         found = choose_codebook(
-            self._audience, power_db, [self.optimum.factor], most_bits, self.seed, self._size
+            self._user_channels, power_db, [self.optimum.factor], most_bits, self.seed, self._size
         )
         # One pair is the cheapest codebook to receive, so it may win at a slightly lower rate.
         if self._size is None and self._may_reach(found.rate_bits, "alamouti", power_db):
@@ -90,8 +90,10 @@ class Candidates:
     def _follow(self, scheme: str, power_db: float) -> np.ndarray:
         assert self._start
         most_bits = capacity(self.optimum.rho_min, power_db)
-        audience = wanting_even_gains(self._audience, self.optimum.rank, most_bits)
-        return search(audience, power_db, self._start.factors, LAWS[scheme].beams, WARM).factors[0]
+        user_channels = wanting_even_gains(self._user_channels, self.optimum.rank, most_bits)
+        return search(
+            user_channels, power_db, self._start.factors, LAWS[scheme].beams, WARM
+        ).factors[0]
 
     def factor(self, scheme: str, power_db: float, refine: bool = True) -> np.ndarray:
         """F. Only the codebook's depends on the power."""

@@ -28,11 +28,11 @@ WARM: Stages = ((40, 12), (80, 10), (300, 10))
 # The search is in single precision, so it sees the weakest user's SNR moved into this range.
 # Outside it the rate is linear or logarithmic in the power, and the best design hardly moves.
 SNR_RANGE = (1e-3, 1e3)
-# A stronger vector is served as if it had this SNR: kLargestSnr of python/maths/audience.h.
+# A stronger vector is served as if it had this SNR: kLargestSnr of python/maths/user_channels.h.
 LARGEST_SNR = 1e9
 
 
-class Audience:
+class UserChannels:
     """Those whom a design serves, and the limit on the power that serves them.
 
     Args:
@@ -41,7 +41,7 @@ class Audience:
         bands: the band of each of the S vectors, counted from 0.
         limit: the largest share of a band's mean power on one antenna.
         uneven_db: if a vector's gain changes from entry to entry by more than this allows, the
-            search counts its rate as lower; python/maths/audience.h has the formula.
+            search counts its rate as lower; python/maths/user_channels.h has the formula.
     """
 
     def __init__(
@@ -106,15 +106,15 @@ def random_start(
 
 
 def climb(
-    audience: Audience, power_db: float, starts: np.ndarray, beams: int, stages: Stages
+    user_channels: UserChannels, power_db: float, starts: np.ndarray, beams: int, stages: Stages
 ) -> tuple[np.ndarray, np.ndarray]:
     """The factors and user weights found from each of several starts, best first."""
     found, rates, user_weights = kernels().climb(
-        audience.scaled(power_db),
-        audience.weights,
-        audience.bands,
-        audience.limit,
-        10 ** (audience.uneven_db / 10),
+        user_channels.scaled(power_db),
+        user_channels.weights,
+        user_channels.bands,
+        user_channels.limit,
+        10 ** (user_channels.uneven_db / 10),
         starts / np.abs(starts).max(),
         beams,
         stages,
@@ -133,12 +133,16 @@ def _at_full_power(factors: np.ndarray, beams: int, limit: float) -> np.ndarray:
 
 
 def search(
-    audience: Audience, power_db: float, start: np.ndarray, beams: int = 2, stages: Stages = COLD
+    user_channels: UserChannels,
+    power_db: float,
+    start: np.ndarray,
+    beams: int = 2,
+    stages: Stages = COLD,
 ) -> Found:
     """The local optimum near a start of any scale. But for rounding, it is never the worse.
 
     With `uneven_db` that holds for the rate as the search counts it. `rate_bits` is the true one.
     """
-    (factors,), (weights,) = climb(audience, power_db, np.asarray(start)[None], beams, stages)
-    factors = _at_full_power(factors, beams, audience.limit)
-    return Found(factors, float(audience.rates(factors, power_db, beams).min()), weights)
+    (factors,), (weights,) = climb(user_channels, power_db, np.asarray(start)[None], beams, stages)
+    factors = _at_full_power(factors, beams, user_channels.limit)
+    return Found(factors, float(user_channels.rates(factors, power_db, beams).min()), weights)

@@ -107,5 +107,5 @@ class Candidates:
 
     @staticmethod
     def _climb(problem: BandProblem, start: np.ndarray) -> np.ndarray:
-        (found,), _ = climb(problem.audience, 0.0, start[None], start.shape[2], _STAGES)
+        (found,), _ = climb(problem.user_channels, 0.0, start[None], start.shape[2], _STAGES)
         return problem.at_full_power(found)

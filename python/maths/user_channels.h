@@ -47,8 +47,8 @@ struct Channels {
 };
 
 /// Some of the users, laid out for SIMD.
-struct Audience {
-    Audience(const Channels& channels, const std::vector<int>& members, const Shape& shape);
+struct UserChannels {
+    UserChannels(const Channels& channels, const std::vector<int>& members, const Shape& shape);
 
     /// R_m for each member, padded.
     void rates(const Floats& codebook, Floats& out);

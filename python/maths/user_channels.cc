@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Highway compiles the two kernels once for each instruction set.
-#include "audience.h"
+#include "user_channels.h"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "audience.cc"
+#define HWY_TARGET_INCLUDE "user_channels.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/contrib/math/math-inl.h>
@@ -79,14 +79,14 @@ constexpr float kCorner = 0.05;
 
 /// Turns a register of users' `sum` = K log(1 + S) into K log(1 + V), with V = min(S, c T), and
 /// their `pulls` into its gradient.
-HWY_INLINE Vec cap_uneven(const Audience& audience, Vec sum, float* pulls)
+HWY_INLINE Vec cap_uneven(const UserChannels& users, Vec sum, float* pulls)
 {
     const Tag d;
-    const Shape& shape = audience.shape;
-    const float* snrs = audience.snrs.data();
+    const Shape& shape = users.shape;
+    const float* snrs = users.snrs.data();
     const Vec one = hn::Set(d, 1);
     const Vec size = hn::Set(d, shape.entries);
-    const Vec c = hn::Set(d, audience.tolerated);
+    const Vec c = hn::Set(d, users.tolerated);
 
     // With u_k = 1 / (1 + snr_k), T = sum(snr_k u_k) / sum(u_k), which keeps a low SNR's digits.
     Vec inverses = hn::Zero(d);
@@ -123,13 +123,13 @@ HWY_INLINE Vec cap_uneven(const Audience& audience, Vec sum, float* pulls)
 }
 
 template <int kBeams>
-void add_rates_of(Audience& audience, const float* codebook, float* rates)
+void add_rates_of(UserChannels& users, const float* codebook, float* rates)
 {
     const Tag d;
-    const Shape shape = audience.shape;
-    const float* h = audience.by_antenna.data();
-    float* pulls = audience.pulls.data();
-    for (const Audience::Tile& tile : audience.tiles) {
+    const Shape shape = users.shape;
+    const float* h = users.by_antenna.data();
+    float* pulls = users.pulls.data();
+    for (const UserChannels::Tile& tile : users.tiles) {
         const float* entries = codebook + tile.band * shape.band_size();
         for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
             const Vec weight = hn::LoadU(d, tile.weights + lane);
@@ -142,12 +142,12 @@ void add_rates_of(Audience& audience, const float* codebook, float* rates)
                         entry_snr<kBeams>(shape, h + lane, entries + k * shape.entry_size(), weight,
                                           pulls + 2 * k * shape.beams * kLanes + lane);
                     x = hn::MulAdd(x, snr, hn::Add(x, snr));
-                    hn::StoreU(snr, d, &audience.snrs[k * kLanes]);
+                    hn::StoreU(snr, d, &users.snrs[k * kLanes]);
                 }
                 sum = hn::Add(sum, hn::Log1p(d, x));
             }
-            if (std::isfinite(audience.tolerated) && shape.entries > 1)
-                sum = cap_uneven(audience, sum, pulls + lane);
+            if (std::isfinite(users.tolerated) && shape.entries > 1)
+                sum = cap_uneven(users, sum, pulls + lane);
             float* rate = rates + tile.first_member + lane;
             hn::StoreU(hn::MulAdd(weight, sum, hn::LoadU(d, rate)), d, rate);
         }
@@ -156,22 +156,22 @@ void add_rates_of(Audience& audience, const float* codebook, float* rates)
     }
 }
 
-void add_rates(Audience& audience, const float* codebook, float* rates)
+void add_rates(UserChannels& users, const float* codebook, float* rates)
 {
-    if (audience.shape.beams % 2)
-        add_rates_of<1>(audience, codebook, rates);
+    if (users.shape.beams % 2)
+        add_rates_of<1>(users, codebook, rates);
     else
-        add_rates_of<2>(audience, codebook, rates);
+        add_rates_of<2>(users, codebook, rates);
 }
 
 /// One band's gradient: the sum of share h^H pull over the vectors at `places`, where a place is
 /// tile x kLanes + lane. A register holds several antennas.
 template <int kBeams>
-void band_gradient_of(const Audience& audience, const float* shares, const int* places, int count,
+void band_gradient_of(const UserChannels& users, const float* shares, const int* places, int count,
                       float* out)
 {
     const Tag d;
-    const Shape shape = audience.shape;
+    const Shape shape = users.shape;
     const size_t half = shape.half();
     for (int column = 0; column < shape.columns(); column += kBeams)
         for (size_t n = 0; n < half; n += hn::Lanes(d)) {
@@ -181,10 +181,10 @@ void band_gradient_of(const Audience& audience, const float* shares, const int* 
             for (int i = 0; i < count; i++) {
                 const size_t tile = size_t(places[i]) / kLanes;
                 const size_t lane = size_t(places[i]) % kLanes;
-                const float* h = &audience.by_member[places[i] * 2 * half + n];
+                const float* h = &users.by_member[places[i] * 2 * half + n];
                 const float* pulls =
-                    &audience.pulls[(tile * shape.columns() + column) * 2 * kLanes + lane];
-                const Vec share = hn::Set(d, shares[audience.tiles[tile].first_member + lane]);
+                    &users.pulls[(tile * shape.columns() + column) * 2 * kLanes + lane];
+                const Vec share = hn::Set(d, shares[users.tiles[tile].first_member + lane]);
                 const Vec h_re = hn::Mul(share, hn::LoadU(d, h));
                 const Vec h_im = hn::Mul(share, hn::LoadU(d, h + half));
                 for (int beam = 0; beam < kBeams; beam++) {
@@ -202,13 +202,13 @@ void band_gradient_of(const Audience& audience, const float* shares, const int* 
         }
 }
 
-void band_gradient(const Audience& audience, const float* shares, const int* places, int count,
+void band_gradient(const UserChannels& users, const float* shares, const int* places, int count,
                    float* out)
 {
-    if (audience.shape.columns() % 2)
-        band_gradient_of<1>(audience, shares, places, count, out);
+    if (users.shape.columns() % 2)
+        band_gradient_of<1>(users, shares, places, count, out);
     else
-        band_gradient_of<2>(audience, shares, places, count, out);
+        band_gradient_of<2>(users, shares, places, count, out);
 }
 
 } // namespace gr::sbfcast::maths::HWY_NAMESPACE
@@ -219,7 +219,8 @@ namespace gr::sbfcast::maths {
 HWY_EXPORT(add_rates);
 HWY_EXPORT(band_gradient);
 
-Audience::Audience(const Channels& channels, const std::vector<int>& members, const Shape& shape)
+UserChannels::UserChannels(const Channels& channels, const std::vector<int>& members,
+                           const Shape& shape)
     : shape(shape), tolerated(channels.tolerated), size(members.size()),
       snrs(shape.entries * kLanes)
 {
@@ -253,13 +254,13 @@ Audience::Audience(const Channels& channels, const std::vector<int>& members, co
     places.resize(tiles.size() * kLanes);
 }
 
-void Audience::rates(const Floats& codebook, Floats& out)
+void UserChannels::rates(const Floats& codebook, Floats& out)
 {
     out.assign(padded(size), 0);
     HWY_DYNAMIC_DISPATCH(add_rates)(*this, codebook.data(), out.data());
 }
 
-void Audience::gradient(const Floats& shares, Floats& out)
+void UserChannels::gradient(const Floats& shares, Floats& out)
 {
     out.resize(shape.size());
     size_t tile = 0;

@@ -13,7 +13,7 @@ constexpr int kExternal = index_of(kCodes, "external", "code");
 constexpr int kMaxLength = (1 << 16) - 1;
 constexpr uint32_t kFrameNumbers = 1 << 20;
 
-struct Cargo {
+struct PayloadFormat {
     /// A row of kCodes.
     int code = 0;
     /// In codewords, or in bits for an external code. 0 makes an idle frame.
