@@ -16,6 +16,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast import plots
+from gnuradio.sbfcast.apps.demo.graph import AMPLITUDE, PACKET_BYTES
 from gnuradio.sbfcast.ber.full import _stored
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db, mean_snr_db
@@ -23,7 +24,6 @@ from gnuradio.sbfcast.control.policy.rate_control import MODES
 from gnuradio.sbfcast.design.codebook import estimation_loss_db
 from gnuradio.sbfcast.design.make import Candidates
 from gnuradio.sbfcast.design.sweep import rayleigh_channels
-from gnuradio.sbfcast.flowgraphs.demo import AMPLITUDE, PACKET_BYTES
 from gnuradio.sbfcast.schemes import CODEBOOK, SCHEMES
 from threadpoolctl import threadpool_limits
 

@@ -12,10 +12,10 @@ from fractions import Fraction
 
 import numpy as np
 from gnuradio import blocks, gr, sbfcast
+from gnuradio.sbfcast.apps.demo.graph import AMPLITUDE, PACKET_BYTES
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
-from gnuradio.sbfcast.flowgraphs.demo import AMPLITUDE, PACKET_BYTES
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES
 from tqdm import tqdm
 

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast import plots
+from gnuradio.sbfcast.apps.demo.graph import PACKET_BYTES
 from gnuradio.sbfcast.cli.output import table
-from gnuradio.sbfcast.flowgraphs.demo import PACKET_BYTES
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL
 

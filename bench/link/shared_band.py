@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, sbfcast
-from gnuradio.sbfcast.cli.causes import likeliest
+from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, DemoGraph
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels
+from gnuradio.sbfcast.apps.demo.transfer import sound
+from gnuradio.sbfcast.apps.rx.causes import likeliest
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
 from gnuradio.sbfcast.control.policy.rate_control import MODES, Mode
-from gnuradio.sbfcast.flowgraphs.demo import LAB, PACKET_BYTES, DemoGraph
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
-from gnuradio.sbfcast.flowgraphs.demo_transfer import sound
 
 USERS, ANTENNAS, LEVEL = 8, 4, 0.1
 SCHEMES = ("sbf-alamouti-elliptic", "beamforming", "sbf-elliptic", "sbf-alamouti-bingham")

@@ -10,11 +10,11 @@ import time
 
 import numpy as np
 from gnuradio.sbfcast import make_design
+from gnuradio.sbfcast.apps.demo.graph import DemoGraph
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels
+from gnuradio.sbfcast.apps.demo.transfer import sound
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
-from gnuradio.sbfcast.flowgraphs.demo import DemoGraph
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
-from gnuradio.sbfcast.flowgraphs.demo_transfer import sound
 
 USERS, ANTENNAS = 8, 4
 

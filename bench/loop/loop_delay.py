@@ -17,7 +17,7 @@ from contextlib import ExitStack
 
 import numpy as np
 from gnuradio import blocks, gr, sbfcast, zeromq
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels
 from gnuradio.sbfcast.wideband import OFDM, WAVEFORMS
 
 AMPLITUDE, POWER_DB = 0.1, 10

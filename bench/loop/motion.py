@@ -15,12 +15,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
+from gnuradio.sbfcast.apps.running import run_to_end
 from gnuradio.sbfcast.cli.demo import DELAY_SPREAD, LOOP_DELAYS
 from gnuradio.sbfcast.control.policy.motion.pacing import AIR_TIMES
 from gnuradio.sbfcast.control.policy.rate_control import MODES
-from gnuradio.sbfcast.flowgraphs.demo import LAB, PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels, draw_room
-from gnuradio.sbfcast.flowgraphs.running import run_to_end
 from gnuradio.sbfcast.wideband import OFDM, WAVEFORMS
 
 WIDEBAND_RATE = 20e6

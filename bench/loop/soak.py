@@ -17,10 +17,10 @@ import numpy as np
 import pmt
 import zmq
 from gnuradio import sbfcast
+from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, DemoGraph
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.wire.messages import Report, encode_report
-from gnuradio.sbfcast.flowgraphs.demo import LAB, PACKET_BYTES, DemoGraph
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels, draw_room
 from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.response import even_grid
 

@@ -16,14 +16,14 @@ import time
 import numpy as np
 import pmt
 from gnuradio import blocks, sbfcast
+from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, DemoGraph
+from gnuradio.sbfcast.apps.demo.scenario import draw_room
+from gnuradio.sbfcast.apps.demo.transfer import sound, transfer
+from gnuradio.sbfcast.apps.running import run_to_end
 from gnuradio.sbfcast.cli import ranges
-from gnuradio.sbfcast.cli.network import SOUNDING_INTERVALS
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.wire.messages import encode_report
-from gnuradio.sbfcast.flowgraphs.demo import LAB, PACKET_BYTES, DemoGraph
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_room
-from gnuradio.sbfcast.flowgraphs.demo_transfer import sound, transfer
-from gnuradio.sbfcast.flowgraphs.running import run_to_end
+from gnuradio.sbfcast.waveforms import WAVEFORMS
 from gnuradio.sbfcast.wideband import OFDM, Response
 from gnuradio.sbfcast.wideband.response import even_grid
 
@@ -133,7 +133,7 @@ def reporter(args):
         block._take_sounding(sounding)
         encode_report(block._last)
     seconds = (time.process_time() - start) / len(soundings)
-    share = seconds * SAMPLE_RATE / SOUNDING_INTERVALS[OFDM]
+    share = seconds * SAMPLE_RATE / WAVEFORMS[OFDM].sounding_interval
     print(f"{1000 * seconds:.2f} ms a sounding: {share:.1%} of a core at 20 MS/s")
 
 

@@ -25,12 +25,12 @@ _PUBLIC = {
     "blocks.ctc": ["ctc_encoder", "ctc_decoder"],
     "blocks.erasure": ["file_encoder", "stream_encoder"],
     "blocks.erasure_decoder": ["erasure_decoder"],
-    "blocks.channel": ["channel"],
+    "blocks.simulation.channel": ["channel"],
     "blocks.designer": ["designer"],
     "blocks.design_subscriber": ["design_subscriber"],
     "blocks.reporter": ["reporter"],
     "blocks.usrp": ["usrp_sink", "usrp_source"],
-    "blocks.carrier_finder": ["carrier_finder"],
+    "blocks.tuning.carrier_finder": ["carrier_finder"],
     "gui.block": ["dashboard"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks on the values that callers pass. Each returns the value in its plain form."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -38,7 +38,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
-def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {_brief(value)}; use one of {', '.join(choices)}")
     return value

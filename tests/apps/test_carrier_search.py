@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, sbfcast
-from gnuradio.sbfcast.blocks.listener import Listener
-from gnuradio.sbfcast.blocks.resampler import padding, resampler
+from gnuradio.sbfcast.blocks.tuning.listener import Listener
+from gnuradio.sbfcast.blocks.tuning.resampler import padding, resampler
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.search import spectrum
 from gnuradio.sbfcast.search.capture import search_capture, windows
 from gnuradio.sbfcast.search.carrier import CarrierSearch
 from gnuradio.sbfcast.search.survey import survey
-from gnuradio.sbfcast.search.tuning import OFDM, SINGLE_CARRIER, Tuning
+from gnuradio.sbfcast.search.tuning import Tuning
+from gnuradio.sbfcast.waveforms import OFDM, WAVEFORMS
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -212,34 +213,36 @@ def test_ofdm_is_found_too_though_an_echo_splits_its_band(ratio, shift, mirrored
     y = np.pad(signal.resample_poly(y / y.std(), round(5 * ratio), 5), 3000)
     y = (y.conj() if mirrored else y) * turning(shift, len(y), 1) * np.sqrt(2 / ratio)
     y = (y + white(len(y))).astype(np.complex64)
-    hear = Listener(lambda reach: sbfcast.ofdm_receiver(max_offset=reach), shape=OFDM).hear
-    found = search_capture(lambda: [y], CarrierSearch(hear, [ratio], OFDM), np.inf).tuning
+    hear = Listener(WAVEFORMS[OFDM]).hear
+    found = search_capture(
+        lambda: [y], CarrierSearch(hear, [ratio], WAVEFORMS[OFDM]), np.inf
+    ).tuning
     assert found.mirrored == mirrored and found.symbol_rates_from(Tuning(ratio, shift)) < 1e-4
     if not echo:
-        seen = survey(y, hear, OFDM)
+        seen = survey(y, hear, WAVEFORMS[OFDM])
         assert seen.samples_per_symbol == pytest.approx(ratio, rel=0.03)
         assert seen.working is not None
 
 
 def test_an_ofdm_frame_is_heard_though_the_window_ends_after_its_preamble():
     y = ofdm_air.send(DATA, None, 2, fft_size=1024, prefix=128).sum(axis=0)
-    listener = Listener(lambda reach: sbfcast.ofdm_receiver(max_offset=reach), shape=OFDM)
+    listener = Listener(WAVEFORMS[OFDM])
     assert listener.hear([y[:4000]], Tuning(1), OFDM.reach)
 
 
-@pytest.mark.parametrize("shape", [SINGLE_CARRIER, OFDM])
-def test_the_resampler_keeps_the_passband_and_stops_what_would_fold_onto_it(shape):
+@pytest.mark.parametrize("waveform", WAVEFORMS.values(), ids=WAVEFORMS)
+def test_the_resampler_keeps_the_passband_and_stops_what_would_fold_onto_it(waveform):
     def gain_db(frequency):
         top, sink = gr.top_block(), blocks.vector_sink_c()
-        tone = np.pad(turning(frequency, 4800, 4.8), (0, padding(4.8, shape)))
-        top.connect(blocks.vector_source_c(tone), resampler(4.8, shape), sink)
+        tone = np.pad(turning(frequency, 4800, 4.8), (0, padding(4.8, waveform)))
+        top.connect(blocks.vector_source_c(tone), resampler(4.8, waveform), sink)
         top.run()
-        out, rate = np.abs(sink.data()), shape.samples_per_symbol
+        out, rate = np.abs(sink.data()), waveform.samples_per_symbol
         assert out[-1] < 1e-6  # the end came through
         return 20 * np.log10(out[100 * rate : 900 * rate].mean())
 
-    assert abs(gain_db(shape.passband)) < 0.05
-    assert gain_db(shape.samples_per_symbol - shape.passband) < -50
+    assert abs(gain_db(waveform.passband)) < 0.05
+    assert gain_db(waveform.samples_per_symbol - waveform.passband) < -50
 
 
 @pytest.mark.parametrize("mirrored", [False, True])

@@ -7,8 +7,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+from gnuradio.sbfcast.apps.rx import causes
 from gnuradio.sbfcast.blocks import observers
-from gnuradio.sbfcast.cli import causes, main
+from gnuradio.sbfcast.cli import main
 from gnuradio.sbfcast.gui.readings import WINDOW_SECONDS, Air, Monitor
 
 from tests.support import air, ofdm_air

@@ -7,12 +7,12 @@ Simulated time waits for the designer, so no result depends on the host's speed.
 import numpy as np
 import pytest
 from gnuradio.sbfcast import make_design
+from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, DemoGraph
+from gnuradio.sbfcast.apps.demo.scenario import draw_channels
+from gnuradio.sbfcast.apps.demo.transfer import sound
+from gnuradio.sbfcast.apps.running import run_to_end
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
 from gnuradio.sbfcast.design import open_loop_design
-from gnuradio.sbfcast.flowgraphs.demo import LAB, PACKET_BYTES, DemoGraph
-from gnuradio.sbfcast.flowgraphs.demo_scenario import draw_channels
-from gnuradio.sbfcast.flowgraphs.demo_transfer import sound
-from gnuradio.sbfcast.flowgraphs.running import run_to_end
 
 
 def loop(power_db, seed=0, **options):

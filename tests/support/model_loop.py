@@ -9,6 +9,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from gnuradio.sbfcast.apps.demo.graph import SOUNDING_INTERVALS
 from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
 from gnuradio.sbfcast.control.policy.motion.forecast import Forecast
 from gnuradio.sbfcast.control.policy.motion.outlook import outlook
@@ -21,7 +22,6 @@ from gnuradio.sbfcast.control.state.observer import Observer
 from gnuradio.sbfcast.control.status import describe
 from gnuradio.sbfcast.control.wire.messages import Report
 from gnuradio.sbfcast.design import Design
-from gnuradio.sbfcast.flowgraphs.demo import SOUNDING_INTERVALS
 from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, Response
 
 # A sounding's error variance for each antenna, near what the real receivers report.

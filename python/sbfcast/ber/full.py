@@ -12,9 +12,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ..blocks.channel import channel
 from ..blocks.link import receiver, transmitter
 from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
+from ..blocks.simulation.channel import channel
 from ..design import Design
 from ..schemes import MAX_SEED
 from ..wideband import OFDM, Response

@@ -21,9 +21,9 @@ from ..control.wire.endpoints import REPORT_ENDPOINT
 from ..control.wire.messages import MessageError, Report, check_user
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES
+from ..waveforms import SINGLE_CARRIER, WAVEFORMS
 from ..wideband.response import EDGE, even_grid
 from .lifetime import kept_block
-from .resampler import SAMPLES_PER_SYMBOL
 
 _SOUNDING, _FRAMES, _PROGRESS = map(pmt.intern, ("sounding", "frames", "progress"))
 _unnamed = count()
@@ -143,7 +143,9 @@ class reporter(kept_block):
             return
         offset = _total(message, "offset")
         self._read_frames(offset)
-        air = self._on_the_air(offset, 1 if spacing else SAMPLES_PER_SYMBOL)
+        air = self._on_the_air(
+            offset, 1 if spacing else WAVEFORMS[SINGLE_CARRIER].samples_per_symbol
+        )
         # Another design or modulation may go out at another level.
         level = air.get("design_id"), air.get("modulation")
         if level != self._level:

@@ -13,10 +13,10 @@ from ..native import native
 from ..radio import rates
 from ..radio.device import Device
 from ..radio.settings import DEFAULT_LEAD_TIME, DEFAULT_SAMPLE_RATE, Settings
-from ..search.tuning import OFDM
+from ..waveforms import OFDM, WAVEFORMS
 from .arrays import Fallible
 from .lifetime import kept_block, release_orphans
-from .resampler import resampler
+from .tuning.resampler import resampler
 
 _FAULTS = {
     "underflow": "underflows",
@@ -178,7 +178,7 @@ class usrp_source(_usrp):
         for port in range(len(channels)):
             usrp.set_min_output_buffer(port, _RECEIVE_BUFFER)
             # OFDM's passband is the widest, and so serves every waveform.
-            between = [] if rates.same(ratio, 1) else [resampler(ratio, OFDM)]
+            between = [] if rates.same(ratio, 1) else [resampler(ratio, WAVEFORMS[OFDM])]
             self.connect((usrp, port), *between, (self, port))
 
     def set_frequency(self, frequency: float) -> None:

@@ -12,19 +12,20 @@ import numpy as np
 import scipy.fft
 from gnuradio import blocks, gr
 
+from ..apps import paths
+from ..apps.running import run_to_end
 from ..blocks.arrays import check_blocks
-from ..blocks.channel import channel, check_reference
-from ..blocks.impairments import PRESETS, SETTINGS
 from ..blocks.recording import recording_sink, recording_source
-from ..blocks.room import measured_paths
+from ..blocks.simulation.channel import channel, check_reference
+from ..blocks.simulation.impairments import PRESETS, SETTINGS
+from ..blocks.simulation.room import measured_paths
 from ..errors import InputError
 from ..files.channel_file import Channels
 from ..files.recording import Recording, files_named, open_recording
 from ..files.recording_writer import create_recording
-from ..flowgraphs.running import run_to_end
 from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS, band_of
 from ..wideband.paths import Paths
-from . import channel_options, link, paths, wideband_options
+from . import channel_options, link, wideband_options
 from .output import show, table
 
 _EACH_USER = "{user}"

@@ -14,6 +14,17 @@ from typing import Any
 import numpy as np
 
 from .. import inputs
+from ..apps import paths
+from ..apps.demo.carousel import copies_of, needs
+from ..apps.demo.graph import LAB, DemoGraph, user_names
+from ..apps.demo.scenario import (
+    contest_power_db,
+    draw_channels,
+    draw_room,
+    paper_snr_db,
+    safe_power_db,
+)
+from ..apps.demo.transfer import transfer
 from ..control.settings import Settings
 from ..design.codebook import checked_size
 from ..erasure.bundle import Bundle
@@ -21,22 +32,12 @@ from ..erasure.carousel import Carousel
 from ..errors import InputError
 from ..files.atomic import replacing
 from ..files.streams import private_stdout
-from ..flowgraphs.demo import LAB, DemoGraph, user_names
-from ..flowgraphs.demo_carousel import copies_of, needs
-from ..flowgraphs.demo_scenario import (
-    contest_power_db,
-    draw_channels,
-    draw_room,
-    paper_snr_db,
-    safe_power_db,
-)
-from ..flowgraphs.demo_transfer import transfer
 from ..schemes import CODEBOOK, LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
 from ..wideband import OFDM, SINGLE_CARRIER
 from ..wideband.paths import fit_paths, paths_around
-from . import channel_options, design_options, paths, wideband_options
-from .data_in import add_repair_argument
+from . import channel_options, design_options, wideband_options
 from .output import show, table
+from .repair_option import add_repair_argument
 from .status import DATA_MISSING
 
 logger = logging.getLogger(__name__)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import inputs
+from ..apps import paths
 from ..design import Design
 from ..design.kernels import single_threaded
 from ..design.make import candidates_for
@@ -18,7 +19,7 @@ from ..files.design_file import design_to_dict, save_design
 from ..schemes import CODEBOOK, SCHEMES
 from ..theory import capacity, user_rates
 from ..wideband import Response
-from . import channel_options, design_options, paths, wideband_options
+from . import channel_options, design_options, wideband_options
 from .output import show, table
 
 log = logging.getLogger(__name__)

@@ -11,13 +11,14 @@ from dataclasses import fields
 from typing import Any
 
 from .. import inputs
+from ..apps import paths
 from ..control.service import DesignService
 from ..control.settings import Settings
 from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..errors import InputError
 from ..schemes import SCHEMES
 from ..wideband import OFDM
-from . import channel_options, design_options, paths, wideband_options
+from . import channel_options, design_options, wideband_options
 from .output import show, table
 from .status import DATA_MISSING
 

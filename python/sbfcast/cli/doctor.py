@@ -68,7 +68,7 @@ def _gnuradio() -> Finding:
 def _bindings() -> Finding:
     from gnuradio import blocks, gr
 
-    from ..blocks.channel import channel
+    from ..blocks.simulation.channel import channel
     from ..native import native
 
     top, sink = gr.top_block(), blocks.vector_sink_c()

@@ -17,10 +17,10 @@ from typing import Any
 import yaml  # type: ignore[import-untyped]
 
 from .. import locations
+from ..apps.paths import make_folder
 from ..errors import InputError
 from ..gui.display import no_display
 from .output import show
-from .paths import make_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,22 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `tx` and `rx` share: the design, the care of the output, and the summary."""
+"""What `tx` and `rx` share: their common options, the care of the output, and the summary."""
 
 import argparse
 import logging
 import sys
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from typing import Any
 
-from ..design import Design
+from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..errors import InputError
 from ..files.design_file import load_design
 from ..files.streams import private_stdout
 from ..radio.sample_socket import is_endpoint
+from ..waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from .output import show, table
 
-_PROGRESS_SECONDS = 5.0
 # What a person is shown, in order. --json has every count.
 _ALWAYS = (
     *("complete", "antennas", "scheme", "design_id", "snr_db", "level", "seconds", "frames"),
@@ -40,13 +39,60 @@ _LABELS = {
 log = logging.getLogger(__name__)
 
 
-def chosen_design(args: argparse.Namespace) -> Design | None:
+def add_waveform_argument(parser: argparse.ArgumentParser, role: str) -> Any:
+    """`role` is "tx" or "rx". Returns the group of options."""
+    group = parser.add_argument_group("waveform")
+    found = ", or else what a file holds" if role == "rx" else ""
+    group.add_argument(
+        "--waveform",
+        choices=WAVEFORMS,
+        help=f"default: the design's or the designer's{found}, or else single-carrier",
+    )
+    return group
+
+
+def add_loop_arguments(parser: argparse.ArgumentParser, role: str) -> None:
+    """`role` is "tx" or "rx"."""
+    group = parser.add_argument_group("closed loop")
+    group.add_argument(
+        "--design-endpoint",
+        nargs="?",
+        const=DESIGN_ENDPOINT,
+        metavar="ENDPOINT",
+        help=f"follow a designer's designs (with no value: {DESIGN_ENDPOINT})",
+    )
+    if role == "tx":
+        group.add_argument(
+            "--sounding-interval",
+            type=int,
+            metavar="SYMBOLS",
+            help=f"time between soundings, 0 for none (default: 0, or with --design-endpoint "
+            f"{WAVEFORMS[SINGLE_CARRIER].sounding_interval}; "
+            f"OFDM: {WAVEFORMS[OFDM].sounding_interval} samples; "
+            "the designer adapts only that default to how the users move)",
+        )
+    else:
+        group.add_argument(
+            "--report-endpoint",
+            nargs="?",
+            const=REPORT_ENDPOINT,
+            metavar="ENDPOINT",
+            help=f"report the channel to a designer (with no value: {REPORT_ENDPOINT})",
+        )
+        group.add_argument(
+            "--user", metavar="NAME", help="name in reports (default: from host and process)"
+        )
+    group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
+
+
+def design_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The design in the --design file. An endpoint there stands for --design-endpoint."""
     if is_endpoint(args.design):
         if args.design_endpoint:
             raise InputError("there are two design endpoints; give one")
-        args.design, args.design_endpoint = None, args.design
-    return None if args.design is None else load_design(args.design)
+        return {"design": None, "design_endpoint": args.design}
+    design = None if args.design is None else load_design(args.design)
+    return {"design": design, "design_file": args.design}
 
 
 def quiet_stdout(args: argparse.Namespace) -> AbstractContextManager[Any]:
@@ -54,20 +100,8 @@ def quiet_stdout(args: argparse.Namespace) -> AbstractContextManager[Any]:
     return nullcontext() if args.output == "-" else private_stdout()
 
 
-def progress(status: Callable[[], Mapping[str, Any]], greeting: str = "") -> Callable[[], None]:
-    """A function to call often, which logs the greeting once and the status every few seconds."""
-    due = time.monotonic() + _PROGRESS_SECONDS
-
-    def tick() -> None:
-        nonlocal due, greeting
-        if greeting:
-            log.info(greeting)
-            greeting = ""
-        if time.monotonic() >= due:
-            due = time.monotonic() + _PROGRESS_SECONDS
-            log.info(", ".join(f"{name} {value}" for name, value in _rows(status())))
-
-    return tick
+def log_progress(counts: Mapping[str, Any]) -> None:
+    log.info(", ".join(f"{name} {value}" for name, value in _rows(counts)))
 
 
 def _rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:

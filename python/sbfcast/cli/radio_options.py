@@ -2,22 +2,8 @@
 """The options of `tx` and `rx` that describe a radio."""
 
 import argparse
-import os
-from typing import Any
 
-from ..errors import InputError
 from ..radio.settings import DEFAULT_LEAD_TIME
-
-_SETTINGS = (
-    "gain",
-    "channels",
-    "antenna",
-    "subdevice",
-    "clock_source",
-    "time_source",
-    "lo_offset",
-    "lead_time",
-)
 
 
 def _channel_list(text: str) -> list[int]:
@@ -60,29 +46,3 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
             metavar="SECONDS",
             help=f"how far ahead a burst is scheduled (default: {DEFAULT_LEAD_TIME})",
         )
-
-
-def is_radio(args: argparse.Namespace) -> bool:
-    return args.uhd is not None or getattr(args, "soapy", None) is not None
-
-
-def flag(args: argparse.Namespace) -> str:
-    return "--soapy" if args.uhd is None else "--uhd"
-
-
-def settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments for a radio that the user gave."""
-    given = {name: getattr(args, name, None) for name in _SETTINGS}
-    given = {name: value for name, value in given.items() if value is not None}
-    for name in given:
-        option = f"--{name.replace('_', '-')}"
-        if not is_radio(args):
-            raise InputError(f"{option} is for a radio; add --uhd ARGS")
-        if args.uhd is None and name in ("subdevice", "time_source"):
-            raise InputError(f"{option} is for a USRP; drop it with --soapy")
-    if is_radio(args) and args.freq is None:
-        raise InputError(
-            f"{flag(args)} needs --freq; give a frequency in Hz that you may lawfully use"
-        )
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
-    return given

@@ -11,10 +11,10 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import inputs, plots
+from ..apps.paths import check_writable
 from ..errors import InputError
 from ..wideband import Response
 from . import channel_options, wideband_options
-from .paths import check_writable
 
 
 def chosen_curves(text: str | None, curves: Sequence[str]) -> list[str]:

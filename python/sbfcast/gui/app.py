@@ -9,12 +9,12 @@ import sys
 import numpy as np
 from gnuradio import blocks
 
+from ..apps.demo.clock import SYMBOL_RATES
+from ..apps.demo.graph import DemoGraph
 from ..blocks.erasure import file_encoder
 from ..control.policy.motion.pacing import WALK_HERTZ
 from ..erasure.bundle import Bundle
 from ..errors import InputError
-from ..flowgraphs.demo import DemoGraph
-from ..flowgraphs.demo_clock import SYMBOL_RATES
 from ..wideband import OFDM
 from .display import require_display
 

@@ -11,8 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..waveforms import Waveform
 from . import spectrum
-from .tuning import SINGLE_CARRIER, Hear, Shape, Tuning, wrapped
+from .tuning import Hear, Tuning, wrapped
 
 MAX_WINDOW = 1 << 23
 # A row of the spectrogram then spans 1400 to 2800 symbols, about the shortest frame.
@@ -35,12 +36,12 @@ class CarrierSearch:
         self,
         hear: Hear,
         rates: Sequence[float],
-        shape: Shape = SINGLE_CARRIER,
+        waveform: Waveform,
         expected: float = 0.0,
     ) -> None:
         self._expected = expected
-        self.window = min(math.ceil(shape.window * max(rates)), MAX_WINDOW)
-        self._hear, self._rates, self._shape = hear, rates, shape
+        self.window = min(math.ceil(waveform.search_window * max(rates)), MAX_WINDOW)
+        self._hear, self._rates, self._waveform = hear, rates, waveform
         self._windows = 0
         self._last_rows: dict[float, np.ndarray] = {}
 
@@ -50,21 +51,23 @@ class CarrierSearch:
         self._windows += 1
         tried: list[Tuning] = []
         for place in self._places(samples, sweep_all):
-            slack = self._shape.reach / place.samples_per_symbol
+            slack = self._waveform.search_reach / place.samples_per_symbol
             if not within[0] - slack <= place.shift <= within[1] + slack:
                 continue
             if any(self._covers(other, place) for other in tried):
                 continue
             tried.append(place)
             for mirrored in (False, True):
-                found = self._hear([samples], replace(place, mirrored=mirrored), self._shape.reach)
+                found = self._hear(
+                    [samples], replace(place, mirrored=mirrored), self._waveform.search_reach
+                )
                 if found:
                     return found
         return None
 
     def _covers(self, tried: Tuning, place: Tuning) -> bool:
         same_rate = tried.samples_per_symbol == place.samples_per_symbol
-        return same_rate and tried.symbol_rates_from(place) < self._shape.reach / 4
+        return same_rate and tried.symbol_rates_from(place) < self._waveform.search_reach / 4
 
     def _places(self, samples: np.ndarray, sweep_all: bool) -> Iterator[Tuning]:
         """Humps of the right width first, and then wherever there is power."""
@@ -75,17 +78,21 @@ class CarrierSearch:
                 spectrograms[rate] = rows
         for rate, rows in spectrograms.items():
             for band in spectrum.find_bands(rows):
-                if 1 / _WIDTH_TOLERANCE < band.width * rate / self._shape.width < _WIDTH_TOLERANCE:
+                if (
+                    1 / _WIDTH_TOLERANCE
+                    < band.width * rate / self._waveform.occupied
+                    < _WIDTH_TOLERANCE
+                ):
                     yield Tuning(rate, band.centre)
         for rate, rows in spectrograms.items():
             yield from self._sweep(rate, rows, sweep_all)
 
     def _sweep(self, rate: float, rows: np.ndarray, sweep_all: bool) -> Iterator[Tuning]:
         """A signal makes no hump if it is brief, or leans on a stronger neighbour."""
-        count = math.ceil(rate / (2 * self._shape.reach))
+        count = math.ceil(rate / (2 * self._waveform.search_reach))
         centres = self._expected + np.arange(count) / count
         bins = rows.shape[1]
-        half = round(bins * self._shape.width / rate / 2)
+        half = round(bins * self._waveform.occupied / rate / 2)
         members = (np.round(centres * bins).astype(int)[:, None] + np.arange(-half, half)) % bins
         # The geometric mean over each place, rows by places. A tone or an edge moves it little.
         logs = np.log(np.maximum(rows, 1e-12 * rows.max()))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..waveforms import Waveform
 from . import spectrum
 from .spectrum import Band
-from .tuning import SINGLE_CARRIER, Hear, Shape, Tuning
+from .tuning import Hear, Tuning
 
 _LEAST_BINS, _MOST_BINS, _ROWS = 128, 4096, 16
 LEAST_SAMPLES = _LEAST_BINS * spectrum.PERIODOGRAMS
@@ -33,7 +34,7 @@ class Survey:
     working: Tuning | None = None  # frames were heard with this
 
 
-def survey(samples: np.ndarray, hear: Hear, shape: Shape = SINGLE_CARRIER) -> Survey:
+def survey(samples: np.ndarray, hear: Hear, waveform: Waveform) -> Survey:
     count = len(samples)
     if count < LEAST_SAMPLES:
         return Survey(count)
@@ -47,25 +48,27 @@ def survey(samples: np.ndarray, hear: Hear, shape: Shape = SINGLE_CARRIER) -> Su
         return Survey(*level)
     tone = spectrum.strongest_tone(rows)
     bands = spectrum.find_bands(rows)[:_BANDS_TRIED]
-    timed = [(band, rate) for band in bands if (rate := _samples_per_symbol(tidy, band, shape))]
+    timed = [(band, rate) for band in bands if (rate := _samples_per_symbol(tidy, band, waveform))]
     for band, rate in timed:
-        for mirrored in (False, True) if rate >= shape.samples_per_symbol else ():
-            if working := hear([samples], Tuning(rate, band.centre, mirrored), shape.reach):
+        for mirrored in (False, True) if rate >= waveform.samples_per_symbol else ():
+            if working := hear(
+                [samples], Tuning(rate, band.centre, mirrored), waveform.search_reach
+            ):
                 return Survey(*level, tone, band, rate, True, working)
     if timed:
-        return Survey(*level, tone, *timed[0], shape.has_symbol_line)
+        return Survey(*level, tone, *timed[0], waveform.has_symbol_line)
     if bands:
-        return Survey(*level, tone, bands[0], shape.width / bands[0].width)
+        return Survey(*level, tone, bands[0], waveform.occupied / bands[0].width)
     return Survey(*level, tone)
 
 
-def _samples_per_symbol(samples: np.ndarray, band: Band, shape: Shape) -> float | None:
+def _samples_per_symbol(samples: np.ndarray, band: Band, waveform: Waveform) -> float | None:
     """Exact enough for a receiver to try. OFDM of other sizes can be tried only at its own rate."""
-    native = float(shape.samples_per_symbol)
-    if shape.has_symbol_line:
+    native = float(waveform.samples_per_symbol)
+    if waveform.has_symbol_line:
         rate = spectrum.symbol_rate(samples, band)
     else:
-        fits = abs(band.width * native / shape.width - 1) < _WIDTH_TOLERANCE
+        fits = abs(band.width * native / waveform.occupied - 1) < _WIDTH_TOLERANCE
         rate = spectrum.ofdm_rate(samples) or (1 / native if fits else None)
     if rate is None:
         return None

@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import inputs
 from ..errors import InputError
+from ..waveforms import OFDM, WAVEFORMS
 
-SINGLE_CARRIER, OFDM = WAVEFORMS = ("single-carrier", "ofdm")
 # The share of the sample rate that the OFDM waveform fills, centred on the carrier.
-OCCUPIED = 13 / 16
+OCCUPIED = WAVEFORMS[OFDM].occupied
 MAX_BANDS = 64
 MAX_FREQUENCIES = 4096
 # A frequency that rounding has put just outside the waveform's edge still counts as inside.

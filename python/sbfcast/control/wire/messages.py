@@ -193,7 +193,7 @@ def decode_published(data: bytes) -> Announcement | str:
     fields = _decode("design", data, limit)
     if fields["version"] == VERSION:
         return _announcement(fields)
-    waveform = _choice(fields, "waveform", WAVEFORMS)
+    waveform = _choice(fields, "waveform", tuple(WAVEFORMS))
     if waveform is None:
         raise MessageError("waveform is missing")
     return waveform

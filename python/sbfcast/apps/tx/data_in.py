@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The data end of `tx`: a file, a pipe or UDP, plain or under the erasure code."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...blocks.data import byte_source, is_udp, udp_socket
+from ...blocks.erasure import file_encoder, stream_encoder
+from ...erasure.bundle import Bundle
+from ...erasure.carousel import ENDLESS
+from ...erasure.folder import UNNAMED
+from ...erasure.stream import DELAY_SECONDS
+from ...errors import InputError
+from ...files.recording import files_named
+from ...files.streams import read_blocks
+from .settings import TxSettings
+
+log = logging.getLogger(__name__)
+
+
+def check(settings: TxSettings) -> None:
+    if settings.repair is None:
+        if len(settings.inputs) > 1:
+            raise InputError("several files need names on the air; add --repair SHARE")
+        if os.path.isdir(settings.input):
+            raise InputError(f"{settings.input} is a directory; name a file, or add --repair SHARE")
+    if len(settings.inputs) > 1 and any(name == "-" or is_udp(name) for name in settings.inputs):
+        raise InputError("standard input and UDP cannot be sent with other inputs; give one")
+    if settings.repair == ENDLESS and is_udp(settings.input):
+        raise InputError("a live stream cannot wait for endless repair; give --repair a share")
+    if settings.repair_delay is not None and (
+        settings.repair is None or not is_udp(settings.input)
+    ):
+        raise InputError("--repair-delay is for a UDP input with --repair; leave it out")
+    # An older recording would be sent with the folder's other files.
+    if settings.output and any(map(os.path.exists, files_named(settings.output))):
+        output = Path(settings.output).resolve()
+        for folder in filter(os.path.isdir, settings.inputs):
+            if output.is_relative_to(Path(folder).resolve()):
+                raise InputError(
+                    f"{settings.output} is in {folder}, which is an input; name another"
+                )
+
+
+@dataclass
+class DataIn:
+    source: Any = None
+    """Gives bytes or datagrams. A file encoder needs none."""
+    encoder: Any = None
+    on_interrupt: Callable[[], None] | None = None
+    """How Ctrl-C ends a transmission that has no other end."""
+    greeting: str = ""
+    tick: Callable[[], None] = lambda: None
+    """To be called often while the flowgraph runs."""
+
+    def counts(self) -> dict[str, Any]:
+        if self.encoder is None:
+            return {}
+        counts = self.encoder.counts()
+        for link_count in ("packets", "dropped"):
+            counts.pop(link_count, None)
+        if delivery := counts.get("delivery"):
+            counts |= {f"users_{key}": delivery[key] for key in ("complete", "waiting", "left")}
+        return dict(counts)
+
+
+def open_data(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
+    def ready() -> bool:
+        return bool(tx.counts()["samples"] >= settings.delay * settings.rate)
+
+    if is_udp(settings.input):
+        return _open_stream(settings, tx)
+    if settings.repair is not None:
+        return _open_carousel(settings, settings.repair, ready)
+    path = Path(settings.input)
+    file = sys.stdin.buffer if settings.input == "-" else opened.enter_context(path.open("rb"))
+    return DataIn(byte_source(file, ready))
+
+
+@contextmanager
+def ended_by_reader(settings: TxSettings) -> Iterator[None]:
+    """A closed pipe is no fault if the carousel is endless: `rx` leaves once it has the file."""
+    try:
+        yield
+    except InputError as error:
+        if settings.repair != ENDLESS or not isinstance(error.__cause__, BrokenPipeError):
+            raise
+
+
+def _open_stream(settings: TxSettings, tx: Any) -> DataIn:
+    delay = DELAY_SECONDS if settings.repair_delay is None else settings.repair_delay
+    encoder = None if settings.repair is None else stream_encoder(float(settings.repair), delay)
+    # Datagrams are heard only once the flowgraph runs, and have no end but Ctrl-C.
+    greeting = f"listening on {settings.input}; Ctrl-C ends the transmission"
+    return DataIn(
+        udp_socket(settings.input, listen=True), encoder, (encoder or tx).finish, greeting
+    )
+
+
+def _open_carousel(settings: TxSettings, repair: float | str, ready: Callable[[], bool]) -> DataIn:
+    if settings.input == "-":
+        log.info("reading standard input to its end, since the code spans all of it")
+        bundle = Bundle.of_blocks(UNNAMED, read_blocks(sys.stdin.buffer))
+    else:
+        bundle = Bundle.of_paths(settings.inputs)
+    encoder = file_encoder(bundle, repair)
+    encoder.set_paused(not ready())
+    data = DataIn(encoder=encoder, tick=lambda: encoder.set_paused(not ready()))
+    if settings.repair == ENDLESS:
+        until = (
+            "every reporting user has the file, or Ctrl-C" if settings.design_endpoint else "Ctrl-C"
+        )
+        data.greeting, data.on_interrupt = f"sending until {until}", encoder.finish
+    return data

@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where the samples of `tx` go: a radio, a ZMQ socket, a pipe or a recording."""
+
+import math
+from contextlib import ExitStack
+from typing import Any
+
+from ...blocks.recording import recording_sink
+from ...files.recording_writer import RecordingWriter, create_recording
+from ...radio.sample_socket import is_endpoint, publish_samples
+from ...waveforms import Waveform
+from .settings import TxSettings
+
+_FILE_BUFFER = 1 << 15  # samples
+# What the transmitter has made ahead keeps a new design off the air. GNU Radio's own least buffer,
+# of 8191 samples, still applies.
+_LOOP_BUFFER_SECONDS = 0.002
+
+
+def open_samples(settings: TxSettings, waveform: Waveform, tx: Any, opened: ExitStack) -> Any:
+    """A block with an input for each antenna."""
+    antennas = tx.output_signature().max_streams()
+    if settings.design_endpoint:
+        ahead = min(math.ceil(_LOOP_BUFFER_SECONDS * settings.rate), _FILE_BUFFER)
+        for port in range(antennas):
+            tx.set_min_output_buffer(port, ahead)
+    if settings.uhd is not None:
+        from ...blocks.usrp import usrp_sink  # files need no gr-uhd
+
+        assert settings.freq is not None
+        return usrp_sink(
+            antennas, settings.uhd, settings.freq, settings.rate, **settings.radio_options()
+        )
+    assert settings.output is not None
+    if is_endpoint(settings.output):
+        publisher = publish_samples(settings.output, antennas, settings.rate)
+        return recording_sink(opened.enter_context(publisher))
+    # Delay is no concern in a file, and larger writes save a quarter of the CPU time.
+    for port in range(antennas):
+        tx.set_min_output_buffer(port, _FILE_BUFFER)
+    writer: RecordingWriter = opened.enter_context(
+        create_recording(
+            settings.output,
+            antennas,
+            sample_rate=settings.rate,
+            frequency=settings.freq,
+            samples_per_symbol=settings.samples_per_symbol or waveform.samples_per_symbol,
+            description="Multicast transmission, one channel for each antenna",
+        )
+    )
+    opened.callback(lambda: setattr(writer, "level", tx.counts()["level"]))
+    return recording_sink(writer)
