@@ -107,7 +107,7 @@ def goodput(args, seed, doppler, moving, mode=None, is_endless=False, start=0, *
         graph.transmitter.set_fec(mode.fec)
     if is_endless:
         # As if the users reported that they wait for a carousel. Any packet is then as good.
-        graph.designer._service._ledger.is_endless = lambda: True
+        graph.designer._service.hub._rounds.ledger.is_endless = lambda: True
     warm_up = 0 if mode else WARM_UP_SOUNDINGS
     statuses, start, symbols, soundings = play(graph, args.frames, warm_up, start)
     packets = min(each.counts()["packets"] for each in graph.receivers)

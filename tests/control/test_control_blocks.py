@@ -180,7 +180,8 @@ def test_a_program_exits_cleanly_in_the_middle_of_solving(stop):
         import threading
         import numpy as np
         from gnuradio import sbfcast
-        from gnuradio.sbfcast.control import planner, service
+        from gnuradio.sbfcast.control import service
+        from gnuradio.sbfcast.control.policy import planner
         service._JOIN_SECONDS = 0
         designer, begun = sbfcast.designer(**{FREE}), threading.Event()
 

@@ -16,8 +16,9 @@ import pytest
 import zmq
 from gnuradio.sbfcast import InputError, make_design
 from gnuradio.sbfcast.control.policy import planner
-from gnuradio.sbfcast.control.service import SETTLE_SECONDS, DesignService
+from gnuradio.sbfcast.control.service import DesignService
 from gnuradio.sbfcast.control.settings import Settings
+from gnuradio.sbfcast.control.state.rounds import SETTLE_SECONDS
 from gnuradio.sbfcast.control.wire.clients import DesignClient, ReportClient
 from gnuradio.sbfcast.control.wire.endpoints import check_endpoint, is_local
 from gnuradio.sbfcast.control.wire.keys import ClientKeys, generate_keys
@@ -83,14 +84,16 @@ def raw():
 def clock(monkeypatch):
     """The designer's time, which moves only when a test moves it."""
     clock = SimpleNamespace(now=1000.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr("gnuradio.sbfcast.control.service.time", clock)
+    monkeypatch.setattr("gnuradio.sbfcast.control.hub.time", clock)
     return clock
 
 
 def arrivals(service, monkeypatch):
     """The reports, as the service takes them."""
-    taken, add = Events(), service._table.add
-    monkeypatch.setattr(service._table, "add", lambda *args: (add(*args), taken.put(args[0]))[0])
+    taken, add = Events(), service.hub._rounds.table.add
+    monkeypatch.setattr(
+        service.hub._rounds.table, "add", lambda *args: (add(*args), taken.put(args[0]))[0]
+    )
     return taken
 
 

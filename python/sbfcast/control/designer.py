@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a round of reports to an announcement and a status. There are no threads or sockets here."""
+
+import logging
+from dataclasses import replace
+
+from ..wideband import OFDM
+from .policy.motion.candidates import open_loop
+from .policy.planner import Planner
+from .settings import Settings
+from .state.group import Group
+from .state.observer import Observer
+from .state.rounds import Round
+from .status import describe
+from .wire.counters import name_some
+from .wire.messages import Announcement, new_session
+
+logger = logging.getLogger(__name__)
+
+# Half the soundings will do only if a user could then miss one and not expire.
+_ROUNDS_IN_EXPIRY = 5
+
+
+class Designer:
+    """One thread calls its methods. `current` and `status` are replaced whole, for any to read."""
+
+    def __init__(self, settings: Settings, given: Group | None = None) -> None:
+        self.planner, self._observer = Planner(), Observer()
+        self.current: Announcement | None = None
+        self.counts = dict.fromkeys(("reviewed", "solves", "failed", "designs"), 0)
+        self._session = new_session()
+        self._group = given
+        self._answer: Announcement | None = None
+        self._reviewed_at = 0.0
+        self._last_failure = ""
+        if given:
+            self.planner.review(given, settings, 0.0)
+            self._update_current(settings, may_rest=False)
+        self.status = describe(self.planner, given, [], settings) | {"deliveries": []}
+
+    def answer(self, taken: Round, settings: Settings, given: Group | None) -> Announcement | None:
+        """What to publish. It is the same object for as long as it says the same."""
+        group, before = given, self.current
+        if not given and taken.reports:
+            group = self._observer.observe(taken.reports, taken.new)
+        self._group = group
+        # Expiry alone changes no design: when sounding stops, users go one by one.
+        if group and taken.is_over:
+            self._review(group, settings, taken)
+        old = self._answer
+        if self.current is not before or not old or old.deliveries != taken.deliveries:
+            latest = self.current or old
+            if not latest and group:
+                # With every user left out there is no design, but a carousel must still end.
+                latest = Announcement(open_loop(group.antennas, settings.waveform == OFDM))
+            if self.current or old or taken.deliveries:
+                self._answer = latest and replace(latest, deliveries=taken.deliveries)
+        return self._answer
+
+    def update_status(self, taken: Round, settings: Settings) -> None:
+        """This is apart from `answer`, so that a design need not wait for it."""
+        reports = [] if self._group and self._group.given else taken.reports
+        deliveries = [each.as_dict() for each in taken.deliveries]
+        status = describe(self.planner, self._group, reports, settings)
+        self.status = status | {"deliveries": deliveries}
+        if taken.is_over:
+            self.counts["reviewed"] = taken.total
+
+    def fail(self, reason: str) -> None:
+        self.counts["failed"] += 1
+        if reason != self._last_failure:
+            self._last_failure = reason
+            logger.warning("no new design: %s", reason)
+
+    def _review(self, group: Group, settings: Settings, taken: Round) -> None:
+        was_out = self.planner.left_out
+        self.planner.is_endless = taken.is_carousel
+        try:
+            self.planner.review(group, settings, taken.time)
+        except (ValueError, ArithmeticError) as error:
+            self.fail(str(error))
+        if out := sorted(self.planner.left_out - was_out):
+            logger.warning(
+                "left out, to keep the rest at %g dB: %s", settings.min_snr_db, name_some(out)
+            )
+        if back := sorted((was_out - self.planner.left_out) & set(group.users)):
+            logger.info("served again: %s", name_some(back))
+        gap, self._reviewed_at = taken.time - self._reviewed_at, taken.time
+        self._update_current(settings, may_rest=gap < settings.expiry / _ROUNDS_IN_EXPIRY)
+
+    def _update_current(self, settings: Settings, may_rest: bool) -> None:
+        planner = self.planner
+        design, mode = planner.design, planner.mode
+        self.counts["solves"] = planner.solves
+        if design is None:
+            return
+        modulation, fec = (mode.modulation, mode.fec) if mode else (None, None)
+        new = Announcement(design, modulation, fec, self._session, self.counts["designs"])
+        if not settings.fixed_sounding:
+            still = (planner.is_calm and may_rest) or None
+            new = replace(new, sounding_interval=planner.sounding_interval, still=still)
+        old = self.current
+        # While users move, open loop is chosen anew each round, and is then nothing new.
+        is_remade = old and old.design is not design and not planner.is_pursuing
+        if not new.repeats(old) or is_remade:
+            self._observer.publish(design, modulation)
+            self.current = new
+            self.counts["designs"] += 1
