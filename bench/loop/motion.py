@@ -17,11 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
 from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
+from gnuradio.sbfcast.apps.demo.setup import LOOP_DELAYS
 from gnuradio.sbfcast.apps.running import run_to_end
-from gnuradio.sbfcast.cli.demo import DELAY_SPREAD, LOOP_DELAYS
 from gnuradio.sbfcast.control.policy.motion.pacing import AIR_TIMES
 from gnuradio.sbfcast.control.policy.rate_control import MODES
 from gnuradio.sbfcast.wideband import OFDM, WAVEFORMS
+from gnuradio.sbfcast.wideband.paths import OFFICE_DELAY_SPREAD
 
 WIDEBAND_RATE = 20e6
 DOPPLERS = {
@@ -46,7 +47,7 @@ class Run(NamedTuple):
 def graph_for(args, seed, power_db, dopplers, **options):
     users = len(dopplers)
     if args.waveform == OFDM:
-        room = draw_room(users, args.antennas, DELAY_SPREAD, seed)
+        room = draw_room(users, args.antennas, OFFICE_DELAY_SPREAD, seed)
     else:
         room = draw_channels(users, args.antennas, seed)
     options = {"sounding_interval": SOUNDING_INTERVALS[args.waveform], **options}
@@ -83,7 +84,7 @@ def play(graph, frames, warm_up=WARM_UP_SOUNDINGS, start=0):
         mark()
         # The receivers need a little more to end the last frame; this one is never complete.
         graph.clock.send_frame(graph)
-        while not graph.has_read(graph.clock.now * graph.samples_per_symbol):
+        while not graph.has_read(graph.clock.now * graph.waveform.samples_per_symbol):
             yield
         yield True
 

@@ -8,7 +8,7 @@ link.
 import argparse
 
 import numpy as np
-from gnuradio.sbfcast.cli.demo import LOOP_DELAYS
+from gnuradio.sbfcast.apps.demo.setup import LOOP_DELAYS
 from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
 from gnuradio.sbfcast.control.policy.rate_control import MODES
 from gnuradio.sbfcast.control.settings import Settings

@@ -125,7 +125,7 @@ class Soak:
 
     def _report(self):
         name, step = f"visitor-{self.steps}", self.steps
-        if self.graph.waveform == SINGLE_CARRIER:
+        if self.graph.waveform.name == SINGLE_CARRIER:
             report = Report(name, 30 * draw_channels(1, ANTENNAS, step)[0])
         else:
             h = draw_room(1, ANTENNAS, DELAY_SPREAD, step).response(REPORTED).values[0]

@@ -18,13 +18,11 @@ from gnuradio.sbfcast.blocks.lifetime import kept_block
 from gnuradio.sbfcast.control.policy.prediction import (
     effective_snr_db,
     mean_snr_db,
-    subcarrier_gain_db,
 )
 from gnuradio.sbfcast.control.policy.rate_control import MODES, spare_db
 from gnuradio.sbfcast.design import open_loop_design
 from gnuradio.sbfcast.design.codebook import estimation_loss_db
 from gnuradio.sbfcast.erasure.packets import STREAM_HEADER
-from gnuradio.sbfcast.wideband import OFDM
 
 # A mode's threshold is where it loses 1% of its packets, and the code's error floor lies above
 # it. At 1 dB more, even an ideal receiver of 64-QAM at rate 3/4 loses 1 codeword in 20,000, to a
@@ -161,7 +159,7 @@ class Audit:
 
     def __init__(self, graph, datagram_bytes):
         self._graph, self._datagram_bytes = graph, datagram_bytes
-        self.receiver = sbfcast.ofdm_receiver() if graph.waveform == OFDM else sbfcast.receiver()
+        self.receiver = sbfcast.ofdm_receiver() if graph.waveform.wideband else sbfcast.receiver()
         graph.connect(graph.transmitter, self.receiver)
         self._witness = Listener(graph, self.receiver, design=graph.subscriber)
         self.users = [User(graph, receiver) for receiver in graph.receivers]
@@ -226,7 +224,7 @@ class Audit:
     def _spare_db(self, sent, truth, user):
         is_open = sent["scheme"] == self._open_loop.scheme
         design = self._open_loop if is_open else self._designs[sent["design_id"]]
-        power_db = truth.power_db + subcarrier_gain_db(self._graph.waveform)
+        power_db = truth.power_db + self._graph.waveform.subcarrier_gain_db
         mean_db = mean_snr_db(design, truth.channels, power_db)[user]
         loss_db = mean_db - effective_snr_db(design, truth.channels, power_db)[user]
         # As rate control does, allow for the receiver's estimate of g.

@@ -116,7 +116,7 @@ def modes(args):
         done = transfer(graph, bytes(args.packets * PACKET_BYTES), narrate=False)
         status = graph.designer.status()
         mode, effective_db = f"{status['modulation']} {status['fec']}", status["effective_snr_db"]
-        share = min(done.packets) / done.packets_sent
+        share = min(user.packets for user in done.users) / done.packets_sent
         rows.append((power_db, status["bands"], f"{min(effective_db):.1f}", mode, f"{share:.1%}"))
     print(table(("P dB", "bands", "worst effective dB", "mode", "worst user's packets"), rows))
 

@@ -143,8 +143,8 @@ def abuse(graph, board):
 if __name__ == "__main__":
     application, build = QtWidgets.QApplication(sys.argv), app.build
 
-    def build_and_play(args):
-        graph, board = build(args)
+    def build_and_play(demo):
+        graph, board = build(demo)
         play(globals()[sys.argv[1]](graph, board), board.widget())
         return graph, board
 

@@ -5,7 +5,9 @@ import argparse
 
 import numpy as np
 
-from ..files.channel_file import Channels, read_channels
+from ..apps.channel_file import ChannelFile
+from ..files.channel_file import Channels
+from .settings import settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser, flag: str | None = None) -> None:
@@ -35,16 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser, flag: str | None = None) -> N
     )
 
 
-def read(args: argparse.Namespace, wideband: bool = False) -> Channels:
-    return read_channels(
-        args.channels,
-        args.variable,
-        args.subcarrier,
-        transpose=args.transpose,
-        conjugate=args.conjugate,
-        noise_db=args.noise_db,
-        wideband=wideband,
-    )
+def chosen_file(args: argparse.Namespace) -> ChannelFile:
+    return settings_from(args, ChannelFile, path=args.channels)
+
+
+def read(args: argparse.Namespace) -> Channels:
+    return chosen_file(args).read()
 
 
 def load(args: argparse.Namespace) -> np.ndarray:

@@ -118,8 +118,12 @@ def _rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(_LABELS.get(name, name.replace("_", " ")), cell(name)) for name in shown]
 
 
-def show_summary(args: argparse.Namespace, result: Mapping[str, Any]) -> None:
+def show_beside_data(args: argparse.Namespace, result: Mapping[str, Any], text: str) -> None:
     """On standard error if standard output carries the data."""
-    first, *others = _rows(result)
     with redirect_stdout(sys.stderr if args.output == "-" else sys.stdout):
-        show(args.json, result, table(first, others))
+        show(args.json, result, text)
+
+
+def show_summary(args: argparse.Namespace, result: Mapping[str, Any]) -> None:
+    first, *others = _rows(result)
+    show_beside_data(args, result, table(first, others))

@@ -19,6 +19,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
+def cell(value: float, digits: int = 1) -> str:
+    """A dash for NaN, and never a negative zero."""
+    return "-" if math.isnan(value) else f"{round(value, digits) + 0:.{digits}f}"
+
+
 def _plain(value: Any) -> Any:
     """JSON has no NumPy types, and no NaN or infinity: those become null."""
     if isinstance(value, np.ndarray | np.generic):

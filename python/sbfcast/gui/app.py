@@ -1,21 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`sbfcast demo --gui`: the simulated system under the dashboard."""
 
-import argparse
 import logging
 import signal
 import sys
+from itertools import compress
 
 import numpy as np
 from gnuradio import blocks
 
-from ..apps.demo.clock import SYMBOL_RATES
 from ..apps.demo.graph import DemoGraph
+from ..apps.demo.setup import Demo
 from ..blocks.erasure import file_encoder
 from ..control.policy.motion.pacing import WALK_HERTZ
 from ..erasure.bundle import Bundle
 from ..errors import InputError
-from ..wideband import OFDM
 from .display import require_display
 
 try:
@@ -33,73 +32,55 @@ _LOAD = 6.4e6
 # With --repair: a file of this many bytes for each sample a second lasts about 20 s.
 _FILE_SIZE = 0.6
 _POWER_REACH_DB = (-10, 20)
-# The wideband link is shown as it would run at this rate, though the simulation is far slower.
-_WIDEBAND_RATE = SYMBOL_RATES[OFDM]
 
 
 def sample_rate_for(users: int) -> float:
     return min(1e6, _LOAD / users)
 
 
-def build(args: argparse.Namespace) -> tuple[DemoGraph, dashboard]:
+def build(demo: Demo) -> tuple[DemoGraph, dashboard]:
     """The demo's flowgraph with endless data, and a dashboard that steers it."""
-    sample_rate = sample_rate_for(args.users)
-    graph = DemoGraph(
-        args.room,
-        args.power_db,
-        seed=args.seed,
-        impairments=args.impairments,
-        sample_rate=sample_rate,
-        repair=args.repair is not None,
-        waveform=args.waveform,
-        bands=args.bands,
-        scheme=args.scheme,
-        refine=args.refine,
-        codebook_size=args.codebook_size,
-        rate_control=args.rate_control,
-        fixed_sounding=args.fixed_sounding,
-        # The point is to watch the worst user, so the designer never gives up on it.
-        min_snr_db=-100,
-    )
-    low, high = np.clip(np.add(args.power_db, _POWER_REACH_DB), -200, 200)
-    is_wideband = args.waveform == OFDM
-    doppler = args.doppler or WALK_HERTZ / SYMBOL_RATES[args.waveform]
+    settings, waveform, sample_rate = demo.settings, demo.waveform, sample_rate_for(demo.users)
+    graph = demo.graph(demo.scheme, sample_rate=sample_rate)
+    low, high = np.clip(np.add(demo.power_db, _POWER_REACH_DB), -200, 200)
+    doppler = settings.doppler or WALK_HERTZ / waveform.symbol_rate
 
     def set_walking(walking: list[str]) -> None:
         graph.channel.set_doppler([doppler * (user in walking) for user in graph.users])
 
     board = dashboard(
-        _WIDEBAND_RATE if is_wideband else sample_rate,
+        # The wideband link is shown at its usual rate, though the simulation is far slower.
+        waveform.symbol_rate if waveform.wideband else sample_rate,
         graph.users,
-        scheme=args.scheme,
+        scheme=demo.scheme,
         on_scheme=graph.designer.set_scheme,
-        power_db=args.power_db,
+        power_db=demo.power_db,
         on_power=graph.set_power_db,
         power_range=(low, high),
-        simulated=is_wideband,
-        walking=graph.users[: args.moving] if args.doppler else (),
+        simulated=waveform.wideband,
+        walking=list(compress(graph.users, demo.dopplers)),
         on_walk=set_walking,
     )
-    noise = np.random.default_rng(args.seed).bytes
-    if args.repair is None:
+    noise = np.random.default_rng(settings.seed).bytes
+    if settings.repair is None:
         graph.connect(blocks.vector_source_b(list(noise(1 << 14)), repeat=True), graph.transmitter)
     else:
         bundle = Bundle.of_blocks("demo", [noise(int(_FILE_SIZE * sample_rate))])
-        encoder = file_encoder(bundle, args.repair, send_eof=False)
+        encoder = file_encoder(bundle, settings.repair, send_eof=False)
         graph.msg_connect(encoder, "packets", graph.transmitter, "repair")
         graph.msg_connect(graph.transmitter, "taken", encoder, "taken")
     graph.connect(graph.transmitter, board)
     graph.msg_connect(graph.designer, "status", board, "status")
-    for receiver, port in zip(graph.receivers, symbol_ports(args.users), strict=True):
+    for receiver, port in zip(graph.receivers, symbol_ports(demo.users), strict=True):
         graph.msg_connect(receiver, "symbols", board, port)
-    title = f"sbfcast demo: {args.antennas} antennas, {args.users} users, simulated channel"
-    if is_wideband:
-        title += f", OFDM at {_WIDEBAND_RATE / 1e6:g} MS/s in slow motion"
+    title = f"sbfcast demo: {demo.antennas} antennas, {demo.users} users, simulated channel"
+    if waveform.wideband:
+        title += f", OFDM at {waveform.symbol_rate / 1e6:g} MS/s in slow motion"
     board.widget().setWindowTitle(title)
     return graph, board
 
 
-def run_dashboard(args: argparse.Namespace) -> int:
+def run_dashboard(demo: Demo) -> int:
     """Run until the window is closed, or a signal asks for the end."""
     application = QtWidgets.QApplication.instance()
     if application is None:
@@ -107,7 +88,7 @@ def run_dashboard(args: argparse.Namespace) -> int:
         application = QtWidgets.QApplication(sys.argv[:1])
     # The window names the users, so the designer need not.
     logging.getLogger("gnuradio.sbfcast.control").setLevel(logging.WARNING)
-    graph, board = build(args)
+    graph, board = build(demo)
     # Python runs these between two of the dashboard's redraws.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: QtCore.QTimer.singleShot(0, application.quit))

@@ -14,6 +14,7 @@ from .response import OCCUPIED, Response, even_grid
 
 MAX_TAPS = 512
 MAX_DELAY_SPREAD = 32.0
+OFFICE_DELAY_SPREAD = 1.6  # in samples: 80 ns at 20 MS/s
 # An exponential profile is cut where this share of its power is left, which shortens its RMS
 # spread by 0.4%.
 LAST_PATH = 1e-4

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ...erasure.carousel import Carousel
 from ...files.atomic import replacing
+from .clock import until
 from .graph import DemoGraph
 
 logger = logging.getLogger(__name__)
@@ -44,9 +45,8 @@ def rounds(
     graph: DemoGraph,
     carousel: Carousel,
     send: Callable[[int], Iterator[None]],
-    until: Callable[[Callable[[], bool]], Iterator[None]],
 ) -> Iterator[None]:
-    """`send` queues so many packets, and `until` waits. All three yield while they wait."""
+    """`send` queues so many packets. Both yield while they wait."""
 
     def decoded() -> bool:
         return graph.has_arrived() and all(

@@ -10,8 +10,8 @@ import logging
 import queue
 import time
 from collections import deque
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
 
 import numpy as np
 import pmt
@@ -20,28 +20,39 @@ from ...blocks.lifetime import kept_block
 from ...blocks.messages import announcement_to_pmt
 from ...control.wire.messages import Announcement
 from ...native import native
-from ...wideband import OFDM, SINGLE_CARRIER
-
-if TYPE_CHECKING:
-    from .graph import DemoGraph
+from ...waveforms import Waveform
 
 logger = logging.getLogger(__name__)
 
-# The designer's settings in seconds are turned into symbols at these rates: the default of `tx`,
-# and the wideband link's.
-SYMBOL_RATES = {SINGLE_CARRIER: 5e5, OFDM: 20e6}
 # Each wait ends with an event, whatever the host's speed. This limit is for a lost message.
 PATIENCE_SECONDS = 60.0
 _POLL_SECONDS = 0.004
 _STEP, _STEPPED = pmt.intern("step"), pmt.intern("stepped")
 
 
-def _wait(condition: Callable[[], bool]) -> None:
+class ClosedLoop(Protocol):
+    """What the clock steers."""
+
+    waveform: Waveform
+    transmitter: Any
+    designer: Any
+    receivers: list[Any]
+
+    def has_read(self, samples: int) -> bool: ...
+
+
+def until(condition: Callable[[], bool]) -> Iterator[None]:
+    """Yields for as long as the condition is false."""
     end = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > end:
             logger.warning("the loop has not answered in %g s; going on", PATIENCE_SECONDS)
             return
+        yield
+
+
+def _wait(condition: Callable[[], bool]) -> None:
+    for _ in until(condition):
         time.sleep(_POLL_SECONDS)
 
 
@@ -65,12 +76,12 @@ class Clock(kept_block):
         self.set_msg_handler(_STEPPED, self._take_frame)
 
     @staticmethod
-    def hold(graph: "DemoGraph") -> None:
+    def hold(graph: ClosedLoop) -> None:
         """From now on the transmitter and the designer wait for `send_frame`."""
         graph.transmitter.to_basic_block()._post(_STEP, pmt.from_long(0))
         graph.designer._service.step(0.0)
 
-    def send_frame(self, graph: "DemoGraph") -> None:
+    def send_frame(self, graph: ClosedLoop) -> None:
         """One frame, idle if no packet waits, after a sounding if one is due."""
         while self._held and self._held[0][0] <= self.now:
             _, answer, self.status = self._held.popleft()
@@ -80,21 +91,21 @@ class Clock(kept_block):
                 native.transmitter.set_design(graph.transmitter, announcement_to_pmt(answer))
         graph.transmitter.to_basic_block()._post(_STEP, pmt.from_long(1))
         frame = self._frames.get(timeout=10 * PATIENCE_SECONDS)
-        self.now = frame["end"] // graph.samples_per_symbol
+        self.now = frame["end"] // graph.waveform.samples_per_symbol
         if frame["soundings"] > self._soundings:
             self._soundings = frame["soundings"]
             # A receiver needs a few samples beyond a sounding, so the next frame is sent first.
             _wait(lambda: graph.has_read(frame["end"]))
-            self._answer(graph, frame["start"] // graph.samples_per_symbol)
+            self._answer(graph, frame["start"] // graph.waveform.samples_per_symbol)
 
-    def _answer(self, graph: "DemoGraph", sounding_end: int) -> None:
+    def _answer(self, graph: ClosedLoop, sounding_end: int) -> None:
         service = graph.designer._service
         heard = int(np.sum([each.counts()["soundings"] for each in graph.receivers]))
         _wait(lambda: service.counts["reports"] >= heard - self._lost)
         reports = service.counts["reports"]
         self._lost = heard - reports
         if reports > service.counts["reviewed"]:
-            service.step(self.now / SYMBOL_RATES[graph.waveform])
+            service.step(self.now / graph.waveform.symbol_rate)
             _wait(lambda: service.counts["reviewed"] >= reports)
         self._held.append((sounding_end + self._loop_delay, service.current, service.status()))
 

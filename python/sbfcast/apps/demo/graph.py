@@ -18,17 +18,16 @@ from ...blocks.design_subscriber import design_subscriber
 from ...blocks.designer import designer
 from ...blocks.erasure_decoder import holding_decoder
 from ...blocks.lifetime import kept_block
-from ...blocks.link import receiver, transmitter
-from ...blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ...blocks.reporter import reporter
 from ...blocks.simulation.channel import channel
 from ...blocks.simulation.impairments import Impairments
-from ...control.policy.prediction import Channels, mean_snr_db, subcarrier_gain_db
+from ...blocks.waveforms import RECEIVERS, TRANSMITTERS
+from ...control.policy.prediction import Channels, mean_snr_db
 from ...control.wire.endpoints import allow_open_files
 from ...design import open_loop_design
 from ...schemes import STREAM_PAYLOAD
-from ...waveforms import SINGLE_CARRIER, WAVEFORMS
-from ...wideband import OFDM, Response
+from ...waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
+from ...wideband import Response
 from ...wideband.paths import Paths
 from ...wideband.response import even_grid
 from .clock import Clock
@@ -130,12 +129,10 @@ class DemoGraph(gr.top_block):
         allow_open_files(9 * users)
         self.users = user_names(users)
         self.power_db = power_db
-        self.waveform = waveform
-        is_wide = waveform == OFDM
-        self.samples_per_symbol = 1 if is_wide else WAVEFORMS[SINGLE_CARRIER].samples_per_symbol
+        self.waveform = WAVEFORMS[waveform]
         if sounding_interval is None:
             sounding_interval = SOUNDING_INTERVALS[waveform]
-        self.transmitter = (ofdm_transmitter if is_wide else transmitter)(
+        self.transmitter = TRANSMITTERS[waveform](
             antennas,
             amplitude=AMPLITUDE,
             mode="continuous" if sample_rate else "packed",
@@ -151,7 +148,7 @@ class DemoGraph(gr.top_block):
         )
         design_endpoint, report_endpoint = self.designer.endpoints()
         self.subscriber = design_subscriber(design_endpoint, antennas=antennas)
-        self.receivers = [ofdm_receiver(threads=1) if is_wide else receiver() for _ in self.users]
+        self.receivers = [RECEIVERS[waveform](threads=1) for _ in self.users]
         self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
         self.meters = [Meter(self._receiver_ended) for _ in self.users]
         self.decoders = [holding_decoder() for _ in self.users if repair]
@@ -175,11 +172,11 @@ class DemoGraph(gr.top_block):
             for port in ("sounding", "frames"):
                 self.msg_connect(each, port, self.reporters[user], port)
                 self.msg_connect(each, port, self.meters[user], port)
-        for each, decoder, teller in zip(
+        for each, decoder, its_reporter in zip(
             self.receivers, self.decoders, self.reporters, strict=False
         ):
             self.msg_connect(each, "repair", decoder, "packets")
-            self.msg_connect(decoder, "progress", teller, "progress")
+            self.msg_connect(decoder, "progress", its_reporter, "progress")
         self._sinks = [blocks.file_sink(gr.sizeof_char, str(path)) for path in outputs]
         for each, sink in zip(self.receivers, self._sinks, strict=False):
             self.connect(each, sink)
@@ -207,14 +204,14 @@ class DemoGraph(gr.top_block):
 
     def true_channels(self) -> Channels:
         """H at this moment, as `make_design` takes it. For scoring only."""
-        if self.waveform == OFDM:
+        if self.waveform.wideband:
             return Response(self.channel.response(_SCORED_FREQUENCIES), _SCORED_FREQUENCIES)
         return self.channel.matrix()
 
     def true_snr_db(self) -> np.ndarray:
         """Each user's SNR under the design in force, from the true channel. For scoring only."""
         design = self.subscriber.design() or open_loop_design(self.channel.matrix().shape[1])
-        power_db = self.power_db + subcarrier_gain_db(self.waveform)
+        power_db = self.power_db + self.waveform.subcarrier_gain_db
         return mean_snr_db(design, self.true_channels(), power_db)
 
     def close_outputs(self) -> None:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Setting the demo's stage. As with an attenuator on a bench, the system is never told."""
+"""The demo's channels and power. As with an attenuator on a bench, the system is never told."""
 
 import math
 
@@ -11,18 +11,18 @@ from ...control.policy.prediction import (
     as_response,
     effective_snr_db,
     mean_snr_db,
-    subcarrier_gain_db,
 )
 from ...design import make_design
-from ...wideband import OFDM, SINGLE_CARRIER, Response
+from ...waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
+from ...wideband import Response
 from ...wideband.paths import Paths, rayleigh_paths
 
 # Over 4 dB above where the default modulation and code start to lose packets.
 SAFE_SNR_DB = 4.0
 # Just enough for the best scheme, so a scheme that is 1 dB worse fails its worst user.
-CONTEST_SNR_DB = -0.1
+MARGINAL_SNR_DB = -0.1
 # The OFDM receiver has more to estimate.
-WIDEBAND_CONTEST_SNR_DB = 0.3
+WIDEBAND_MARGINAL_SNR_DB = 0.3
 # Sounding is sent open loop, and this is 4 dB above where it is lost.
 SOUNDING_SNR_DB = -4.0
 # No scheme's fading costs this much. A user deaf to most of the band may, and gets no more.
@@ -49,11 +49,11 @@ def safe_power_db(
     return math.ceil(max(data_db, sounding_db) - _received_gain_db(H))
 
 
-def contest_power_db(
+def marginal_power_db(
     H: Channels, seed: int = 0, refine: bool = True, bands: int | None = None
 ) -> float:
     """A power at which the schemes differ."""
-    snr_db = WIDEBAND_CONTEST_SNR_DB if isinstance(H, Response) else CONTEST_SNR_DB
+    snr_db = WIDEBAND_MARGINAL_SNR_DB if isinstance(H, Response) else MARGINAL_SNR_DB
     power_db = _power_db_for(snr_db, H, "auto", seed, refine, bands)
     return round(power_db - _received_gain_db(H), 1) + 0.0
 
@@ -66,7 +66,7 @@ def paper_snr_db(H: Channels, power_db: float, seed: int = 0) -> float:
 
 
 def _received_gain_db(H: Channels) -> float:
-    return subcarrier_gain_db(OFDM if isinstance(H, Response) else SINGLE_CARRIER)
+    return WAVEFORMS[OFDM if isinstance(H, Response) else SINGLE_CARRIER].subcarrier_gain_db
 
 
 def _open_loop_gains(H: Channels) -> np.ndarray:

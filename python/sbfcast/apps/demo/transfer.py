@@ -3,10 +3,9 @@
 
 import logging
 import math
-import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,10 +13,10 @@ import numpy as np
 
 from ...control.policy.motion.tracking import HISTORY
 from ...erasure.carousel import Carousel
-from ...schemes import OPEN_LOOP
+from ...schemes import CODEBOOK, OPEN_LOOP
 from ..running import run_to_end
 from .carousel import packets_of, rounds
-from .clock import PATIENCE_SECONDS
+from .clock import until
 from .graph import PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
 
 logger = logging.getLogger(__name__)
@@ -32,28 +31,49 @@ _QUEUED_PACKETS = 512
 
 
 @dataclass
+class UserResult:
+    """An SNR is NaN if nothing was heard."""
+
+    user: str
+    open_loop_snr_db: float
+    predicted_snr_db: float
+    measured_snr_db: float
+    packets: int
+    left_out: bool
+    staleness: float  # the share of its channel that the designer cannot predict
+    identical: bool = False
+    needed: int | None = None  # further repair packets, under the erasure code
+
+
+@dataclass
 class Transfer:
-    """What happened. Lists follow the graph's users, with NaN for what was not heard."""
+    """What happened. The fields are the keys of `demo --json`."""
 
-    scheme: str = "open-loop"
-    packets_sent: int = 0
-    symbols_sent: int = 0
-    """The air time of the data, with the soundings among it."""
-    open_loop_snr_db: list[float] = field(default_factory=list)
-    predicted_snr_db: list[float] = field(default_factory=list)
-    measured_snr_db: list[float] = field(default_factory=list)
-    packets: list[int] = field(default_factory=list)
-    staleness: list[float] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
-    soundings: int = 0
-    """Those among the data."""
-    forecasts: "_Forecasts" = field(default_factory=lambda: _Forecasts())
+    scheme: str
+    codebook_size: int | None
+    bands: int | None
+    modulation: str
+    fec: str
+    packets_sent: int
+    symbols_sent: int  # the air time of the data, with the soundings among it
+    soundings: int  # those among the data
+    loop_delay: float | None
+    moving: list[str]
+    frames_by_scheme: dict[str, int] | None
+    users: list[UserResult]
+    source_packets: int | None  # under the erasure code
+
+    @property
+    def complete(self) -> int:
+        """How many users have an identical copy."""
+        return sum(user.identical for user in self.users)
 
 
-class _Forecasts:
-    """In simulated time: what the designer expected of the data frames, one at a time."""
+class _Tally:
+    """What was sent; and in simulated time, what the designer expected of each data frame."""
 
     def __init__(self) -> None:
+        self.packets = self.symbols_before = self.soundings_before = 0
         self.schemes: Counter[str] = Counter()
         self._sums: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
 
@@ -77,40 +97,42 @@ def transfer(
 
     A `carousel` of the data is sent in its place, and needs a graph with decoders.
     """
-    result = Transfer()
-    steps = _steps(graph, data, carousel, result, logging.INFO if narrate else logging.DEBUG)
+    tally = _Tally()
+    steps = _steps(graph, data, carousel, tally, logging.INFO if narrate else logging.DEBUG)
     run_to_end(graph, lambda: next(steps, None))
     graph.close_outputs()
-    result.symbols_sent += _symbols(graph)
-    result.open_loop_snr_db = [meter.open_loop_snr_db for meter in graph.meters]
-    result.measured_snr_db = [meter.read() for meter in graph.meters]
-    result.packets = [receiver.counts()["packets"] for receiver in graph.receivers]
-    status = graph.designer.status()
-    predicted = dict(zip(status["users"], status["snr_db"], strict=True))
-    result.predicted_snr_db = [predicted.get(user, math.nan) for user in graph.users]
-    result.scheme = status["scheme"] or result.scheme
-    result.left_out = status["left_out"]
-    result.soundings += graph.transmitter.counts()["soundings"]
-    stale = dict(zip(status["users"], status["staleness"], strict=True))
-    result.staleness = [stale.get(user, math.nan) for user in graph.users]
-    if result.forecasts.schemes:
-        means = [result.forecasts.means(user) for user in graph.users]
-        result.predicted_snr_db, result.staleness = map(list, zip(*means, strict=True))
-        result.scheme = result.forecasts.schemes.most_common(1)[0][0]
-    return result
+    status, design = graph.designer.status(), graph.designer.design()
+    columns = zip(status["snr_db"], status["staleness"], strict=True)
+    expected = dict(zip(status["users"], columns, strict=True))
+    scheme = status["scheme"] or OPEN_LOOP
+    if tally.schemes:
+        expected = {user: tally.means(user) for user in graph.users}
+        scheme = tally.schemes.most_common(1)[0][0]
+    users = []
+    for user, meter, receiver in zip(graph.users, graph.meters, graph.receivers, strict=True):
+        predicted_db, staleness = expected.get(user, (math.nan, math.nan))
+        snrs_db = meter.open_loop_snr_db, predicted_db, meter.read()
+        packets = receiver.counts()["packets"]
+        users.append(UserResult(user, *snrs_db, packets, user in status["left_out"], staleness))
+    return Transfer(
+        scheme,
+        design.factor.shape[-1] // 2 if design and design.scheme == CODEBOOK else None,
+        status["bands"],
+        status["modulation"] or "qpsk",
+        status["fec"] or "ctc-1/3",
+        tally.packets,
+        _symbols(graph) - tally.symbols_before,
+        graph.transmitter.counts()["soundings"] - tally.soundings_before,
+        status["loop_delay"] if graph.clock else None,
+        status["moving"],
+        dict(tally.schemes) or None,
+        users,
+        carousel.layout.packets if carousel else None,
+    )
 
 
 def _symbols(graph: DemoGraph) -> int:
-    return int(graph.transmitter.counts()["samples"] // graph.samples_per_symbol)
-
-
-def _until(condition: Callable[[], bool]) -> Iterator[None]:
-    end = time.monotonic() + PATIENCE_SECONDS
-    while not condition():
-        if time.monotonic() > end:
-            logger.warning("the loop has not answered in %g s; going on", PATIENCE_SECONDS)
-            return
-        yield
+    return int(graph.transmitter.counts()["samples"] // graph.waveform.samples_per_symbol)
 
 
 def sound(graph: DemoGraph) -> Iterator[None]:
@@ -132,8 +154,8 @@ def sound(graph: DemoGraph) -> Iterator[None]:
     before, counts = sender.counts()["soundings"], designer.status()["counts"]
     lost = heard() - counts["reports"] - counts["wrong_size"]
     sender.sound()
-    yield from _until(arrived)
-    yield from _until(answered)
+    yield from until(arrived)
+    yield from until(answered)
 
 
 def _close_the_loop(graph: DemoGraph, level: int) -> Iterator[None]:
@@ -144,7 +166,7 @@ def _close_the_loop(graph: DemoGraph, level: int) -> Iterator[None]:
     if graph.clock:
         # Idle frames go between the soundings, as with `tx --delay`, and the users move meanwhile.
         soundings = _MOVING_SOUNDINGS if graph.channel.settings()["doppler"].any() else soundings
-        sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform])
+        sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform.name])
         while graph.clock.answers < soundings:
             graph.clock.send_frame(graph)
         moving = len(graph.clock.status["moving"])
@@ -158,44 +180,44 @@ def _close_the_loop(graph: DemoGraph, level: int) -> Iterator[None]:
         scheme = design.scheme if design else "heard by nobody"
         text = "sounding %d: %s, worst user at %.1f dB (%+.1f dB)"
         logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
-    sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform])
+    sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform.name])
 
 
 def _steps(
-    graph: DemoGraph, data: bytes, carousel: Carousel | None, result: Transfer, level: int
+    graph: DemoGraph, data: bytes, carousel: Carousel | None, tally: _Tally, level: int
 ) -> Iterator[None]:
     """Yields wherever it has to wait for the flowgraph."""
     yield from _close_the_loop(graph, level)
-    result.symbols_sent = -(graph.clock.now if graph.clock else _symbols(graph))
-    result.soundings = -graph.transmitter.counts()["soundings"]
+    tally.symbols_before = graph.clock.now if graph.clock else _symbols(graph)
+    tally.soundings_before = graph.transmitter.counts()["soundings"]
     logger.log(level, "sending %d bytes", len(data))
     if carousel is None:
         starts = range(0, max(len(data), 1), PACKET_BYTES)
         packets = (data[start : start + PACKET_BYTES] for start in starts)
-        yield from _send(graph, packets, len(starts), result)
+        yield from _send(graph, packets, len(starts), tally)
     elif not carousel.run:
-        yield from _send(graph, packets_of(carousel), int(carousel.packets), result)
+        yield from _send(graph, packets_of(carousel), int(carousel.packets), tally)
     else:
-        send = partial(_send, graph, packets_of(carousel), result=result, ends=False)
-        yield from rounds(graph, carousel, send, _until)
+        send = partial(_send, graph, packets_of(carousel), tally=tally, ends=False)
+        yield from rounds(graph, carousel, send)
     graph.transmitter.finish()
 
 
 def _send(
-    graph: DemoGraph, packets: Iterator[bytes], count: int, result: Transfer, ends: bool = True
+    graph: DemoGraph, packets: Iterator[bytes], count: int, tally: _Tally, ends: bool = True
 ) -> Iterator[None]:
     for left in reversed(range(count)):
         while graph.transmitter.counts()["queued"] >= _QUEUED_PACKETS:
-            yield from _make_room(graph, result)
+            yield from _make_room(graph, tally)
         graph.send(next(packets), last=ends and not left, more=left > 0)
-        result.packets_sent += 1
-    while graph.clock and graph.transmitter.counts()["packets"] < result.packets_sent:
-        yield from _make_room(graph, result)
+        tally.packets += 1
+    while graph.clock and graph.transmitter.counts()["packets"] < tally.packets:
+        yield from _make_room(graph, tally)
 
 
-def _make_room(graph: DemoGraph, result: Transfer) -> Iterator[None]:
+def _make_room(graph: DemoGraph, tally: _Tally) -> Iterator[None]:
     if graph.clock:
         graph.clock.send_frame(graph)
-        result.forecasts.add(graph.clock.status)
+        tally.add(graph.clock.status)
     else:
         yield
