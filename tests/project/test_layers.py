@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The C++ folders are stages, and includes point one way. docs/architecture.md has the picture."""
+"""Includes and imports point one way. docs/architecture.md has the pictures."""
 
+import ast
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -52,3 +54,85 @@ def test_a_stage_is_small_and_includes_only_what_lies_under_it(folder):
 @pytest.mark.parametrize("shell", ["transmitter_impl.cc", "receiver_impl.cc", "shells.h"])
 def test_the_shared_shells_know_no_waveform(shell):
     assert not included_folders(LIB / "blocks" / shell) & {"single_carrier", "ofdm"}
+
+
+PACKAGE = ROOT / "python/sbfcast"
+# From the bottom up. A part may import from its own layer and from those under it.
+PYTHON_LAYERS = [
+    {"", "errors", "inputs", "schemes", "waveforms", "native", "locations", "install_errors"},
+    {"design", "theory", "wideband"},
+    {"files", "erasure", "plots"},
+    {"control", "radio", "search"},
+    {"blocks"},
+    {"apps", "ber"},
+    {"gui"},
+    {"cli", "__main__"},
+]
+MOST_CLI_LINES = 3500
+
+
+def module_name(path):
+    """Within the package, whose own name is empty."""
+    parts = path.relative_to(PACKAGE).with_suffix("").parts
+    return ".".join(part for part in parts if part != "__init__")
+
+
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def imports_of(path):
+    """Our modules and outside ones, also those imported in a function or only for typing."""
+    folders, ours, outside = path.relative_to(PACKAGE).parts[:-1], set(), set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            outside |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            outside.add(node.module)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*folders[: len(folders) + 1 - node.level], *filter(None, [node.module])]
+            for alias in node.names:
+                whole = ".".join([*base, alias.name])
+                ours.add(whole if whole in MODULES else ".".join(base))
+    return ours, outside
+
+
+@pytest.fixture(scope="module")
+def imports():
+    return {name: imports_of(path) for name, path in MODULES.items()}
+
+
+def part_of(module):
+    return module.partition(".")[0]
+
+
+def test_python_imports_only_from_its_own_layer_or_a_lower_one(imports):
+    layer = {part: height for height, parts in enumerate(PYTHON_LAYERS) for part in parts}
+    assert set(map(part_of, MODULES)) == set(layer)
+    upward = [
+        (name, target)
+        for name, (ours, _) in imports.items()
+        for target in ours
+        if layer[part_of(target)] > layer[part_of(name)]
+    ]
+    assert not upward
+
+
+@pytest.mark.parametrize("unit", [str, part_of], ids=["modules", "folders"])
+def test_python_has_no_import_circle(imports, unit):
+    graph = defaultdict(set)
+    for name, (ours, _) in imports.items():
+        graph[unit(name)] |= set(map(unit, ours)) - {unit(name)}
+    assert graph[unit("cli.rx")]
+    TopologicalSorter(graph).prepare()  # its CycleError names the circle
+
+
+def test_only_the_commands_parse_arguments_and_they_stay_thin(imports):
+    parsers = {part_of(name) for name, (_, outside) in imports.items() if "argparse" in outside}
+    assert parsers == {"cli"}
+    lines = sum(path.read_text().count("\n") for path in (PACKAGE / "cli").rglob("*.py"))
+    assert lines < MOST_CLI_LINES
+
+
+def test_no_python_folder_is_crowded():
+    sizes = Counter(path.parent for path in MODULES.values() if path.name != "__init__.py")
+    assert [folder for folder, files in sizes.items() if files > MOST_FILES] == []
