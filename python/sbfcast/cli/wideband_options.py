@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..files.channel_file import Channels
 from ..wideband import MAX_BANDS, SINGLE_CARRIER, WAVEFORMS, Response
 from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD
+from ..wideband.response import MAX_FREQUENCIES
 from . import channel_options, ranges
 
 DRAWN_SPREAD = OFFICE_DELAY_SPREAD
@@ -20,14 +21,14 @@ def add_grid_arguments(group: argparse._ArgumentGroup) -> None:
         "--spacing",
         type=float,
         metavar="SHARE",
-        help="the file's third axis is ascending frequencies, centred on the carrier, "
-        "this share of the sample rate apart",
+        help="the file's subcarriers are this share of the sample rate apart",
     )
     group.add_argument(
         "--positions",
-        type=ranges.numbers,
+        type=lambda text: ranges.in_order(text, MAX_FREQUENCIES),
         metavar="LIST",
-        help="for an uneven grid, each frequency in steps of --spacing, such as -26:-1,1:26",
+        help="each subcarrier's offset from the carrier in steps of --spacing, in the file's "
+        "order, such as -26:-1,1:26 or 0:31,-32:-1",
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from .numbers import parse_number, resembles_number
-from .parts import names_a_part, pair_parts, to_complex, words
+from .parts import child, names_a_part, pair_parts, to_complex, words
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,7 @@ _AXES = {
     "user": re.compile(rf"(users?|ue|rx|receiver|station|client|node|row){_SUFFIX}"),
     "antenna": re.compile(rf"(antennas?|ant|tx|tx antenna|col|column){_SUFFIX}"),
     "subcarrier": re.compile(rf"(sub ?carrier|sc|tone){_SUFFIX}"),
+    "frequency": re.compile(r"freq(uency)?( offset)?( in)?( ?[kmg]? ?hz)?|f ?[kmg]? ?hz"),
 }
 _LABEL = re.compile(r"id|index|idx|name|label|no|nr|number|unnamed \d+|notes?|comments?|remarks?")
 _POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "angle", "arg"}
@@ -56,15 +57,35 @@ def counts_up(cells: Sequence[str], others: Sequence[str] | None = None) -> bool
     return any(unlike) and (len(cells) > 2 or (len(cells) == 2 and all(unlike)))
 
 
-def to_array(columns: list[Column], transposed: bool) -> np.ndarray:
-    """Rows by entries, or users by antennas (by subcarriers) where columns give those indices."""
+def to_arrays(name: str, columns: list[Column], transposed: bool) -> dict[str, np.ndarray]:
+    """The table's array, and beside it any numbers or frequencies of its subcarriers."""
     axes = {
         axis: column
         for column in reversed(columns)
         if (axis := axis_titled(column.title)) and _can_index(column)
     }
+    columns_of_axes = list(axes.values())
+    frequency = axes.pop("frequency", None)
+    if frequency and len(set(frequency.cells)) > 1:
+        axes.setdefault("subcarrier", frequency)
+    arrays = {name: _to_array(columns, columns_of_axes, axes, transposed)}
+    if subcarrier := axes.get("subcarrier"):
+        rows = {cell: row for row, cell in enumerate(subcarrier.cells)}
+        for column in filter(None, (subcarrier, frequency)):
+            cells = [column.cells[rows[label]] for label in _labels(subcarrier)]
+            values = [parse_number(cell, column.decimal_mark) for cell in cells]
+            if None not in values:
+                axis = "frequency" if column is frequency else "subcarrier"
+                arrays[child(name, axis)] = np.array(values, complex).real
+    return arrays
+
+
+def _to_array(
+    columns: list[Column], indices: list[Column], axes: dict[str, Column], transposed: bool
+) -> np.ndarray:
+    """Rows by entries, or users by antennas (by subcarriers) where columns give those indices."""
     numbered = {column: number for number, column in enumerate(columns, 1)}
-    entries = [c for c in columns if c not in axes.values() and not _is_label(c, columns)]
+    entries = [c for c in columns if c not in indices and not _is_label(c, columns)]
     if len(entries) > 1 and not entries[0].title and not axes:
         others = [cell for column in entries[1:] for cell in column.cells]
         if counts_up(entries[0].cells, others):
@@ -198,17 +219,20 @@ def _natural(text: str) -> tuple[str | int, ...]:
     return tuple(int(piece) if index % 2 else piece for index, piece in enumerate(pieces))
 
 
+def _labels(column: Column) -> dict[str, int]:
+    """The place of each index: in numerical order, or else as they first appear."""
+    distinct = list(dict.fromkeys(column.cells))
+    numbers = {label: parse_number(label, column.decimal_mark) for label in distinct}
+    if None not in numbers.values():
+        distinct.sort(key=lambda label: (numbers[label] or 0).real)
+    else:
+        distinct = [distinct[index] for index in _order(distinct)]
+    return {label: index for index, label in enumerate(distinct)}
+
+
 def _scatter(axes: dict[str, Column], values: np.ndarray) -> np.ndarray:
-    """Place each row by its indices, which go in numerical order, or else as they first appear."""
-    labels = []
-    for column in axes.values():
-        distinct = list(dict.fromkeys(column.cells))
-        numbers = {label: parse_number(label, column.decimal_mark) for label in distinct}
-        if None not in numbers.values():
-            distinct.sort(key=lambda label: (numbers[label] or 0).real)
-        else:
-            distinct = [distinct[index] for index in _order(distinct)]
-        labels.append({label: index for index, label in enumerate(distinct)})
+    """Place each row by its indices."""
+    labels = [_labels(column) for column in axes.values()]
 
     def named(key: tuple[int, ...]) -> str:
         return ", ".join(f"{a} {list(ls)[i]}" for a, ls, i in zip(axes, labels, key, strict=True))

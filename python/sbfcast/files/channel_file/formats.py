@@ -27,12 +27,21 @@ _MATLAB_HEADER = 512
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "it is an Excel workbook; save the sheet as CSV",
     b"CDF\x05": "it is 64-bit NetCDF (CDF-5); convert it with nccopy -k nc4",
+    b"PAR1": "it is a Parquet file; save the table as CSV, as pandas does with to_csv",
+    b"ARROW1": "it is an Arrow or Feather file; save the table as CSV",
     b"Octave-1-": "it is in Octave's own binary format; write it with save -v7",
     **dict.fromkeys(
         (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
         "it is a pickle, which could run code; write the matrix with numpy.save",
     ),
 }
+# A Touchstone file ends in .s2p or the like, and has a line of options such as "# GHz S MA R 50".
+_TOUCHSTONE_NAME = re.compile(r"\.s\d+p(\.gz)?$", re.I)
+_TOUCHSTONE_OPTIONS = re.compile(
+    r"(?:^|\r)[ \t]*(#([ \t]*\b([kmg]?hz|[syzhg]|ma|db|ri|r[ \t]+[\d.]+)\b){3,}[ \t]*(!|\r|$)"
+    r"|\[number of ports\])",
+    re.I | re.M,
+)
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -58,6 +67,7 @@ def open_arrays(path: Path, transposed: bool) -> Iterator[Arrays]:
                 shutil.copyfileobj(stream, file)
         file.seek(0)
         if reader is None:
+            _refuse_touchstone(path, head)
             yield _numeric(
                 _text(_read_text(file, head), path.suffix.lower() == ".json", transposed)
             )
@@ -93,6 +103,15 @@ def _reader(head: bytes) -> tuple[str, Callable[[IO[bytes]], Arrays] | None]:
                 "matrix; give H, users by antennas, as .npy, .mat, JSON or CSV"
             )
     return "text", None
+
+
+def _refuse_touchstone(path: Path, head: bytes) -> None:
+    text = head.decode(_encoding(head), "replace").lstrip("\ufeff")
+    if _TOUCHSTONE_NAME.search(path.name) or _TOUCHSTONE_OPTIONS.search(text):
+        raise InputError(
+            "it is a Touchstone file, whose rows are frequencies and whose ports may be users or "
+            "antennas; read it with scikit-rf, and save users x antennas x subcarriers"
+        )
 
 
 @contextmanager
@@ -154,4 +173,4 @@ def _text(text: str, named_json: bool, transposed: bool) -> Mapping[str, Array]:
     except json_text.NotJsonError:
         if named_json or text.lstrip().startswith("{"):
             raise
-    return {"": read_table(text, transposed)}
+    return read_table(text, transposed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .columns import Column, to_array
+from .columns import Column, to_arrays
 from .numbers import parse_number, tidy
 from .parts import child, join_parts, pair_parts
 from .unread import whole
@@ -84,7 +84,7 @@ def _records(name: str, records: list[dict[str, Any]], transposed: bool) -> dict
         return {name: _array(name, records)}
     places = [f"{name}[{index}]" for index in range(len(records))]
     columns = [Column(key, [_cell(item) for item in fields[key]], places) for key in keys]
-    return {name: to_array(columns, transposed)}
+    return to_arrays(name, columns, transposed)
 
 
 def _cell(value: Any) -> str:

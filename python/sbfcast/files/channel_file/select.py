@@ -14,12 +14,14 @@ import numpy as np
 from ...errors import InputError
 from ...inputs import MAX_USERS
 from ...schemes import MAX_ANTENNAS
+from .axes import drop_single_axes, join_last_axis, labelled_axis, shape_of, stack_cells
 from .formats import open_arrays
-from .parts import names_a_part, to_complex
+from .parts import names_a_part
+from .subcarriers import Subcarriers
 from .unread import Array, Arrays, Unread, is_oversized, whole
 
 log = logging.getLogger(__name__)
-Subcarriers = int | str | Iterable[int] | None
+Choice = int | str | Iterable[int] | None
 _MOST_LISTED = 40
 
 
@@ -27,13 +29,13 @@ _MOST_LISTED = 40
 class Channels:
     """What was read. With K subcarriers, row u K + k of `matrix` is user u on the k-th of them.
 
-    `stored` is how many subcarriers the file has.
+    `stored` is all the subcarriers that the file has.
     """
 
     matrix: np.ndarray
     variable: str
     subcarriers: tuple[int, ...]
-    stored: int = 1
+    stored: Subcarriers
     wideband: bool = False
 
     @property
@@ -68,7 +70,7 @@ class Channels:
 def load_channels(
     path: str | Path,
     variable: str | None = None,
-    subcarrier: Subcarriers = None,
+    subcarrier: Choice = None,
     *,
     transpose: bool = False,
     conjugate: bool = False,
@@ -94,13 +96,17 @@ def load_channels(
         noise_db=noise_db,
         wideband=wideband,
     )
-    return channels.cube if wideband else channels.matrix
+    if not wideband:
+        return channels.matrix
+    if not np.allclose(np.diff(channels.stored.positions()), 1, atol=0.01):
+        log.warning("%s: its subcarriers do not ascend in steps of 1; give `frequencies`", path)
+    return channels.cube
 
 
 def read_channels(
     path: str | Path,
     variable: str | None = None,
-    subcarrier: Subcarriers = None,
+    subcarrier: Choice = None,
     *,
     transpose: bool = False,
     conjugate: bool = False,
@@ -112,10 +118,11 @@ def read_channels(
         raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
     try:
         with open_arrays(Path(path), transpose) as arrays:
-            name = _choose_variable(arrays, variable)
-            array = _read(name, arrays[name])
-        array = _join_last_axis(array, subcarrier)
-        wanted = "all" if wideband and subcarrier is None else subcarrier
+            name, array = _choose_array(arrays, variable)
+            wanted = "all" if wideband and subcarrier is None else subcarrier
+            array = join_last_axis(array, subcarrier is not None)
+            array = drop_single_axes(array, wanted is not None)
+            stored = _subcarriers(arrays, array if array.ndim == 3 else np.ones((1, 1, 1)))
         cube, chosen = _choose_subcarriers(array, wanted)
         cube = cube.swapaxes(0, 1) if transpose else cube
         _check(cube, chosen, wideband)
@@ -127,21 +134,59 @@ def read_channels(
         raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
     matrix = cube.swapaxes(1, 2).reshape(-1, cube.shape[1]).astype(complex) / 10 ** (noise_db / 20)
     matrix = np.ascontiguousarray(matrix.conj() if conjugate else matrix)
-    return Channels(matrix, name, chosen, array.shape[2] if chosen else 1, wideband)
+    if chosen:
+        _warn_of_junk(stored, chosen)
+    return Channels(matrix, name, chosen, stored, wideband)
+
+
+def _subcarriers(arrays: Arrays, cube: np.ndarray) -> Subcarriers:
+    """With the labels of a vector beside H that has a different number for each subcarrier."""
+    labels = {
+        axis: values
+        for name, array in arrays.items()
+        if array.size == cube.shape[2] and (axis := labelled_axis(name, array))
+        if len(np.unique(values := whole(array).real.ravel().astype(float))) == array.size
+        if np.isfinite(values).all()
+    }
+    numbers, frequencies = labels.get("subcarrier"), labels.get("frequency")
+    # Numbers that only count the rows say less than frequencies do.
+    if frequencies is not None and (numbers is None or (np.diff(numbers) == 1).all()):
+        return Subcarriers(cube, frequencies, are_frequencies=True)
+    return Subcarriers(cube, numbers)
+
+
+def _warn_of_junk(stored: Subcarriers, chosen: tuple[int, ...]) -> None:
+    if junk := [index for index in np.flatnonzero(stored.junk()) if index in chosen]:
+        log.warning(
+            "these subcarriers are far stronger than the rest, like the junk that Nexmon leaves "
+            "in null subcarriers: %s; if so, choose the others with --subcarrier",
+            ", ".join(map(str, junk[:_MOST_LISTED])),
+        )
 
 
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _shape(array: Array) -> str:
-    return " x ".join(map(str, array.shape)) or "one number"
+def _choose_array(arrays: Arrays, wanted: str | None) -> tuple[str, np.ndarray]:
+    stacks, cells = stack_cells(arrays)
+    if wanted not in arrays:
+        others = {name: x for name, x in arrays.items() if name not in cells} | stacks
+        arrays = {name: x for name, x in others.items() if not labelled_axis(name, x)} or others
+    # A simulator's cell also holds a user's place and the like, which are real.
+    complex_names = [name for name, array in arrays.items() if array.dtype.kind == "c"]
+    if not wanted and len(complex_names) == 1 and complex_names[0] in stacks:
+        wanted = complex_names[0]
+    name = _choose_variable(arrays, wanted)
+    if name in stacks:
+        log.warning("each cell of %s is read as a user; --variable can also name one cell", name)
+    return name, _read(name, arrays[name])
 
 
 def _choose_variable(arrays: Arrays, wanted: str | None) -> str:
     if not arrays:
         raise InputError("it holds no array of numbers; save the matrix H, users by antennas")
-    listed = [f"{name} ({_shape(array)})" for name, array in arrays.items()]
+    listed = [f"{name} ({shape_of(array)})" for name, array in arrays.items()]
     choices = ", ".join(listed[:_MOST_LISTED]) + (", ..." if len(listed) > _MOST_LISTED else "")
     if wanted:
         if wanted in arrays:
@@ -177,29 +222,16 @@ def _is_bulk(array: Array) -> bool:
 def _read(name: str, array: Array) -> np.ndarray:
     if isinstance(array, Unread) and is_oversized(array.shape):
         raise InputError(
-            f"{name or 'the array'} is {_shape(array)}, and the limit is {MAX_USERS} users by "
+            f"{name or 'the array'} is {shape_of(array)}, and the limit is {MAX_USERS} users by "
             f"{MAX_ANTENNAS} antennas; give the channel matrix H"
         )
     return whole(array)
 
 
-def _join_last_axis(array: np.ndarray, subcarrier: Subcarriers) -> np.ndarray:
-    """Real numbers in pairs are [re, im], unless the user says that the pairs are subcarriers."""
-    paired = array.ndim == 4 or (array.ndim == 3 and subcarrier is None)
-    if not paired or array.shape[-1] != 2 or array.imag.any():
-        return array
-    log.info("the array is real and %s, so its last axis is read as re and im", _shape(array))
-    return to_complex(array[..., 0], array[..., 1])
-
-
-def _choose_subcarriers(
-    array: np.ndarray, wanted: Subcarriers
-) -> tuple[np.ndarray, tuple[int, ...]]:
+def _choose_subcarriers(array: np.ndarray, wanted: Choice) -> tuple[np.ndarray, tuple[int, ...]]:
     """A three-axis array of the chosen subcarriers, and their indices if the file has that axis."""
     if array.size == 0:
-        raise InputError(f"the matrix is empty ({_shape(array)}); save H, users by antennas")
-    if array.ndim > 3:
-        raise InputError(f"the array is {_shape(array)}; save users x antennas x subcarriers")
+        raise InputError(f"the matrix is empty ({shape_of(array)}); save H, users by antennas")
     if array.ndim < 3:
         if wanted is not None and _indices(wanted, 1) != (0,):
             raise InputError("it has no subcarrier axis; leave out --subcarrier")
@@ -208,7 +240,7 @@ def _choose_subcarriers(
     choices = f"give --subcarrier an index from 0 to {count - 1}, a range such as 0-{count - 1}"
     if wanted is None and count > 1:
         raise InputError(
-            f"the array is {_shape(array)}, with {count} subcarriers; {choices}; "
+            f"the array is {shape_of(array)}, with {count} subcarriers; {choices}; "
             "or use them all with --waveform ofdm, or in 'channel' with --spacing"
         )
     chosen = _indices(0 if wanted is None else wanted, count)

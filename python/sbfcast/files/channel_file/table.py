@@ -16,7 +16,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...inputs import MAX_USERS
-from .columns import Column, axis_titled, counts_up, to_array
+from .columns import Column, axis_titled, counts_up, to_arrays
 from .delimited import Row, split_rows
 from .numbers import parse_number, resembles_number
 from .parts import mentions_both_parts
@@ -64,7 +64,7 @@ def refuse_too_many_users(lines: Iterator[str]) -> None:
         )
 
 
-def read_table(text: str, transposed: bool) -> np.ndarray:
+def read_table(text: str, transposed: bool) -> dict[str, np.ndarray]:
     rows, mark = split_rows(text)
     makeups = {row.line: _makeup(row, mark) for row in rows}
     candidates = [makeups[row.line] for row in rows if not row.comment]
@@ -83,16 +83,17 @@ def read_table(text: str, transposed: bool) -> np.ndarray:
         Column(title, [_cell(row, index) for row in body], places, mark)
         for index, title in enumerate(_titles(headers, body, width))
     ]
-    array = to_array(columns, transposed)
+    arrays = to_arrays("", columns, transposed)
 
     preamble = " ".join(cell for row in above for cell in row.cells)
     titled = " ".join(column.title for column in columns)
-    if mentions_both_parts(preamble) and not mentions_both_parts(titled) and not array.imag.any():
+    is_real = not arrays[""].imag.any()
+    if mentions_both_parts(preamble) and not mentions_both_parts(titled) and is_real:
         raise InputError(
             "its heading speaks of real and imaginary parts, but not of which column is which; "
             "give each column one title, such as re0, im0, re1, im1"
         )
-    return array
+    return arrays
 
 
 def _cell(row: Row, index: int) -> str:
