@@ -104,9 +104,12 @@ void DecodingQueue::deliver(bool all, const std::function<void(const DecodingJob
             if (oldest.failure)
                 std::rethrow_exception(std::exchange(oldest.failure, nullptr));
             take(oldest);
-            oldest.reading.reset();
             lock.lock();
         } else if (d_added - d_delivered <= most_left) {
+            // A slot keeps its reading until it is needed again, so the demodulator makes all its
+            // readings in the first few frames. If they went back at once, it would add another,
+            // with megabytes of buffers, whenever the workers were later than ever before.
+            slot(d_added).reading.reset();
             return;
         } else if (d_begun < d_added) {
             run_next(lock);

@@ -105,17 +105,21 @@ std::vector<Span> drowned_spans(const std::vector<Levelled>& spans, const std::v
 
 void Cleaner::copy(cf offset)
 {
+    d_work.reserve(kFrameRoom);
     d_work.resize(d_count + kToneBlock);
     correct(d_input, d_count, offset, 0, 1, d_work.data());
     d_live = without_padding(d_input, d_count);
     blank_padding();
 }
 
-const cf* Cleaner::blanked()
+const cf* Cleaner::blanked() { return blanked(d_work.data(), d_work.size()); }
+
+const cf* Cleaner::blanked(const cf* samples, int count)
 {
     if (d_result.bursts.empty())
-        return d_work.data();
-    d_blanked = d_work;
+        return samples;
+    d_blanked.reserve(kFrameRoom);
+    d_blanked.assign(samples, samples + count);
     blank(d_result.bursts, {0, d_count}, d_blanked.data());
     return d_blanked.data();
 }
@@ -305,11 +309,9 @@ const Cleaned& Cleaner::revise(const std::vector<Span>& bursts, const std::vecto
     return d_result;
 }
 
-void Cleaner::examine(Evidence& evidence) const
+void Cleaner::examine(Evidence& evidence)
 {
-    std::vector<cf> samples(d_input, d_input + d_count);
-    blank(d_result.bursts, {0, d_count}, samples.data());
-    evidence.clipped = share_on_rails(samples.data(), d_count);
+    evidence.clipped = share_on_rails(blanked(d_input, d_count), d_count);
     const Span live = without_padding(d_input, d_count);
     evidence.missing = float(zeros_in_gaps(d_input + live.start, live.length())) / d_count;
 }

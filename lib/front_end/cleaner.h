@@ -52,7 +52,7 @@ public:
     const Cleaned& revise(const std::vector<Span>& bursts, const std::vector<LevelStep>& steps);
 
     /// Sets `clipped` and `missing`, from the samples that clean() was given last.
-    void examine(Evidence& evidence) const;
+    void examine(Evidence& evidence);
 
     /// Only removes the tones that could hide a preamble, at a fraction of the cost. This ends
     /// the result of clean().
@@ -72,8 +72,9 @@ private:
     void drop_false_tones();
     void split_pairs();
     void cancel_tones(int uneven);
-    /// The working copy, with its bursts zeroed.
+    /// The working copy, or other samples of the span, with the bursts zeroed.
     const cf* blanked();
+    const cf* blanked(const cf* samples, int count);
     /// Blanks the bursts, undoes d_steps, and makes the working copy the result.
     void level();
     /// Zeroes the bursts in a span and removes its DC, after which it is multiplied by `gain`.

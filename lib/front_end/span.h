@@ -6,6 +6,10 @@
 
 namespace gr::sbfcast::dsp {
 
+/// Buffers of a frame's samples reserve this many, which is more than an ordinary frame has. One
+/// that moved whenever a longer frame came would leave a hole in the heap each time.
+constexpr int kFrameRoom = 1 << 17;
+
 /// The samples or symbols from `start` up to, but not including, `end`.
 struct Span {
     int start, end;

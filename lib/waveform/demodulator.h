@@ -5,6 +5,7 @@
 #pragma once
 
 #include "front_end/evidence.h"
+#include "front_end/span.h"
 #include "waveform/header.h"
 
 #include <memory>
@@ -58,6 +59,7 @@ public:
     {
         if (!lasting)
             return samples;
+        d_samples.reserve(kFrameRoom);
         d_samples.assign(samples, samples + count);
         return d_samples.data();
     }
