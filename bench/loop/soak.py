@@ -180,7 +180,7 @@ def show_losses(soak):
         *((reason, *(user.lost[reason] for user in users)) for reason in REASONS),
     ]
     print(table(("", *soak.graph.users), rows))
-    print(f"a dip began or ended in {audit.frames[True]} of {audit.frames.total()} frames")
+    print(f"a dip ended near the end of {audit.frames[True]} of {audit.frames.total()} frames")
     print(f"the most SNR to spare in a frame with a loss: {audit.most_spare_db:.1f} dB\n")
     return witnessed == sent and not any(user.lost[UNEXPLAINED] for user in users)
 

@@ -32,18 +32,19 @@ FLOOR_DB = 2.0
 LONGEST_FRAME = 80_000
 # A change of power falls up to this many samples after the channel's count of them.
 CHANNEL_BUFFER = 8192
+# docs/limits.md: a rise of gain this near a frame's end, in samples, is blanked from 6 dB up.
+BLANKED_SAMPLES, BLANKED_RISE_DB = 2048, 6
 # The designer makes at most ten a second, and a frame is judged within seconds.
 KEPT_DESIGNS = 256
 
 BELOW = "packets: true SNR below the mode's threshold"
 NEAR = f"packets: true SNR within {FLOOR_DB:g} dB above it"
-# The front end follows most steps, but takes a rise near a frame's end for a burst.
-STEPPED = "packets: a dip began or ended within the frame"
+BLANKED = "packets: a dip ended just before the frame did"
 TOO_FEW = "datagrams: fewer packets than the group has datagrams"
 # RFC 6330 allows this for 1 group in 100.
 NO_SPARE = "datagrams: just as many packets, which did not decode"
 UNEXPLAINED = "unexplained"
-REASONS = (BELOW, NEAR, STEPPED, TOO_FEW, NO_SPARE, UNEXPLAINED)
+REASONS = (BELOW, NEAR, BLANKED, TOO_FEW, NO_SPARE, UNEXPLAINED)
 
 _MODES = {(mode.modulation, mode.fec): mode for mode in MODES}
 
@@ -106,6 +107,16 @@ class Truth:
     power_db: float
 
 
+def rises_at_the_end(truths, end):
+    """Whether the power can have risen so near a frame's end that the rise passes for a burst."""
+    return any(
+        after.power_db - before.power_db >= BLANKED_RISE_DB
+        and end - BLANKED_SAMPLES <= after.sample + CHANNEL_BUFFER
+        and before.sample <= end
+        for before, after in pairwise(truths)
+    )
+
+
 class Listener:
     """What one receiver has heard, and that has not been judged yet."""
 
@@ -161,13 +172,17 @@ class Audit:
         self._graph, self._datagram_bytes = graph, datagram_bytes
         self.receiver = sbfcast.ofdm_receiver() if graph.waveform.wideband else sbfcast.receiver()
         graph.connect(graph.transmitter, self.receiver)
-        self._witness = Listener(graph, self.receiver, design=graph.subscriber)
+        self._witness = Listener(
+            graph, self.receiver, design=graph.subscriber, sounding=self.receiver
+        )
+        self._soundings = deque()
+        """Where each began, of those that follow the frames judged so far."""
         self.users = [User(graph, receiver) for receiver in graph.receivers]
         self._open_loop = open_loop_design(graph.channel.matrix().shape[1])
         self._designs = {}
         self._truths = [Truth(0, graph.true_channels(), graph.power_db)]
         self.frames = Counter()
-        """Those with packets, by whether a dip began or ended in them."""
+        """Those with packets, by whether a loss in them could be put down to a rise of power."""
         self.most_spare_db = -np.inf
         """The most that a user had above the threshold in a frame where it lost a packet."""
 
@@ -186,6 +201,7 @@ class Audit:
                 listener.tap.flush()
             listener.update()
         self._keep_designs()
+        self._soundings += (number_in(each, "offset") for each in witness.tap.read("sounding"))
         heard = np.inf if ended else min(each.latest for each in (*self.users, witness))
         for frame in [frame for frame in witness.reports if frame < heard]:
             self._judge_frame(frame)
@@ -231,19 +247,22 @@ class Audit:
         mean_db -= design.bands * estimation_loss_db(design.factor.shape[-1] / 2)
         return spare_db(_MODES[sent["modulation"], sent["fec"]], mean_db, loss_db)
 
+    def _end_of(self, frame, start):
+        """Where the next frame or sounding begins."""
+        while self._soundings and self._soundings[0] < start:
+            self._soundings.popleft()
+        following = self._witness.reports.get(frame + 1)
+        end = start + LONGEST_FRAME if following is None else number_in(following, "offset")
+        return min([end, *self._soundings])
+
     def _judge_frame(self, frame):
         witness = self._witness
         header, packets = witness.reports.pop(frame), witness.packets.pop(frame, {})
-        start, following = number_in(header, "offset"), witness.reports.get(frame + 1)
-        end = start + LONGEST_FRAME if following is None else number_in(following, "offset")
+        start = number_in(header, "offset")
+        end = self._end_of(frame, start)
         truths = self._truths_during(start, end)
-        stepped = any(
-            before.power_db != after.power_db
-            and start - CHANNEL_BUFFER <= after.sample
-            and before.sample <= end
-            for before, after in pairwise(truths)
-        )
-        self.frames[stepped] += bool(packets)
+        blanked = rises_at_the_end(truths, end)
+        self.frames[blanked] += bool(packets)
         for number, user in enumerate(self.users):
             report = user.reports.pop(frame, None)
             got = user.packets.pop(frame, {})
@@ -258,8 +277,8 @@ class Audit:
             if spare < FLOOR_DB:
                 user.lost[BELOW if spare < 0 else NEAR] += lost
                 continue
-            if stepped:
-                user.lost[STEPPED] += lost
+            if blanked:
+                user.lost[BLANKED] += lost
                 continue
             seen = "nothing"
             if report is not None:
