@@ -7,7 +7,6 @@ malformed reports arrive.
 """
 
 import argparse
-import ctypes
 import logging
 import os
 import sys
@@ -25,6 +24,7 @@ from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.response import even_grid
 
 from bench.loop.soak_audit import REASONS, UNEXPLAINED, Audit, numbered
+from tests.support.heap import heap_mb
 
 # Over the second half of the run. The first is warm-up, in which each scheme has its turns.
 GROWTH_LIMIT_MB = 1.25
@@ -50,18 +50,6 @@ def resident_mb():
     with open("/proc/self/statm") as file:
         _, resident, of_files, *_ = map(int, file.read().split())
     return (resident - of_files) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
-def heap_mb():
-    """What malloc has handed out. Unlike resident memory, it falls when a backlog is freed."""
-
-    class Info(ctypes.Structure):
-        _fields_ = (("sizes", ctypes.c_size_t * 10),)
-
-    mallinfo2 = ctypes.CDLL(None).mallinfo2
-    mallinfo2.restype = Info
-    sizes = mallinfo2().sizes
-    return (sizes[4] + sizes[7]) / 1e6  # hblkhd and uordblks
 
 
 class Soak:

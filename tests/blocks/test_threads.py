@@ -11,6 +11,8 @@ from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast.errors import InputError
 
 from tests.support import air, ofdm_air
+from tests.support.heap import heap_mb
+from tests.support.loop_tools import wait_for
 
 PORTS = ("frames", "packets", "llrs", "symbols", "sounding")
 
@@ -78,3 +80,32 @@ def test_a_lone_packet_comes_out_with_no_samples_behind_it_and_after_a_restart(s
 def test_a_bad_number_of_threads_is_named(threads):
     with pytest.raises(InputError, match="threads"):
         sbfcast.receiver(threads=threads)
+
+
+def test_a_late_backlog_takes_no_more_memory():
+    """Frames come one at a time, and then all at once, so that the workers fall behind."""
+    calm, frames = 10, 30
+    data = air.payload(frames * ofdm_air.FRAME_BYTES)
+    (sent,) = ofdm_air.send(data, sbfcast.make_design([[1]], "open-loop"))
+    samples = ofdm_air.noisy(np.random.default_rng(0), sent, 0).astype(np.complex64)
+    top, receiver = gr.top_block(), sbfcast.ofdm_receiver(threads=4)
+    reader, writer = os.pipe()
+    top.connect(blocks.file_descriptor_source(gr.sizeof_gr_complex, reader), receiver)
+    top.start()
+    with open(writer, "wb") as pipe:
+        written = 0
+
+        def heap_after(count):
+            # Half of the next frame follows, since the receiver reads a little past a frame's end.
+            nonlocal written
+            end = int((count + 0.5) * len(samples) / frames)
+            pipe.write(samples[written:end])
+            pipe.flush()
+            written = end
+            wait_for(lambda: receiver.counts()["frames"] >= count)
+            return heap_mb()
+
+        *_, before = [heap_after(count) for count in range(1, calm + 1)]
+        growth = heap_after(frames - 1) - before
+    top.wait()
+    assert growth < 0.5  # each further reading would take megabytes
