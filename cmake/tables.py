@@ -8,21 +8,26 @@ from collections.abc import Iterator
 from typing import Any
 
 TYPES = {str: "const char*", int: "int", float: "float", bool: "bool"}
+# These fields become enumerations of the values that their table has.
+ENUMS = ("draw", "family")
 INT_MAX = 2**31 - 1
 
 
 def field(name: str, kind: type) -> str:
-    return f"{'Draw' if name == 'draw' else TYPES[kind]} {name};"
+    return f"{name.title() if name in ENUMS else TYPES[kind]} {name};"
 
 
 def value(name: str, entry: Any) -> str:
-    return f"Draw::{entry}" if name == "draw" else json.dumps(entry)
+    return f"{name.title()}::{entry}" if name in ENUMS else json.dumps(entry)
 
 
 def table(rows: tuple[Any, ...]) -> Iterator[str]:
     """Rows of the class Scheme become `struct Scheme` and the array `kSchemes`."""
     row_class = type(rows[0])
     name = row_class.__name__
+    for enum in set(ENUMS) & set(row_class._fields):
+        members = dict.fromkeys(getattr(row, enum) for row in rows)
+        yield f"enum class {enum.title()} {{ {', '.join(members)} }};"
     fields = " ".join(field(*pair) for pair in row_class.__annotations__.items())
     yield f"struct {name} {{ {fields} }};"
     yield f"constexpr std::array<{name}, {len(rows)}> k{name}s = {{{{"
@@ -42,8 +47,6 @@ def header(names: dict[str, Any]) -> Iterator[str]:
     yield "#include <array>"
     yield "#include <cstdint>"
     yield "namespace gr::sbfcast::dsp {"
-    draws = dict.fromkeys(scheme.draw for scheme in names["SCHEME_TABLE"])
-    yield f"enum class Draw {{ {', '.join(draws)} }};"
     for name, entry in names.items():
         if name.endswith("_TABLE"):
             yield from table(entry)

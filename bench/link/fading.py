@@ -23,8 +23,8 @@ from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.radio.settings import DEFAULT_SAMPLE_RATE
 from gnuradio.sbfcast.schemes import (
     BITS_PER_SYMBOL,
-    CODE_TABLE,
     CODEBOOK,
+    CODES_BY_NAME,
     CODEWORD_BITS,
     LAWS,
     STREAM_PAYLOAD,
@@ -97,7 +97,10 @@ class Link:
         rng = np.random.default_rng(seed)
         design = drawn_design(scheme, antennas, rank, rng)
         self.seed, self.pairs = seed, LAWS[scheme].alamouti
-        self.width, self.coded_bits = BITS_PER_SYMBOL[mode[0]], dict(CODE_TABLE)[mode[1]]
+        self.width, self.coded_bits = (
+            BITS_PER_SYMBOL[mode[0]],
+            CODES_BY_NAME[mode[1]].coded_bits(CODEWORD_BITS),
+        )
         self.packets = args.frames * (PERIODS * PERIOD_DATA * self.width // self.coded_bits // 2)
 
         sender = sbfcast.transmitter(antennas, design, *mode, amplitude=LEVEL)

@@ -21,8 +21,8 @@ from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import (
     BITS_PER_SYMBOL,
-    CODE_TABLE,
     CODEBOOK,
+    CODES_BY_NAME,
     CODEWORD_BITS,
     STREAM_PAYLOAD,
 )
@@ -106,7 +106,10 @@ class Link:
 
     def __init__(self, case: Case, mode: tuple[str, str], frames: int) -> None:
         self.case, self.frames = case, frames
-        self.width, self.coded_bits = BITS_PER_SYMBOL[mode[0]], dict(CODE_TABLE)[mode[1]]
+        self.width, self.coded_bits = (
+            BITS_PER_SYMBOL[mode[0]],
+            CODES_BY_NAME[mode[1]].coded_bits(CODEWORD_BITS),
+        )
         self.packets = ELEMENTS * self.width // self.coded_bits // 2
         self.data = air.payload(frames * self.packets * STREAM_PAYLOAD)
         streams = ofdm_air.send(self.data, case.design, modulation=mode[0], fec=mode[1])

@@ -8,7 +8,6 @@ lines are the table of control/policy/rate_control.py: the modes that no faster 
 import argparse
 import itertools
 import math
-from fractions import Fraction
 
 import numpy as np
 from gnuradio import blocks, gr, sbfcast
@@ -16,7 +15,7 @@ from gnuradio.sbfcast.apps.demo.graph import AMPLITUDE, PACKET_BYTES
 from gnuradio.sbfcast.apps.demo.scenario import draw_channels
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
-from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES
+from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES_BY_NAME
 from tqdm import tqdm
 
 from tests.support.thresholds import threshold_db
@@ -51,7 +50,7 @@ def needed_db(design, h, mode, packets):
 
 
 def bits(mode):
-    return float(BITS_PER_SYMBOL[mode[0]] * Fraction(mode[1].removeprefix("ctc-")))
+    return BITS_PER_SYMBOL[mode[0]] * CODES_BY_NAME[mode[1]].rate
 
 
 def measure(links, mode, packets):
@@ -73,7 +72,7 @@ def main():
         design = sbfcast.make_design(H, scheme)
         gains = design.mean_gains(H)
         links.append((design, H[gains.argmin()] / np.sqrt(gains.min())))
-    turbo = [code for code in CODES if code.startswith("ctc")]
+    turbo = [name for name, code in CODES_BY_NAME.items() if code.family == "turbo"]
     modes = sorted(itertools.product(BITS_PER_SYMBOL, turbo), key=bits)
     results = {mode: measure(links, mode, args.packets) for mode in tqdm(modes, disable=None)}
     rows = [

@@ -34,8 +34,9 @@ constexpr int kStillStretch = 2;
 /// The row of kCodes for a code that the link layer applies itself.
 int packet_code(const std::string& name)
 {
-    const std::vector<dsp::Code> ours(dsp::kCodes.begin(), dsp::kCodes.begin() + dsp::kExternal);
-    return dsp::index_of(ours, name, "code");
+    std::vector<dsp::Code> ours(dsp::kCodes.begin(), dsp::kCodes.end());
+    ours.erase(ours.begin() + dsp::kExternal);
+    return dsp::index_of(dsp::kCodes, ours[dsp::index_of(ours, name, "code")].name, "code");
 }
 
 class transmitter_impl : public transmitter {

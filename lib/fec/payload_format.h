@@ -6,12 +6,17 @@
 
 namespace gr::sbfcast::dsp {
 
-constexpr int kConvolutional = index_of(kCodes, "cc", "code");
 constexpr int kExternal = index_of(kCodes, "external", "code");
 
 /// The header has 16 bits for the length and 20 for the frame number.
 constexpr int kMaxLength = (1 << 16) - 1;
 constexpr uint32_t kFrameNumbers = 1 << 20;
+
+/// What one codeword of a code becomes on the air.
+constexpr int codeword_width(const Code& code)
+{
+    return kCodewordBits * code.denominator / code.numerator + code.tail_bits;
+}
 
 struct PayloadFormat {
     /// A row of kCodes.
@@ -21,7 +26,13 @@ struct PayloadFormat {
     /// The frame's number. Each packet's CRC covers it.
     uint32_t frame = 0;
 
-    int coded_bits() const { return length * kCodes[code].coded_bits; }
+    /// Whether the bits came coded by the user, so that they hold no packets of ours.
+    bool is_external() const { return kCodes[code].family == Family::external; }
+    int codewords() const { return is_external() ? 0 : length; }
+    int coded_bits() const
+    {
+        return is_external() ? length : length * codeword_width(kCodes[code]);
+    }
 };
 
 } // namespace gr::sbfcast::dsp

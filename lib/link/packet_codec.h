@@ -2,13 +2,7 @@
 // Packets to coded bits and back. Each packet starts a codeword, so a lost one hides no other.
 #pragma once
 
-#include "fec/ctc.h"
-#include "fec/payload_format.h"
-
-#include <gnuradio/fec/generic_decoder.h>
-#include <gnuradio/fec/generic_encoder.h>
-
-#include <optional>
+#include "fec/codec.h"
 
 namespace gr::sbfcast {
 
@@ -35,11 +29,8 @@ public:
     void encode(const dsp::PayloadFormat& format, std::vector<uint8_t>& bits);
 
 private:
-    void encode_convolutional(uint8_t* info, uint8_t* coded);
-
     std::vector<uint8_t> d_bytes, d_info;
-    std::optional<dsp::CtcEncoder> d_turbo[dsp::kConvolutional];
-    fec::generic_encoder::sptr d_convolutional;
+    dsp::Codecs d_codecs;
 };
 
 class PacketDecoder {
@@ -48,19 +39,15 @@ public:
     const std::vector<Packet>& decode(const dsp::PayloadFormat& format, const float* llrs);
 
 private:
-    void decode_convolutional(const float* llrs, uint8_t* info);
-    void decode_turbo(const dsp::PayloadFormat& format, const float* llrs);
     /// Adds the packet that starts at this codeword, if it passes its CRC, and returns its length
     /// in codewords; otherwise 0.
     int take_packet(const dsp::PayloadFormat& format, int first);
     /// The same, with the codewords in doubt swapped for their twins in every way.
     int take_twin_packet(const dsp::PayloadFormat& format, int first);
 
-    std::optional<dsp::CtcDecoder> d_turbo[dsp::kConvolutional];
-    fec::generic_decoder::sptr d_convolutional;
+    dsp::Codecs d_codecs;
     std::vector<uint8_t> d_bits, d_bytes;
-    /// The codewords whose LLRs do not tell them from their twins, in order.
-    std::vector<int> d_in_doubt;
+    dsp::Twins d_twins;
     std::vector<Packet> d_packets;
 };
 

@@ -13,7 +13,7 @@ constexpr size_t kMaxBytes = 64 << 20;
 /// The memory that an item takes beside its data.
 constexpr size_t kItemCost = 64;
 
-int frame_codewords(int code, int capacity) { return capacity / kCodes[code].coded_bits; }
+int frame_codewords(int code, int capacity) { return capacity / codeword_width(kCodes[code]); }
 
 /// The bytes of a stream that fill a frame.
 size_t frame_bytes(int code, int capacity)
@@ -101,7 +101,7 @@ int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& b
     if (d_items.empty())
         return ready(format.code, capacity) ? fill_from_stream(format, capacity, bits) : 0;
     int packets = 0;
-    while (!d_items.empty() && format.code != kExternal) {
+    while (!d_items.empty() && !format.is_external()) {
         const Item& item = d_items.front();
         const int size = item.data.size();
         const bool fits = !item.coded && format.length + codewords_for(size) <=
@@ -120,7 +120,7 @@ int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& b
         d_items.pop_front();
         packets++;
     }
-    if (format.code != kExternal)
+    if (!format.is_external())
         d_encoder.encode(format, bits);
     return packets;
 }

@@ -125,7 +125,7 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
 
     const double end = acquisition.start + frame.length() * (1 + (found ? body.result.drift : 0));
     if (!frame.header.sounding) {
-        const bool checked = frame.header.length && frame.header.code != kExternal;
+        const bool checked = frame.header.codewords();
         d_guesses = !checked ? 0 : found ? kGuesses : std::max(d_guesses - 1, 0);
         d_guess = acquisition;
         d_guess.guessed = true;

@@ -155,7 +155,7 @@ void FrameScanner::expect(double start, int guesses)
     d_guess.position = std::llround(start);
     d_guess.timing = (start - d_guess.position) / 2;
     // Only a packet's CRC can bear a guess out, so a frame without packets is never guessed.
-    const bool has_packets = d_guess.header.length && d_guess.header.code != kExternal;
+    const bool has_packets = d_guess.header.codewords();
     d_guesses_left = has_packets ? guesses : 0;
 }
 

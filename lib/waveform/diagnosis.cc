@@ -8,9 +8,6 @@
 namespace gr::sbfcast::dsp {
 namespace {
 
-/// The codes lose 1% of their packets where a coded bit carries this much more than their rate.
-constexpr float kTurboGap = 0.1f;
-constexpr float kConvolutionalGap = 0.28f;
 /// A preamble can be missed for noise only where the data is within about 1 dB of failing.
 constexpr float kNarrowMargin = 0.07f;
 /// The information is taken from this many runs of LLRs, each so long.
@@ -58,9 +55,8 @@ float margin(const Frame& frame)
         if (2 * heard > kRunLength)
             informations.push_back(1 - entropy / heard);
     }
-    const int code = frame.header.code;
-    const float rate = float(kCodewordBits) / kCodes[code].coded_bits;
-    const float needed = rate + (code == kConvolutional ? kConvolutionalGap : kTurboGap);
+    const Code& code = kCodes[frame.header.code];
+    const float needed = float(code.numerator) / code.denominator + code.gap;
     return (informations.empty() ? 0 : median(informations)) - needed;
 }
 
@@ -95,7 +91,7 @@ Cause likeliest_cause(const Frame& frame)
 void LossLedger::add(const Frame& frame, int bad, Cause cause)
 {
     const Header& header = frame.header;
-    const int codewords = header.code == kExternal ? 0 : header.length;
+    const int codewords = header.codewords();
     const Heard heard{header.frame, frame.position,        frame.samples, codewords,
                       bad,          frame.evidence.bursts, cause};
     d_codewords[cause] += bad;

@@ -31,10 +31,24 @@ class Modulation(NamedTuple):
 
 
 class Code(NamedTuple):
-    """`coded_bits` is what one codeword becomes on the air."""
+    """A code of the rate numerator / denominator. `family` names its codec in lib/fec/codec.cc.
+
+    It loses 1% of its packets where a coded bit carries `gap` bits more than the rate.
+    """
 
     name: str
-    coded_bits: int
+    family: str
+    numerator: int
+    denominator: int
+    gap: float
+    tail_bits: int = 0
+
+    @property
+    def rate(self) -> float:
+        return self.numerator / self.denominator
+
+    def coded_bits(self, info_bits: int) -> int:
+        return info_bits * self.denominator // self.numerator + self.tail_bits
 
 
 OPEN_LOOP = "open-loop"
@@ -60,12 +74,12 @@ MODULATION_TABLE = (
     Modulation("64qam", 6, math.ceil(1e4 * math.sqrt(21 / 9)) / 1e4),
 )
 CODE_TABLE = (
-    Code("ctc-1/3", 2880),
-    Code("ctc-1/2", 1920),
-    Code("ctc-2/3", 1440),
-    Code("ctc-3/4", 1280),
-    Code("cc", 1932),  # rate 1/2, with 6 bits that end the trellis
-    Code("external", 1),  # the user's own code, whose length counts in bits
+    Code("ctc-1/3", "turbo", 1, 3, 0.1),
+    Code("ctc-1/2", "turbo", 1, 2, 0.1),
+    Code("ctc-2/3", "turbo", 2, 3, 0.1),
+    Code("ctc-3/4", "turbo", 3, 4, 0.1),
+    Code("cc", "convolutional", 1, 2, 0.28, tail_bits=12),
+    Code("external", "external", 1, 1, 0.0),  # the user's own code, whose length counts in bits
 )
 
 # Each number from here on is in C++ too: MAX_ANTENNAS as kMaxAntennas, and so on.
@@ -85,4 +99,5 @@ ROLL_OFF = 0.35  # of the single carrier's root-raised-cosine pulse
 SCHEMES = tuple(scheme.name for scheme in SCHEME_TABLE)
 LAWS = {scheme.name: scheme for scheme in SCHEME_TABLE}
 BITS_PER_SYMBOL = {modulation.name: modulation.bits for modulation in MODULATION_TABLE}
-CODES = tuple(code.name for code in CODE_TABLE if code.name != "external")
+CODES_BY_NAME = {code.name: code for code in CODE_TABLE if code.family != "external"}
+CODES = tuple(CODES_BY_NAME)

@@ -60,7 +60,7 @@ PayloadFormat short_packets(int count, Random& random, Bytes& bits)
     for (int i = 0; i < count; i++)
         queue.add_packet(random.below(256, size).data(), size, {});
     PayloadFormat format;
-    EXPECT_EQ(queue.fill(format, count * kCodes[0].coded_bits, bits), count);
+    EXPECT_EQ(queue.fill(format, count * codeword_width(kCodes[0]), bits), count);
     return format;
 }
 
@@ -86,7 +86,7 @@ TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
     Bytes bits;
     PayloadFormat format = short_packets(8, random, bits);
     auto llrs = over_bpsk(bits, from_db(10), random);
-    std::fill_n(&llrs[3 * kCodes[0].coded_bits], kCodes[0].coded_bits, 0);
+    std::fill_n(&llrs[3 * codeword_width(kCodes[0])], codeword_width(kCodes[0]), 0);
     PacketDecoder decoder;
     SequenceLog log;
     for (const Packet& packet : decoder.decode(format, llrs.data()))
@@ -111,7 +111,7 @@ TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
     add(true);
     PayloadFormat format;
     Bytes bits;
-    queue.fill(format, 10 * kCodes[0].coded_bits, bits);
+    queue.fill(format, 10 * codeword_width(kCodes[0]), bits);
     PacketDecoder decoder;
     const auto& packets = decoder.decode(format, over_bpsk(bits, from_db(10), random).data());
     ASSERT_EQ(packets.size(), 2u);
@@ -123,7 +123,7 @@ TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
 TEST(Link, AFrameWaitsForPromisedPacketsUnlessItIsLive)
 {
     const Bytes payload(kCodewordBytes - kPacketOverhead);
-    const int capacity = 2 * kCodes[0].coded_bits;
+    const int capacity = 2 * codeword_width(kCodes[0]);
     for (bool live : {false, true}) {
         SendQueue queue(live);
         queue.add_packet(payload.data(), payload.size(), {false, true, true});

@@ -24,7 +24,7 @@ Description full_frame(int rank, int bands)
     frame.header.law.scheme = kElliptic;
     frame.header.law.rank = rank;
     frame.header.law.bands = bands;
-    frame.header.length = frame.capacity() / kCodes[0].coded_bits;
+    frame.header.length = frame.capacity() / codeword_width(kCodes[0]);
     return frame;
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...design import Design
 from ...design.codebook import estimation_loss_db
-from ...schemes import BITS_PER_SYMBOL
+from ...schemes import BITS_PER_SYMBOL, CODES_BY_NAME
 
 
 class Mode(NamedTuple):
@@ -27,8 +27,7 @@ class Mode(NamedTuple):
     @property
     def bits(self) -> float:
         """Data bits in each symbol."""
-        numerator, denominator = self.fec.partition("-")[2].split("/")
-        return BITS_PER_SYMBOL[self.modulation] * int(numerator) / int(denominator)
+        return BITS_PER_SYMBOL[self.modulation] * CODES_BY_NAME[self.fec].rate
 
 
 # Slowest first.
