@@ -5,6 +5,7 @@ Figures are made without pyplot, so they need no display and touch no global sta
 """
 
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,8 @@ _LAW_STYLES = {
     "codebook": ("#56B4E9", "PP"),
 }
 _ANY_OTHER_LAW = ("#999933", "<>")
+# The user's own schemes take these in turn, on a heavier dash-dotted line.
+_OWN_STYLES = (("#6A1B9A", "X"), ("#B2182B", "*"), ("#004D40", "8"), ("#8C6D1F", ">"))
 _STYLES = {
     "capacity": ("#000000", "", "-"),
     "auto": ("#000000", "*", ":"),
@@ -55,6 +58,24 @@ def style(name: str) -> dict[str, Any]:
         "zorder": 3 if name == "auto" else 2,
         "markerfacecolor": "none" if line == "--" else colour,
     }
+
+
+def legend_text(name: str) -> str:
+    """Matplotlib would leave out a name that starts with _, and typeset what follows a $."""
+    return " " * name.startswith("_") + name.replace("$", r"\$")
+
+
+def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The style of each curve of a plot. A name that is not built in is the user's own."""
+    looks, found = cycle(_OWN_STYLES), {}
+    for name in names:
+        if name in _STYLES or name in LAWS:
+            found[name] = style(name)
+            continue
+        colour, marker = next(looks)
+        own = {"label": legend_text(name), "marker": marker, "linestyle": "-.", "linewidth": 2}
+        found[name] = style("auto") | own | {"color": colour, "markerfacecolor": colour}
+    return found
 
 
 def check_path(path: str | Path) -> None:
@@ -89,11 +110,13 @@ def count_axis(axes: "Axes", counts: Sequence[int]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def save(figure: "Figure", path: str | Path) -> None:
-    """Put the legend beside the axes, where it hides no curve, and write the file."""
-    check_path(path)
+def save(figure: "Figure", path: str | Path | None) -> None:
+    """Put the legend beside the axes, where it hides no curve, and write the file, if any."""
     for axes in figure.axes:
         if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
+    if path is None:
+        return
+    check_path(path)
     with replacing(path) as scratch:
         figure.savefig(scratch, format=Path(path).suffix[1:].lower())

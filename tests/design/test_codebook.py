@@ -110,11 +110,16 @@ def test_no_user_is_left_in_a_null_that_the_real_code_would_feel():
 
 def test_an_odd_factor_is_refused():
     design = make_design(rayleigh(40, 4), CODEBOOK, codebook_size=2)
-    odd = dataclasses.replace(design, factor=design.factor[:, :3])
+    fields = design_to_dict(design)
+    fields["factor"] = {part: [row[:3] for row in rows] for part, rows in fields["factor"].items()}
     with pytest.raises(InputError, match="2 columns a pair"):
-        design_from_dict(design_to_dict(odd))
+        design_from_dict(fields)
+    with pytest.raises(InputError, match="2 columns a pair"):
+        dataclasses.replace(design, factor=design.factor[:, :3])
+    # A message can still bring one to the block.
+    object.__setattr__(design, "factor", design.factor[:, :3])
     with pytest.raises(ValueError, match="does not fit"):
-        sbfcast.transmitter(4, odd)
+        sbfcast.transmitter(4, design)
 
 
 @pytest.mark.parametrize("size", [0, 33, 2.5, "4"])

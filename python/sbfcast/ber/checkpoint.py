@@ -4,7 +4,7 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,13 @@ FORMAT, VERSION = "sbfcast-ber-checkpoint", 1
 _FIRST_CURVES = 14
 # Settings that the first release lacks are left out while they have these values, so that its
 # checkpoints still match.
-_UNSET = {"codebook_size": None, "waveform": SINGLE_CARRIER, "bands": None, "delay_spread": None}
+_UNSET: dict[str, Any] = {
+    "codebook_size": None,
+    "waveform": SINGLE_CARRIER,
+    "bands": None,
+    "delay_spread": None,
+    "own": {},
+}
 
 
 def _digest(matrix: np.ndarray | Response) -> str:
@@ -31,7 +37,7 @@ def _digest(matrix: np.ndarray | Response) -> str:
 
 def settings(sweep: Sweep) -> dict[str, Any]:
     """Everything that the numbers depend on, as JSON would return it."""
-    values = asdict(sweep)
+    values = vars(sweep) | {"own": {name: each.digest for name, each in sweep.own.items()}}
     for name, unset in _UNSET.items():
         if values[name] == unset:
             del values[name]
@@ -98,6 +104,8 @@ def load(sweep: Sweep, path: Path) -> Tally:
             raise ValueError("too many tasks")
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is no checkpoint of version {VERSION}; {remedy}") from None
+    if changed == ["own"]:
+        raise InputError(f"{path} is from before your function or design changed; {remedy}")
     if changed:
         raise InputError(f"{path} is from a sweep with other {', '.join(changed)}; {remedy}")
     return tally

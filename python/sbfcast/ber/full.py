@@ -12,12 +12,11 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ..blocks.link import receiver, transmitter
-from ..blocks.ofdm import ofdm_receiver, ofdm_transmitter
 from ..blocks.simulation.channel import channel
+from ..blocks.waveforms import RECEIVERS, TRANSMITTERS
 from ..design import Design
 from ..schemes import MAX_SEED
-from ..wideband import OFDM, Response
+from ..wideband import Response
 from ..wideband.paths import Paths, fit_paths
 from .codewords import Codewords
 from .sweep import Sweep, Task
@@ -57,8 +56,7 @@ class FullLink:
     def _llrs(self, design: Design, paths: Paths, power_db: float, seed: int) -> np.ndarray:
         """They stay zero where the receiver misses a frame, which makes half of its bits wrong."""
         coded, step = self._words.coded, self._words_a_frame
-        wide = self._sweep.waveform == OFDM
-        sender, listener = (ofdm_transmitter, ofdm_receiver) if wide else (transmitter, receiver)
+        sender, listener = TRANSMITTERS[self._sweep.waveform], RECEIVERS[self._sweep.waveform]
         tx = sender(design.antennas, design, self._sweep.modulation)
         air = channel(
             paths,

@@ -2,7 +2,10 @@
 """A finished sweep as plain data, as CSV and as a plot."""
 
 import csv
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,39 +14,36 @@ from ..files.atomic import replacing
 from ..wideband import OFDM
 from ..wideband.response import wideband_title
 from .sweep import SISO_BOUND, UNREFINED, Sweep
-from .tally import Tally, crossing
+from .tally import Rate, Tally, crossing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TARGETS = ("1e-2", "1e-3", "1e-4", "1e-5")
 BROWN = "#6B2F00"
 Curves = dict[str, dict[str, Any]]
 
 
-def curves(tally: Tally) -> Curves:
-    """For each curve its `points`, and the `power_db_at_ber` of each target as two bounds."""
-    sweep, result = tally.sweep, {}
-    powers = list(sweep.powers_db)
-    for column, curve in enumerate(sweep.curves):
-        points = []
-        for at, power_db in enumerate(powers):
-            bit, frame = tally.rates(column, at)
-            points.append(
-                {
-                    "power_db": power_db,
-                    "frames": sweep.frames,
-                    "bit_errors": bit.errors,
-                    "ber": bit.value,
-                    "ber_low": bit.low,
-                    "ber_high": bit.high,
-                    "frame_errors": frame.errors,
-                    "fer": frame.value,
-                    "fer_low": frame.low,
-                    "fer_high": frame.high,
-                }
-            )
-        bers = [point["ber"] for point in points]
-        needed = {target: crossing(powers, bers, float(target)) for target in TARGETS}
-        result[curve] = {"points": points, "power_db_at_ber": needed}
-    return result
+def point(power_db: float, frames: int, bit: Rate, frame: Rate) -> dict[str, Any]:
+    return {
+        "power_db": power_db,
+        "frames": frames,
+        "bit_errors": bit.errors,
+        "ber": bit.value,
+        "ber_low": bit.low,
+        "ber_high": bit.high,
+        "frame_errors": frame.errors,
+        "fer": frame.value,
+        "fer_low": frame.low,
+        "fer_high": frame.high,
+    }
+
+
+def curve(points: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Its `points`, by rising power, and the `power_db_at_ber` of each target as two bounds."""
+    powers, bers = ([each[name] for each in points] for name in ("power_db", "ber"))
+    needed = {target: crossing(powers, bers, float(target)) for target in TARGETS}
+    return {"points": points, "power_db_at_ber": needed}
 
 
 def title(sweep: Sweep) -> str:
@@ -58,28 +58,28 @@ def title(sweep: Sweep) -> str:
     )
 
 
-def write_csv(found: Curves, path: str) -> None:
-    rows = [{"scheme": name, **point} for name in found for point in found[name]["points"]]
+def write_csv(found: Curves, path: str | Path) -> None:
+    rows = [{"scheme": name, **each} for name in found for each in found[name]["points"]]
     with replacing(path) as scratch, open(scratch, "w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
 
 
-def _style(curve: str) -> dict[str, Any]:
-    if curve == SISO_BOUND:
-        return plots.style("capacity") | {"marker": "."}
-    if curve in UNREFINED:
-        style = plots.style(UNREFINED[curve])
-        return {key: BROWN if value == style["color"] else value for key, value in style.items()}
-    return plots.style(curve)
+def _styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    styles = plots.styles([name for name in names if name not in (SISO_BOUND, *UNREFINED)])
+    styles[SISO_BOUND] = plots.style("capacity") | {"marker": "."}
+    for name, scheme in UNREFINED.items():
+        style = plots.style(scheme)
+        styles[name] = {key: BROWN if was == style["color"] else was for key, was in style.items()}
+    return styles
 
 
-def plot(sweep: Sweep, found: Curves, path: str) -> None:
+def plot(found: Curves, heading: str, path: str | Path | None = None) -> "Figure":
     """The bit error rate above the frame error rate. A point without errors is left out."""
     figure, bit_axes = plots.new_axes("", "worst user's bit error rate")
     figure.set_size_inches(9.6, 7.6)
-    figure.suptitle(title(sweep), fontsize=11)
+    figure.suptitle(heading, fontsize=11, parse_math=False)
     grid = figure.add_gridspec(2, height_ratios=(3, 2))
     bit_axes.set_subplotspec(grid[0])
     frame_axes = figure.add_subplot(
@@ -87,22 +87,61 @@ def plot(sweep: Sweep, found: Curves, path: str) -> None:
     )
     frame_axes.grid(color="0.9")
     frame_axes.spines[["top", "right"]].set_visible(False)
-    erring = [p["power_db"] for curve in found.values() for p in curve["points"] if p["bit_errors"]]
-    first, last = sweep.powers_db[0], max(erring, default=sweep.powers_db[-1])
+    every = [each for content in found.values() for each in content["points"]]
+    swept, frames = [each["power_db"] for each in every], max(each["frames"] for each in every)
+    erring = [each["power_db"] for each in every if each["bit_errors"]]
+    first, last, styles = min(swept), max(erring or swept), _styles(list(found))
     margin = 0.03 * (last - first) or 0.5
     bit_axes.set_xlim(first - margin, last + margin)
     for axes, rate, floor in ((bit_axes, "ber", 0.003), (frame_axes, "fer", 0.5)):
-        axes.set(yscale="log", ylim=(floor / sweep.frames, 1.2))
-        for curve, content in found.items():
-            value, low, high = np.array(
-                [
-                    [point[rate + end] for point in content["points"]]
-                    for end in ("", "_low", "_high")
-                ]
+        axes.set(yscale="log", ylim=(floor / frames, 1.2))
+        for name, content in found.items():
+            keys = ("power_db", rate, f"{rate}_low", f"{rate}_high")
+            powers, value, low, high = np.array(
+                [[each[key] for each in content["points"]] for key in keys]
             )
-            style = _style(curve) | {"label": curve if axes is bit_axes else "", "markersize": 4}
-            axes.plot(sweep.powers_db, np.where(value > 0, value, np.nan), **style)
-            seen = value > 0
-            powers = np.array(sweep.powers_db)[seen]
-            axes.vlines(powers, low[seen], high[seen], style["color"], alpha=0.3, linewidth=1)
+            label = plots.legend_text(name) if axes is bit_axes else ""
+            style, seen = styles[name] | {"label": label, "markersize": 4}, value > 0
+            axes.plot(powers, np.where(seen, value, np.nan), **style)
+            axes.vlines(powers[seen], low[seen], high[seen], style["color"], alpha=0.3, linewidth=1)
     plots.save(figure, path)
+    return figure
+
+
+@dataclass(frozen=True)
+class BerCurves:
+    """`curves[name]` is the worst user's bit error rate at each of `power_db`.
+
+    `details` has the counts, frame error rates and intervals, as `sbfcast ber --json` prints them.
+    """
+
+    sweep: Sweep
+    details: Curves = field(repr=False)
+
+    @classmethod
+    def of(cls, tally: Tally) -> "BerCurves":
+        sweep, details = tally.sweep, {}
+        for column, name in enumerate(sweep.curves):
+            powers = enumerate(sweep.powers_db)
+            details[name] = curve(
+                [point(P, sweep.frames, *tally.rates(column, at)) for at, P in powers]
+            )
+        return cls(sweep, details)
+
+    @property
+    def power_db(self) -> tuple[float, ...]:
+        return self.sweep.powers_db
+
+    @property
+    def curves(self) -> dict[str, np.ndarray]:
+        return {
+            name: np.array([each["ber"] for each in content["points"]])
+            for name, content in self.details.items()
+        }
+
+    def write_csv(self, path: str | Path) -> None:
+        write_csv(self.details, path)
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """The Matplotlib figure, which is also saved if a .png, .pdf or .svg is named."""
+        return plot(self.details, title(self.sweep), path)

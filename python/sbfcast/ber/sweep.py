@@ -12,6 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from .. import __version__
+from ..design.own import OwnScheme
 from ..design.sweep import drawn_channels
 from ..schemes import BITS_PER_SYMBOL, SCHEMES
 from ..wideband import SINGLE_CARRIER, Response
@@ -32,7 +33,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`frames` counts all trials. `matrix` is the one trial's H, or None for Rayleigh draws."""
+    """`frames` counts all trials. `matrix` is the one trial's H, or None for Rayleigh draws.
+
+    `own` holds the user's schemes among `curves`, by name.
+    """
 
     curves: tuple[str, ...]
     powers_db: tuple[float, ...]
@@ -58,6 +62,7 @@ class Sweep:
     waveform: str = SINGLE_CARRIER
     bands: int | None = None
     delay_spread: float | None = None
+    own: dict[str, OwnScheme] = field(default_factory=dict, compare=False)
 
     @property
     def coded_bits(self) -> int:

@@ -64,8 +64,8 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
     slots = sweep.users if sweep.every_user else 1
     errors = np.zeros((slots, len(sweep.curves), len(powers), task.frames), np.int64)
     # The powers at which a design is sent to a user, and the curves that show each result.
-    wanted: dict[tuple[tuple[str, float, bool], int], dict[int, list[int]]]
-    wanted = defaultdict(lambda: defaultdict(list))
+    wanted: dict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    designs: dict[int, Design] = {}
     for column, curve in enumerate(sweep.curves):
         if curve == SISO_BOUND:
             one_antenna = replace(open_loop_design(1), scheme="beamforming")
@@ -78,21 +78,23 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
             continue
         refine = sweep.refine and curve not in UNREFINED
         for at, power_db in enumerate(powers):
-            auto = curve == "auto"
-            scheme = candidates.best(power_db, refine) if auto else UNREFINED.get(curve, curve)
-            # Only a codebook, or a design with bands, changes with the power.
-            changes = scheme == CODEBOOK or sweep.waveform == OFDM
-            which = (scheme, power_db if changes else powers[0], refine)
+            scheme = sweep.own.get(curve) or UNREFINED.get(curve, curve)
+            if scheme == "auto":
+                scheme = candidates.best(power_db, refine)
+            # Of the built-in schemes, only a codebook or one with bands changes with the power.
+            changes = curve in sweep.own or scheme == CODEBOOK or sweep.waveform == OFDM
+            design = design_of(scheme, power_db if changes else powers[0], refine)
+            designs[design.id] = design
             if sweep.every_user:
                 users = list(range(slots))
             else:
-                users = [worst_user(design_of(*which), channels, power_db)]
+                users = [worst_user(design, channels, power_db)]
             for user in users:
-                wanted[which, user][at].append(column)
+                wanted[design.id, user][at].append(column)
 
-    for (which, user), points in wanted.items():
+    for (design_id, user), points in wanted.items():
         slot = user if sweep.every_user else 0
-        design, asked = design_of(*which), [powers[at] for at in points]
+        design, asked = designs[design_id], [powers[at] for at in points]
         for at, found in zip(
             points, link.bit_errors(design, room.of_users([user]), slot, asked), strict=True
         ):

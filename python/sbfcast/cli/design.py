@@ -15,7 +15,7 @@ from ..design.kernels import single_threaded
 from ..design.make import candidates_for
 from ..errors import InputError
 from ..files.channel_file import Channels
-from ..files.design_file import design_to_dict, save_design
+from ..files.design_file import design_to_dict, load_scheme, save_design
 from ..schemes import CODEBOOK, SCHEMES
 from ..theory import capacity, user_rates
 from ..wideband import Response
@@ -29,13 +29,7 @@ PLAUSIBLE_SNR_DB = (-20.0, 60.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--scheme",
-        choices=("auto", *SCHEMES),
-        default="auto",
-        metavar="S",
-        help="auto (the default: the highest worst-user rate), " + ", ".join(SCHEMES),
-    )
+    design_options.add_scheme(parser)
     parser.add_argument(
         "--power-db",
         type=float,
@@ -78,7 +72,7 @@ def _certificate(design: Design) -> list[str]:
 
 def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -> list[list[str]]:
     rows = [
-        ["scheme", design.scheme],
+        ["scheme", f"{design.name}, sent as {design.scheme}" if design.name else design.scheme],
         ["rate", f"{_bits(design.rate_bits)} at P = {design.power_db:g} dB"],
         ["capacity", _bits(design.capacity_bits)],
         ["open-loop bound", _bits(open_loop)],
@@ -98,6 +92,7 @@ def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -
 
 def run(args: argparse.Namespace) -> int:
     power_db = inputs.decibels(args.power_db)
+    chosen = load_scheme(args.scheme)
     channels, H = _read(args)
     if args.output:
         paths.check_writable(args.output)
@@ -108,7 +103,9 @@ def run(args: argparse.Namespace) -> int:
         candidates = candidates_for(H, args.seed, args.bands, **design_options.keywords(args))
         compared = SCHEMES if args.compare else ()
         others = {scheme: candidates.rate(scheme, power_db, args.refine) for scheme in compared}
-        design = candidates.design(args.scheme, power_db, args.refine)
+        design = candidates.design(chosen, power_db, args.refine)
+    if others and design.name:
+        others[args.scheme if design.name in others else design.name] = design.rate_bits
     if args.output:
         save_design(design, args.output)
 

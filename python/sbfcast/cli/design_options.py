@@ -6,7 +6,26 @@ from typing import Any
 
 from ..design.codebook import MAX_SIZE
 from ..design.covariance import DEFAULT_SOLVER, SOLVERS
-from ..schemes import CODEBOOK
+from ..design.own import BUILT_IN, OWN_FORMS
+from ..schemes import CODEBOOK, SCHEMES
+
+
+class _Schemes(tuple[str, ...]):
+    """Argparse knows the built-in names. `load_scheme` judges any other, with a better message."""
+
+    def __contains__(self, _: object) -> bool:
+        return True
+
+
+def add_scheme(group: Any) -> None:
+    group.add_argument(
+        "--scheme",
+        choices=_Schemes(BUILT_IN),
+        default="auto",
+        metavar="S",
+        help=f"auto (the default: the highest worst-user rate), {', '.join(SCHEMES)}, "
+        f"or your own as {OWN_FORMS}",
+    )
 
 
 def add_codebook_size(group: Any) -> None:

@@ -1,49 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `rates` and `ber` share: their curves, their files and their progress bar."""
+"""What `rates` and `ber` share: their schemes, their channels and their files."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from .. import inputs, plots
+from .. import plots
 from ..apps.paths import check_writable
+from ..design.own import OWN_FORMS, SchemeLike
+from ..design.sweep import refuse_sizes
 from ..errors import InputError
 from ..wideband import Response
-from . import channel_options, wideband_options
+from ..wideband.paths import OFFICE_DELAY_SPREAD
+from . import channel_options, design_options, wideband_options
 
 
-def chosen_curves(text: str | None, curves: Sequence[str]) -> list[str]:
-    """Those that --schemes names, or else all. The first is a bound, and is always given."""
-    names = curves if text is None else [name.strip() for name in text.split(",")]
-    wanted = {curves[0], *(inputs.one_of("a scheme", name, curves) for name in names)}
-    return [curve for curve in curves if curve in wanted]
+def add_schemes(parser: argparse.ArgumentParser, curves: Sequence[str]) -> None:
+    parser.add_argument(
+        "--schemes",
+        metavar="S,S",
+        help=f"any of {', '.join(curves[1:])} (default: all), or your own as {OWN_FORMS}; "
+        f"{curves[0]} is always given",
+    )
+    parser.add_argument(
+        "--design",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="add a curve for the weights in this design file; may be repeated",
+    )
+
+
+def schemes(args: argparse.Namespace, curves: Sequence[str]) -> list[SchemeLike]:
+    names = curves if args.schemes is None else [name.strip() for name in args.schemes.split(",")]
+    return [*names, *map(Path, args.design)]
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Those that `sweep_rates` and `plan_sweep` share."""
+    sizes = ("antennas", "users", "power_db", "trials", "seed", "refine")
+    names = (*sizes, "waveform", "bands", "delay_spread")
+    return {name: getattr(args, name) for name in names} | design_options.keywords(args)
 
 
 def add_wideband_arguments(parser: argparse.ArgumentParser) -> None:
-    default = f"{wideband_options.DRAWN_SPREAD} with ofdm, unless --channels gives the room"
+    default = f"{OFFICE_DELAY_SPREAD} with ofdm, unless --channels gives the room"
     wideband_options.add_arguments(parser, default)
 
 
 def given_channels(args: argparse.Namespace) -> np.ndarray | Response | None:
-    """H from --channels, or None if the sweep draws its own.
-
-    For OFDM without it, --delay-spread gets its default.
-    """
+    """H from --channels, or None if the sweep draws its own."""
     wideband = wideband_options.is_wideband(args)
     if not args.channels:
-        if wideband and args.delay_spread is None:
-            args.delay_spread = wideband_options.DRAWN_SPREAD
         return None
-    if (args.antennas, args.users, args.trials) != (None, None, None):
-        raise InputError("--channels fixes --antennas, --users and --trials; leave them out")
-    if wideband:
-        return wideband_options.read_for_design(args)[1]
-    return inputs.channel_matrix(channel_options.load(args))
+    refuse_sizes(args.antennas, args.users, args.trials)
+    return wideband_options.read_for_design(args)[1] if wideband else channel_options.load(args)
 
 
 def check_outputs(args: argparse.Namespace, *options: str) -> None:
@@ -51,23 +65,11 @@ def check_outputs(args: argparse.Namespace, *options: str) -> None:
     if args.plot:
         plots.check_path(args.plot)
     owners = {Path(args.channels).resolve(): "channels"} if args.channels else {}
+    owners |= {Path(name).resolve(): "design" for name in args.design}
+    owners |= {Path(name.strip()).resolve(): "schemes" for name in (args.schemes or "").split(",")}
     for option in options:
         if name := getattr(args, option):
             check_writable(name)
             owner = owners.setdefault(Path(name).resolve(), option)
             if owner != option:
                 raise InputError(f"--{owner} and --{option} name the same file; rename one")
-
-
-def progress_bar(args: argparse.Namespace, total: int, unit: str, initial: int = 0) -> Any:
-    # In a log file each redraw stays, so there the bar starts late and moves seldom.
-    pause = 0.1 if sys.stderr.isatty() else 10.0
-    return tqdm(
-        total=total,
-        initial=initial,
-        unit=unit,
-        leave=False,
-        disable=args.quiet,
-        delay=pause,
-        mininterval=pause,
-    )

@@ -7,13 +7,9 @@ from .. import inputs
 from ..errors import InputError
 from ..files.channel_file import Channels
 from ..wideband import MAX_BANDS, SINGLE_CARRIER, WAVEFORMS, Response
-from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD
+from ..wideband.paths import MAX_DELAY_SPREAD
 from ..wideband.response import MAX_FREQUENCIES
 from . import channel_options, ranges
-
-DRAWN_SPREAD = OFFICE_DELAY_SPREAD
-# Each room that a sweep draws needs a design for each power.
-DRAWN_ROOMS = 10
 
 
 def add_grid_arguments(group: argparse._ArgumentGroup) -> None:

@@ -3,7 +3,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
 from ..theory.rates import column_powers, squared
 from ..theory.users import wideband_rates
-from ..wideband import MAX_BANDS, Response
+from ..wideband import MAX_BANDS, Response, band_of
+from ..wideband.response import even_grid
 from ..wideband.skew import undoing_skew
 from . import band_weights
 from .band_problem import EXACT, PROMISED_GAP, ROUGH, BandOptimum, BandProblem, principal_columns
@@ -28,6 +29,7 @@ from .codebook import (
 )
 from .covariance import DEFAULT_SOLVER
 from .model import Design, open_loop_factor
+from .own import OwnScheme, within_limit
 from .problem import checked_limit
 from .search import WARM, search
 
@@ -76,6 +78,7 @@ class BandedCandidates:
             Response.checked(self.response)
         self._start = options.usable_start(response.antennas, banded=True)
         self._advances = undoing_skew(self.response, self._start.advances if self._start else ())
+        self._as_given = self.response
         self.response = self.response.advanced(self._advances)
         self._options, self._bands = options, bands
         self._limit = checked_limit(options.antenna_limit, response.antennas)
@@ -251,7 +254,27 @@ class BandedCandidates:
         capacity = self._by_subcarrier.solve(power_db, spread, FOLLOWED)
         return self._published(scheme, power_db, held, rate_bits, _Optima(capacity, problem, roots))
 
-    def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
+    def _own(self, scheme: OwnScheme, power_db: float) -> Design:
+        """The user's weights, with the figures that a built-in scheme would have beside them."""
+        optima = self._at(power_db)
+        own = scheme.banded(self._as_given, self._advances, optima.problem, power_db)
+        factors, response = within_limit(own, self._limit), self._as_given.advanced(own.advances)
+        rate_bits = float(wideband_rates(own.scheme, factors, response, power_db).min())
+        rated = self._published(CONTENDERS[0], power_db, optima.roots, rate_bits, optima)
+        return replace(
+            rated,
+            scheme=own.scheme,
+            seed=own.seed or rated.seed,
+            factor=factors,
+            # The user's bands need not be those of W*. Each takes the one at its centre.
+            covariance=rated.covariance[band_of(even_grid(own.bands), rated.bands)],
+            advances=own.advances,
+            name=scheme.name,
+        )
+
+    def design(self, scheme: str | OwnScheme, power_db: float, refine: bool = True) -> Design:
+        if isinstance(scheme, OwnScheme):
+            return self._own(scheme, power_db)
         start = self._start
         if start and self._can_follow(start, scheme, refine):
             design = self._followed(start, power_db)

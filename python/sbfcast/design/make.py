@@ -2,6 +2,7 @@
 """Choosing a scheme and its weights."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .. import inputs
 from ..errors import InputError
-from ..schemes import CODEBOOK, LAWS, OPEN_LOOP, SCHEMES
+from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
 from ..theory.rates import capacity, column_powers, open_loop_bound, squared, worst_rate
 from ..wideband import OFDM, WAVEFORMS, Response
 from .banded import BandedCandidates
@@ -19,6 +20,7 @@ from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
 from .model import Design, open_loop_factor
+from .own import OwnScheme, SchemeLike, as_scheme, within_limit
 from .problem import Problem
 from .search import WARM, UserChannels, search
 
@@ -163,7 +165,34 @@ class Candidates:
                 break
         return first_of_the_best(rates)
 
-    def design(self, scheme: str, power_db: float, refine: bool = True) -> Design:
+    def _published(
+        self, scheme: str, factor: np.ndarray, power_db: float, rate_bits: float
+    ) -> Design:
+        return Design(
+            scheme=scheme,
+            seed=self.seed,
+            factor=factor,
+            covariance=self.optimum.covariance,
+            rank=self.optimum.rank,
+            rho_min=self.optimum.rho_min,
+            power_db=power_db,
+            capacity_bits=capacity(self.optimum.rho_min, power_db),
+            rate_bits=rate_bits,
+            upper_bound=self.optimum.upper_bound,
+            antenna_limit=self._antenna_limit,
+        )
+
+    def _own(self, scheme: OwnScheme, power_db: float) -> Design:
+        """The user's weights, with the figures that a built-in scheme would have beside them."""
+        own = scheme.flat(self.problem.channels, power_db)
+        factor = within_limit(own, self.problem.limit)
+        rate_bits = worst_rate(own.scheme, factor, self.problem.channels, power_db)
+        design = self._published(own.scheme, factor, power_db, rate_bits)
+        return replace(design, seed=own.seed or self.seed, name=scheme.name)
+
+    def design(self, scheme: str | OwnScheme, power_db: float, refine: bool = True) -> Design:
+        if isinstance(scheme, OwnScheme):
+            return self._own(scheme, power_db)
         if self._start and scheme in ("auto", self._start.scheme):
             if self._still_serves(scheme, power_db, refine):
                 scheme = self._start.scheme
@@ -173,19 +202,8 @@ class Candidates:
                 self._rates.clear()
         if scheme == "auto":
             scheme = self.best(power_db, refine)
-        return Design(
-            scheme=scheme,
-            seed=self.seed,
-            factor=self.factor(scheme, power_db, refine),
-            covariance=self.optimum.covariance,
-            rank=self.optimum.rank,
-            rho_min=self.optimum.rho_min,
-            power_db=power_db,
-            capacity_bits=capacity(self.optimum.rho_min, power_db),
-            rate_bits=self.rate(scheme, power_db, refine),
-            upper_bound=self.optimum.upper_bound,
-            antenna_limit=self._antenna_limit,
-        )
+        factor = self.factor(scheme, power_db, refine)
+        return self._published(scheme, factor, power_db, self.rate(scheme, power_db, refine))
 
 
 def candidates_for(
@@ -197,7 +215,7 @@ def candidates_for(
     return Candidates(channels, seed, **keywords)
 
 
-def _for_waveform(
+def for_waveform(
     H: Any, waveform: str | None, spacing: float | None, frequencies: Any, bands: int | None
 ) -> Any:
     given = isinstance(H, Response) or any(one is not None for one in (spacing, frequencies, bands))
@@ -214,7 +232,7 @@ def _for_waveform(
 
 def make_design(
     H: Any,
-    scheme: str = "auto",
+    scheme: SchemeLike = "auto",
     power_db: float = 3.0,
     seed: int = 0,
     refine: bool = True,
@@ -234,7 +252,9 @@ def make_design(
     Args:
         H: the channels, users x antennas, with y = H x + n and unit noise. For OFDM it may be
             users x antennas x subcarriers.
-        scheme: one of `SCHEMES`, or "auto" for the one with the highest worst-user rate.
+        scheme: one of `SCHEMES`, or "auto" for the one with the highest worst-user rate. Or your
+            own: a function f(H, power_db) that returns weights as `Design.from_weights` takes
+            them, or a `Design`; "FILE.py:FUNCTION"; or a `Design`, to rate it on H.
         power_db: the total transmit power P.
         seed: fixes the stochastic weights, and the search for fixed ones.
         refine: improve fixed weights by local ascent. Without it they are the paper's.
@@ -253,11 +273,11 @@ def make_design(
         frequencies: in place of `spacing`, each one's offset from the carrier in sample rates.
         bands: from 1 to 64; by default the fewest that come close to the capacity.
     """
-    inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
+    chosen = as_scheme(scheme)
     power_db = inputs.decibels(power_db)
     with single_threaded():
         candidates = candidates_for(
-            _for_waveform(H, waveform, spacing, frequencies, bands),
+            for_waveform(H, waveform, spacing, frequencies, bands),
             seed,
             bands,
             antenna_limit=antenna_limit,
@@ -266,4 +286,4 @@ def make_design(
             codebook_size=codebook_size,
             start=start,
         )
-        return candidates.design(scheme, power_db, refine)
+        return candidates.design(chosen, power_db, refine)

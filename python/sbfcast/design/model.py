@@ -2,6 +2,7 @@
 """What a designer publishes, and a transmitter and its receivers share."""
 
 import struct
+import sys
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,13 +11,21 @@ from typing import Any
 import numpy as np
 
 from .. import inputs, theory
-from ..schemes import MAX_ANTENNAS, MAX_SEED
+from ..errors import InputError
+from ..schemes import CODEBOOK, MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..theory.rates import STOCHASTIC
 from ..wideband import OFDM, SINGLE_CARRIER
+from . import checks
+from .covariance import RANK_THRESHOLD
+from .problem import checked_limit
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """Weights w = F a, where the scheme is the law of a and the seed fixes its draws.
+
+    `make_design`, `Design.from_weights` and `Design.from_covariance` make one. However it is made,
+    it is checked as a design file is, so any design can be saved and loaded.
 
     Attributes:
         factor: F. It is w (N x 1) for `beamforming`, B (N x 2) for `alamouti` and I / sqrt(N) for
@@ -29,6 +38,7 @@ class Design:
         antenna_limit: the largest share of the power that one antenna may carry, if any.
         advances: with OFDM, the whole samples by which each antenna's symbols are shifted early, to
             undo skew between the transmit chains. It is empty where there is none.
+        name: that of the user's own function, if one chose the weights. It is only ever shown.
 
     A design for OFDM is banded: `factor` is B x N x r and `covariance` is B x N x N, with the
     lowest band first, and `rank` is the largest of any band. Its rates are means over frequency.
@@ -47,13 +57,91 @@ class Design:
     upper_bound: float | None = None
     antenna_limit: float | None = None
     advances: tuple[int, ...] = ()
+    name: str | None = None
 
     def __post_init__(self) -> None:
+        def keep(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
         # Threads share designs, and the id is cached, so the arrays are private and read-only.
         for name in ("factor", "covariance"):
-            matrix = np.array(getattr(self, name), dtype=complex, order="C")
-            matrix.flags.writeable = False
-            object.__setattr__(self, name, matrix)
+            keep(name, checks.finite_array(name, getattr(self, name)))
+            getattr(self, name).flags.writeable = False
+        inputs.one_of("scheme", self.scheme, SCHEMES)
+        checks.check_weights(self.scheme, self.factor, self.covariance)
+        keep("seed", inputs.whole_number("seed", self.seed, 0, MAX_SEED))
+        keep("rank", inputs.whole_number("rank", self.rank, 1, self.antennas))
+        keep("power_db", inputs.decibels(self.power_db))
+        bound = () if self.upper_bound is None else ("upper_bound",)
+        for name in ("rho_min", "capacity_bits", "rate_bits", *bound):
+            keep(name, inputs.number(name, getattr(self, name), 0, sys.float_info.max))
+        if self.antenna_limit is not None:
+            keep("antenna_limit", checked_limit(self.antenna_limit, self.antennas))
+        keep("advances", checks.checked_advances(self.advances, self.antennas))
+        if self.advances and not self.banded:
+            raise InputError("advances are for OFDM; give factor and covariance an axis of bands")
+        if self.name is not None and not checks.is_name(self.name):
+            raise InputError(f"name must be 1 to {checks.MAX_NAME_LENGTH} printable characters")
+
+    @classmethod
+    def from_weights(cls, weights: Any, *, seed: int = 0, power_db: float = 3.0) -> "Design":
+        """The design that sends these weights, scaled to unit power. A user hears H @ weights.
+
+        N weights are a beam, N x 2 are an Alamouti pair, and N x 2K are K pairs side by side, of
+        which `seed` picks one for each two symbols. B x N x columns gives each of OFDM's bands its
+        own, each scaled by itself. The design has met no channel, so its rates are zero:
+        `user_rates` gives them, by default at `power_db`.
+        """
+        factor = checks.finite_array("the weights", weights)
+        factor = factor[:, None] if factor.ndim == 1 else factor
+        checks.check_shape("the weights", factor)
+        columns = factor.shape[-1]
+        if columns > 1 and columns % 2:
+            raise InputError(
+                f"the shape of the weights is {factor.shape}; give a row for each antenna, and "
+                "one column for a beam or two for each Alamouti pair"
+            )
+        factor = _at_unit_size("the weights", factor)
+        factor /= np.linalg.norm(factor, axis=(-2, -1), keepdims=True)
+        scheme = {1: "beamforming", 2: "alamouti"}.get(columns, CODEBOOK)
+        return unrated(scheme, factor, seed, power_db)
+
+    @classmethod
+    def from_covariance(
+        cls,
+        covariance: Any,
+        scheme: str = "sbf-alamouti-orthogonal",
+        *,
+        rank: int | None = None,
+        seed: int = 0,
+        power_db: float = 3.0,
+    ) -> "Design":
+        """The design that draws its weights from W, N x N or B x N x N, scaled to unit trace.
+
+        `scheme` is one of the stochastic laws. The `rank` strongest eigenvectors are used: by
+        default, those with more than 1e-4 of the largest eigenvalue. The rest is as for
+        `from_weights`.
+        """
+        inputs.one_of("the law for a covariance", scheme, STOCHASTIC)
+        W = checks.finite_array("the covariance", covariance)
+        checks.check_shape("the covariance", W)
+        if W.shape[-2] != W.shape[-1]:
+            raise InputError(f"the shape of the covariance is {W.shape}; give antennas x antennas")
+        W = _at_unit_size("the covariance", W)
+        W /= np.linalg.norm(W, "nuc", axis=(-2, -1), keepdims=True)
+        checks.check_covariances(W.reshape(-1, *W.shape[-2:]))
+        values, vectors = np.linalg.eigh(W)
+        if rank is None:
+            rank = int(np.max(np.sum(values > RANK_THRESHOLD * values[..., -1:], axis=-1)))
+        rank = inputs.whole_number("the rank", rank, 1, W.shape[-1])
+        factor = (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])[..., ::-1][..., :rank]
+        factor /= np.linalg.norm(factor, axis=(-2, -1), keepdims=True)
+        return unrated(scheme, factor, seed, power_db)
+
+    @property
+    def label(self) -> str:
+        """What tables and plots call it."""
+        return self.name or self.scheme
 
     @property
     def antennas(self) -> int:
@@ -98,21 +186,35 @@ class Design:
         return theory.mean_gains(self, H, spacing=spacing, frequencies=frequencies)
 
 
+def _at_unit_size(name: str, matrices: np.ndarray) -> np.ndarray:
+    """Each matrix over its largest entry, so that its norm neither overflows nor underflows."""
+    sizes = np.abs(matrices).max(axis=(-2, -1), keepdims=True)
+    if not sizes.all():
+        band = f" in band {sizes.argmin()}" if matrices.ndim == 3 else ""
+        raise InputError(f"{name} must not be all zero{band}")
+    return matrices / sizes
+
+
+def unrated(scheme: str, factor: np.ndarray, seed: int = 0, power_db: float = 0.0) -> Design:
+    """A design that has met no channel. It promises nothing, so its gain and rates are zero."""
+    return Design(
+        scheme=scheme,
+        seed=inputs.whole_number("the seed", seed, 0, MAX_SEED),
+        factor=factor,
+        covariance=factor @ factor.conj().swapaxes(-2, -1),
+        rank=int(np.max(np.linalg.matrix_rank(factor))),
+        rho_min=0.0,
+        power_db=power_db,
+        capacity_bits=0.0,
+        rate_bits=0.0,
+    )
+
+
 def open_loop_factor(antennas: int) -> np.ndarray:
     return np.eye(antennas, dtype=complex) / np.sqrt(antennas)
 
 
 def open_loop_design(antennas: int, seed: int = 0) -> Design:
-    """The design for unknown channels. It promises nothing, so its gain and rates are zero."""
+    """The design for unknown channels."""
     antennas = inputs.whole_number("the number of antennas", antennas, 1, MAX_ANTENNAS)
-    return Design(
-        scheme="open-loop",
-        seed=inputs.whole_number("the seed", seed, 0, MAX_SEED),
-        factor=open_loop_factor(antennas),
-        covariance=np.eye(antennas) / antennas,
-        rank=antennas,
-        rho_min=0.0,
-        power_db=0.0,
-        capacity_bits=0.0,
-        rate_bits=0.0,
-    )
+    return unrated("open-loop", open_loop_factor(antennas), seed)

@@ -2,21 +2,27 @@
 """Mean multicast rates over many channel draws, as in the paper's Fig. 1."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .. import inputs
+from ..errors import InputError
 from ..schemes import SCHEMES
 from ..theory.rates import capacity
-from ..wideband import Response
-from ..wideband.paths import rayleigh_paths
+from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS, Response
+from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD, rayleigh_paths
 from .banded import BandedCandidates
 from .covariance import DEFAULT_SOLVER
 from .kernels import single_threaded
-from .make import Candidates, candidates_for
+from .make import Candidates, candidates_for, for_waveform
+from .own import GivenDesign, OwnScheme
 
 CURVES = ("capacity", "auto", *SCHEMES, "open-loop-bound")
+# Each room that a sweep draws needs a design for each power.
+DRAWN_ROOMS = 10
 
 
 @dataclass(frozen=True)
@@ -50,9 +56,53 @@ def drawn_channels(
     return (rayleigh_paths(users, antennas, delay_spread, one).for_design() for one in seeds)
 
 
+def refuse_sizes(*sizes: Any) -> None:
+    if any(size is not None for size in sizes):
+        raise InputError("--channels fixes --antennas, --users and --trials; leave them out")
+
+
+def given_or_drawn(
+    H: Any, waveform: str | None, delay_spread: float | None, bands: int | None, *sizes: Any
+) -> tuple[np.ndarray | Response | None, str, float | None]:
+    """A sweep's one channel if it is given, its waveform, and the delay spread of its draws.
+
+    `sizes` are the caller's antennas, users and trials, which a given channel leaves no room for.
+    """
+    if H is not None:
+        refuse_sizes(*sizes)
+        channels = for_waveform(H, waveform, None, None, bands)
+        if isinstance(channels, Response):
+            return channels.occupied(), OFDM, delay_spread
+        return inputs.channel_matrix(channels), SINGLE_CARRIER, None
+    is_wide = (delay_spread, bands) != (None, None)
+    waveform = waveform or (OFDM if is_wide else SINGLE_CARRIER)
+    if inputs.one_of("the waveform", waveform, WAVEFORMS) == OFDM:
+        spread = OFFICE_DELAY_SPREAD if delay_spread is None else delay_spread
+        return None, OFDM, inputs.number("--delay-spread", spread, 0, MAX_DELAY_SPREAD)
+    if is_wide:
+        raise InputError("bands and a delay spread are for a wideband design; choose ofdm")
+    return None, SINGLE_CARRIER, None
+
+
+def antennas_of(own: Mapping[str, OwnScheme], default: int) -> int:
+    """Drawn channels fit a design that is given, unless the caller says otherwise."""
+    designs = (each.design for each in own.values() if isinstance(each, GivenDesign))
+    return next((design.antennas for design in designs), default)
+
+
+def checked_powers(power_db: Any) -> tuple[float, ...]:
+    """In rising order, each once."""
+    powers = sorted({inputs.decibels(power) for power in np.ravel(power_db).tolist()})
+    if not powers:
+        raise InputError("there is no power to sweep; give at least one, in dB")
+    return tuple(powers)
+
+
 def _rate(
-    candidates: Candidates | BandedCandidates, curve: str, power_db: float, refine: bool
+    candidates: Candidates | BandedCandidates, curve: str | OwnScheme, power_db: float, refine: bool
 ) -> float:
+    if isinstance(curve, OwnScheme):
+        return candidates.design(curve, power_db).rate_bits
     if curve == "capacity":
         return capacity(candidates.gain_and_rank(power_db)[0], power_db)
     if curve == "open-loop-bound":
@@ -63,7 +113,7 @@ def _rate(
 
 def mean_rates(
     draws_of_channels: Iterable[np.ndarray | Response],
-    curves: Sequence[str],
+    curves: Sequence[str | OwnScheme],
     powers_db: Sequence[float],
     *,
     seed: int = 0,
@@ -74,7 +124,7 @@ def mean_rates(
     codebook_size: int | None = None,
     bands: int | None = None,
 ) -> MeanRates:
-    """The worst user's rate for each of `CURVES` named, averaged over the channel matrices."""
+    """The worst user's rate for each of `CURVES` or the user's own, as a mean over the channels."""
     mean, spread = np.zeros((2, len(curves), len(powers_db)))
     ranks: list[Counter[int]] = [Counter() for _ in powers_db]
     total_gains = np.zeros(len(powers_db))

@@ -2,27 +2,25 @@
 """Designs as JSON, in files and on the wire. docs/files.md specifies the format."""
 
 import json
-import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import inputs
-from ..design.model import Design, open_loop_factor
-from ..design.problem import checked_limit
+from ..design.checks import TOLERANCE, is_name
+from ..design.model import Design
+from ..design.own import BUILT_IN, GivenDesign, OwnScheme, SchemeLike, as_scheme, names_a_file
 from ..errors import InputError
-from ..schemes import LAWS, MAX_ANTENNAS, MAX_SEED, OPEN_LOOP, SCHEMES
+from ..schemes import MAX_ANTENNAS
 from ..wideband import MAX_BANDS, OFDM
-from ..wideband.skew import MAX_ADVANCE
 from .atomic import replacing
 
 # A flat design keeps version 1, so that every release reads it.
 FLAT_VERSION, BANDED_VERSION = 1, 2
 # The largest design, with 64 bands of 64 x 64, takes 25 MB as written here.
 MAX_BYTES = 32 << 20
-# Leaves room for matrices that another program wrote to five or six digits.
-TOLERANCE = 1e-3
 _REQUIRED = (
     *("scheme", "seed", "rank", "rho_min", "power_db"),
     *("capacity_bits", "rate_bits", "covariance", "factor"),
@@ -37,6 +35,7 @@ def design_figures(design: Design) -> dict[str, Any]:
         **({"advances": list(design.advances)} if design.advances else {}),
         "id": design.id,
         "scheme": design.scheme,
+        **({"name": design.name} if design.name else {}),
         "seed": design.seed,
         "antennas": design.antennas,
         "rank": design.rank,
@@ -113,64 +112,6 @@ def _matrices(name: str, value: Any, bands: int | None) -> np.ndarray:
     return real + 1j * imaginary
 
 
-def _check_factors(scheme: str, factors: np.ndarray) -> None:
-    _, antennas, columns = factors.shape
-    law = LAWS[scheme]
-    needed = antennas if scheme == OPEN_LOOP else law.beams if law.draw == "fixed" else None
-    if law.draw == "codebook":
-        if columns % law.beams:
-            raise InputError(f"factor is {antennas} x {columns}; a codebook has 2 columns a pair")
-    elif needed is None and columns > antennas:
-        raise InputError(f"factor is {antennas} x {columns}; give it no more columns than rows")
-    if needed not in (None, columns):
-        raise InputError(f"factor is {antennas} x {columns}; {scheme} needs {antennas} x {needed}")
-    for power in np.linalg.norm(factors, axis=(1, 2)) ** 2:
-        if not TOLERANCE <= power <= 1 + TOLERANCE:
-            raise InputError(f"factor has power {power:.4g}; scale it to a Frobenius norm of 1")
-    if scheme == OPEN_LOOP and np.abs(factors - open_loop_factor(antennas)).max() > TOLERANCE:
-        raise InputError("factor must be I / sqrt(N) for open-loop")
-
-
-def _check_bands(scheme: str, factors: np.ndarray, covariances: np.ndarray) -> None:
-    _check_factors(scheme, factors)
-    antennas = factors.shape[1]
-    if covariances.shape[1:] != (antennas, antennas):
-        raise InputError(f"covariance must be {antennas} x {antennas}, to match factor's rows")
-    traces = np.einsum("bnn->b", covariances).real
-    if (
-        np.abs(covariances - covariances.conj().swapaxes(1, 2)).max() > TOLERANCE
-        or np.linalg.eigvalsh(covariances).min() < -TOLERANCE
-        or not TOLERANCE <= traces.min() <= traces.max() <= 1 + TOLERANCE
-    ):
-        raise InputError("covariance must be Hermitian and positive semidefinite, of trace up to 1")
-
-
-def _weights(scheme: str, fields: Any, bands: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """The factor and the covariance, checked."""
-    factors = _matrices("factor", fields["factor"], bands)
-    covariances = _matrices("covariance", fields["covariance"], bands)
-    try:
-        _check_bands(scheme, factors, covariances)
-    except InputError:
-        for band in range(bands or 0):
-            try:
-                _check_bands(scheme, factors[band : band + 1], covariances[band : band + 1])
-            except InputError as error:
-                raise InputError(f"in band {band}, {error}") from None
-        raise
-    return (factors[0], covariances[0]) if bands is None else (factors, covariances)
-
-
-def _advances(value: Any, antennas: int) -> tuple[int, ...]:
-    if value is None:
-        return ()
-    if not isinstance(value, list) or len(value) != antennas:
-        raise InputError(f"advances must be a list of {antennas} numbers, one for each antenna")
-    return tuple(
-        inputs.whole_number("an advance", each, -MAX_ADVANCE, MAX_ADVANCE) for each in value
-    )
-
-
 def design_from_dict(fields: Any) -> Design:
     """The design in parsed JSON from any source. Whatever is malformed raises InputError.
 
@@ -187,31 +128,20 @@ def design_from_dict(fields: Any) -> Design:
     if missing := [name for name in _REQUIRED if name not in fields]:
         raise InputError(f"the design lacks {', '.join(missing)}; remake it with 'sbfcast design'")
 
-    def amount(name: str) -> float:
-        return inputs.number(name, fields[name], 0, sys.float_info.max)
-
-    scheme = inputs.one_of("scheme", fields["scheme"], SCHEMES)
     bands = None
     if version == BANDED_VERSION:
         inputs.one_of("in version 2, waveform", fields.get("waveform"), (OFDM,))
         bands = inputs.whole_number("bands", fields.get("bands"), 1, MAX_BANDS)
-    factor, covariance = _weights(scheme, fields, bands)
-    antennas = factor.shape[-2]
-    limit = fields.get("antenna_limit")
-    return Design(
-        scheme=scheme,
-        seed=inputs.whole_number("seed", fields["seed"], 0, MAX_SEED),
-        factor=factor,
-        covariance=covariance,
-        rank=inputs.whole_number("rank", fields["rank"], 1, antennas),
-        rho_min=amount("rho_min"),
-        power_db=inputs.decibels(fields["power_db"]),
-        capacity_bits=amount("capacity_bits"),
-        rate_bits=amount("rate_bits"),
-        upper_bound=None if fields.get("upper_bound") is None else amount("upper_bound"),
-        antenna_limit=None if limit is None else checked_limit(limit, antennas),
-        advances=_advances(fields.get("advances"), antennas) if bands else (),
-    )
+    values = {name: fields.get(name) for name in (*_REQUIRED, "upper_bound", "antenna_limit")}
+    for name in ("factor", "covariance"):
+        matrices = _matrices(name, fields[name], bands)
+        values[name] = matrices if bands else matrices[0]
+    if bands and fields.get("advances") is not None:
+        values["advances"] = fields["advances"]
+    # Earlier releases ignored this field, so files that put something else there must still open.
+    if is_name(fields.get("name")):
+        values["name"] = fields["name"]
+    return Design(**values)  # type: ignore[arg-type]
 
 
 def load_design(path: str | Path) -> Design:
@@ -232,6 +162,13 @@ def load_design(path: str | Path) -> Design:
         return design_from_dict(fields)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def load_scheme(scheme: SchemeLike, built_in: Sequence[str] = BUILT_IN) -> str | OwnScheme:
+    """What --scheme names: one of `built_in`, a user's function, or a design file."""
+    if names_a_file(scheme):
+        return GivenDesign(load_design(str(scheme)), str(scheme))
+    return as_scheme(scheme, built_in)
 
 
 def save_design(design: Design, path: str | Path) -> None:
