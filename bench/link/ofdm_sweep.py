@@ -39,7 +39,9 @@ def main() -> int:
             rows.append(row(case, missing))
     if rows:
         print(table(HEADINGS, rows))
-    print(f"{len(seeds)} cases lost {lost} of {sent} packets ({lost / sent:.3%}); {failed} lost all")
+    print(
+        f"{len(seeds)} cases lost {lost} of {sent} packets ({lost / sent:.3%}); {failed} lost all"
+    )
     return int(lost >= 1e-3 * sent or failed > 0)
 
 

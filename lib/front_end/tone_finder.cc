@@ -3,8 +3,6 @@
 
 #include "simd/kernels.h"
 
-#include <fftw3.h>
-#include <gnuradio/fft/fft.h>
 #include <gnuradio/fft/window.h>
 #include <volk/volk.h>
 
@@ -21,30 +19,9 @@ constexpr int kFloorReach = 24;
 /// Lines this far under the mean bin are too weak to matter, even where the band is empty.
 constexpr float kLeastOverMean = 3;
 
-fftwf_complex* for_fftw(volk::vector<cf>& values)
-{
-    return reinterpret_cast<fftwf_complex*>(values.data());
-}
-
-/// gr::fft would time its plans, so that results could differ from run to run, and it needs a
-/// home folder to write to. One estimated plan serves all threads, each with its own arrays.
-void transform(volk::vector<cf>& in, volk::vector<cf>& out)
-{
-    static const fftwf_plan plan = [&] {
-        const std::lock_guard lock(fft::planner::mutex());
-#ifdef FFTW3F_THREADS
-        // gr::fft does this before its first plan. A planner that starts without it is of another
-        // kind, which could not read the user's stored wisdom, and would overwrite it.
-        fftwf_init_threads();
-#endif
-        return fftwf_plan_dft_1d(kWindow, for_fftw(in), for_fftw(out), FFTW_FORWARD, FFTW_ESTIMATE);
-    }();
-    fftwf_execute_dft(plan, for_fftw(in), for_fftw(out));
-}
-
 } // namespace
 
-ToneFinder::ToneFinder() : d_in(kWindow), d_out(kWindow), d_bins(kWindow), d_spectrum(kWindow) {}
+ToneFinder::ToneFinder() : d_fft(kWindow), d_bins(kWindow), d_spectrum(kWindow) {}
 
 /// Each window adds a spectrum whose mean is 1, so that one with a burst in it weighs no more.
 void ToneFinder::add_window(const cf* samples, cf offset)
@@ -56,10 +33,10 @@ void ToneFinder::add_window(const cf* samples, cf offset)
         return;
     constexpr double kHannPower = 0.375;
     const float scale = 1 / std::sqrt(power * kHannPower * kWindow);
-    correct(samples, kWindow, offset, 0, scale, d_out.data());
-    volk_32fc_32f_multiply_32fc(d_in.data(), d_out.data(), hann.data(), kWindow);
-    transform(d_in, d_out);
-    volk_32fc_magnitude_squared_32f(d_bins.data(), d_out.data(), kWindow);
+    correct(samples, kWindow, offset, 0, scale, d_fft.output());
+    volk_32fc_32f_multiply_32fc(d_fft.input(), d_fft.output(), hann.data(), kWindow);
+    d_fft.execute();
+    volk_32fc_magnitude_squared_32f(d_bins.data(), d_fft.output(), kWindow);
     volk_32f_x2_add_32f(d_spectrum.data(), d_spectrum.data(), d_bins.data(), kWindow);
 }
 

@@ -3,9 +3,7 @@
 #pragma once
 
 #include "front_end/span.h"
-#include "simd/types.h"
-
-#include <volk/volk_alloc.hh>
+#include "simd/fft.h"
 
 namespace gr::sbfcast::dsp {
 
@@ -27,7 +25,7 @@ private:
     void add_window(const cf* samples, cf offset);
     float floor_around(int bin);
 
-    volk::vector<cf> d_in, d_out;
+    Fft d_fft;
     volk::vector<float> d_bins, d_spectrum;
     std::vector<std::pair<float, double>> d_peaks;
     std::vector<double> d_frequencies;

@@ -28,13 +28,13 @@ void Analyser::analyse(const Numerology& numerology, double start, double late, 
     const int size = numerology.fft_size;
     const int window = std::lround(start + late) + numerology.window();
     correct(d_samples + window, size, d_offset, d_image, d_scale, d_corrected.data());
-    turn(d_corrected.data(), -frequency * window, -frequency, size, d_fft.get_inbuf());
+    turn(d_corrected.data(), -frequency * window, -frequency, size, d_fft.input());
     d_fft.execute();
     // A window that is d samples early turns bin k by -k d / size.
     const double step = (start + numerology.prefix - window) / size;
     const int half = numerology.subcarriers() / 2;
-    turn(d_fft.get_outbuf() + size - half, -half * step, step, half, subcarriers);
-    turn(d_fft.get_outbuf() + 1, step, step, half, subcarriers + half);
+    turn(d_fft.output() + size - half, -half * step, step, half, subcarriers);
+    turn(d_fft.output() + 1, step, step, half, subcarriers + half);
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

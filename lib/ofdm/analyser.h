@@ -3,8 +3,7 @@
 #pragma once
 
 #include "ofdm/format.h"
-
-#include <gnuradio/fft/fft.h>
+#include "simd/fft.h"
 
 namespace gr::sbfcast::dsp::ofdm {
 
@@ -23,7 +22,7 @@ public:
                  cf* subcarriers);
 
 private:
-    fft::fft_complex_fwd d_fft;
+    Fft d_fft;
     volk::vector<cf> d_corrected;
     const cf* d_samples = nullptr;
     cf d_offset, d_image;

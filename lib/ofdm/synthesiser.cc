@@ -35,9 +35,8 @@ void trim(BandMix& mix, int pitch)
 
 Synthesiser::Synthesiser(const Numerology& numerology)
     : d_numerology(numerology), d_pitch(numerology.subcarriers() + 1 + kMixOverrun),
-      d_fft(numerology.fft_size)
+      d_fft(numerology.fft_size, Fft::Direction::backward)
 {
-    std::fill_n(d_fft.get_inbuf(), numerology.fft_size, 0);
 }
 
 void Synthesiser::set(const Design& design, float level)
@@ -82,7 +81,7 @@ void Synthesiser::load(const cf* elements, int pitch)
 int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offset)
 {
     // With the carrier on the middle bin, the subcarriers lie in one run.
-    cf* spectrum = d_fft.get_inbuf() + (d_numerology.fft_size - d_numerology.subcarriers()) / 2;
+    cf* spectrum = d_fft.input() + (d_numerology.fft_size - d_numerology.subcarriers()) / 2;
     const cf* streams = &d_streams[symbol * d_rank * d_pitch];
     const int bands = d_mixes.size() / d_antennas;
     int clipped = 0;
@@ -93,7 +92,7 @@ int Synthesiser::make(int symbol, cf* overlaps, cf* const* antennas, size_t offs
         for (int i = 0; i < d_numerology.length(); i += kCacheLine / sizeof(cf))
             __builtin_prefetch(samples + i, 1);
         d_fft.execute();
-        cf* transformed = d_fft.get_outbuf();
+        cf* transformed = d_fft.output();
         std::rotate(transformed, transformed + d_advances[antenna],
                     transformed + d_numerology.fft_size);
         if (shape_symbol(transformed, d_numerology, overlaps + antenna * kRamp, samples))

@@ -4,8 +4,7 @@
 #pragma once
 
 #include "ofdm/sender_kernels.h"
-
-#include <gnuradio/fft/fft.h>
+#include "simd/fft.h"
 
 namespace gr::sbfcast::dsp::ofdm {
 
@@ -33,7 +32,7 @@ private:
     const Numerology d_numerology;
     /// A row's places, and zeros for the last band to run over.
     const int d_pitch;
-    fft::fft_complex_rev d_fft;
+    Fft d_fft;
     int d_antennas = 0;
     int d_rank = 0;
     std::vector<cf> d_weights;
