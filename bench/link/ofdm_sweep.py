@@ -14,7 +14,8 @@ from gnuradio.sbfcast.cli.output import table
 
 from tests.support import ofdm_sweep
 
-HEADINGS = "seed FFT prefix scheme r bands mode hall span linewidth ppm threshold SNR lost".split()
+LINK = ["seed", "FFT", "prefix", "scheme", "r", "bands", "mode"]
+HEADINGS = [*LINK, "hall", "span", "linewidth", "ppm", "threshold", "SNR", "lost"]
 
 
 def row(case: ofdm_sweep.Case, lost: int) -> list[object]:
