@@ -111,6 +111,8 @@ public:
                            {"lost", pmt::from_long(d_log.lost)},
                            {"missing", missing},
                            {"restarts", pmt::from_long(d_log.restarts)},
+                           {"checks_passed", pmt::from_long(d_log.checks_passed)},
+                           {"checks_failed", pmt::from_long(d_log.checks_failed)},
                            {"last_seen", pmt::from_bool(d_log.last_seen)},
                            {"snr_db", pmt::from_double(snr)},
                            {"design_id", pmt::from_long(d_latest.design_id)},
@@ -261,7 +263,7 @@ private:
         {
             std::lock_guard lock(d_mutex);
             for (const Packet& packet : packets) {
-                d_log.add(packet.sequence, packet.last);
+                d_log.add(packet);
                 d_bytes += packet.repair ? 0 : packet.size;
                 d_payload_bytes += packet.size;
                 d_repair_packets += packet.repair;

@@ -114,6 +114,12 @@ public:
         d_sounding_interval = symbols;
     }
 
+    void set_file_check(bool on) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_queue.set_file_check(on);
+    }
+
     // As messages, these wake the block, and follow what was posted before them.
     void sound() override { _post(pmt::mp("sound"), pmt::PMT_T); }
     void finish() override { _post(pmt::mp("packets"), pmt::PMT_EOF); }

@@ -40,6 +40,8 @@ void PacketEncoder::append(const Packet& packet, PayloadFormat& format)
     std::copy_n(packet.payload, packet.size, bytes + kPayloadStart);
     endian::store_big_u32(bytes + kPayloadStart + packet.size,
                           packet_crc(format, format.length, bytes, packet.size));
+    if (packet.file_check && has_room_for_check(packet.size))
+        FileCheck::store(*packet.file_check, bytes + kPacketOverhead + packet.size);
     format.length += codewords;
 }
 
@@ -62,6 +64,8 @@ int PacketDecoder::take_packet(const PayloadFormat& format, int first)
         return 0;
     d_packets.push_back({endian::load_big_u32(bytes), bool(field & kLastFlag),
                          bytes + kPayloadStart, size, bool(field & kRepairFlag)});
+    if (field & kLastFlag && has_room_for_check(size))
+        d_packets.back().file_check = FileCheck::load(bytes + kPacketOverhead + size);
     return codewords_for(size);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "fec/codec.h"
+#include "link/file_check.h"
 
 namespace gr::sbfcast {
 
@@ -14,11 +15,18 @@ struct Packet {
     int size;
     /// Whether it belongs to the erasure code. No payload can say so, whatever it looks like.
     bool repair = false;
+    /// Of the file that this packet ends. It is sent only if `has_room_for_check`.
+    std::optional<uint32_t> file_check = std::nullopt;
 };
 
 constexpr int codewords_for(int payload)
 {
     return (payload + dsp::kPacketOverhead + dsp::kCodewordBytes - 1) / dsp::kCodewordBytes;
+}
+
+constexpr bool has_room_for_check(int payload)
+{
+    return codewords_for(payload + FileCheck::kBytes) == codewords_for(payload);
 }
 
 class PacketEncoder {

@@ -96,6 +96,16 @@ bool SendQueue::ready(int code, int capacity) const
     return d_stream_ended || d_stream.size() > (d_live ? 0 : frame_bytes(code, capacity));
 }
 
+void SendQueue::append(Packet packet, PayloadFormat& format)
+{
+    if (d_sends_check && !packet.repair) {
+        const uint32_t check = d_check.add(packet.payload, packet.size, packet.last);
+        if (packet.last)
+            packet.file_check = check;
+    }
+    d_encoder.append(packet, format);
+}
+
 int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& bits)
 {
     if (d_items.empty())
@@ -113,8 +123,8 @@ int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& b
             format.length = size;
             bits = item.data;
         } else {
-            d_encoder.append(
-                {d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair}, format);
+            append({d_sequence++, item.flags.last, item.data.data(), size, item.flags.repair},
+                   format);
         }
         d_bytes -= size + kItemCost;
         d_items.pop_front();
@@ -130,16 +140,20 @@ int SendQueue::fill_from_stream(PayloadFormat& format, int capacity, std::vector
     const size_t end = std::min(d_stream.size(), frame_bytes(format.code, capacity));
     size_t done = 0;
     int packets = 0;
+    // If the last bytes leave no room for the check, an empty packet follows and carries it.
+    bool is_check_due = false;
     do {
         const int size = std::min<size_t>(end - done, kStreamPayload);
-        const bool last = d_stream_complete && done + size == d_stream.size();
-        d_encoder.append({d_sequence++, last, d_stream.data() + done, size}, format);
+        const bool is_end = d_stream_complete && done + size == d_stream.size();
+        is_check_due = is_end && d_sends_check && !has_room_for_check(size);
+        append({d_sequence++, is_end && !is_check_due, d_stream.data() + done, size}, format);
         done += size;
         packets++;
-    } while (done < end);
+    } while (done < end ||
+             (is_check_due && format.length < frame_codewords(format.code, capacity)));
     d_encoder.encode(format, bits);
     d_stream.erase(d_stream.begin(), d_stream.begin() + end);
-    if (d_stream.empty())
+    if (d_stream.empty() && !is_check_due)
         d_stream_ended = d_stream_complete = false;
     return packets;
 }

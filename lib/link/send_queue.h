@@ -33,6 +33,9 @@ public:
     /// Releases the rest of the stream. Only a `complete` one has its last packet flagged.
     void end_stream(bool complete);
 
+    /// Whether a complete stream ends with a FileCheck.
+    void set_file_check(bool on) { d_sends_check = on; }
+
     /// Releases the packets that wait for more.
     void end_packets();
     /// Drops the waiting packets of the erasure code. Returns how many.
@@ -57,6 +60,7 @@ private:
     };
 
     void add(Item item);
+    void append(Packet packet, dsp::PayloadFormat& format);
     bool items_fill_frame(int code, int capacity) const;
     int fill_from_stream(dsp::PayloadFormat& format, int capacity, std::vector<uint8_t>& bits);
 
@@ -68,6 +72,8 @@ private:
     std::vector<uint8_t> d_stream;
     bool d_stream_ended = false;
     bool d_stream_complete = false;
+    bool d_sends_check = false;
+    FileCheck d_check;
 };
 
 } // namespace gr::sbfcast

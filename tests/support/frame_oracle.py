@@ -99,15 +99,18 @@ def sounding_frame(antennas):
     return np.hstack([preamble(header, antennas), with_pilots(body, 8)]) / np.sqrt(antennas)
 
 
-def data_frame(design, packets, frame=0, modulation=1, code=0):
-    """The N symbol streams. `packets` holds (sequence number, last, payload)."""
+def data_frame(design, packets, frame=0, modulation=1, code=0, padding=b""):
+    """The N symbol streams. `packets` holds (sequence number, last, payload).
+
+    `padding` follows the CRC of a file's last packet.
+    """
     factor, (_, rank), width = design.factor, design.factor.shape, WIDTHS[modulation]
     info = b""
     for sequence, last, payload in packets:
         packet = (
             sequence.to_bytes(4, "big") + (len(payload) + (last << 15)).to_bytes(2, "big") + payload
         )
-        info += packet + crc(frame << 12 | len(info) // 120, packet)
+        info += packet + crc(frame << 12 | len(info) // 120, packet) + padding * last
         info += bytes(-len(info) % 120)
     coded = np.concatenate(
         [turbo(word, CODED_BITS[code]) for word in bits_of(info).reshape(-1, 960)]

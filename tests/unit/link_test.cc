@@ -43,7 +43,7 @@ TEST(Link, AStreamCrossesFramesOfAnyCapacityAndCode)
                 ASSERT_LE(format.coded_bits(), capacity);
                 const auto llrs = over_bpsk(bits, from_db(10), random);
                 for (const Packet& packet : decoder.decode(format, llrs.data())) {
-                    log.add(packet.sequence, packet.last);
+                    log.add(packet);
                     received.insert(received.end(), packet.payload, packet.payload + packet.size);
                 }
             }
@@ -90,7 +90,7 @@ TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
     PacketDecoder decoder;
     SequenceLog log;
     for (const Packet& packet : decoder.decode(format, llrs.data()))
-        log.add(packet.sequence, packet.last);
+        log.add(packet);
     EXPECT_EQ(log.packets, 7);
     EXPECT_EQ(log.gaps, (decltype(log.gaps){{3, 3}}));
     format.frame++;

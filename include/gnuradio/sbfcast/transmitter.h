@@ -30,6 +30,9 @@ public:
 
     /// A dictionary of totals.
     virtual pmt::pmt_t counts() = 0;
+
+    /// Ends each byte stream with a check of all its bytes. Call it before the flowgraph starts.
+    virtual void set_file_check(bool) {}
 };
 
 } // namespace gr::sbfcast
