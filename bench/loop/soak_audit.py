@@ -8,7 +8,7 @@ receiver lowers it, and would then explain itself.
 
 from bisect import bisect_left, bisect_right
 from collections import Counter, deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +22,7 @@ from gnuradio.sbfcast.control.policy.prediction import (
 from gnuradio.sbfcast.control.policy.rate_control import MODES, spare_db
 from gnuradio.sbfcast.design import open_loop_design
 from gnuradio.sbfcast.design.codebook import estimation_loss_db
+from gnuradio.sbfcast.design.model import unrated
 from gnuradio.sbfcast.erasure.packets import STREAM_HEADER
 
 # A mode's threshold is where it loses 1% of its packets, and the code's error floor lies above
@@ -224,8 +225,7 @@ class Audit:
             bands = (fields["bands"],) if "bands" in fields else ()
             factor = fields["factor"].reshape(*bands, fields["antennas"], fields["rank"])
             self._designs.pop(fields["id"], None)
-            design = replace(self._open_loop, scheme=fields["scheme"], factor=factor)
-            self._designs[fields["id"]] = design
+            self._designs[fields["id"]] = unrated(fields["scheme"], factor)
         for old in list(self._designs)[:-KEPT_DESIGNS]:
             del self._designs[old]
 
