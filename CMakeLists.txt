@@ -1,5 +1,10 @@
 cmake_minimum_required(VERSION 3.21)
-project(gr-sbfcast VERSION 0.1.0 LANGUAGES CXX C)
+
+# The version is stated once, in the Python package.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS python/sbfcast/__init__.py)
+file(STRINGS python/sbfcast/__init__.py version REGEX "^__version__ = ")
+string(REGEX MATCH "[0-9]+(\\.[0-9]+)+" version "${version}")
+project(gr-sbfcast VERSION ${version} LANGUAGES CXX C)
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -21,21 +26,29 @@ set(GR_PYTHON_DIR unused)
 set(CMAKE_POLICY_DEFAULT_CMP0148 OLD)
 set(CMAKE_POLICY_DEFAULT_CMP0167 OLD)
 
+set(or_conda "or use the conda environment in environment.yml")
 find_package(Gnuradio 3.10 QUIET COMPONENTS blocks fec fft)
 if(chosen_python)
     set(PYTHON_EXECUTABLE "${chosen_python}" CACHE FILEPATH "The Python to build for" FORCE)
 endif()
 if(NOT Gnuradio_FOUND)
-    message(FATAL_ERROR "GNU Radio 3.10 was not found; install gnuradio-dev, or give its prefix "
-        "with -DCMAKE_PREFIX_PATH. ${Gnuradio_NOT_FOUND_MESSAGE}")
+    message(FATAL_ERROR "GNU Radio 3.10 was not found; install gnuradio-dev, give its prefix "
+        "with -DCMAKE_PREFIX_PATH, ${or_conda}. ${Gnuradio_NOT_FOUND_MESSAGE}")
+endif()
+# Only the conda environment that holds this GNU Radio can load the result, so it goes there.
+set(environment "$ENV{CONDA_PREFIX}")
+cmake_path(IS_PREFIX environment "${Gnuradio_DIR}" NORMALIZE holds_gnuradio)
+if(environment AND holds_gnuradio AND CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
+    set_property(CACHE CMAKE_INSTALL_PREFIX PROPERTY VALUE "${environment}")
 endif()
 find_package(hwy 1.0 QUIET)
 if(NOT hwy_FOUND)
-    message(FATAL_ERROR "Highway 1.0 or later was not found; install libhwy-dev.")
+    message(FATAL_ERROR "Highway 1.0 or later was not found; install libhwy-dev, ${or_conda}.")
 endif()
-find_package(Eigen3 3.4 QUIET NO_MODULE)
-if(NOT Eigen3_FOUND)
-    message(FATAL_ERROR "Eigen 3.4 or later was not found; install libeigen3-dev.")
+# Asking for 3.4 would refuse Eigen 5, which also serves.
+find_package(Eigen3 QUIET NO_MODULE)
+if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
+    message(FATAL_ERROR "Eigen 3.4 or later was not found; install libeigen3-dev, ${or_conda}.")
 endif()
 include(cmake/Bindings.cmake)
 include(cmake/Tables.cmake)

@@ -39,15 +39,24 @@ if(NOT pybind11_FOUND)
     find_package(pybind11 CONFIG QUIET)
 endif()
 if(NOT pybind11_FOUND)
-    message(FATAL_ERROR "pybind11 is missing; install the distribution's: pybind11-dev.")
+    message(FATAL_ERROR "pybind11 is missing; install pybind11-dev, ${or_conda}.")
 endif()
 
 # pybind11 shares types only between extensions with the same tag for its version and compiler.
+# conda-forge's GNU Radio blanks the compiler's part of the tag, with definitions that its
+# GrPybind.cmake hands to every module. Ours take whatever that file defines.
+file(READ "${Gnuradio_DIR}/GrPybind.cmake" their_rules)
+string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"[^\"]*\"" tag_definitions "${their_rules}")
+list(REMOVE_DUPLICATES tag_definitions)
+
 set(combination "${pybind11_DIR} ${pybind11_VERSION} ${CMAKE_CXX_COMPILER} ${probe_pybind11}")
 if(probe_pybind11 AND NOT combination STREQUAL SBFCAST_CHECKED_ABI)
     set(library "${PROJECT_BINARY_DIR}/CMakeFiles/pybind11_tag.a")
     set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
-    try_compile(compiled "${PROJECT_BINARY_DIR}" "${CMAKE_CURRENT_LIST_DIR}/pybind11_tag.cc"
+    list(TRANSFORM tag_definitions REPLACE "(.*)=" "#define \\1 " OUTPUT_VARIABLE defines)
+    list(JOIN defines "\n" defines)
+    configure_file(cmake/pybind11_tag.cc.in CMakeFiles/pybind11_tag.cc @ONLY)
+    try_compile(compiled "${PROJECT_BINARY_DIR}" "${PROJECT_BINARY_DIR}/CMakeFiles/pybind11_tag.cc"
         CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${pybind11_INCLUDE_DIRS}"
         COPY_FILE "${library}" OUTPUT_VARIABLE problem)
     unset(CMAKE_TRY_COMPILE_TARGET_TYPE)
@@ -59,8 +68,9 @@ if(probe_pybind11 AND NOT combination STREQUAL SBFCAST_CHECKED_ABI)
     if(NOT tag STREQUAL probe_pybind11)
         message(FATAL_ERROR
             "pybind11 ${pybind11_VERSION} in ${pybind11_DIR} with ${CMAKE_CXX_COMPILER} gives the "
-            "ABI ${tag}, and GNU Radio needs ${probe_pybind11}. Use the distribution's "
-            "pybind11-dev and g++: configure a new build folder without -Dpybind11_DIR or CXX.")
+            "ABI ${tag}, and GNU Radio needs ${probe_pybind11}. Use the pybind11 and the "
+            "compiler that come with GNU Radio: pybind11-dev and g++, or those in environment.yml. "
+            "Then configure a new build folder without -Dpybind11_DIR.")
     endif()
     set(SBFCAST_CHECKED_ABI "${combination}" CACHE INTERNAL "")
 endif()

@@ -28,7 +28,7 @@ else()
     set_target_properties(gnuradio-sbfcast PROPERTIES VERSION ${PROJECT_VERSION}
         SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
     write_basic_package_version_file(gnuradio-sbfcastConfigVersion.cmake
-        COMPATIBILITY SameMinorVersion)
+        COMPATIBILITY SameMajorVersion)
     install(TARGETS gnuradio-sbfcast EXPORT gnuradio-sbfcastTargets)
     install(EXPORT gnuradio-sbfcastTargets NAMESPACE gnuradio:: DESTINATION "${config}")
     install(FILES cmake/gnuradio-sbfcastConfig.cmake

@@ -20,6 +20,7 @@ endif()
 file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native MODULE NO_EXTRAS ${sources})
 target_link_libraries(_native PRIVATE gnuradio-sbfcast)
+target_compile_definitions(_native PRIVATE ${tag_definitions})
 # The bindings do no arithmetic, and optimising them is most of the build time.
 target_compile_options(_native PRIVATE -O0)
 # Each file would parse and instantiate the same templates of pybind11 and GNU Radio again.

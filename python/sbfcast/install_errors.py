@@ -24,9 +24,11 @@ REQUIRED = {
     "h5py": "h5py",
     "tqdm": "tqdm",
     "threadpoolctl": "threadpoolctl",
-    "raptorq": "raptorq",
 }
-_NOT_IN_DEBIAN = {"sigmf", "raptorq"}
+# Only repair needs this one, and pip installs it with the package only on x86-64.
+REPAIR = "raptorq>=2,<3"
+_NOT_IN_DEBIAN = {"sigmf"}
+_IN_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
 _REBUILD = "delete the build folder, then build and install gr-sbfcast again"
 _NUMPY_MISMATCH = re.compile(r"_ARRAY_API|multiarray|NumPy [12]\.x|numpy\.dtype size|numpy\._?core")
 
@@ -65,7 +67,7 @@ def install_advice(modules: list[str]) -> str:
     packaged = [f"python3-{module}" for module in modules if module not in _NOT_IN_DEBIAN]
     held = [f"'numpy<{_numpy_major() + 1}'"] if installed("numpy") else []
     pip = " ".join([sys.executable, "-m pip install", *held, *(REQUIRED[m] for m in modules)])
-    if sys.prefix != sys.base_prefix or not shutil.which("apt-get"):
+    if _pip_may_install():
         return f"run: {pip}"
     rest = [REQUIRED[module] for module in modules if module in _NOT_IN_DEBIAN]
     steps = [f"run: sudo apt-get install {' '.join(packaged)}"] if packaged else []
@@ -75,6 +77,15 @@ def install_advice(modules: list[str]) -> str:
             + " ".join(["pip install", *held, *rest])
         )
     return "; ".join(steps)
+
+
+def repair_advice() -> str:
+    where = "" if _pip_may_install() else "in a venv made with --system-site-packages, "
+    python = sys.executable if _pip_may_install() else "python"
+    return (
+        f"{where}run: {python} -m pip install '{REPAIR}'; on Arm pip compiles it, so first install "
+        "Rust (with rustup, or conda-forge's package `rust`)"
+    )
 
 
 def pybind11_abi(extension: Path) -> str | None:
@@ -89,6 +100,11 @@ def gnuradio_extensions() -> list[Path]:
     return sorted(Path(spec.origin).parent.glob("gr_python*.so")) if spec and spec.origin else []
 
 
+def _pip_may_install() -> bool:
+    """Debian's own Python takes packages only from apt."""
+    return _IN_CONDA or sys.prefix != sys.base_prefix or not shutil.which("apt-get")
+
+
 def _numpy_major() -> int:
     import numpy
 
@@ -100,6 +116,8 @@ def _explain(error: ImportError) -> str | None:
     python = f"{sys.executable} (Python {sys.version_info[0]}.{sys.version_info[1]})"
     if isinstance(error, ModuleNotFoundError) and name in REQUIRED:
         return f"{python} lacks {REQUIRED[name]}; {install_advice([name])}"
+    if isinstance(error, ModuleNotFoundError) and name == "raptorq":
+        return f"repair needs raptorq, which {python} lacks; {repair_advice()}"
 
     ours = name.rpartition(".")[2]
     if isinstance(error, ModuleNotFoundError) and ours in ("_native", "_maths"):
@@ -126,8 +144,8 @@ def _explain(error: ImportError) -> str | None:
     if "unknown base type" in text and loadable:
         return (
             "gr-sbfcast was built with another pybind11 or compiler than GNU Radio "
-            f"({pybind11_abi(loadable[0])}); use the distribution's pybind11-dev and g++, and not "
-            f"pip's pybind11: {_REBUILD}"
+            f"({pybind11_abi(loadable[0])}); use pybind11-dev and g++, or in conda those of "
+            f"environment.yml, and not pip's pybind11: {_REBUILD}"
         )
     if ours == "_native" and re.search("undefined symbol|cannot open shared object", text):
         return f"a library has changed or moved since gr-sbfcast was built; {_REBUILD}"
@@ -148,4 +166,7 @@ def _which_python() -> str:
         probe = [python, "-I", "-c", "import gnuradio.gr"]
         if Path(python).exists() and subprocess.run(probe, capture_output=True).returncode == 0:
             return f"use {python}, or a venv made by: {python} -m venv --system-site-packages DIR"
-    return "install GNU Radio 3.10 (apt-get install gnuradio), or add its folder to PYTHONPATH"
+    return (
+        "install GNU Radio 3.10 (apt-get install gnuradio, or the conda environment in "
+        "environment.yml), or add its folder to PYTHONPATH"
+    )

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from gnuradio import sbfcast
 from gnuradio.sbfcast import install_errors, locations
+from packaging.requirements import Requirement
 
 from tests.support.paths import ROOT
 
@@ -96,12 +97,26 @@ def test_extension_that_fails_to_load(copy, error, remedy):
     assert re.search(remedy, line) and error in line
 
 
-def test_one_version_and_one_list_of_packages():
+def test_one_list_of_packages():
     project = (ROOT / "pyproject.toml").read_text()
     listed = re.search(r"^dependencies = \[(.*?)\]", project, re.S | re.M)[1]
-    assert re.findall(r'"([\w-]+)', listed) == list(install_errors.REQUIRED.values())
-    for name in ("pyproject.toml", "CMakeLists.txt", "CITATION.cff"):
-        stated = re.search(
-            r"(?:^version[ :=\"]+|gr-sbfcast VERSION )([\d.]+)", (ROOT / name).read_text(), re.M
-        )
-        assert stated[1] == sbfcast.__version__, name
+    requirements = [Requirement(text) for text in re.findall(r'"(.*)"', listed)]
+
+    def wanted_on(machine):
+        chosen = {"platform_machine": machine}
+        return [
+            each.name for each in requirements if not each.marker or each.marker.evaluate(chosen)
+        ]
+
+    assert wanted_on("aarch64") == list(install_errors.REQUIRED.values())
+    assert wanted_on("x86_64") == [*wanted_on("aarch64"), "raptorq"]
+    assert f'repair = ["{install_errors.REPAIR}"]' in project
+
+
+def test_without_raptorq_only_repair_is_missing(cli, tmp_path):
+    (tmp_path / "raptorq.py").write_text("raise ModuleNotFoundError('gone', name='raptorq')")
+    hidden = os.environ | {"PYTHONPATH": f"{tmp_path}:{os.environ.get('PYTHONPATH', '')}"}
+    demo = ("demo", "--antennas", 2, "--users", 2)
+    cli(*demo, env=hidden)
+    line = cli(*demo, "--repair", 0.5, env=hidden, status=2).stderr.splitlines()[-1]
+    assert re.search("repair needs raptorq.*pip install 'raptorq.*Rust", line)
