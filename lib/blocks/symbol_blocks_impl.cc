@@ -169,6 +169,29 @@ private:
     bool d_fitted = true;
 };
 
+class mapper_impl : public mapper {
+public:
+    explicit mapper_impl(int bits)
+        : sync_decimator("sbfcast_mapper", io_signature::make(1, 1, 1),
+                         io_signature::make(1, 1, sizeof(cf)), bits)
+    {
+    }
+
+    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        // As in GNU Radio's own blocks for unpacked bits, only each byte's lowest bit counts.
+        const auto bytes = static_cast<const uint8_t*>(inputs[0]);
+        d_bits.resize(count * decimation());
+        for (size_t i = 0; i < d_bits.size(); i++)
+            d_bits[i] = bytes[i] & 1;
+        dsp::map_bits(d_bits.data(), decimation(), count, static_cast<cf*>(outputs[0]));
+        return count;
+    }
+
+private:
+    std::vector<uint8_t> d_bits;
+};
+
 class demapper_impl : public demapper {
 public:
     explicit demapper_impl(int bits)
@@ -214,6 +237,12 @@ combiner::sptr combiner::make(pmt::pmt_t message, const std::vector<gr_complex>&
     block->set_channel(channel);
     block->set_noise(noise);
     return block;
+}
+
+mapper::sptr mapper::make(const std::string& modulation)
+{
+    const int index = dsp::index_of(dsp::kModulations, modulation, "modulation");
+    return gnuradio::make_block_sptr<mapper_impl>(dsp::kModulations[index].bits);
 }
 
 demapper::sptr demapper::make(const std::string& modulation)

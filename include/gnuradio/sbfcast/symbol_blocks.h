@@ -3,9 +3,17 @@
 #pragma once
 
 #include <gnuradio/sbfcast/api.h>
+#include <gnuradio/sync_decimator.h>
 #include <gnuradio/sync_interpolator.h>
 
 namespace gr::sbfcast {
+
+/// Unpacked bits in, symbols of unit power out, on the constellation that the demapper expects.
+class SBFCAST_API mapper : virtual public sync_decimator {
+public:
+    using sptr = std::shared_ptr<mapper>;
+    static sptr make(const std::string& modulation);
+};
 
 /// One symbol stream in, one for each antenna out, with new weights for each symbol or pair.
 class SBFCAST_API precoder : virtual public sync_block {

@@ -17,6 +17,14 @@ def _entries(channel: ArrayLike) -> list[complex]:
     return list(np.asarray(channel, dtype=complex).ravel())
 
 
+class mapper(native.mapper):
+    """Unpacked bits in, symbols of unit power out, on the constellation that `demapper` expects."""
+
+    def __init__(self, modulation: str = "qpsk") -> None:
+        with input_errors():
+            super().__init__(modulation)
+
+
 class precoder(native.precoder):
     """One symbol stream in, N out, with new weights for each symbol or Alamouti pair."""
 
