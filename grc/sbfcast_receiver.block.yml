@@ -35,6 +35,11 @@ parameters:
   dtype: int
   default: 1
   hide: part
+- id: warn_after
+  label: Warn After (s)
+  dtype: float
+  default: 3.0
+  hide: part
 
 inputs:
 - domain: stream
@@ -71,10 +76,13 @@ asserts:
 - ${ 0 <= max_offset <= 0.25 }
 - ${ -0.5 <= shift <= 0.5 }
 - ${ 0 <= threads <= 16 }
+- ${ 0 <= warn_after <= 1e6 }
 
 templates:
   imports: from gnuradio import sbfcast
-  make: sbfcast.receiver(${design}, ${only_known}, ${max_offset}, ${shift}, ${mirrored}, ${threads})
+  make: >-
+    sbfcast.receiver(${design}, ${only_known}, ${max_offset}, ${shift}, ${mirrored},
+    ${threads}, ${warn_after})
   callbacks:
   - set_design(${design})
   - set_tuning(${shift}, ${mirrored})
@@ -98,5 +106,7 @@ documentation: |-
   Mirrored Spectrum: for samples with I and Q swapped. Shift is then still as a spectrum display of the input shows it.
 
   Threads: how many share the decoding; 0 is one for each core, up to 3. The results are the same. With many receivers on one computer, 1 is fastest.
+
+  Warn After: if no frame has come by then, the receiver says so in the console. 0 is never.
 
 file_format: 1

@@ -5,6 +5,7 @@
 #include "blocks/messages.h"
 #include "blocks/scheduling.h"
 #include "blocks/shells.h"
+#include "blocks/silence_watch.h"
 #include "front_end/tuner.h"
 #include "link/sequence_log.h"
 #include "waveform/diagnosis.h"
@@ -12,6 +13,8 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
 
+#include <atomic>
+#include <cstdio>
 #include <deque>
 #include <mutex>
 
@@ -20,6 +23,7 @@ namespace {
 
 constexpr size_t kHeldDesigns = 64;
 constexpr int kMostThreads = 16;
+constexpr double kLongestSilence = 1e6;
 
 double decibels(float power) { return 10 * std::log10(std::max(power, 1e-10f)); }
 
@@ -83,6 +87,14 @@ public:
         d_threads = threads;
     }
 
+    void set_warn_after(double seconds) override
+    {
+        if (!(seconds >= 0 && seconds <= kLongestSilence))
+            throw std::invalid_argument("warn_after must be 0, for never, or up to 1e6 seconds");
+        std::lock_guard lock(d_mutex);
+        d_warn_after = seconds;
+    }
+
     pmt::pmt_t counts() override
     {
         std::lock_guard lock(d_mutex);
@@ -132,6 +144,8 @@ public:
         std::lock_guard lock(d_mutex);
         // A finished frame wakes the block, which may be waiting for samples that never come.
         d_queue.emplace(d_threads, [scheduler = detail()] { scheduler->d_tpb.notify_msg(); });
+        if (d_warn_after && !d_watch)
+            d_watch.emplace(d_warn_after, [this] { warn_if_silent(); });
         return true;
     }
 
@@ -145,6 +159,7 @@ public:
             d_logger->error("a frame was lost while stopping: {}", error.what());
         }
         d_queue.reset();
+        d_watch.reset();
         return true;
     }
 
@@ -160,6 +175,7 @@ public:
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
+        d_has_samples = true;
         if (d_output.empty()) {
             const int fresh = available[0] - d_seen;
             d_demodulator->push(tuned(static_cast<const dsp::cf*>(inputs[0]) + d_seen, fresh),
@@ -193,6 +209,20 @@ private:
         d_tuned.resize(count);
         d_tuner.tune(samples, count, d_tuned.data());
         return d_tuned.data();
+    }
+
+    void warn_if_silent()
+    {
+        std::lock_guard lock(d_mutex);
+        if (d_frames || d_soundings)
+            return;
+        const char* advice =
+            d_has_samples
+                ? "Check that the transmitter has data, and the same waveform and sample rate. "
+                  "In a simulation, the channel's Input RMS must be the transmitter's amplitude"
+                : "No sample has reached it; check that the transmitter has data to send";
+        // GNU Radio's logger writes to standard output, which may be carrying the user's data.
+        std::fprintf(stderr, "sbfcast: %s has heard no frame. %s.\n", alias().c_str(), advice);
     }
 
     static const char* scheme_of(const dsp::Header& header)
@@ -347,6 +377,7 @@ private:
     std::vector<dsp::cf> d_tuned;
     /// Samples at the head of the input that the demodulator has already: 0 or 1.
     int d_seen = 0;
+    std::atomic<bool> d_has_samples = false;
 
     /// Guards what other threads read or set: everything below.
     std::mutex d_mutex;
@@ -364,6 +395,9 @@ private:
     /// Of plain and repair packets together.
     long d_payload_bytes = 0;
     double d_snr_sum = 0;
+    double d_warn_after = 0;
+    /// It is last, so that it ends before what it reads.
+    std::optional<SilenceWatch> d_watch;
 };
 
 } // namespace

@@ -40,11 +40,13 @@ static const Binder bind_link_blocks([](py::module_& m) {
         .def("set_design", &receiver::set_design)
         .def("set_tuning", &receiver::set_tuning)
         .def("set_threads", &receiver::set_threads)
+        .def("set_warn_after", &receiver::set_warn_after)
         .def("counts", &receiver::counts);
     bind_block<precoder, gr::sync_block>(m, "precoder").def("set_design", &precoder::set_design);
     bind_block<combiner, gr::sync_block>(m, "combiner")
         .def("set_design", &combiner::set_design)
         .def("set_channel", &combiner::set_channel)
         .def("set_noise", &combiner::set_noise);
+    bind_block<mapper, gr::sync_decimator, gr::sync_block>(m, "mapper");
     bind_block<demapper, gr::sync_interpolator, gr::sync_block>(m, "demapper");
 });

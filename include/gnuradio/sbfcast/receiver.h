@@ -37,6 +37,10 @@ public:
     {
         throw std::logic_error("this receiver has no set_threads");
     }
+
+    /// If no frame has come this long after the flowgraph's next start, or by its end, the receiver
+    /// says so on standard error. 0, the default, is never.
+    virtual void set_warn_after(double /*seconds*/) {}
 };
 
 } // namespace gr::sbfcast

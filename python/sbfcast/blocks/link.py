@@ -12,6 +12,8 @@ from .messages import DesignLike, design_message
 
 # Finding and measuring the frames takes one thread, and keeps at most two more busy.
 _USEFUL_THREADS = 3
+# In seconds. A radio that shares the flowgraph takes up to two to start.
+WARN_AFTER = 3.0
 
 
 class transmitter(native.transmitter):
@@ -81,6 +83,8 @@ class receiver(native.receiver):
     carrier offset, as a fraction of the symbol rate. `shift` is where the signal lies in the
     input, as a fraction of the sample rate, and `mirrored` undoes a swap of I and Q.
     `threads` share the decoding, with the same results; 0 suits the cores that there are.
+    If no frame has come `warn_after` seconds after the start, or by the end, it says so on standard
+    error; 0 is never.
     """
 
     def __init__(
@@ -91,11 +95,18 @@ class receiver(native.receiver):
         shift: float = 0.0,
         mirrored: bool = False,
         threads: int = 1,
+        warn_after: float = WARN_AFTER,
     ) -> None:
         with input_errors():
             super().__init__(design_message(design), only_known, max_offset)
         self.set_tuning(shift, mirrored)
         self.set_threads(threads)
+        self.set_warn_after(warn_after)
+
+    def set_warn_after(self, seconds: float) -> None:
+        """From the flowgraph's next start."""
+        with input_errors():
+            super().set_warn_after(seconds)
 
     def set_threads(self, threads: int) -> None:
         """From the flowgraph's next start."""

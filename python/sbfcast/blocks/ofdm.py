@@ -3,7 +3,7 @@
 
 from ..native import native
 from .arguments import as_int, input_errors
-from .link import receiver, transmitter
+from .link import WARN_AFTER, receiver, transmitter
 from .messages import DesignLike, design_message
 
 FFT_SIZE = 256
@@ -60,6 +60,7 @@ class ofdm_receiver(receiver):
         shift: float = 0.0,
         mirrored: bool = False,
         threads: int = 0,
+        warn_after: float = WARN_AFTER,
     ) -> None:
         with input_errors():
             native.receiver.__init__(
@@ -67,3 +68,4 @@ class ofdm_receiver(receiver):
             )
         self.set_tuning(shift, mirrored)
         self.set_threads(threads)
+        self.set_warn_after(warn_after)
