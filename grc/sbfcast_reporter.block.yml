@@ -18,6 +18,11 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: sample_rate
+  label: Tx Sample Rate
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: message
@@ -25,8 +30,12 @@ inputs:
   optional: true
 - domain: message
   id: sounding
+  optional: true
 - domain: message
   id: progress
+  optional: true
+- domain: message
+  id: level
   optional: true
 
 asserts:
@@ -35,15 +44,18 @@ asserts:
 
 templates:
   imports: from gnuradio import sbfcast
-  make: sbfcast.reporter(${endpoint}, user=${user}, keys=${keys})
+  make: sbfcast.reporter(${endpoint}, user=${user}, keys=${keys}, sample_rate=${sample_rate})
 
 documentation: |-
   Averages a receiver's channel soundings, and reports the result to a designer over ZMQ after each one. The average shortens under fading, and restarts by itself after a jump such as a retune.
 
   Connect the receiver's sounding port, and give the transmitter a sounding interval. Connect the frames port too: from it the designer learns the loop's delay, the losses and the measured SNR. The progress port, from an SBF Erasure Decoder, adds how much of the file is here.
 
+  At a transmitter, connect only the level port. The designer then knows how far each design and modulation is backed off.
+
   Endpoint: the designer's report endpoint.
   User Name: unique in the group; up to 64 letters, digits or _.:@/-. If empty, it is made from host and process.
   Key Folder: made by "sbfcast keygen"; needed if the designer has one.
+  Tx Sample Rate: a transmitter's, for the designer's status, or None.
 
 file_format: 1

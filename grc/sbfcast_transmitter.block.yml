@@ -71,6 +71,9 @@ outputs:
 - domain: message
   id: taken
   optional: true
+- domain: message
+  id: level
+  optional: true
 
 asserts:
 - ${ 1 <= antennas <= 64 }
@@ -103,6 +106,7 @@ documentation: |-
   sound: any message makes the next frame a sounding frame.
   repair: PDUs from an SBF File Encoder or SBF Stream Encoder.
   taken: back-pressure. How many PDUs have just left the queue.
+  level: for an SBF Reporter, which tells the designer.
 
   Design: None for open loop, the result of sbfcast.make_design, or a file name in quotes.
 

@@ -19,8 +19,10 @@ from gnuradio.sbfcast import plots
 from gnuradio.sbfcast.apps.demo.graph import AMPLITUDE, PACKET_BYTES
 from gnuradio.sbfcast.ber.full import _stored
 from gnuradio.sbfcast.cli.output import table
+from gnuradio.sbfcast.control.policy.loss_model import snr_distribution
+from gnuradio.sbfcast.control.policy.modes import MODES
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db, mean_snr_db
-from gnuradio.sbfcast.control.policy.rate_control import MODES
+from gnuradio.sbfcast.control.state.group import Group
 from gnuradio.sbfcast.design.codebook import estimation_loss_db
 from gnuradio.sbfcast.design.make import Candidates
 from gnuradio.sbfcast.design.sweep import rayleigh_channels
@@ -127,8 +129,8 @@ def delivered(design, H, power_db, mode, packets):
 
 def needed_db(design, H, mode, packets):
     """The least power at which each user gets 99%. Users far above their need are left out."""
-    low = mode.steady_db - mean_snr_db(design, H, 0).min() - 0.6
-    H = H[effective_snr_db(design, H, low) < mode.steady_db + SAFE_DB]
+    low = mode.threshold_db - mean_snr_db(design, H, 0).min() - 0.6
+    H = H[effective_snr_db(design, H, low) < mode.threshold_db + SAFE_DB]
 
     def worst_loss(power_db):
         return 1 - delivered(design, H, power_db, mode, packets).min()
@@ -144,7 +146,7 @@ def link(args):
     mode = mode_of(*args.mode)
     found = []
     for H in rayleigh_channels(args.users, 8, args.draws, args.seed):
-        power_db = mode.steady_db - 10 * np.log10(sbfcast.max_min_covariance(H).rho_min)
+        power_db = mode.threshold_db - 10 * np.log10(sbfcast.max_min_covariance(H).rho_min)
         designs = [sbfcast.make_design(H, scheme, power_db) for scheme in args.schemes]
         found.append([needed_db(design, H, mode, args.packets) for design in designs])
         print(*(f"{db:.2f}" for db in found[-1]), flush=True)
@@ -158,11 +160,13 @@ def fading(args):
     design, rows = sbfcast.make_design(H, CODEBOOK, 10), []
     H = H / np.sqrt(design.mean_gains(H))[:, None]
     for mode in MODES:
-        losses_db = mode.steady_db - effective_snr_db(design, H, mode.steady_db)
+        losses_db = mode.threshold_db - effective_snr_db(design, H, mode.threshold_db)
         h = H[[losses_db.argmax()]]
         snr_db = needed_db(design, h, mode, 4 * args.packets)
         loss_db = snr_db - effective_snr_db(design, h, snr_db)[0]
-        allowed_db = mode.steady_db + mode.fading_cost * loss_db
+        allowed_db = (
+            -snr_distribution([design], Group.from_matrix(h).forecast).spare_db([mode]).item()
+        )
         figures = (loss_db, snr_db, allowed_db)
         rows.append([f"{mode.modulation} {mode.fec}", *(f"{db:.2f}" for db in figures)])
     print(table(["mode", "fading loss (dB)", "needs", "rate control allows"], rows))

@@ -2,7 +2,7 @@
 """The SNR at which each modulation and code delivers 99% of its packets, on the real link.
 
 The worst user of an 8 x 32 design is received through four draws of the lab channel. The last
-lines are the table of control/policy/rate_control.py: the modes that no faster mode undercuts.
+lines are the table of control/policy/modes.py: the modes that no faster mode undercuts.
 """
 
 import argparse
@@ -14,7 +14,9 @@ from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast.apps.demo.graph import AMPLITUDE, PACKET_BYTES
 from gnuradio.sbfcast.apps.demo.scenario import draw_channels
 from gnuradio.sbfcast.cli.output import table
-from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
+from gnuradio.sbfcast.control.policy.loss_model import snr_distribution
+from gnuradio.sbfcast.control.policy.modes import Mode
+from gnuradio.sbfcast.control.state.group import Group
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES_BY_NAME
 from tqdm import tqdm
 
@@ -54,13 +56,13 @@ def bits(mode):
 
 
 def measure(links, mode, packets):
-    """The thresholds, and the least fading cost that puts no scheme's prediction below its own."""
+    """The thresholds, and the most by which a fading scheme needs more than the loss model says."""
     found = [needed_db(design, h, mode, packets) for design, h in links]
-    costs = [
-        (snr_db - found[0]) / (snr_db - effective_snr_db(design, h, snr_db)[0])
-        for (design, h), snr_db in zip(links[1:], found[1:], strict=True)
-    ]
-    return found, max(costs)
+    row, excess_db = Mode(*mode, found[0]), []
+    for (design, h), snr_db in zip(links[1:], found[1:], strict=True):
+        snrs = snr_distribution([design], Group.from_matrix(np.atleast_2d(h)).forecast)
+        excess_db.append(snr_db + snrs.spare_db([row]).item())
+    return found, max(excess_db)
 
 
 def main():
@@ -76,16 +78,16 @@ def main():
     modes = sorted(itertools.product(BITS_PER_SYMBOL, turbo), key=bits)
     results = {mode: measure(links, mode, args.packets) for mode in tqdm(modes, disable=None)}
     rows = [
-        (" ".join(mode), f"{bits(mode):.2f}", *(f"{db:.1f}" for db in found), f"{cost:.1f}")
-        for mode, (found, cost) in results.items()
+        (" ".join(mode), f"{bits(mode):.2f}", *(f"{db:.1f}" for db in found), f"{excess:.1f}")
+        for mode, (found, excess) in results.items()
     ]
-    print(table(("mode", "bit/symbol", *SCHEMES, "fading cost"), rows), end="\n\n")
+    print(table(("mode", "bit/symbol", *SCHEMES, "over the model"), rows), end="\n\n")
 
     kept, limit_db = [], math.inf
     for mode in sorted(modes, key=lambda mode: (-bits(mode), results[mode][0][0])):
-        (steady_db, *_), cost = results[mode]
+        steady_db = results[mode][0][0]
         if steady_db <= limit_db:
-            kept.append(f'    Mode("{mode[0]}", "{mode[1]}", {steady_db:.1f}, {cost:.1f}),')
+            kept.append(f'    Mode("{mode[0]}", "{mode[1]}", {steady_db:.1f}),')
             limit_db = steady_db - WORTHWHILE_DB
     print(*reversed(kept), sep="\n")
 

@@ -17,8 +17,8 @@ from gnuradio.sbfcast.apps.demo.scenario import draw_channels
 from gnuradio.sbfcast.apps.demo.transfer import sound
 from gnuradio.sbfcast.apps.rx.causes import likeliest
 from gnuradio.sbfcast.cli.output import table
+from gnuradio.sbfcast.control.policy.modes import MODES, Mode
 from gnuradio.sbfcast.control.policy.prediction import effective_snr_db
-from gnuradio.sbfcast.control.policy.rate_control import MODES, Mode
 
 USERS, ANTENNAS, LEVEL = 8, 4, 0.1
 SCHEMES = ("sbf-alamouti-elliptic", "beamforming", "sbf-elliptic", "sbf-alamouti-bingham")
@@ -116,7 +116,7 @@ def single_causes(
         """An SNR that leaves this mode 6 to 14 dB to spare in quiet air."""
         modes = [mode for mode in MODES if mode.bits >= least_bits]
         mode = modes[rng.integers(len(modes))]
-        return mode, mode.steady_db + rng.uniform(6, 14)
+        return mode, mode.threshold_db + rng.uniform(6, 14)
 
     def between(low: float, high: float) -> float:
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
@@ -124,7 +124,7 @@ def single_causes(
     # An OFDM frame is four times as many symbols long, and its prefix takes up short echoes.
     is_ofdm = waveform == "ofdm"
     mode, _ = drawn()
-    yield "noise", mode, mode.steady_db - rng.uniform(0, 4), {}
+    yield "noise", mode, mode.threshold_db - rng.uniform(0, 4), {}
     length = between(100, 2000) * (4 if is_ofdm else 1)
     duty = rng.uniform(0.05, 0.4 if is_ofdm else 0.2)
     settings = {"burst_db": "5..30", "burst_duty": duty, "burst_length": length}

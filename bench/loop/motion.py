@@ -19,9 +19,8 @@ from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, SOUNDING_INTERVA
 from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
 from gnuradio.sbfcast.apps.demo.setup import LOOP_DELAYS
 from gnuradio.sbfcast.apps.running import run_to_end
-from gnuradio.sbfcast.control.policy.motion.pacing import AIR_TIMES
-from gnuradio.sbfcast.control.policy.rate_control import MODES
-from gnuradio.sbfcast.wideband import OFDM, WAVEFORMS
+from gnuradio.sbfcast.control.policy.modes import MODES
+from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.paths import OFFICE_DELAY_SPREAD
 
 WIDEBAND_RATE = 20e6
@@ -108,11 +107,11 @@ def goodput(args, seed, doppler, moving, mode=None, is_endless=False, start=0, *
         graph.transmitter.set_fec(mode.fec)
     if is_endless:
         # As if the users reported that they wait for a carousel. Any packet is then as good.
-        graph.designer._service.hub._rounds.ledger.is_endless = lambda: True
+        graph.designer._service.hub._rounds.ledger.is_carousel = lambda: True
     warm_up = 0 if mode else WARM_UP_SOUNDINGS
     statuses, start, symbols, soundings = play(graph, args.frames, warm_up, start)
     packets = min(each.counts()["packets"] for each in graph.receivers)
-    overhead = soundings * AIR_TIMES[args.waveform].sounding / symbols
+    overhead = soundings * graph.waveform.sounding_symbols / symbols
     error_db = np.nan if mode else snr_error_db(graph, statuses)
     return Run(8 * PACKET_BYTES * packets / symbols, overhead, statuses, error_db, start)
 
@@ -152,7 +151,7 @@ def best_fixed_mode(args, case):
             tried[place] = goodput(args, **case, **options).bits
         return tried.get(place, -1)
 
-    place = sum(mode.steady_db < args.power_db - 3 for mode in MODES) - 1
+    place = sum(mode.threshold_db < args.power_db - 3 for mode in MODES) - 1
     while (best := max(place, place + 1, place - 1, key=at)) != place:
         place = best
     return tried[place]
@@ -201,6 +200,8 @@ def settle(args):
             graph = graph_for(
                 args, seed, power_db, [0] * args.users, rate_control=True, sounding_interval=1
             )
+            if args.silent:
+                graph.msg_disconnect(graph.transmitter, "level", graph.level_reporter, "level")
             graph.transmitter.set_amplitude(0.5)
             graph.channel.set_reference(0.5)
             statuses, *_ = play(graph, args.frames, warm_up=0)
@@ -232,8 +233,9 @@ def main():
     add("--seeds", type=int, nargs="+", default=[0, 1, 2])
     add("--rate-control", action="store_true", help="for safety")
     add("--endless", action="store_true", help="rate control as under an endless carousel")
+    add("--silent", action="store_true", help="for settle: the transmitter does not report")
     args = parser.parse_args()
-    args.waveform = args.waveform or WAVEFORMS[args.table == "walk"]
+    args.waveform = args.waveform or (OFDM if args.table == "walk" else SINGLE_CARRIER)
     logging.getLogger("gnuradio.sbfcast").setLevel(logging.ERROR)
     tables[args.table](args)
 

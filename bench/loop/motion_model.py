@@ -9,13 +9,13 @@ import argparse
 
 import numpy as np
 from gnuradio.sbfcast.apps.demo.setup import LOOP_DELAYS
+from gnuradio.sbfcast.control.policy.modes import DEFAULT_MODE, MODES
 from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
-from gnuradio.sbfcast.control.policy.rate_control import MODES
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.design.kernels import single_threaded
-from gnuradio.sbfcast.wideband import OFDM, WAVEFORMS
+from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 
-from tests.support.model_loop import DEFAULT_MODE, ModelLoop, arriving
+from tests.support.model_loop import ModelLoop, arriving
 from tests.support.moving_room import ROOMS, Room
 
 WARM_UP_FRAMES = 40
@@ -29,7 +29,7 @@ def run(args, doppler, moving, seed):
     settings = Settings(scheme=args.scheme, rate_control=args.rate_control, waveform=args.waveform)
     delay = LOOP_DELAYS[args.waveform] if args.loop_delay is None else args.loop_delay
     loop = ModelLoop(room, settings, delay, rng)
-    loop.planner.is_endless = args.endless
+    loop.is_carousel = args.endless
     loop.frames(WARM_UP_FRAMES)
     start = loop.now
     frames = loop.frames(args.frames)
@@ -41,7 +41,7 @@ def run(args, doppler, moving, seed):
     rival = max(mode.bits * shares.min() for mode, shares in zip(modes, blind, strict=True))
     return [
         ours / rival,
-        100 * (1 - args.frames * loop.times.frame / (loop.now - start)),
+        100 * (1 - args.frames * loop.times.frame_symbols / (loop.now - start)),
         100 * (1 - np.mean([frame.arrived for frame in frames], axis=0).min()),
         100 * np.mean([frame.status["staleness"][0] for frame in frames]),
         100 * np.mean([frame.design.scheme != "open-loop" for frame in frames]),
@@ -52,7 +52,7 @@ def run(args, doppler, moving, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--waveform", choices=WAVEFORMS, default=WAVEFORMS[0])
+    add("--waveform", choices=WAVEFORMS, default=SINGLE_CARRIER)
     add("--room", choices=ROOMS, default="clarke")
     add("--scheme", default="auto")
     add("--antennas", type=int, default=4)

@@ -15,13 +15,10 @@ import numpy as np
 import pmt
 from gnuradio import sbfcast
 from gnuradio.sbfcast.blocks.lifetime import kept_block
-from gnuradio.sbfcast.control.policy.prediction import (
-    effective_snr_db,
-    mean_snr_db,
-)
-from gnuradio.sbfcast.control.policy.rate_control import MODES, spare_db
+from gnuradio.sbfcast.control.policy.loss_model import receiver_loss_db, snr_distribution
+from gnuradio.sbfcast.control.policy.modes import MODES
+from gnuradio.sbfcast.control.state.group import Group
 from gnuradio.sbfcast.design import open_loop_design
-from gnuradio.sbfcast.design.codebook import estimation_loss_db
 from gnuradio.sbfcast.design.model import unrated
 from gnuradio.sbfcast.erasure.packets import STREAM_HEADER
 
@@ -241,11 +238,10 @@ class Audit:
         is_open = sent["scheme"] == self._open_loop.scheme
         design = self._open_loop if is_open else self._designs[sent["design_id"]]
         power_db = truth.power_db + self._graph.waveform.subcarrier_gain_db
-        mean_db = mean_snr_db(design, truth.channels, power_db)[user]
-        loss_db = mean_db - effective_snr_db(design, truth.channels, power_db)[user]
         # As rate control does, allow for the receiver's estimate of g.
-        mean_db -= design.bands * estimation_loss_db(design.factor.shape[-1] / 2)
-        return spare_db(_MODES[sent["modulation"], sent["fec"]], mean_db, loss_db)
+        forecast = Group.from_matrix(truth.channels).forecast
+        snrs = snr_distribution([design], forecast.amplified(power_db - receiver_loss_db(design)))
+        return snrs.spare_db([_MODES[sent["modulation"], sent["fec"]]])[0, 0, user]
 
     def _end_of(self, frame, start):
         """Where the next frame or sounding begins."""

@@ -61,6 +61,7 @@ public:
         listen("step", [this](const pmt::pmt_t& frames) { allow(pmt::to_long(frames)); });
         message_port_register_out(d_taken_port);
         message_port_register_out(d_stepped_port);
+        message_port_register_out(d_level_port);
     }
 
     void set_design(pmt::pmt_t message) override
@@ -262,6 +263,32 @@ private:
 
     float level() const { return std::min(d_amplitude, highest_level()); }
 
+    /// Takes the next frame's level. A designer is told at each new design and each sounding.
+    void update_level()
+    {
+        d_highest_level = highest_level();
+        if (d_since_sounding && d_next.design_id == d_told_id)
+            return;
+        d_told_id = d_next.design_id;
+        pmt::pmt_t levels = pmt::make_dict(), codes = pmt::PMT_NIL;
+        dsp::Header header = d_next;
+        for (size_t row = 0; row < dsp::kModulations.size(); row++) {
+            header.modulation = row;
+            const float level = std::min(d_amplitude, d_modulator->highest_level(d_design, header));
+            levels = pmt::dict_add(levels, pmt::mp(dsp::kModulations[row].name),
+                                   pmt::from_double(level));
+        }
+        for (int row = 0; row < int(dsp::kCodes.size()); row++)
+            if (row != dsp::kExternal)
+                codes = pmt::list_add(codes, pmt::mp(dsp::kCodes[row].name));
+        message_port_pub(d_level_port,
+                         dictionary({{"design_id", pmt::from_long(d_next.design_id)},
+                                     {"scheme", pmt::mp(dsp::kSchemes[d_next.law.scheme].name)},
+                                     {"amplitude", pmt::from_double(d_amplitude)},
+                                     {"levels", levels},
+                                     {"codes", pmt::to_tuple(codes)}}));
+    }
+
     int capacity() const { return d_modulator->capacity(d_next); }
 
     bool data_is_ready() const { return d_queue.ready(d_next.code, capacity()); }
@@ -310,7 +337,7 @@ private:
         // A sounding keeps the level of the frame before it. What receivers report is then their
         // SNR, under a design and a modulation that they can name.
         if (!d_since_sounding)
-            d_highest_level = highest_level();
+            update_level();
         start_frame(dsp::Header::for_sounding(d_design.antennas), d_open_loop, offset);
         d_sounding_asked = false;
         d_since_sounding = 0;
@@ -325,7 +352,7 @@ private:
         d_packets += d_queue.fill(header, capacity(), d_bits);
         tell_taken(queued - d_queue.size());
         d_emptied = queued && !d_queue.size();
-        d_highest_level = highest_level();
+        update_level();
         start_frame(header, d_design, offset);
         d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
         d_since_sounding += d_left / d_modulator->samples_per_symbol();
@@ -351,6 +378,7 @@ private:
     }
 
     const pmt::pmt_t d_taken_port = pmt::mp("taken"), d_stepped_port = pmt::mp("stepped");
+    const pmt::pmt_t d_level_port = pmt::mp("level");
     const dsp::Design d_open_loop;
     dsp::Design d_design;
     const std::unique_ptr<dsp::Modulator> d_modulator;
@@ -364,6 +392,8 @@ private:
     float d_amplitude = 0;
     /// At which the last frame would not clip.
     float d_highest_level = 0;
+    /// The design whose levels went out last on the `level` port.
+    uint32_t d_told_id = 0;
     /// In symbols of data frames.
     int64_t d_sounding_interval = 0;
     int64_t d_since_sounding = 0;

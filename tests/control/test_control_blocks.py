@@ -181,7 +181,7 @@ def test_a_program_exits_cleanly_in_the_middle_of_solving(stop):
         import numpy as np
         from gnuradio import sbfcast
         from gnuradio.sbfcast.control import service
-        from gnuradio.sbfcast.control.policy import planner
+        from gnuradio.sbfcast.control.policy import design_choice
         service._JOIN_SECONDS = 0
         designer, begun = sbfcast.designer(**{FREE}), threading.Event()
 
@@ -191,7 +191,7 @@ def test_a_program_exits_cleanly_in_the_middle_of_solving(stop):
             print("solved")
             return designs[0]
 
-        planner.make_design = slow
+        design_choice.make_design = slow
         designer.set_channels(np.random.default_rng(0).normal(size=(32, 16)).view(complex))
         begun.wait()
         {stop}

@@ -15,7 +15,7 @@ from types import SimpleNamespace
 import pytest
 import zmq
 from gnuradio.sbfcast import InputError, make_design
-from gnuradio.sbfcast.control.policy import planner
+from gnuradio.sbfcast.control.policy import design_choice
 from gnuradio.sbfcast.control.service import DesignService
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.state.rounds import SETTLE_SECONDS
@@ -157,7 +157,7 @@ def test_a_slow_solve_is_followed_by_one_from_the_newest_report(serve, raw, monk
         release.wait(TIMEOUT)
         return make_design(channels, *args, **options)
 
-    monkeypatch.setattr(planner, "make_design", slow)
+    monkeypatch.setattr(design_choice, "make_design", slow)
     service, _ = serve(expiry=1e3)
     taken = arrivals(service, monkeypatch)
     push = raw(zmq.PUSH, service.report_endpoint)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast import make_design, max_min_covariance, user_rates
 from gnuradio.sbfcast.control.policy.admission import admit
+from gnuradio.sbfcast.control.policy.modes import MODES
 from gnuradio.sbfcast.control.policy.planner import Planner
-from gnuradio.sbfcast.control.policy.rate_control import MODES, choose_mode
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.state.group import Group
 from gnuradio.sbfcast.control.state.users import UserTable
@@ -152,21 +152,6 @@ def test_a_gain_that_the_worst_user_does_not_show_is_found_later():
     planner.review(group(np.diag([3, 3])), Settings(), 0)
     planner.review(group(np.diag([3, 30])), Settings(), 1.5)
     assert planner.design.rho_min == pytest.approx(1 / (1 / 9 + 1 / 900), rel=1e-4)
-
-
-def test_modes_get_faster_and_need_more():
-    assert [mode.steady_db for mode in MODES] == sorted(mode.steady_db for mode in MODES)
-
-
-@pytest.mark.parametrize("index", range(1, len(MODES)))
-def test_rate_control_keeps_its_margin_and_does_not_flap(index):
-    def chosen(spare_db, current, loss_db=0.0):
-        snrs = np.array([50, MODES[index].steady_db + 2 + spare_db])
-        return choose_mode(snrs, np.array([0, loss_db]), 2.0, current)
-
-    slower, mode = MODES[index - 1 : index + 1]
-    assert chosen(0.1, None) == chosen(0.1, mode) == chosen(0.51, slower) == mode
-    assert chosen(-0.1, mode) == chosen(0.1, slower) == chosen(0.1, mode, loss_db=0.3) == slower
 
 
 def test_rate_control_allows_for_fading_weights_and_uncertain_reports():

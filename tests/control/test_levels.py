@@ -1,54 +1,92 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The transmitter's level as the designer works it out, and the margins that losses call for."""
+"""The transmitter's report of its level, and a mode that settles with it or without."""
 
-import math
+import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from gnuradio import sbfcast
-from gnuradio.sbfcast.control.policy.margins import MOST_MARGIN_DB, SteadyMargins
-from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
+from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast.control.policy.planner import Planner
-from gnuradio.sbfcast.control.policy.tx_backoff import Amplitude, ceilings_db
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.state.averaging import ChannelAverage
 from gnuradio.sbfcast.control.state.observer import Observer
-from gnuradio.sbfcast.control.wire.messages import Report
-from gnuradio.sbfcast.wideband import Response
-from gnuradio.sbfcast.wideband.response import even_grid
-from hypothesis import given
-from hypothesis import strategies as st
+from gnuradio.sbfcast.control.wire.messages import MessageError, Report, decode_report
+from gnuradio.sbfcast.control.wire.transmitter_report import TransmitterReport
+from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES
 
-from tests.support.loop_tools import channels
+from tests.support.loop_tools import ANY_PORT, channels, wait_for
 from tests.support.oracle import complex_normal
+from tests.support.paths import GOLDEN
+
+STORED = (GOLDEN / "transmitter-message-v1.json").read_bytes()
 
 
-def check_ceilings(make_transmitter, design):
-    sender = make_transmitter(design.antennas, design=design, amplitude=100)
-    for modulation, ceiling_db in ceilings_db(design).items():
+def levels_of(sender):
+    levels = {}
+    for modulation in BITS_PER_SYMBOL:
         sender.set_modulation(modulation)
-        assert 20 * math.log10(sender.counts()["level"]) == pytest.approx(ceiling_db, abs=0.01)
+        levels[modulation] = sender.counts()["level"]
+    return levels
 
 
-@pytest.mark.parametrize("scheme", sbfcast.SCHEMES)
-@pytest.mark.parametrize("users", [1, 12])
-def test_the_designer_knows_where_the_transmitter_would_clip(scheme, users):
-    check_ceilings(sbfcast.transmitter, sbfcast.make_design(channels(users, 4), scheme))
+@pytest.mark.parametrize("make", [sbfcast.transmitter, sbfcast.ofdm_transmitter])
+def test_the_transmitters_levels_reach_the_designers_status(make):
+    design, top = sbfcast.make_design(channels(1, 2), "alamouti"), gr.top_block()
+    designer = sbfcast.designer(design_endpoint="", report_endpoint=ANY_PORT)
+    sender = make(2, design, mode="continuous", sounding_interval=1)
+    top.msg_connect(
+        sender, "level", sbfcast.reporter(designer.endpoints()[1], sample_rate=1e6), "level"
+    )
+    top.connect((sender, 0), blocks.throttle(8, 1e6), blocks.null_sink(8))
+    top.connect((sender, 1), blocks.null_sink(8))
+    top.start()
+    try:
+        wait_for(lambda: designer.status()["transmitter"])
+    finally:
+        top.stop()
+        top.wait()
+        designer.stop()
+    told = designer.status()["transmitter"]
+    assert (
+        told["levels"] == levels_of(sender) and told["levels"]["64qam"] < told["amplitude"] == 0.5
+    )
+    assert (told["design_id"], told["scheme"]) == (design.id, "alamouti")
+    assert (told["codes"], told["sample_rate"]) == (list(CODES), 1e6)
+    assert not designer.status()["users"]
 
 
-def test_the_same_with_ofdm():
-    response = Response(complex_normal(np.random.default_rng(0), 3, 4, 8), even_grid(8))
-    check_ceilings(sbfcast.ofdm_transmitter, sbfcast.make_design(response, "alamouti", bands=4))
+def test_the_stored_message_still_reads():
+    told = decode_report(STORED)
+    assert (told.design_id, told.sample_rate, told.offered_bit_rate) == (305419896, 1e6, 250_000)
+    assert told.backoff_db("qpsk") == 0 and told.backoff_db("64qam") == pytest.approx(
+        -1.94, abs=0.01
+    )
 
 
-@given(st.floats(-12, -2), st.floats(-12, -2), st.floats(-14, 0))
-def test_the_amplitude_that_is_learned_explains_the_step(before_db, after_db, amplitude_db):
-    def step_db(amplitude_db):
-        return min(amplitude_db, after_db) - min(amplitude_db, before_db)
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"levels": {"qpsk": 0.6}},
+        {"levels": [1]},
+        {"codes": [3]},
+        {"amplitude": None},
+        {"sample_rate": -1},
+    ],
+    ids=str,
+)
+def test_a_bad_report_of_the_transmitter_is_refused(change):
+    with pytest.raises(MessageError):
+        decode_report(json.dumps(json.loads(STORED) | change).encode())
 
-    learned = Amplitude()
-    learned.learn(before_db, after_db, np.full(4, step_db(amplitude_db)), np.zeros(4, bool))
-    assert step_db(max(learned.db, -100)) == pytest.approx(step_db(amplitude_db), abs=0.25)
+
+def test_only_modes_that_the_transmitter_has_are_chosen():
+    observer, planner, reports = Observer(), Planner(), [Report("a", np.array([100, 100j]))]
+    observer.transmitter.note(
+        TransmitterReport(0, "open-loop", 1, {"qpsk": 1, "new": 1}, ["ctc-1/2"])
+    )
+    planner.review(observer.observe(reports, reports), Settings(rate_control=True), 0)
+    assert planner.mode[:2] == ("qpsk", "ctc-1/2")
 
 
 def test_a_step_of_the_level_does_not_restart_the_average():
@@ -72,44 +110,35 @@ def test_one_soundings_error_of_scale_at_a_new_design_does_not_linger(error):
     assert np.linalg.norm(mean) == pytest.approx(np.linalg.norm(h), rel=0.01)
 
 
-def modes_in_a_still_room(H, rounds=12, amplitude_db=-6.02):
-    """The transmitter lowers its level for the design and the modulation, soundings included."""
+def modes_in_a_still_room(H, reports_level):
+    """The levels are the real transmitter's, and soundings go at the level of the data."""
     rng, observer, planner = np.random.default_rng(0), Observer(), Planner()
-    design, air, modes = open_loop(H.shape[1], False), {"design_id": 0, "modulation": "qpsk"}, []
-    for now in range(rounds):
-        level_db = min(ceilings_db(design)[air["modulation"]] - amplitude_db, 0)
-        heard = H * 10 ** (level_db / 20) + 0.02 * complex_normal(rng, *H.shape)
+    sender, modes = sbfcast.transmitter(H.shape[1]), []
+    air, scheme = {"design_id": 0, "modulation": "qpsk"}, "open-loop"
+    for now in range(14):
+        levels = levels_of(sender)
+        if reports_level:
+            observer.transmitter.note(
+                TransmitterReport(air["design_id"], scheme, 0.5, levels, CODES)
+            )
+        heard = H * levels[air["modulation"]] / 0.5 + 0.02 * complex_normal(rng, *H.shape)
         reports = [Report(f"u{k}", h, 4e-4, time=10**5 * now, **air) for k, h in enumerate(heard)]
         planner.review(observer.observe(reports, reports), Settings(rate_control=True), now / 5)
         design, mode = planner.design, planner.mode
         observer.publish(design, mode.modulation)
-        air = {"design_id": design.id, "modulation": mode.modulation}
+        sender.set_design(design)
+        air, scheme = {"design_id": design.id, "modulation": mode.modulation}, design.scheme
         modes.append(mode)
-        assert not planner.is_pursuing
+        assert not planner.is_moving
     return modes
 
 
-def test_the_mode_settles_though_the_level_follows_the_modulation():
+@pytest.mark.parametrize(("reports_level", "most_changes"), [(True, 1), (False, 4)])
+def test_the_mode_settles_though_the_level_follows_the_modulation(reports_level, most_changes):
     settled = set()
-    for power_db in np.arange(20, 30, 0.25):
-        modes = modes_in_a_still_room(channels(4, 2, power_db))
+    for power_db in np.arange(12, 30, 0.4):
+        modes = modes_in_a_still_room(channels(4, 2, power_db), reports_level)
         assert len(set(modes[6:])) == 1, power_db
+        assert sum(a != b for a, b in pairwise(modes)) <= most_changes, power_db
         settled.add(modes[-1].modulation)
-    assert {"16qam", "64qam"} <= settled
-
-
-def test_a_margin_grows_with_losses_and_is_tried_ever_more_seldom():
-    margins, margin_db, lossy = SteadyMargins(), 0.0, []
-    for report in range(3000):
-        loss = float(margin_db < 1.5)
-        lossy += [report] * int(loss)
-        (margin_db,) = margins.update(["a"], {"a": loss})
-    waits = np.diff(lossy[1:])
-    assert lossy[:2] == [0, 1] and np.all(waits[1:] > 3 * waits[:-1])
-
-
-def test_a_jammed_user_costs_a_bounded_margin_and_no_other_user_any():
-    margins = SteadyMargins()
-    for _ in range(20):
-        found = margins.update(["a", "b"], {"a": 1.0, "b": 0.0})
-    assert found.tolist() == [MOST_MARGIN_DB, 0]
+    assert {"qpsk", "16qam", "64qam"} <= settled

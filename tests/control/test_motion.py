@@ -3,12 +3,15 @@
 
 import numpy as np
 import pytest
+from gnuradio.sbfcast.control.policy.loss_model import snr_distribution
+from gnuradio.sbfcast.control.policy.modes import DEFAULT_MODE
 from gnuradio.sbfcast.control.policy.motion import predictor
 from gnuradio.sbfcast.control.policy.motion.candidates import Candidates, open_loop
 from gnuradio.sbfcast.control.policy.motion.forecast import Forecast
-from gnuradio.sbfcast.control.policy.motion.outlook import outlook, share_above
-from gnuradio.sbfcast.control.policy.motion.pacing import AIR_TIMES, Pacing
 from gnuradio.sbfcast.control.policy.motion.tracking import Tracker, miss
+from gnuradio.sbfcast.control.policy.pacing import Pacing
+from gnuradio.sbfcast.control.state.group import Motion
+from gnuradio.sbfcast.waveforms import WAVEFORMS
 from gnuradio.sbfcast.wideband import SINGLE_CARRIER, Response
 from gnuradio.sbfcast.wideband.response import even_grid
 from hypothesis import given, settings
@@ -105,12 +108,15 @@ def flat_forecast(means, errors):
 
 @settings(max_examples=8)
 @given(SEEDS, st.floats(0.05, 10))
-def test_the_outlook_has_the_mean_and_spread_of_draws(seed, error):
+def test_the_snr_distribution_has_the_mean_and_spread_of_draws(seed, error):
     rng = np.random.default_rng(seed)
     means = 3 * complex_normal(rng, 3, 4)
     forecast = flat_forecast(means, error)
     designs = Candidates().designs(forecast, open_loop(4, False), None, None)
-    view, draws = outlook(designs, forecast), means + error**0.5 * complex_normal(rng, 5000, 3, 4)
+    view, draws = (
+        snr_distribution(designs, forecast),
+        means + error**0.5 * complex_normal(rng, 5000, 3, 4),
+    )
     for design, mean_db, spread in zip(designs, view.mean_db, view.spread, strict=True):
         gains = (np.abs(draws @ design.factor) ** 2).sum(axis=2)
         assert np.allclose(10 * np.log10(gains.mean(axis=0)), mean_db, atol=0.2)
@@ -118,10 +124,12 @@ def test_the_outlook_has_the_mean_and_spread_of_draws(seed, error):
 
 
 def test_an_unknown_user_in_open_loop_has_the_outage_of_n_branches():
-    view = outlook([open_loop(4, False)], flat_forecast(np.zeros((1, 4), complex), 1000.0))
+    view = snr_distribution([open_loop(4, False)], flat_forecast(np.zeros((1, 4), complex), 1000.0))
     assert view.mean_db.item() == pytest.approx(30)
-    expected = gamma(4, scale=1 / 4).sf(10**-0.5)
-    assert share_above(np.array(5.0), view.spread).item() == pytest.approx(expected, abs=1e-3)
+    # Half of the packets are lost 0.6 dB under a mode's threshold.
+    offset_db = 5 - 0.6 - view.spare_db([DEFAULT_MODE])
+    expected = gamma(4, scale=1 / 4).cdf(10**-0.5)
+    assert view.losses([DEFAULT_MODE], offset_db).item() == pytest.approx(expected, abs=2e-3)
 
 
 @FEW
@@ -145,7 +153,7 @@ def test_skew_between_the_chains_costs_a_moving_group_nothing():
         means = Response(room.at(0), room.frequencies).advanced(skew)
         forecast = Forecast(means, 0.3 * ones, 10 * ones, 3 * ones, ones > 0)
         designs = Candidates().designs(forecast, open_loop(4, True), None, None)
-        found.append(outlook(designs, forecast).effective_db.min(axis=1).max())
+        found.append(snr_distribution(designs, forecast).effective_db.min(axis=1).max())
     assert found[1] == pytest.approx(found[0], abs=0.1)
 
 
@@ -154,8 +162,9 @@ def test_skew_between_the_chains_costs_a_moving_group_nothing():
     [(2e-6, 0.5, 0.6, (1, 2)), (2e-6, 0.5, 0.0, ()), (1e-7, 0.005, 0.6, (3, 4, None))],
 )
 def test_sounding_is_quickened_only_if_that_pays(doppler, staleness, worth, frames):
-    times, pacing = AIR_TIMES[SINGLE_CARRIER], Pacing(SINGLE_CARRIER)
+    times, pacing = WAVEFORMS[SINGLE_CARRIER], Pacing()
     widths = np.diff(np.minimum(predictor.EDGES, doppler))[None]
-    gap, arrays = 6 * times.frame, (widths / doppler, np.array([NOISE]), np.array([staleness]))
-    pacing.review(*arrays, gap, 20_000, worth, 4)
-    assert (pacing.interval and -(-pacing.interval // times.frame)) in (frames or [None])
+    forecast = flat_forecast(np.full((1, 4), (1 - staleness) ** 0.5), staleness)
+    motion = Motion(forecast, widths / doppler, np.array([NOISE]), 6 * times.frame_symbols, 20_000)
+    pacing.choose(motion, worth, SINGLE_CARRIER)
+    assert (pacing.interval and -(-pacing.interval // times.frame_symbols)) in (frames or [None])

@@ -7,9 +7,10 @@ import math
 import numpy as np
 import pytest
 from gnuradio.sbfcast.cli.main import main
+from gnuradio.sbfcast.control.policy.modes import DEFAULT_MODE
 from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
-from gnuradio.sbfcast.control.policy.motion.pacing import AIR_TIMES
-from gnuradio.sbfcast.control.policy.planner import CALM_ROUNDS, Planner
+from gnuradio.sbfcast.control.policy.pacing import STILL_ROUNDS
+from gnuradio.sbfcast.control.policy.planner import Planner
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.state.observer import Observer
 from gnuradio.sbfcast.control.status import describe
@@ -22,18 +23,19 @@ from gnuradio.sbfcast.control.wire.messages import (
     encode_announcement,
 )
 from gnuradio.sbfcast.design.kernels import single_threaded
+from gnuradio.sbfcast.waveforms import WAVEFORMS
 from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.apps.test_demo import demo  # noqa: F401
 from tests.support.loop_tools import report
-from tests.support.model_loop import DEFAULT_MODE, ModelLoop, arriving
+from tests.support.model_loop import ModelLoop, arriving
 from tests.support.moving_room import Room
 from tests.support.oracle import complex_normal
 
 TOO_FAST = 1e-4
-TIMES = AIR_TIMES[SINGLE_CARRIER]
+TIMES = WAVEFORMS[SINGLE_CARRIER]
 
 
 @pytest.fixture(autouse=True)
@@ -55,7 +57,11 @@ def schemes(frames):
 def test_the_delay_is_measured_though_no_two_clocks_agree(delay):
     measured = model([1e-6] * 3, delay=delay, fixed_sounding=True).frames(50)[-1].status
     # The answer takes effect at the first frame after the delay.
-    assert 0 <= measured["loop_delay"] - TIMES.sounding - delay <= TIMES.frame + TIMES.sounding
+    assert (
+        0
+        <= measured["loop_delay"] - TIMES.sounding_symbols - delay
+        <= TIMES.frame_symbols + TIMES.sounding_symbols
+    )
 
 
 def test_auto_falls_back_to_open_loop_and_comes_back():
@@ -105,13 +111,13 @@ def test_a_chosen_scheme_stays_with_one_warning(caplog):
     assert caplog.text.count("may do worse than open loop") == 1
 
 
-def test_a_still_room_is_calm_and_a_retune_is_no_motion():
+def test_a_still_room_is_known_to_be_still_and_a_retune_is_no_motion():
     loop = model([0] * 4)
-    loop.frames(3 * CALM_ROUNDS + 6)
-    assert loop.planner.is_calm
+    loop.frames(3 * STILL_ROUNDS + 6)
+    assert loop.planner.pacing.is_still
     loop.room.at = lambda symbol, at=loop.room.at: at(symbol) * np.c_[[1, -1, 1j, 1]]
     frames = loop.frames(15)
-    assert not any(frame.status["moving"] for frame in frames) and not loop.planner.is_calm
+    assert not any(frame.status["moving"] for frame in frames) and not loop.planner.pacing.is_still
     assert np.allclose(frames[-1].status["snr_db"], frames[-1].snr_db, atol=0.2)
 
 
@@ -155,7 +161,7 @@ def test_any_valid_reports_give_a_design_that_can_be_sent(rounds, shape, scheme)
         reports = [table[user] for user in sorted(table)]
         group = observer.observe(reports, new)
         planner.review(group, chosen, now)
-        status = describe(planner, group, reports, chosen)
+        status = describe(planner, group, chosen)
         if planner.design:
             observer.publish(planner.design, None)
             decode_announcement(encode_announcement(Announcement(planner.design)))
@@ -192,7 +198,11 @@ def test_on_the_real_link_only_those_asked_move_and_a_run_repeats(demo):  # noqa
     first, second = (demo(*options.split(), size=8000) for _ in range(2))
     assert first == second
     assert first["moving"] == ["user-00"]
-    assert 0 <= first["loop_delay"] - TIMES.sounding - 30_000 <= TIMES.frame + TIMES.sounding
+    assert (
+        0
+        <= first["loop_delay"] - TIMES.sounding_symbols - 30_000
+        <= TIMES.frame_symbols + TIMES.sounding_symbols
+    )
     for user in first["users"]:
         assert user["predicted_snr_db"] == pytest.approx(user["measured_snr_db"], abs=1)
 

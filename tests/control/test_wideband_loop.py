@@ -10,8 +10,8 @@ import pmt
 import pytest
 import zmq
 from gnuradio import sbfcast
+from gnuradio.sbfcast.control.policy.modes import MODES
 from gnuradio.sbfcast.control.policy.planner import Planner
-from gnuradio.sbfcast.control.policy.rate_control import MODES
 from gnuradio.sbfcast.control.service import DesignService
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.state.averaging import ChannelAverage
@@ -200,7 +200,7 @@ def test_the_mode_follows_the_effective_snr_and_not_the_mean():
 def test_the_status_maps_each_users_snr_before_and_after():
     H = room(3, 4)
     planner, heard = planned(H, bands=4, scheme="alamouti"), reports(H)
-    status = describe(planner, Group.from_reports(heard), heard, OFDM)
+    status = describe(planner, Group.from_reports(heard), OFDM)
     factors = planner.design.factor.repeat(13, axis=0)
     after = np.sum(np.abs(np.einsum("mns,snr->msr", H, factors)) ** 2, axis=2)
     assert np.allclose(status["snr_map_db"], 10 * np.log10(after), atol=0.06)

@@ -9,8 +9,6 @@ import pmt
 import pytest
 from gnuradio import gr, pdu, sbfcast
 from gnuradio.sbfcast.blocks.messages import deliveries_to_pmt
-from gnuradio.sbfcast.control.policy.goodput import GoodputControl
-from gnuradio.sbfcast.control.policy.rate_control import MODES, choose_mode
 from gnuradio.sbfcast.control.state.file_progress import Delivery, Ledger, Progress
 from gnuradio.sbfcast.control.wire import messages
 
@@ -69,26 +67,6 @@ def test_the_new_fields_are_optional_within_version_1():
     for wrong in ({"progress": 3}, {"progress": progress | {"total": 0}}, {"loss": 2}):
         with pytest.raises(messages.MessageError):
             messages.decode_report(report("a", [1j], **wrong))
-
-
-@pytest.mark.parametrize("flaw_db", [0, 3])
-def test_goodput_control_beats_no_loss_and_learns_of_a_flawed_radio(flaw_db):
-    def arrives(mode, snr_db):
-        """A waterfall that is not the controller's model: all at the threshold, none 1 dB below."""
-        return float(np.clip(snr_db - flaw_db - mode.steady_db + 1, 0, 1))
-
-    got, best, cautious = [], [], []
-    for snr_db in np.arange(3.0, 19):
-        control, mode, losses, goodput = GoodputControl(), None, {}, []
-        for _ in range(100):
-            mode = control.choose(["a"], np.array([snr_db]), np.zeros(1), losses, mode)
-            losses = {"a": 1 - arrives(mode, snr_db)}
-            goodput.append(mode.bits * arrives(mode, snr_db))
-        safe = choose_mode(np.array([snr_db]), np.zeros(1), 2.0, None)
-        got.append(np.mean(goodput))
-        best.append(max(each.bits * arrives(each, snr_db) for each in MODES))
-        cautious.append(safe.bits * arrives(safe, snr_db))
-    assert sum(got) > 0.9 * sum(best) and sum(got) > 1.1 * sum(cautious)
 
 
 def post(block, port, message):

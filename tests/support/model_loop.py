@@ -10,23 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.sbfcast.apps.demo.graph import SOUNDING_INTERVALS
+from gnuradio.sbfcast.control.policy.loss_model import receiver_loss_db, snr_distribution
+from gnuradio.sbfcast.control.policy.modes import DEFAULT_MODE
 from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
 from gnuradio.sbfcast.control.policy.motion.forecast import Forecast
-from gnuradio.sbfcast.control.policy.motion.outlook import outlook
-from gnuradio.sbfcast.control.policy.motion.pacing import AIR_TIMES
 from gnuradio.sbfcast.control.policy.planner import Planner
-from gnuradio.sbfcast.control.policy.pursuit import arrivals
-from gnuradio.sbfcast.control.policy.rate_control import mode_named, receiver_loss_db
 from gnuradio.sbfcast.control.state.averaging import ChannelAverage
 from gnuradio.sbfcast.control.state.observer import Observer
 from gnuradio.sbfcast.control.status import describe
 from gnuradio.sbfcast.control.wire.messages import Report
 from gnuradio.sbfcast.design import Design
+from gnuradio.sbfcast.waveforms import WAVEFORMS
 from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, Response
 
 # A sounding's error variance for each antenna, near what the real receivers report.
 SOUNDING_NOISE = {SINGLE_CARRIER: 1 / 3000, OFDM: 1 / 300}
-DEFAULT_MODE = mode_named("qpsk", "ctc-1/3")
 
 
 class Frame(NamedTuple):
@@ -44,8 +42,9 @@ def arriving(design, modes, room, symbol):
     """As modes x users, and the mean SNR."""
     H = room.at(symbol)
     zeros, ones = np.zeros(len(H)), np.ones(len(H))
-    view = outlook([design], Forecast(Response(H, room.frequencies), zeros, ones, ones, zeros))
-    return arrivals(view, modes, -receiver_loss_db(design))[0], view.mean_db[0]
+    truth = Forecast(Response(H, room.frequencies), zeros, ones, ones, zeros)
+    snrs = snr_distribution([design], truth)
+    return 1 - snrs.losses(modes, -receiver_loss_db(design))[0], snrs.mean_db[0]
 
 
 class ModelLoop:
@@ -54,9 +53,9 @@ class ModelLoop:
     def __init__(self, room, settings, loop_delay, rng):
         self.room, self.settings, self.planner = room, settings, Planner()
         self.now = self.soundings = 0
-        self.round_seconds = []
+        self.round_seconds, self.is_carousel = [], False
         self._loop_delay, self._rng, self._observer = loop_delay, rng, Observer()
-        self.times, self._is_wide = AIR_TIMES[settings.waveform], settings.waveform == OFDM
+        self.times, self._is_wide = WAVEFORMS[settings.waveform], settings.waveform == OFDM
         users, self._antennas, _ = room.at(0).shape
         self._clocks = rng.integers(0, 2**40, users).tolist()
         self._averages = [ChannelAverage() for _ in range(users)]
@@ -77,12 +76,12 @@ class ModelLoop:
         usual = SOUNDING_INTERVALS[self.settings.waveform]
         if self._since_sounding >= min(self._interval or usual, usual):
             self._sound()
-        moment = self.now + self.times.frame * self._rng.random()
+        moment = self.now + self.times.frame_symbols * self._rng.random()
         (arrived,), snr_db = arriving(self._design, [self._mode], self.room, moment)
         self._losses.append(1 - arrived)
         self._heard = self._design.id, self._design_time, self._mode
-        self.now += self.times.frame
-        self._since_sounding += self.times.frame
+        self.now += self.times.frame_symbols
+        self._since_sounding += self.times.frame_symbols
         return Frame(moment, self._design, self._mode.bits, arrived, snr_db, self._status)
 
     def _report(self, user, h, variance):
@@ -102,16 +101,16 @@ class ModelLoop:
 
     def _sound(self):
         variance = self._antennas * SOUNDING_NOISE[self.settings.waveform]
-        H = self.room.sounding(self.now + self.times.sounding / 2, variance, self._rng)
+        H = self.room.sounding(self.now + self.times.sounding_symbols / 2, variance, self._rng)
         reports = [self._report(user, h, variance) for user, h in enumerate(H)]
         planner, started = self.planner, time.process_time()
-        group = self._observer.observe(reports, reports)
+        group = self._observer.observe(reports, reports, self.is_carousel)
         planner.review(group, self.settings, self.now * 1e-6)
         self._observer.publish(planner.design, planner.mode and planner.mode.modulation)
         self.round_seconds.append(time.process_time() - started)
-        self.now += self.times.sounding
+        self.now += self.times.sounding_symbols
         self.soundings += 1
         self._since_sounding, self._losses = 0, []
-        status = describe(planner, group, reports, self.settings)
-        answer = planner.design, planner.mode, planner.sounding_interval, status
+        status = describe(planner, group, self.settings)
+        answer = planner.design, planner.mode, planner.pacing.interval, status
         self._pending.append((self.now + self._loop_delay, *answer))

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The reporter block: a receiver's soundings in, averaged channel reports out over ZMQ."""
+"""The reporter block: a receiver's soundings or a transmitter's level in, and ZMQ reports out."""
 
 import os
 import re
@@ -13,19 +13,21 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .. import inputs
 from ..control.state.averaging import ChannelAverage
 from ..control.state.file_progress import Progress
 from ..control.wire.clients import ReportClient
 from ..control.wire.counters import Counters
 from ..control.wire.endpoints import REPORT_ENDPOINT
 from ..control.wire.messages import MessageError, Report, check_user
+from ..control.wire.transmitter_report import TransmitterReport
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES
 from ..waveforms import SINGLE_CARRIER, WAVEFORMS
 from ..wideband.response import EDGE, even_grid
 from .lifetime import kept_block
 
-_SOUNDING, _FRAMES, _PROGRESS = map(pmt.intern, ("sounding", "frames", "progress"))
+_SOUNDING, _FRAMES, _PROGRESS, _LEVEL = map(pmt.intern, ("sounding", "frames", "progress", "level"))
 _unnamed = count()
 # Frames that wait for the next sounding. Of more than these, the first only say what was long ago.
 _HELD_FRAMES = 256
@@ -87,19 +89,26 @@ class reporter(kept_block):
 
     Connect the `sounding` port of either receiver. Connect its `frames` port too: it tells the
     designer of the loop's delay, the losses and the measured SNR. `progress`, from the erasure
-    decoder, is optional.
+    decoder, is optional. At a transmitter, connect only its `level` port.
 
     Args:
         endpoint: the designer's report endpoint.
         user: this receiver's name, unique in the group. By default, from host and process.
         keys: a folder from `sbfcast keygen`, if the designer uses CURVE.
+        sample_rate: a transmitter's, in samples a second, for the designer to know.
     """
 
     def __init__(
-        self, endpoint: str = REPORT_ENDPOINT, *, user: str = "", keys: str | Path | None = None
+        self,
+        endpoint: str = REPORT_ENDPOINT,
+        *,
+        user: str = "",
+        keys: str | Path | None = None,
+        sample_rate: float | None = None,
     ) -> None:
         super().__init__("sbfcast_reporter")
         self._user = check_user(user or _default_user())
+        self._sample_rate = sample_rate and inputs.number("the sample rate", sample_rate, 0, 1e12)
         self._client = ReportClient(endpoint, keys)
         self._average = ChannelAverage()
         self._counts = Counters("malformed")
@@ -116,6 +125,7 @@ class reporter(kept_block):
             (_SOUNDING, self._take_sounding),
             (_FRAMES, self._take_frame),
             (_PROGRESS, self._take_progress),
+            (_LEVEL, self._take_level),
         ):
             self.message_port_register_in(port)
             self.set_msg_handler(port, handler)
@@ -211,6 +221,13 @@ class reporter(kept_block):
         # The end is told at once, with the last channel: the carousel runs on until it is known.
         if self._last and not progress.needed:
             self._client.send(replace(self._last, progress=progress))
+
+    def _take_level(self, message: Any) -> None:
+        fields: Any = {key: _field(message, key) for key in TransmitterReport.__match_args__}
+        try:
+            self._client.send(TransmitterReport.parse(fields | {"sample_rate": self._sample_rate}))
+        except MessageError as error:
+            self._counts.drop("level", error)
 
     def _take_frame(self, message: Any) -> None:
         self._frames.append(message)

@@ -3,8 +3,8 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
-from ..wideband import OFDM
 from .policy.motion.candidates import open_loop
 from .policy.planner import Planner
 from .settings import Settings
@@ -30,19 +30,22 @@ class Designer:
         self.counts = dict.fromkeys(("reviewed", "solves", "failed", "designs"), 0)
         self._session = new_session()
         self._group = given
+        self.status: dict[str, Any] = {}
         self._answer: Announcement | None = None
         self._reviewed_at = 0.0
         self._last_failure = ""
         if given:
             self.planner.review(given, settings, 0.0)
-            self._update_current(settings, may_rest=False)
-        self.status = describe(self.planner, given, [], settings) | {"deliveries": []}
+            self._update_current(settings, may_halve=False)
+        self.update_status(Round(0.0, False, [], [], 0, (), False, []), settings)
 
     def answer(self, taken: Round, settings: Settings, given: Group | None) -> Announcement | None:
         """What to publish. It is the same object for as long as it says the same."""
         group, before = given, self.current
+        for report in taken.from_transmitter:
+            self._observer.transmitter.note(report)
         if not given and taken.reports:
-            group = self._observer.observe(taken.reports, taken.new)
+            group = self._observer.observe(taken.reports, taken.new, taken.is_carousel)
         self._group = group
         # Expiry alone changes no design: when sounding stops, users go one by one.
         if group and taken.is_over:
@@ -50,19 +53,19 @@ class Designer:
         old = self._answer
         if self.current is not before or not old or old.deliveries != taken.deliveries:
             latest = self.current or old
-            if not latest and group:
+            if not latest and group and taken.deliveries:
                 # With every user left out there is no design, but a carousel must still end.
-                latest = Announcement(open_loop(group.antennas, settings.waveform == OFDM))
-            if self.current or old or taken.deliveries:
-                self._answer = latest and replace(latest, deliveries=taken.deliveries)
+                latest = Announcement(open_loop(group.antennas, settings.wideband))
+            self._answer = latest and replace(latest, deliveries=taken.deliveries)
         return self._answer
 
     def update_status(self, taken: Round, settings: Settings) -> None:
         """This is apart from `answer`, so that a design need not wait for it."""
-        reports = [] if self._group and self._group.given else taken.reports
-        deliveries = [each.as_dict() for each in taken.deliveries]
-        status = describe(self.planner, self._group, reports, settings)
-        self.status = status | {"deliveries": deliveries}
+        transmitter = self._observer.transmitter.latest
+        self.status = describe(self.planner, self._group, settings) | {
+            "deliveries": [each.as_dict() for each in taken.deliveries],
+            "transmitter": transmitter and transmitter.as_dict(),
+        }
         if taken.is_over:
             self.counts["reviewed"] = taken.total
 
@@ -74,7 +77,6 @@ class Designer:
 
     def _review(self, group: Group, settings: Settings, taken: Round) -> None:
         was_out = self.planner.left_out
-        self.planner.is_endless = taken.is_carousel
         try:
             self.planner.review(group, settings, taken.time)
         except (ValueError, ArithmeticError) as error:
@@ -86,9 +88,9 @@ class Designer:
         if back := sorted((was_out - self.planner.left_out) & set(group.users)):
             logger.info("served again: %s", name_some(back))
         gap, self._reviewed_at = taken.time - self._reviewed_at, taken.time
-        self._update_current(settings, may_rest=gap < settings.expiry / _ROUNDS_IN_EXPIRY)
+        self._update_current(settings, may_halve=gap < settings.expiry / _ROUNDS_IN_EXPIRY)
 
-    def _update_current(self, settings: Settings, may_rest: bool) -> None:
+    def _update_current(self, settings: Settings, may_halve: bool) -> None:
         planner = self.planner
         design, mode = planner.design, planner.mode
         self.counts["solves"] = planner.solves
@@ -97,11 +99,11 @@ class Designer:
         modulation, fec = (mode.modulation, mode.fec) if mode else (None, None)
         new = Announcement(design, modulation, fec, self._session, self.counts["designs"])
         if not settings.fixed_sounding:
-            still = (planner.is_calm and may_rest) or None
-            new = replace(new, sounding_interval=planner.sounding_interval, still=still)
+            still = (planner.pacing.is_still and may_halve) or None
+            new = replace(new, sounding_interval=planner.pacing.interval, still=still)
         old = self.current
         # While users move, open loop is chosen anew each round, and is then nothing new.
-        is_remade = old and old.design is not design and not planner.is_pursuing
+        is_remade = old and old.design is not design and not planner.is_moving
         if not new.repeats(old) or is_remade:
             self._observer.publish(design, modulation)
             self.current = new

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files.channel_log import ChannelLog
-from ..wideband import OFDM
 from .settings import Settings
 from .state.rounds import Round, Rounds
 from .wire.counters import Counters, name_some
 from .wire.messages import Report, encode_waveform
 from .wire.server import Server
+from .wire.transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class Hub:
         self.endpoints = design_endpoint, report_endpoint
         """For designs and for reports, as bound."""
         self._keys, self._log_path = keys, save_channels
-        self._message = encode_waveform(OFDM) if settings.waveform == OFDM else None
+        self._message = encode_waveform(settings.waveform) if settings.wideband else None
         self._changed = threading.Condition()
         self._rounds = Rounds(settings, self.counts)
         self._users: set[str] = set()
@@ -119,8 +119,11 @@ class Hub:
         self.endpoints = server.design_endpoint, server.report_endpoint
         return server
 
-    def _add(self, report: Report) -> None:
+    def _add(self, report: Report | TransmitterReport) -> None:
         with self._changed:
+            if isinstance(report, TransmitterReport):
+                self._rounds.from_transmitter.append(report)
+                return
             before = self._over_at()
             is_sounding = self._rounds.add(report, time.monotonic())
             if self._rounds.has_news or self._over_at() < before:

@@ -12,7 +12,7 @@ from weakref import WeakSet
 from .. import inputs
 from ..design.kernels import single_threaded
 from ..errors import InputError
-from ..wideband import OFDM, Response
+from ..wideband import Response
 from .designer import Designer
 from .hub import Hub
 from .settings import Settings
@@ -126,7 +126,7 @@ class DesignService:
     def _checked(self, channels: Any) -> Group | None:
         if channels is None:
             return None
-        if self.settings.waveform == OFDM:
+        if self.settings.wideband:
             given = Group.from_matrix(Response.checked(channels).occupied())
         else:
             given = Group.from_matrix(inputs.channel_matrix(channels).copy())
@@ -154,7 +154,7 @@ class DesignService:
                     told = None
                 if designer.current and designer.current is not told:
                     self._on_design(told := designer.current)
-                is_moving = designer.planner.is_pursuing
+                is_moving = designer.planner.is_moving
                 interval = settings.moving_interval if is_moving else settings.interval
                 self.hub.set_pace(interval, is_urgent=is_moving)
                 designer.update_status(each, settings)

@@ -8,7 +8,8 @@ from ..design.codebook import checked_size
 from ..design.problem import checked_limit
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
-from ..wideband import MAX_BANDS, OFDM, SINGLE_CARRIER, WAVEFORMS
+from ..waveforms import SINGLE_CARRIER, WAVEFORMS
+from ..wideband import MAX_BANDS
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Settings:
     seed: int = 0
     refine: bool = True
     antenna_limit: float | None = None
-    # Just above where the default modulation and code fail (see rate_control.MODES).
+    # Just above where the default modulation and code fail (see policy/modes.py).
     min_snr_db: float = 0.0
     rate_control: bool = False
     margin_db: float = 2.0
@@ -50,5 +51,9 @@ class Settings:
         inputs.one_of("the waveform", self.waveform, WAVEFORMS)
         if self.bands is not None:
             inputs.whole_number("the number of bands", self.bands, 1, MAX_BANDS)
-            if self.waveform != OFDM:
+            if not self.wideband:
                 raise InputError("bands are for a wideband design; choose the waveform ofdm")
+
+    @property
+    def wideband(self) -> bool:
+        return WAVEFORMS[self.waveform].wideband

@@ -2,28 +2,25 @@
 """A designer's state as plain values, for its status port and its command."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..design import Design, open_loop_design
-from .policy.motion.outlook import outlook
+from .policy.loss_model import snr_distribution
+from .policy.modes import DEFAULT_MODE
 from .policy.planner import Planner
 from .policy.prediction import effective_snr_db, mean_snr_db, snr_map_db
 from .settings import Settings
 from .state.group import Group
-from .wire.messages import Report
 
 # Each is users x frequencies.
 MAPS = ("snr_map_db", "open_loop_map_db")
 
 
-def describe(
-    planner: Planner, group: Group | None, reports: Sequence[Report], settings: Settings
-) -> dict[str, Any]:
+def describe(planner: Planner, group: Group | None, settings: Settings) -> dict[str, Any]:
     """Lists follow `users`. What is not known is NaN in a list, and None otherwise."""
-    users = list(group.users) if group else []
+    users, reports = (list(group.users), group.reports) if group else ([], ())
     unknown = [math.nan] * len(users)
     design, mode = planner.design, planner.mode
     status = {
@@ -52,15 +49,15 @@ def describe(
         "moving": [],
         "staleness": unknown if group is None or group.drift is None else group.drift.tolist(),
         "loop_delay": group.delay if group else None,
-        "sounding_interval": None if settings.fixed_sounding else planner.sounding_interval,
+        "sounding_interval": None if settings.fixed_sounding else planner.pacing.interval,
     }
     if group and group.motion:
         forecast = group.motion.forecast
         status["moving"] = np.array(users)[forecast.moving].tolist()
         status["staleness"] = forecast.staleness.tolist()
     if design and group and design.antennas == group.antennas:
-        level_db = group.levels_db(design)[mode.modulation if mode else "qpsk"]
-        power_db = group.received_db(settings) + level_db
+        (backoff_db,) = group.transmitter.backoffs_db(design, [mode or DEFAULT_MODE])
+        power_db = group.received_db(settings) + backoff_db
         snr_db, effective_db = _expected_db(design, group, power_db)
         status["snr_db"], status["effective_snr_db"] = snr_db.tolist(), effective_db.tolist()
         if group.frequencies is not None:
@@ -80,8 +77,8 @@ def describe(
 def _expected_db(design: Design, group: Group, power_db: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the effective SNR. For a user that moves, they are means over its error."""
     if group.motion:
-        view = outlook([design], group.motion.forecast)
-        return view.mean_db[0] + power_db, view.effective_db[0] + power_db
+        snrs = snr_distribution([design], group.motion.forecast)
+        return snrs.mean_db[0] + power_db, snrs.effective_db[0] + power_db
     H = group.of()
     return mean_snr_db(design, H, power_db), effective_snr_db(design, H, power_db)
 

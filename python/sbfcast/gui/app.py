@@ -12,7 +12,7 @@ from gnuradio import blocks
 from ..apps.demo.graph import DemoGraph
 from ..apps.demo.setup import Demo
 from ..blocks.erasure import file_encoder
-from ..control.policy.motion.pacing import WALK_HERTZ
+from ..control.policy.pacing import WALK_HERTZ
 from ..erasure.bundle import Bundle
 from ..errors import InputError
 from .display import require_display

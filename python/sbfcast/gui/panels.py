@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
-from ..control.policy.motion.pacing import USELESS
+from ..control.policy.pacing import USELESS
 from ..plots import style
 from ..schemes import SCHEMES
 from .readings import HISTORY_SECONDS, WINDOW_SECONDS, Reading

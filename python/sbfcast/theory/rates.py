@@ -37,7 +37,7 @@ def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
-def _shape(scheme: str, rank: int) -> tuple[int, float]:
+def gain_law(scheme: str, rank: int) -> tuple[int, float]:
     """(m, n): the gain over its mean is (n / m) Beta(m, n - m), which is constant if n <= m.
 
     The Bingham schemes have this law only when the eigenvalues are equal.
@@ -48,12 +48,6 @@ def _shape(scheme: str, rank: int) -> tuple[int, float]:
     if law.draw == "orthogonal":
         return 2, rank
     return law.beams, math.inf if law.draw == "gaussian" else law.beams * rank
-
-
-def gain_variance(scheme: str, rank: int) -> float:
-    """The variance of that law. A codebook's is each user's own, and is not given here."""
-    beams, size = _shape(scheme, rank)
-    return 1 / beams if math.isinf(size) else max(size - beams, 0) / (beams * (size + 1))
 
 
 def fades_alike(scheme: str) -> bool:
@@ -83,7 +77,7 @@ def _nats(scheme: str, factor: np.ndarray, column_snrs: np.ndarray) -> np.ndarra
     if LAWS[scheme].draw == "codebook":
         return codebook_rates(column_snrs, LAWS[scheme].beams)
     snrs = column_snrs.sum(axis=1)
-    beams, size = _shape(scheme, factor.shape[1])
+    beams, size = gain_law(scheme, factor.shape[1])
     if size <= beams:
         return np.log1p(snrs)
     s = _nodes(snrs.max())
@@ -129,7 +123,7 @@ def column_powers(scheme: str, factor: np.ndarray) -> np.ndarray:
     """The diagonal of E[a a^H], where w = F a. The rest of that matrix is zero."""
     if LAWS[scheme].draw != "bingham":
         return np.ones(factor.shape[1])
-    beams, _ = _shape(scheme, factor.shape[1])
+    beams, _ = gain_law(scheme, factor.shape[1])
     s = _nodes(1.0)
     damping = 1 / (1 + np.outer(_shares(factor), s))
     return STEP * beams * (damping @ (s * damping.prod(axis=0) ** beams))
@@ -159,7 +153,7 @@ def gap_bound(scheme: str, rank: int | None = None) -> float:
     """
     inputs.one_of("the scheme for a gap bound", scheme, STOCHASTIC)
     if rank is None:
-        beams, size = _shape(scheme, 1)[0], math.inf
+        beams, size = gain_law(scheme, 1)[0], math.inf
     else:
-        beams, size = _shape(scheme, inputs.whole_number("the rank", rank, 1, MAX_ANTENNAS))
+        beams, size = gain_law(scheme, inputs.whole_number("the rank", rank, 1, MAX_ANTENNAS))
     return max(_log_loss(beams) - _log_loss(size), 0.0) / math.log(2)

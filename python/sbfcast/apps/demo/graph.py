@@ -149,6 +149,8 @@ class DemoGraph(gr.top_block):
         design_endpoint, report_endpoint = self.designer.endpoints()
         self.subscriber = design_subscriber(design_endpoint, antennas=antennas)
         self.receivers = [RECEIVERS[waveform](threads=1) for _ in self.users]
+        self.level_reporter = reporter(report_endpoint, sample_rate=sample_rate)
+        self.msg_connect(self.transmitter, "level", self.level_reporter, "level")
         self.reporters = [reporter(report_endpoint, user=user) for user in self.users]
         self.meters = [Meter(self._receiver_ended) for _ in self.users]
         self.decoders = [holding_decoder() for _ in self.users if repair]

@@ -1,81 +1,60 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What rate control learns from the losses that receivers report: an offset for each user's SNR.
+"""Outer-loop link adaptation: a margin for each user, learned from the losses that it reports.
 
-A flaw of the radios, or of the model, makes a user lose more than its SNR predicts.
+A flaw of the radios, or of the model, makes a user lose more than its SNR predicts. Each report
+moves its margin by a step times (reported loss - predicted loss).
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
+from .modes import THRESHOLD_LOSS
 
-# A user that loses all, where no loss was predicted, is taken to be this much weaker each report.
-_STEP_DB = 1.0
-# A mode with no loss cannot show that an offset is too large, so offsets fade.
-_FADE = 0.98
-# The loss at which the modes' thresholds were measured.
-_TOLERATED = 0.01
-# This loss or more takes a whole step of a steady margin.
-_HEAVY = 0.2
-# No rate cures the losses to a jammer, so they must not cost more than this.
-MOST_MARGIN_DB = 6.0
-# Reports without loss before a steady margin first shrinks, and by how much for each after that.
-_PATIENCE, _RELIEF_DB = 64, 0.05
+# One report adds at most this much.
+_MOST_STEP_DB = 1.0
+# A mode with no loss cannot show that a margin is too large, so each report also shrinks it.
+_DECAY = 0.98
 
 
-class Offsets:
-    """Where some loss is planned for: an offset grows while its user loses more than that."""
+class LossTarget(NamedTuple):
+    """What a user may lose, and how its margin learns.
 
-    def __init__(self, most_db: float, step_db: float = _STEP_DB) -> None:
-        self._most_db, self._step_db = most_db, step_db
-        self._offsets_db: dict[str, float] = {}
-        self._predicted: dict[str, float] = {}
+    Attributes:
+        loss: the largest share of packets that rate control plans to lose.
+        step_db: the margin's step.
+        patience: the reports without excess loss before the margin shrinks. If shrinking brings
+            the loss back, the next wait is four times as long, so that the mode settles.
+        most_db: no rate cures the losses to a jammer, so they must not cost more than this.
+    """
 
-    def update(self, users: Sequence[str], losses: Mapping[str, float]) -> np.ndarray:
-        """`losses` has the share of packets that some users have lost since the last call."""
-        self._offsets_db = {user: self._offset_db(user, losses) for user in users}
-        return np.array([self._offsets_db[user] for user in users])
+    loss: float
+    step_db: float
+    patience: int
+    most_db: float
 
-    def expect(self, users: Sequence[str], losses: np.ndarray) -> None:
-        self._predicted = dict(zip(users, losses.tolist(), strict=True))
 
-    def _offset_db(self, user: str, losses: Mapping[str, float]) -> float:
-        offset_db = self._offsets_db.get(user, 0.0)
-        if user in losses and user in self._predicted:
-            offset_db = _FADE * offset_db + self._step_db * (losses[user] - self._predicted[user])
-        return min(max(offset_db, 0.0), self._most_db)
+STILL = LossTarget(THRESHOLD_LOSS, step_db=5.0, patience=64, most_db=6.0)
+# A moving user's loss in one report is mostly the luck of the fades, so its step is small.
+MOVING = LossTarget(0.03, step_db=0.3, patience=0, most_db=6.0)
+# Under an endless carousel a lost packet costs only its air time, and no fixed margin is kept.
+CAROUSEL = LossTarget(1.0, step_db=1.0, patience=0, most_db=8.0)
 
 
 @dataclass
-class _Margin:
+class Margin:
     db: float = 0.0
-    clean: int = 0
-    patience: int = _PATIENCE
+    predicted_loss: float = 1.0
+    _clean_reports: int = 0
+    _wait: int = 1
 
-    def take(self, loss: float) -> None:
-        if loss > _TOLERATED:
-            if self.db and self.clean > self.patience:
-                self.patience *= 4
-            self.db = min(self.db + _STEP_DB * min(loss / _HEAVY, 1), MOST_MARGIN_DB)
-            self.clean = 0
-            return
-        self.clean += 1
-        if self.clean > self.patience:
-            self.db = max(self.db - _RELIEF_DB, 0.0)
-
-
-class SteadyMargins:
-    """Where no loss is wanted, and the mode must settle.
-
-    A margin grows with each loss, and shrinks only after a long run without any. If that brings
-    the loss back, the next run must be four times as long.
-    """
-
-    def __init__(self) -> None:
-        self._margins: dict[str, _Margin] = {}
-
-    def update(self, users: Sequence[str], losses: Mapping[str, float]) -> np.ndarray:
-        self._margins = {user: self._margins.get(user) or _Margin() for user in users}
-        for user in self._margins.keys() & losses.keys():
-            self._margins[user].take(losses[user])
-        return np.array([self._margins[user].db for user in users])
+    def learn(self, loss: float, target: LossTarget) -> None:
+        excess = loss - max(self.predicted_loss, THRESHOLD_LOSS)
+        may_shrink = self._clean_reports >= self._wait * target.patience
+        if excess > 0 and self.db and may_shrink and target.patience:
+            self._wait *= 4
+        self._clean_reports = 0 if excess > 0 else self._clean_reports + 1
+        if may_shrink:
+            self.db *= _DECAY
+        if excess > 0 or may_shrink:
+            step_db = min(target.step_db * excess, _MOST_STEP_DB)
+            self.db = min(max(self.db + step_db, 0.0), target.most_db)

@@ -1,28 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The SNR that a design gives each user. H is M x N or a response, and results are in dB."""
 
-import math
-
 import numpy as np
 
 from ...design import Design
 from ...design.kernels import single_threaded
 from ...theory.users import gain_map, wideband_rates
-from ...wideband import OCCUPIED, OFDM, Response
+from ...wideband import Response
 
 Channels = np.ndarray | Response
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, 1e-20))
-
-
-def subcarrier_gain_db(waveform: str) -> float:
-    """How far a measured SNR lies above P |h w|^2.
-
-    OFDM's P is over the noise in the whole sample band, of which the subcarriers fill only a part.
-    """
-    return -10 * math.log10(OCCUPIED) if waveform == OFDM else 0.0
 
 
 def effective_snr(snrs: np.ndarray) -> np.ndarray:

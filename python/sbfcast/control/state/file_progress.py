@@ -162,7 +162,7 @@ class Ledger:
             found.append(Delivery(*key, *counts, *names))
         return tuple(found)
 
-    def is_endless(self) -> bool:
+    def is_carousel(self) -> bool:
         """Whether a user waits for an endless carousel, in which a loss costs only time."""
         return any(each and each.run and each.needed for each in self.progress.values())
 

@@ -1,21 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The users at one moment, as the planner sees them."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...design import Design
-from ...schemes import BITS_PER_SYMBOL
+from ...theory.rates import squared
+from ...waveforms import WAVEFORMS
 from ...wideband import Response
 from ..policy.motion.forecast import Forecast
-from ..policy.prediction import Channels, subcarrier_gain_db
-from ..policy.tx_backoff import ceilings_db
+from ..policy.prediction import Channels, as_response
 from ..settings import Settings
 from ..wire.messages import Report
+from .transmitter import Transmitter
 
 
 class Motion(NamedTuple):
@@ -42,9 +43,13 @@ class Group:
     variances: np.ndarray
     given: bool = False
     frequencies: np.ndarray | None = None
+    reports: tuple[Report, ...] = ()
+    """Each user's newest."""
     new: tuple[Report, ...] = ()
     """The reports that have come since the last group."""
-    amplitude_db: float = -math.inf
+    is_carousel: bool = False
+    """Whether an endless carousel mends every loss."""
+    transmitter: Transmitter = field(default_factory=Transmitter)
     drift: np.ndarray | None = None
     """The share of each user's power by which its reports go stale; NaN until that is known."""
     delay: float | None = None
@@ -57,6 +62,7 @@ class Group:
             np.array([report.channel for report in reports]),
             np.array([report.variance for report in reports]),
             frequencies=reports[0].frequencies,
+            reports=tuple(reports),
         )
 
     @classmethod
@@ -73,19 +79,20 @@ class Group:
         chosen = self.channels[users]
         return chosen if self.frequencies is None else Response(chosen, self.frequencies)
 
-    def losses(self, key: tuple[int, str, str] | None = None) -> dict[str, float]:
-        """The shares of packets just lost: all, or those under one design, modulation and code."""
-        return {
-            each.user: each.loss
-            for each in self.new
-            if each.loss is not None and key in (None, (each.design_id, each.modulation, each.fec))
-        }
+    def names(self, mask: np.ndarray) -> list[str]:
+        return list(compress(self.users, mask))
 
-    def levels_db(self, design: Design) -> dict[str, float]:
-        """For each modulation, what the transmitter takes off its amplitude so as not to clip."""
-        if self.amplitude_db == -math.inf:
-            return dict.fromkeys(BITS_PER_SYMBOL, 0.0)
-        return {name: min(db - self.amplitude_db, 0.0) for name, db in ceilings_db(design).items()}
+    @cached_property
+    def forecast(self) -> Forecast:
+        """A still user's is its report, and its only error is the report's noise."""
+        if self.motion:
+            return self.motion.forecast
+        means, ones = as_response(self.of()), np.ones(len(self.users))
+        powers = squared(means.values).mean(axis=(1, 2)) + 1e-30
+        # The noise is part of the power that was reported.
+        errors = np.minimum(self.variances, powers)
+        values = means.values * np.sqrt(1 - errors / powers)[:, None, None]
+        return Forecast(Response(values, means.frequencies), errors, powers, ones, ones < 0)
 
     def power_db(self, settings: Settings) -> float:
         """The P to design for. Reports already include the transmit power."""
@@ -93,4 +100,5 @@ class Group:
 
     def received_db(self, settings: Settings) -> float:
         """The P that makes |h w|^2 the SNR which a receiver measures, as it is in a report."""
-        return settings.power_db + subcarrier_gain_db(settings.waveform) if self.given else 0.0
+        gain_db = WAVEFORMS[settings.waveform].subcarrier_gain_db
+        return settings.power_db + gain_db if self.given else 0.0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..settings import Settings
 from ..wire.messages import Report
+from ..wire.transmitter_report import TransmitterReport
 from .file_progress import Delivery, Ledger
 from .users import UserTable
 
@@ -19,6 +20,7 @@ QUIET_SECONDS = 0.05
 GATHER_SECONDS = 0.25
 # Reports that wait for the end of a round, for each place in the user table.
 _WAITING_REPORTS = 4
+_WAITING_FROM_TRANSMITTER = 64
 
 
 class Round(NamedTuple):
@@ -35,6 +37,8 @@ class Round(NamedTuple):
     """The number of reports so far."""
     deliveries: tuple[Delivery, ...]
     is_carousel: bool
+    from_transmitter: list[TransmitterReport]
+    """Its reports since the last look at the group, oldest first."""
 
 
 class Rounds:
@@ -45,6 +49,7 @@ class Rounds:
             settings.antennas, settings.expiry, settings.max_users, settings.waveform
         )
         self.ledger = Ledger(settings.max_users)
+        self.from_transmitter: deque[TransmitterReport] = deque(maxlen=_WAITING_FROM_TRANSMITTER)
         self.interval = settings.interval
         """The least time between two rounds."""
         self.is_urgent = False
@@ -103,5 +108,11 @@ class Rounds:
             self._new.clear()
             self._heard.clear()
             self._is_forced, self._not_before = False, now + self.interval
-        files = self.ledger.deliveries(), self.ledger.is_endless()
-        return Round(now, is_over, self.table.reports(), new, self._counts["reports"], *files)
+        reports, total, told = (
+            self.table.reports(),
+            self._counts["reports"],
+            [*self.from_transmitter],
+        )
+        self.from_transmitter.clear()
+        deliveries = self.ledger.deliveries()
+        return Round(now, is_over, reports, new, total, deliveries, self.ledger.is_carousel(), told)

@@ -30,6 +30,7 @@ from .messages import (
     new_session,
 )
 from .server import REPEAT_SECONDS
+from .transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
 
@@ -209,12 +210,12 @@ class DesignClient(_Client):
 
 
 class ReportClient(_Client):
-    """Sends one user's reports. At most one waits, and a newer one takes its place."""
+    """Sends one radio's reports. At most one waits, and a newer one takes its place."""
 
     def __init__(self, endpoint: str, keys: str | Path | None = None) -> None:
         super().__init__(endpoint, keys, Counters("reports", "sent"))
         self._session = new_session()
-        self._waiting: tuple[float, Report] | None = None
+        self._waiting: tuple[float, Report | TransmitterReport] | None = None
         self._farewell = False
 
     def stop(self) -> None:
@@ -223,12 +224,13 @@ class ReportClient(_Client):
                 self._changed.wait_for(lambda: not self._waiting, _FAREWELL_SECONDS)
         super().stop()
 
-    def send(self, report: Report) -> None:
+    def send(self, report: Report | TransmitterReport) -> None:
         with self._changed:
             numbered = replace(report, session=self._session, sequence=self.counts["reports"])
             self.counts["reports"] += 1
             self._waiting = time.monotonic(), numbered
-            self._farewell = bool(report.progress and not report.progress.needed)
+            progress = report.progress if isinstance(report, Report) else None
+            self._farewell = bool(progress and not progress.needed)
             self._changed.notify()
 
     def _open(self) -> zmq.Socket:

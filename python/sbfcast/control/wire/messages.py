@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The messages on the wire, each one frame of versioned JSON. See docs/zmq.md."""
+"""The receivers' reports and the designer's announcements. See docs/zmq.md."""
 
-import json
 import secrets
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -16,10 +15,19 @@ from ...wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
 from ...wideband.response import EDGE, even_grid
 from ..state.file_progress import USER_NAME, Delivery, Progress
 from . import banded_text, packed_response
+from .fields import (
+    VERSION,
+    WIDEBAND_VERSION,
+    MessageError,
+    choice_in,
+    count_in,
+    decode,
+    encode,
+    name_in,
+    number_in,
+)
+from .transmitter_report import TransmitterReport
 
-VERSION = 1
-# Of the messages that only OFDM needs. A release without it refuses them, and misreads none.
-WIDEBAND_VERSION = 2
 # About twice what 64 antennas need at full precision.
 MAX_REPORT_BYTES = 8 * 1024
 MAX_DESIGN_BYTES = 1024 * 1024
@@ -29,15 +37,6 @@ MAX_BANDED_DESIGN_BYTES = 8 * MAX_DESIGN_BYTES
 
 # 120 dB of SNR: beyond any radio, and far from overflow in the solver.
 _MAX_AMPLITUDE = 1e6
-_MAX_COUNT = 2**53
-
-
-class MessageError(ValueError):
-    """A message to count and drop. `kind` names the counter."""
-
-    def __init__(self, reason: str, kind: str = "malformed") -> None:
-        super().__init__(reason)
-        self.kind = kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,20 +129,24 @@ def check_user(name: str) -> str:
     return name
 
 
-def encode_report(report: Report) -> bytes:
+def encode_report(report: Report | TransmitterReport) -> bytes:
+    if isinstance(report, TransmitterReport):
+        return encode("transmitter", vars(report))
     fields = {**vars(report), "progress": report.progress and asdict(report.progress)}
     if report.spacing is None:
         channel = {"re": report.channel.real.tolist(), "im": report.channel.imag.tolist()}
-        return _encode("report", {**fields, "channel": channel})
+        return encode("report", {**fields, "channel": channel})
     response = packed_response.pack(report.channel, report.spacing)
     fields |= {"channel": None, "spacing": None, "response": response}
-    return _encode("report", fields, WIDEBAND_VERSION)
+    return encode("report", fields, WIDEBAND_VERSION)
 
 
-def decode_report(data: bytes) -> Report:
+def decode_report(data: bytes) -> Report | TransmitterReport:
     limit = MAX_WIDEBAND_REPORT_BYTES if b'"response"' in data else MAX_REPORT_BYTES
-    fields = _decode("report", data, limit)
-    user = _name(fields, "user")
+    fields = decode(("report", "transmitter"), data, limit)
+    if fields["type"] == "transmitter":
+        return TransmitterReport.parse(fields)
+    user = name_in(fields, "user")
     if user is None:
         raise MessageError("user is missing")
     if fields["version"] == VERSION:
@@ -153,20 +156,20 @@ def decode_report(data: bytes) -> Report:
     return Report(
         user,
         channel,
-        _number(fields, "variance", 0, _MAX_AMPLITUDE**2) or 0.0,
-        _name(fields, "session"),
-        _count(fields, "sequence"),
-        _number(fields, "snr_db", -200, 200),
-        _count(fields, "packets"),
-        loss=_number(fields, "loss", 0, 1),
+        number_in(fields, "variance", 0, _MAX_AMPLITUDE**2) or 0.0,
+        name_in(fields, "session"),
+        count_in(fields, "sequence"),
+        number_in(fields, "snr_db", -200, 200),
+        count_in(fields, "packets"),
+        loss=number_in(fields, "loss", 0, 1),
         progress=_progress(fields.get("progress")),
         spacing=spacing,
-        payload_bytes=_count(fields, "payload_bytes"),
-        time=_count(fields, "time"),
-        design_id=_count(fields, "design_id"),
-        design_time=_count(fields, "design_time"),
-        modulation=_choice(fields, "modulation", tuple(BITS_PER_SYMBOL)),
-        fec=_choice(fields, "fec", CODES),
+        payload_bytes=count_in(fields, "payload_bytes"),
+        time=count_in(fields, "time"),
+        design_id=count_in(fields, "design_id"),
+        design_time=count_in(fields, "design_time"),
+        modulation=choice_in(fields, "modulation", tuple(BITS_PER_SYMBOL)),
+        fec=choice_in(fields, "fec", CODES),
     )
 
 
@@ -175,25 +178,25 @@ def encode_announcement(announcement: Announcement) -> bytes:
     deliveries = [each.as_dict() for each in announcement.deliveries] or None
     fields = {**vars(announcement), "deliveries": deliveries}
     if not design.banded:
-        return _encode("design", fields | {"design": design_to_dict(design)})
+        return encode("design", fields | {"design": design_to_dict(design)})
     # No name can hold a quote or a brace, so this is where the design's own object opens.
     opening = b'"design":{'
-    message = _encode("design", fields | {"design": design_figures(design)})
+    message = encode("design", fields | {"design": design_figures(design)})
     return message.replace(opening, opening + banded_text.matrix_fields(design).encode() + b",", 1)
 
 
 def encode_waveform(waveform: str) -> bytes:
     """What a designer publishes until it has a design, so that its peers know how to begin."""
-    return _encode("design", {"waveform": waveform}, WIDEBAND_VERSION)
+    return encode("design", {"waveform": waveform}, WIDEBAND_VERSION)
 
 
 def decode_published(data: bytes) -> Announcement | str:
     """An announcement, or else the waveform of a designer that has no design yet."""
     limit = MAX_BANDED_DESIGN_BYTES if b'"bands"' in data else MAX_DESIGN_BYTES
-    fields = _decode("design", data, limit)
+    fields = decode(("design",), data, limit)
     if fields["version"] == VERSION:
         return _announcement(fields)
-    waveform = _choice(fields, "waveform", tuple(WAVEFORMS))
+    waveform = choice_in(fields, "waveform", tuple(WAVEFORMS))
     if waveform is None:
         raise MessageError("waveform is missing")
     return waveform
@@ -213,64 +216,14 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         raise MessageError(str(error)) from error
     return Announcement(
         design,
-        _choice(fields, "modulation", tuple(BITS_PER_SYMBOL)),
-        _choice(fields, "fec", CODES),
-        _name(fields, "session"),
-        _count(fields, "sequence"),
+        choice_in(fields, "modulation", tuple(BITS_PER_SYMBOL)),
+        choice_in(fields, "fec", CODES),
+        name_in(fields, "session"),
+        count_in(fields, "sequence"),
         deliveries=Delivery.list_from(fields.get("deliveries")),
-        sounding_interval=_count(fields, "sounding_interval") or None,
+        sounding_interval=count_in(fields, "sounding_interval") or None,
         still=fields.get("still") is True or None,
     )
-
-
-def _encode(kind: str, fields: dict[str, Any], version: int = VERSION) -> bytes:
-    present = {key: value for key, value in fields.items() if value is not None}
-    message = {"version": version, "type": kind, **present}
-    return json.dumps(message, separators=(",", ":"), allow_nan=False).encode()
-
-
-def _decode(kind: str, data: bytes, limit: int) -> dict[str, Any]:
-    if len(data) > limit:
-        raise MessageError(f"it is over {limit} bytes", "oversized")
-    try:
-        fields = json.loads(data.decode())
-    except (ValueError, RecursionError) as error:
-        raise MessageError("it is not JSON") from error
-    if not isinstance(fields, dict) or fields.get("type") != kind:
-        raise MessageError(f"it is not an object of type {kind!r}")
-    if _count(fields, "version") not in (VERSION, WIDEBAND_VERSION):
-        raise MessageError(f"its version is not {VERSION} or {WIDEBAND_VERSION}")
-    return fields
-
-
-def _name(fields: dict[str, Any], key: str) -> str | None:
-    value = fields.get(key)
-    if value is not None and not (isinstance(value, str) and USER_NAME.fullmatch(value)):
-        raise MessageError(f"{key} is not 1 to 64 letters, digits or _.:@/-")
-    return value
-
-
-def _choice(fields: dict[str, Any], key: str, choices: tuple[str, ...]) -> str | None:
-    value = fields.get(key)
-    if value is not None and value not in choices:
-        raise MessageError(f"{key} is not one of {', '.join(choices)}")
-    return value
-
-
-def _count(fields: dict[str, Any], key: str) -> int | None:
-    value = fields.get(key)
-    if value is not None and not (type(value) is int and 0 <= value <= _MAX_COUNT):
-        raise MessageError(f"{key} is not a whole number from 0 to 2^53")
-    return value
-
-
-def _number(fields: dict[str, Any], key: str, low: float, high: float) -> float | None:
-    value = fields.get(key)
-    if value is None:
-        return None
-    if type(value) not in (int, float) or not low <= value <= high:
-        raise MessageError(f"{key} is not a number from {low:g} to {high:g}")
-    return float(value)
 
 
 def _progress(value: Any) -> Progress | None:
@@ -283,8 +236,8 @@ def _progress(value: Any) -> Progress | None:
 def _response(value: Any) -> tuple[np.ndarray, float]:
     """The channel, antennas x frequencies, and their spacing."""
     fields = value if isinstance(value, dict) else {}
-    antennas, spacing = _count(fields, "antennas"), _number(fields, "spacing", 1e-6, 1)
-    scale = _number(fields, "scale", 0, _MAX_AMPLITUDE / 2**15)
+    antennas, spacing = count_in(fields, "antennas"), number_in(fields, "spacing", 1e-6, 1)
+    scale = number_in(fields, "scale", 0, _MAX_AMPLITUDE / 2**15)
     if antennas is None or spacing is None or scale is None:
         raise MessageError("response does not have antennas, spacing, scale and data")
     if not 1 <= antennas <= MAX_ANTENNAS:

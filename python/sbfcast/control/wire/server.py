@@ -15,6 +15,7 @@ from .counters import Counters
 from .endpoints import bind, check_endpoint, is_local, open_socket
 from .keys import ServerKeys
 from .messages import MAX_REPORT_BYTES, MessageError, Report, decode_report
+from .transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class Server:
         design_endpoint: str,
         report_endpoint: str,
         keys: str | Path | None,
-        on_report: Callable[[Report], None],
+        on_report: Callable[[Report | TransmitterReport], None],
         counts: Counters,
     ) -> None:
         self._keys = ServerKeys.load(keys) if keys else None

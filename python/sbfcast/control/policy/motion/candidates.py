@@ -16,8 +16,8 @@ from ....design.search import Stages, climb
 from ....theory.rates import squared
 from ....wideband import Response
 from ....wideband.skew import undoing_skew
+from ..loss_model import snr_distribution
 from .forecast import Forecast
-from .outlook import outlook
 
 BLENDS = (0.75, 0.5, 0.25, 0.05)
 _ORTHOGONAL = "sbf-alamouti-orthogonal"
@@ -26,7 +26,7 @@ _STAGES: Stages = ((5, 8), (15, 8))
 # A user is searched for at the SNR under which this share of its codewords would fall.
 _OUTAGE = 0.1
 # This much of a cold start is mixed into each warm one, so that a silent column can grow again.
-_STIRRING = 0.1
+_COLD_SHARE = 0.1
 # Indoors these come within 0.1 dB of a band for each subcarrier. A band's beam must also hold
 # for longer than a still design's, which finer ones would not.
 _BANDS = 13
@@ -45,10 +45,10 @@ def _worth_steering_to(forecast: Forecast, isotropic: Design) -> Response:
     known = forecast.of_users(squared(forecast.means.values).any(axis=(1, 2)))
     if not len(known.means):
         return known.means
-    doubted = outlook([isotropic], known).low_db(_OUTAGE)[0]
+    outage_db = snr_distribution([isotropic], known).outage_db(_OUTAGE)[0]
     gains = squared(known.means.values).mean(axis=1)
-    trusted = np.expm1(np.log1p(gains).mean(axis=1))
-    scales = np.sqrt(10 ** (doubted / 10) / trusted)
+    effective = np.expm1(np.log1p(gains).mean(axis=1))
+    scales = np.sqrt(10 ** (outage_db / 10) / effective)
     return Response(known.means.values * scales[:, None, None], known.means.frequencies)
 
 
@@ -101,7 +101,7 @@ class Candidates:
     def _covariance_roots(self, problem: BandProblem) -> np.ndarray:
         start = problem.at_full_power(problem.cold_start())
         if start.shape == self._roots.shape:
-            start = self._roots + _STIRRING * start
+            start = self._roots + _COLD_SHARE * start
         self._roots = self._climb(problem, start)
         return self._roots
 

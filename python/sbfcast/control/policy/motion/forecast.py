@@ -35,6 +35,11 @@ class Forecast:
         rest = (self.errors, self.powers, self.fades, self.moving)
         return Forecast(self.means.of_users(users), *(each[users] for each in rest))
 
+    def amplified(self, gain_db: float) -> "Forecast":
+        gain = 10 ** (gain_db / 10)
+        means = Response(self.means.values * gain**0.5, self.means.frequencies)
+        return replace(self, means=means, errors=gain * self.errors, powers=gain * self.powers)
+
     def unpredicted(self) -> "Forecast":
         """As it would be if only the mean power of the moving users were known."""
         values = self.means.values * ~self.moving[:, None, None]

@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The mutual information of a constellation's coded bits, and the SNR that fading calls for.
+
+A codeword decodes if its bits carry as much information on average as they do at the mode's
+threshold on a constant channel. This is the mutual-information effective SNR mapping (MIESM), and
+it has no fitted constant. The fading within a codeword is a histogram of the gain over its mean.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from ...schemes import BITS_PER_SYMBOL
+from .modes import Mode
+
+# The centres of a histogram's bins, and the mean SNRs between which a threshold is interpolated.
+STEP_DB = 0.5
+GAINS_DB = np.arange(-48, 16, STEP_DB)
+_MEANS_DB = np.arange(-15.0, 51)
+_QUADRATURE_NODES = 32
+
+
+def bit_information(modulation: str, snr_db: np.ndarray) -> np.ndarray:
+    """The mean over the bits b of a symbol x of I(b; y), from 0 to 1, for y = x + n:
+
+        I(b; y) = 1 + E log2( sum of p(y | x') over the x' that have x's b / sum over all x' )
+
+    I and Q are Gray-labelled apart, so one axis is enough. BPSK has all its power on that axis.
+    """
+    axes = min(BITS_PER_SYMBOL[modulation], 2)
+    bits = BITS_PER_SYMBOL[modulation] // axes
+    places = np.arange(2**bits)
+    levels = (places - places.mean()) / np.sqrt(axes * places.var())
+    labels = ((places ^ places >> 1) >> np.arange(bits)[:, None]) & 1
+    # The noise on one axis has the variance 1 / 2, which is Gauss-Hermite's own weight.
+    noise, weights = np.polynomial.hermite.hermgauss(_QUADRATURE_NODES)
+    distances = 10 ** (snr_db[:, None, None] / 20) * (levels[:, None] - levels)
+    likelihoods = np.exp(-((distances[:, None] + noise[:, None, None]) ** 2))
+    agreeing = np.einsum("snxz,bxz->bsnx", likelihoods, labels[:, :, None] == labels[:, None])
+    terms = np.log2(agreeing / likelihoods.sum(axis=-1)).mean(axis=(0, 3))
+    return np.asarray(1 + terms @ weights / weights.sum())
+
+
+@cache
+def _table(modulation: str) -> np.ndarray:
+    """The information as gains x mean SNRs."""
+    snrs_db, places = np.unique(GAINS_DB[:, None] + _MEANS_DB, return_inverse=True)
+    return bit_information(modulation, snrs_db)[places].reshape(len(GAINS_DB), -1)
+
+
+def required_db(histograms: np.ndarray, modes: Sequence[Mode]) -> np.ndarray:
+    """The mean SNR at which each mode is at its threshold: K x bins in, and modes x K out."""
+    needed_db, rows = np.empty((len(modes), len(histograms))), np.arange(len(histograms))
+    for modulation in {mode.modulation for mode in modes}:
+        own = [place for place, mode in enumerate(modes) if mode.modulation == modulation]
+        table = _table(modulation)
+        constant = table[np.searchsorted(GAINS_DB, 0)]
+        wanted = np.interp([modes[place].threshold_db for place in own], _MEANS_DB, constant)
+        curves = histograms @ table
+        above = (curves[:, 1:-1] < wanted[:, None, None]).sum(axis=2) + 1
+        low, high = curves[rows, above - 1], curves[rows, above]
+        needed_db[own] = _MEANS_DB[above - 1] + (wanted[:, None] - low) / (high - low + 1e-12)
+    return needed_db
+
+
+def histogram(gains: np.ndarray) -> np.ndarray:
+    """Of each row's gains over their mean. A gain is shared between the two nearest bins."""
+    gains_db = 10 * np.log10(gains / gains.mean(axis=1, keepdims=True))
+    places = np.clip((gains_db - GAINS_DB[0]) / STEP_DB, 0, len(GAINS_DB) - 1.001)
+    lower, size = places.astype(int), len(gains) * len(GAINS_DB)
+    bins = (lower + len(GAINS_DB) * np.arange(len(gains))[:, None]).ravel()
+    upper_share = (places - lower).ravel()
+    counts = np.bincount(bins, 1 - upper_share, size) + np.bincount(bins + 1, upper_share, size)
+    return counts.reshape(len(gains), -1) / gains.shape[1]
+
+
+def product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The histograms of the product of two independent gains: in dB, their convolution."""
+    size, start = 2 * len(GAINS_DB), int(np.searchsorted(GAINS_DB, 0))
+    wide = np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size))
+    wide[..., start] += wide[..., :start].sum(axis=-1)
+    return wide[..., start : start + len(GAINS_DB)]

@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How often to sound: less in a still room, and more while users move.
+
+Sounding every T symbols costs the share o(T) of the air time, and leaves the stalest user the
+error e(T), which its learned spectrum gives. If perfect knowledge would raise the goodput by the
+share G, the choice maximises
+
+    (1 - o(T)) (1 + G max(0, 1 - sqrt(e(T) / USELESS)))
+
+since the margin that an error calls for grows as its root.
+"""
+
+import numpy as np
+
+from ...schemes import OPEN_LOOP
+from ...waveforms import WAVEFORMS
+from ..settings import Settings
+from ..state.group import Group, Motion
+from .loss_model import SnrDistribution, snr_distribution
+from .motion import predictor
+from .motion.candidates import open_loop
+from .motion.forecast import Forecast
+from .rate_control import RateControl
+
+# After so many rounds in which no report went stale by this share, half the soundings will do.
+# Twice the wait then makes it four times as stale, which is still far from counting as motion.
+STILL_ROUNDS, STILL_DRIFT = 32, 0.001
+# The Doppler of a walk, 1.4 m/s, at 2.4 GHz.
+WALK_HERTZ = 11.0
+# Frames between two soundings. The last stands for the transmitter's own interval.
+FRAMES = np.array([1, 2, 3, 4, 6])
+# A forecast with this share of error gains nothing over open loop (bench/loop/motion_model.py).
+USELESS = 0.6
+# Another pace must promise this much more.
+_GAIN = 1.01
+# Soundings too far apart cannot show that closer ones would help. So while a user is not
+# predicted, the fastest pace is tried for so many rounds, with so many between two trials.
+_TRIAL_ROUNDS, _ROUNDS_BETWEEN_TRIALS = 12, 200
+_TAPS = 6
+_ROUNDS_A_REVIEW = 4
+# What a design from perfect knowledge gives its worst user, over the weakest mean in open loop.
+_LEAD_DB = 2.0
+
+
+def _errors(spectra: np.ndarray, noise: np.ndarray, gaps: np.ndarray, delay: float) -> np.ndarray:
+    """The Wiener predictor's error in mid-life of a design, as users x gaps between soundings."""
+    ages = np.outer(gaps, np.arange(_TAPS))
+    lags = np.stack([ages, ages + (delay + gaps / 2)[:, None]])
+    among, ahead = predictor.correlations(spectra, predictor.kernels(lags)[None]).swapaxes(0, 1)
+    covariance = among[:, :, np.abs(np.arange(_TAPS)[:, None] - np.arange(_TAPS))]
+    weights = predictor.taps(covariance, noise[:, None, None] * np.ones(_TAPS), ahead)
+    return np.asarray(np.maximum(1 - (weights * ahead).sum(axis=2) / among[:, :, 0], 1e-6))
+
+
+def _worth_of_knowledge(forecast: Forecast, control: RateControl, settings: Settings) -> float:
+    """G, which is at most 1. Even open loop gains, if rate control may follow the fades."""
+    isotropic = open_loop(forecast.means.antennas, banded=False)
+    blind = snr_distribution([isotropic], forecast.unpredicted())
+    lead_db = 0.0 if settings.scheme == OPEN_LOOP else _LEAD_DB
+    known = blind._replace(mean_db=blind.mean_db + lead_db, spread=0 * blind.spread)
+    both = SnrDistribution(*map(np.concatenate, zip(blind, known, strict=True)))
+    without, perfect = (
+        each.mode.bits * (1 - each.losses.max()) for each in control.choose([isotropic] * 2, both)
+    )
+    if settings.scheme == OPEN_LOOP and not settings.rate_control:
+        return 0.0
+    return float(min(perfect / (without + 1e-9) - 1, 1.0))
+
+
+class Pacing:
+    def __init__(self) -> None:
+        self.interval: int | None = None
+        """The most symbols between two soundings, if the transmitter's own are too many."""
+        self._still_rounds = self._moving_rounds = 0
+        self._place, self._since_trial = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS
+
+    @property
+    def is_still(self) -> bool:
+        """Whether no user has moved for a long time."""
+        return self._still_rounds >= STILL_ROUNDS
+
+    def count_still_rounds(self, group: Group) -> None:
+        # Once the room is still, a user must drift four times as far to end that. NaN ends it too.
+        limit = STILL_DRIFT * (4 if self.is_still else 1)
+        is_still = group.drift is not None and not group.motion and (group.drift < limit).all()
+        self._still_rounds = self._still_rounds + 1 if is_still else 0
+        if not group.motion:
+            self.interval, self._moving_rounds = None, 0
+            self._place, self._since_trial = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS
+
+    def review(
+        self, motion: Motion, served: Forecast, control: RateControl, settings: Settings
+    ) -> None:
+        """Call it in each round while users move."""
+        if self._moving_rounds % _ROUNDS_A_REVIEW == 0:
+            self.choose(motion, _worth_of_knowledge(served, control, settings), settings.waveform)
+        self._moving_rounds += 1
+
+    def choose(self, motion: Motion, worth: float, waveform: str) -> None:
+        """`worth` is G."""
+        self._since_trial += _ROUNDS_A_REVIEW
+        if self._since_trial < _TRIAL_ROUNDS:
+            return
+        forecast, spectra, noise, gap, delay = motion
+        staleness, times = forecast.staleness[forecast.moving], WAVEFORMS[waveform]
+        gaps = FRAMES * times.frame_symbols + times.sounding_symbols
+        airs = 1 - times.sounding_symbols / gaps
+        # The model gives the trend, and the measured staleness the level.
+        errors = _errors(spectra, noise, np.append(gaps, gap), delay)
+        errors = errors[:, :-1] / errors[:, -1:] * staleness[:, None]
+        gains = worth * np.maximum(1 - np.sqrt(errors.max(axis=0) / USELESS), 0)
+        goodputs = airs * (1 + gains)
+        goodputs[self._place] *= _GAIN
+        self._place = int(goodputs.argmax())
+
+        may_pay = airs[0] * (1 + worth / 2) > airs[-1] and gap > max(delay, 1.5 * gaps[0])
+        is_blind = staleness.max() > USELESS
+        if may_pay and is_blind and self._since_trial > _ROUNDS_BETWEEN_TRIALS:
+            self._place, self._since_trial = 0, 0
+        # A frame may be a little short of full.
+        frames = FRAMES[self._place]
+        self.interval = int((frames - 0.25) * times.frame_symbols) if frames < FRAMES[-1] else None

@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the transmitter has reported of itself.
+
+It backs off from its amplitude where a design and modulation would clip, and soundings go at the
+level of the data. That must not pass for a change of the channels.
+"""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...design import Design
+from ..policy.modes import Mode
+from ..wire.transmitter_report import TransmitterReport
+
+# Designs that a receiver's report may still name.
+_REMEMBERED = 256
+
+
+class Transmitter:
+    """Until it reports, it is taken to send every mode, and never to back off."""
+
+    def __init__(self) -> None:
+        self.latest: TransmitterReport | None = None
+        # By the design's id, and the newest of each scheme by its name.
+        self._reports: OrderedDict[int | str, TransmitterReport] = OrderedDict()
+
+    def note(self, report: TransmitterReport) -> None:
+        self.latest = report
+        for key in (report.design_id, report.scheme):
+            self._reports[key] = report
+            self._reports.move_to_end(key)
+        while len(self._reports) > _REMEMBERED:
+            self._reports.popitem(last=False)
+
+    def can_send(self, mode: Mode) -> bool:
+        latest = self.latest
+        return not latest or (mode.modulation in latest.levels and mode.fec in latest.codes)
+
+    def backoff_db(self, design_id: int, modulation: str, scheme: str = "") -> float:
+        """0 or less. A design not yet sent is taken to be like the last of its scheme."""
+        report = self._reports.get(design_id) or self._reports.get(scheme) or self.latest
+        return report.backoff_db(modulation) if report else 0.0
+
+    def backoffs_db(self, design: Design, modes: Sequence[Mode]) -> np.ndarray:
+        return np.array([self.backoff_db(design.id, m.modulation, design.scheme) for m in modes])
