@@ -10,7 +10,7 @@ from typing import Any
 
 from .install_errors import explaining_imports
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "errors": ["InputError"],
