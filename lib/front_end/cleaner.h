@@ -47,6 +47,8 @@ public:
     /// Without `levels`, steps of the power are left in: deep fades look like them.
     const Cleaned& clean(const cf* samples, int count, int uneven, bool levels = true);
 
+    const Cleaned& result() const { return d_result; }
+
     /// Goes on from clean() with what a receiver's pilots have shown: further bursts, and further
     /// steps, in order. This empties `levelled`.
     const Cleaned& revise(const std::vector<Span>& bursts, const std::vector<LevelStep>& steps);

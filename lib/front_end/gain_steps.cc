@@ -20,16 +20,13 @@ constexpr double kLeastStep = 0.035;
 /// The ratio of one correction is held within 20 dB; a second can follow it.
 constexpr double kLeastRatio = 0.1;
 
-} // namespace
+/// More steps than this in a frame are a fault of the model, as in fast fading.
+constexpr size_t kMostSteps = 8;
+constexpr int kMostRounds = 14;
+/// A correction of -50 dB.
+constexpr float kSettled = 3e-3f;
 
-void GainSteps::clear()
-{
-    d_sums.resize(1);
-    d_weights.resize(1);
-    d_last_weight = 0;
-    d_scatter = 0;
-    d_differences = 0;
-}
+} // namespace
 
 void GainSteps::add(float ratio, float weight)
 {
@@ -90,6 +87,34 @@ float GainSteps::size(int place, const std::vector<int>& known) const
     const Sides far = sides(place, kReach, known);
     const double least = kLeastRatio * std::max({far.before, far.after, kLeastRatio});
     return std::max(far.after, least) / std::max(far.before, least);
+}
+
+std::vector<GainStep> undo_gain_steps(const std::function<void(GainSteps&)>& measure,
+                                      const std::function<void(const std::vector<GainStep>&)>& undo)
+{
+    std::vector<int> places;
+    std::vector<GainStep> steps;
+    for (int round = 0; round < kMostRounds; round++) {
+        GainSteps series;
+        measure(series);
+        if (const auto place = steps.size() < kMostSteps ? series.find(places) : std::nullopt) {
+            const auto after = std::lower_bound(places.begin(), places.end(), *place);
+            steps.insert(steps.begin() + (after - places.begin()), {*place, 1});
+            places.insert(after, *place);
+        }
+        std::vector<GainStep> corrections;
+        float largest = 0;
+        for (const int place : places) {
+            corrections.push_back({place, series.size(place, places)});
+            largest = std::max(largest, std::abs(corrections.back().size - 1));
+        }
+        if (largest < kSettled)
+            break;
+        for (size_t k = 0; k < steps.size(); k++)
+            steps[k].size *= corrections[k].size;
+        undo(corrections);
+    }
+    return steps;
 }
 
 int symbols_before_step(const cf* symbols, const float* gains, int count, int bits_per_symbol,

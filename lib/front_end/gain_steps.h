@@ -8,6 +8,7 @@
 
 #include "simd/types.h"
 
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -15,8 +16,6 @@ namespace gr::sbfcast::dsp {
 
 class GainSteps {
 public:
-    void clear();
-
     /// The next pilot. Its ratio's variance is in inverse proportion to `weight`, which may be 0.
     void add(float ratio, float weight);
 
@@ -42,6 +41,22 @@ private:
     double d_scatter = 0;
     int d_differences = 0;
 };
+
+struct GainStep {
+    /// The first pilot after the step.
+    int place;
+    /// The amplitude after it over that before.
+    float size;
+};
+
+/// Finds all the steps of a frame, in order. `measure` adds the ratio of each pilot to a series.
+/// `undo` divides the pilots by the steps that it is given, and fits the channel again.
+///
+/// The channel's model bends to follow a step, and so hides a part of it. So the two take turns
+/// until the sizes settle.
+std::vector<GainStep>
+undo_gain_steps(const std::function<void(GainSteps&)>& measure,
+                const std::function<void(const std::vector<GainStep>&)>& undo);
 
 /// Places a step between two pilots, from the data. All these symbols were divided by `size`, and
 /// those before the step should not have been. Returns how many they are: the number that leaves

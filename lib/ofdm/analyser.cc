@@ -4,10 +4,25 @@
 #include "ofdm/kernels.h"
 #include "simd/kernels.h"
 
+#include <volk/volk.h>
+
+#include <algorithm>
+
 namespace gr::sbfcast::dsp::ofdm {
 
 /// The variance that we expect of an image coefficient: one 30 dB down.
 constexpr double kUsualImage = 1e-3;
+
+double Windows::walk(int t) const
+{
+    return std::clamp<double>(drift * elapsed(numerology, t), -kMostWalk, kMostWalk);
+}
+
+Analyser::Analyser(int fft_size) : d_fft(fft_size), d_corrected(fft_size)
+{
+    for (int n = 0; n < fft_size; n++)
+        d_ramp.push_back((n + 0.5f) / fft_size - 0.5f);
+}
 
 bool Analyser::measure(const cf* samples, int count)
 {
@@ -22,12 +37,24 @@ bool Analyser::measure(const cf* samples, int count)
     return std::isnormal(d_scale);
 }
 
+void Analyser::copy_corrected(int first, int count, cf* out) const
+{
+    correct(d_samples + first, count, d_offset, d_image, d_scale, out);
+    for (int i = 0; i < count; i++)
+        if (d_samples[first + i] == cf(0))
+            out[i] = 0;
+}
+
 void Analyser::analyse(const Numerology& numerology, double start, double late, double frequency,
-                       cf* subcarriers)
+                       cf* subcarriers, Input input)
 {
     const int size = numerology.fft_size;
     const int window = std::lround(start + late) + numerology.window();
     correct(d_samples + window, size, d_offset, d_image, d_scale, d_corrected.data());
+    if (input == Input::ramped)
+        volk_32fc_32f_multiply_32fc(d_corrected.data(), d_corrected.data(), d_ramp.data(), size);
+    else if (input == Input::mirrored)
+        volk_32fc_conjugate_32fc(d_corrected.data(), d_corrected.data(), size);
     turn(d_corrected.data(), -frequency * window, -frequency, size, d_fft.input());
     d_fft.execute();
     // A window that is d samples early turns bin k by -k d / size.
@@ -35,6 +62,38 @@ void Analyser::analyse(const Numerology& numerology, double start, double late, 
     const int half = numerology.subcarriers() / 2;
     turn(d_fft.output() + size - half, -half * step, step, half, subcarriers);
     turn(d_fft.output() + 1, step, step, half, subcarriers + half);
+}
+
+float Analyser::share_within_band()
+{
+    const auto energy = [&](int first, int count) {
+        cf sum;
+        const cf* bins = d_fft.output() + first;
+        volk_32fc_x2_conjugate_dot_prod_32fc(&sum, bins, bins, count);
+        return sum.real();
+    };
+    const int size = d_corrected.size(), half = Numerology{size}.subcarriers() / 2;
+    return (energy(1, half) + energy(size - half, half)) / energy(0, size);
+}
+
+void Analyser::analyse(const Windows& windows, std::vector<cf>& grid, Input input, int every)
+{
+    const int subcarriers = windows.numerology.subcarriers();
+    const int symbols = windows.kept.size();
+    grid.resize(size_t(subcarriers) * symbols);
+    for (int t = 0; t < symbols; t++) {
+        cf* row = &grid[t * subcarriers];
+        if (t % every || !windows.heard(t)) {
+            std::fill_n(row, subcarriers, 0);
+            continue;
+        }
+        analyse(windows.numerology, windows.start_of(t), windows.delay + windows.walk(t),
+                windows.frequency, row, input);
+        // Blanking a share of the window takes that share off each subcarrier's amplitude.
+        if (const float gain = 1 / windows.kept[t]; gain > 1)
+            for (int u = 0; u < subcarriers; u++)
+                row[u] *= gain;
+    }
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The samples of one acquired frame to its LLRs and measurements.
+//
+//     clean > place the windows > FFT > estimate > cancel leakage > equalise > demap
 #pragma once
 
 #include "front_end/cleaner.h"
-#include "front_end/gain_steps.h"
-#include "ofdm/estimators/channel_estimator.h"
-#include "ofdm/estimators/noise_map.h"
-#include "ofdm/estimators/phase_tracker.h"
+#include "ofdm/estimators/leakage.h"
 #include "ofdm/preamble_reader.h"
 #include "waveform/demodulator.h"
 
@@ -19,8 +18,8 @@ constexpr int kReportPoints = 52;
 
 class BodyReader {
 public:
-    /// How far a window may follow the clock, and so the samples needed beyond a frame's end.
-    static constexpr int kMargin = 64;
+    /// The samples needed beyond a frame's end, by windows that follow the clock and late paths.
+    static constexpr int kMargin = 2 * Windows::kMostWalk;
 
     /// `acquisition.start` counts from `samples`. Only the first `heard` symbols of the body are
     /// read. Fills all of `frame` but its position, symbols and LLRs; false if there is no frame
@@ -40,19 +39,18 @@ private:
     /// 600 us at 20 MS/s.
     static constexpr int kLongestBurst = 12000;
 
-    const PilotPlan& plan() const { return d_plans[d_frame.header.sounding]; }
+    const PilotPlan& plan() const { return d_estimator.plan(); }
+    Analyser& analyser_for(const Numerology& numerology);
 
-    /// Fills d_received and d_measured, with windows that follow d_drift.
-    void analyse(Analyser& analyser, const Acquisition& acquisition, int heard);
-    /// Sets d_cleaner and d_cleaned.
-    void clean(const cf* samples, int count, const Acquisition& acquisition);
-    /// Sets d_kept and d_heard.
-    void mark_bursts(const Cleaned& cleaned, const Acquisition& acquisition, int heard);
-    void estimate();
-    /// Finds the steps of gain that the front end left, divides them out, and counts them.
-    int level_steps();
-    void fit(ChannelEstimator::Model model);
-    void report(Frame& frame);
+    // The stages, in order.
+
+    /// Returns the cleaner whose result is to be used.
+    Cleaner& clean(const cf* samples, int count);
+    /// Fills d_received through windows that follow d_drift, and starts the estimator on it.
+    Windows analyse(Analyser& analyser, const std::vector<Span>& bursts);
+    void cancel_leakage(Analyser& analyser, const Windows& windows);
+    /// Sets the frame's header, offsets, SNR and channel.
+    void report(const Windows& windows, Frame& frame) const;
     /// Fills d_symbols and d_gains for the whole grid.
     void equalise_grid();
     /// The data symbols from `first` on, out of the grid, and their LLRs.
@@ -61,17 +59,18 @@ private:
     /// Sets d_norms. A frame that carries them must be equalised for that.
     void settle_norms();
 
-    Description d_frame;
+    /// Of the frame that was read last, with the number of its symbols that arrived.
+    Acquisition d_acquisition;
+    int d_arrived = 0;
+
     /// The second takes a long rise for two steps of gain. d_cleaner is the one that was used.
     Cleaner d_blanking{kLongestBurst}, d_levelling;
     Cleaner* d_cleaner = nullptr;
-    GainSteps d_steps;
     std::map<int, Analyser> d_analysers;
     /// For data and for sounding, which alternate.
     PilotPlan d_plans[2];
-    NoiseMap d_noise_map;
-    PhaseTracker d_tracker;
-    ChannelEstimator d_estimator;
+    BodyEstimator d_estimator;
+    LeakageCanceller d_leakage;
     Signalling d_signalling;
 
     /// The clock offset that the windows follow. It lasts from frame to frame.
@@ -80,21 +79,12 @@ private:
     Norms d_norms;
     uint32_t d_norms_design = 0;
 
-    /// For examine().
-    Acquisition d_acquisition;
-    const Cleaned* d_cleaned = nullptr;
-    int d_arrived = 0;
-
-    /// For each symbol: the share of its window outside bursts, and whether that is enough.
-    std::vector<float> d_kept;
-    std::vector<char> d_heard;
     /// By symbol, then by subcarrier.
-    std::vector<cf> d_received;
-    /// For each pilot, less its own phase: as received, and with the oscillators undone.
-    std::vector<cf> d_measured, d_turned;
+    std::vector<cf> d_received = with_room<cf>(kFrameRoom);
     /// For each element of the grid: the symbol's estimate, and its SNR times the noise.
-    std::vector<cf> d_symbols;
-    std::vector<float> d_gains, d_data_gains;
+    std::vector<cf> d_symbols = with_room<cf>(kFrameRoom);
+    std::vector<float> d_gains = with_room<float>(kFrameRoom);
+    std::vector<float> d_data_gains = with_room<float>(kFrameRoom);
 };
 
 } // namespace gr::sbfcast::dsp::ofdm

@@ -23,6 +23,7 @@ public:
 
     int subcarriers() const { return d_subcarriers; }
     int symbols() const { return d_symbols; }
+    bool sounding() const { return d_sounding; }
 
     /// By subcarrier, then by time. Every subcarrier has the same number.
     const std::vector<Pilot>& pilots() const { return d_pilots; }

@@ -71,13 +71,14 @@ void add_products(const float* HWY_RESTRICT weights, const cf* HWY_RESTRICT in, 
     }
 }
 
-void gram(const float* rows, size_t stride, int size, const float* weights, int count, float* out)
+void gram(const float* rows, size_t stride, int first, int size, const float* weights, int count,
+          float* out)
 {
     const hn::CappedTag<float, kGramOverrun> d;
     const int lanes = hn::Lanes(d);
     const int whole = count / lanes * lanes;
     const auto rest = hn::FirstN(d, count - whole);
-    for (int a = 0; a < size; a++)
+    for (int a = first; a < size; a++)
         for (int b = 0; b <= a; b++) {
             const float* x = rows + a * stride;
             const float* y = rows + b * stride;
@@ -186,9 +187,10 @@ void add_products(const float* weights, const cf* in, int count, cf* sums)
 }
 
 HWY_EXPORT(gram);
-void gram(const float* rows, size_t stride, int size, const float* weights, int count, float* out)
+void gram(const float* rows, size_t stride, int first, int size, const float* weights, int count,
+          float* out)
 {
-    HWY_DYNAMIC_DISPATCH(gram)(rows, stride, size, weights, count, out);
+    HWY_DYNAMIC_DISPATCH(gram)(rows, stride, first, size, weights, count, out);
 }
 
 HWY_EXPORT(equalise_singles);

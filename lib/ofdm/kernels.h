@@ -24,9 +24,10 @@ void add_products(const float* weights, const cf* in, int count, cf* sums);
 /// gram() reads, and ignores, up to this many values past the end of each row and of the weights.
 constexpr int kGramOverrun = 8;
 
-/// For b <= a: out[a * size + b] = sum over i of weights[i] x_a[i] x_b[i], where the row x_a
-/// starts at rows + a * stride.
-void gram(const float* rows, size_t stride, int size, const float* weights, int count, float* out);
+/// For b <= a and a >= first: out[a * size + b] = sum over i of weights[i] x_a[i] x_b[i], where the
+/// row x_a starts at rows + a * stride.
+void gram(const float* rows, size_t stride, int first, int size, const float* weights, int count,
+          float* out);
 
 /// Undoes y = c s, or for Alamouti pairs y1 = c1 s1 - c2 s2*, y2 = c1 s2 + c2 s1*. Gives each
 /// symbol's unbiased estimate and its power gain.

@@ -7,15 +7,23 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
 
 constexpr int kLength = kStandard.length();
 
-/// Of the likeness of neighbouring subcarriers. A preamble at -7 dB scores 0.4, and noise has an
-/// RMS of 1 / sqrt(182) = 0.074, so it passes once in 2000 searches of 19 offsets.
-constexpr float kSearchThreshold = 0.24f;
+/// Of the strongest path's share of the power. A preamble at -7 dB scores 0.4, or 0.2 if its paths
+/// or bands are many. Noise passes in about 3% of the searches, and its header then fails.
+constexpr float kSearchThreshold = 0.12f;
+/// Paths that are spread over a whole symbol leave no peak. Then the offsets are tried that put the
+/// most power within the band, if that is this share of all. Noise has 0.81 there, give or take
+/// 0.03.
+constexpr float kWithinBand = 0.92f;
+constexpr size_t kMostByPower = 3;
+/// The delay profile is first sampled at this many delays, 8 for each width of a path's peak.
+constexpr int kDelays = 64;
 
 /// A subcarrier or a symbol counts for less once it has this many times the median power.
 constexpr float kLoudSubcarrier = 4;
@@ -31,34 +39,42 @@ cf inner(const Row& a, const Row& b)
     return sum;
 }
 
-/// The mean of response[u + lag] conj(response[u]) over the pairs that share a beam and a band.
-cf likeness(const Row& response, int lag, int bands)
-{
-    cf sum = 0;
-    int pairs = 0;
-    for (int u = 0; u < kPreambleWidth; u++) {
-        if (u % kChunk + lag >= kChunk ||
-            (bands > 1 && kStandard.band(u, bands) != kStandard.band(u + lag, bands)))
-            continue;
-        sum += response[u + lag] * std::conj(response[u]);
-        pairs++;
-    }
-    return sum / float(std::max(pairs, 1));
-}
+struct Path {
+    /// In samples, from -128 to 128.
+    double delay;
+    float power;
+};
 
-/// In samples. A delay d turns each subcarrier by -d / 256 from the one before. Longer lags
-/// measure that more finely, for as long as the delay spread leaves them alike.
-double mean_delay(const Row& response, int bands)
+/// The peak of the delay profile, less the noise. Paths within about 16 samples of each other merge
+/// at their mean delay. The profile is the transform of the mean of response[u + lag]
+/// conj(response[u]), over the pairs that share a beam and a band.
+Path strongest_path(const Row& response, int bands)
 {
-    const float closest = std::abs(likeness(response, 1, bands));
-    double turns = 0;
-    for (int lag = 1; lag < kChunk; lag *= 2) {
-        const cd alike = likeness(response, lag, bands);
-        if (std::abs(alike) < closest / 2)
-            break;
-        turns += std::arg(alike * phasor(-turns * lag)) / (2 * kPi * lag);
+    static const auto turns = [] {
+        std::array<cf, kDelays> values;
+        for (int i = 0; i < kDelays; i++)
+            values[i] = cf(phasor(double(i) / kDelays));
+        return values;
+    }();
+    cf alike[kChunk] = {};
+    int pairs = 0;
+    for (int u = 0, opening = 0, band = 0; u < kPreambleWidth; u++) {
+        const int last_band = std::exchange(band, bands > 1 ? kStandard.band(u, bands) : 0);
+        if (u % kChunk == 0 || band != last_band)
+            opening = u;
+        for (int v = opening; v < u; v++)
+            alike[u - v] += response[u] * std::conj(response[v]);
+        pairs += u - opening;
     }
-    return -turns * kStandard.fft_size;
+    std::array<float, kDelays> profile{};
+    for (int lag = 1; lag < kChunk; lag++)
+        for (int i = 0; i < kDelays; i++)
+            profile[i] += (alike[lag] * turns[lag * i % kDelays]).real();
+    const int peak = std::max_element(profile.begin(), profile.end()) - profile.begin();
+    const double place = peak + peak_offset(profile[(peak + kDelays - 1) % kDelays], profile[peak],
+                                            profile[(peak + 1) % kDelays]);
+    return {std::remainder(place / kDelays, 1) * kStandard.fft_size,
+            profile[peak] / std::max(pairs, 1)};
 }
 
 /// Holds each value to twice the RMS, so that a tone cannot outvote the rest. Returns the power.
@@ -88,7 +104,7 @@ double turns_a_symbol(const Preamble& rows, int symbols)
 
 } // namespace
 
-bool PreambleReader::search(const cf* samples, double turns)
+std::vector<Acquisition> PreambleReader::search(const cf* samples, double turns)
 {
     // The whole turns do not matter to the sum of the sync symbols, so it is formed only once.
     std::array<cf, kLength> folded{};
@@ -96,7 +112,9 @@ bool PreambleReader::search(const cf* samples, double turns)
         add_scaled(kSyncSigns[t] * cf(phasor(-turns * t)), samples + kMargin + t * kLength, kLength,
                    folded.data());
     if (!d_analyser.measure(folded.data(), kLength))
-        return false;
+        return {};
+    std::vector<Acquisition> guesses;
+    std::vector<std::pair<float, double>> by_power;
     float best = kSearchThreshold;
     const int reach = std::ceil(d_max_offset * kLength + 0.5);
     for (int whole = -reach; whole <= reach; whole++) {
@@ -105,17 +123,22 @@ bool PreambleReader::search(const cf* samples, double turns)
             continue;
         Row response;
         d_analyser.analyse(kStandard, 0, 0, frequency, response.data());
+        if (const float within = d_analyser.share_within_band(); within > kWithinBand)
+            by_power.emplace_back(within, frequency);
         volk_32fc_x2_multiply_conjugate_32fc(response.data(), response.data(), sync_symbol().data(),
                                              kPreambleWidth);
         const float power = clip(response);
-        const float score = std::abs(likeness(response, 1, 1)) / power;
+        const Path path = strongest_path(response, 1);
+        const float score = path.power / power;
         if (score > best) {
             best = score;
-            d_found.frequency = frequency;
-            d_found.start = kMargin + mean_delay(response, 1);
+            guesses = {{{}, kMargin + path.delay, frequency}};
         }
     }
-    return best > kSearchThreshold;
+    std::sort(by_power.rbegin(), by_power.rend());
+    for (size_t i = 0; i < std::min(by_power.size(), kMostByPower); i++)
+        guesses.push_back({{}, kMargin, by_power[i].second});
+    return guesses;
 }
 
 void PreambleReader::analyse_preamble()
@@ -176,10 +199,8 @@ std::optional<Description> PreambleReader::read_header(int reach)
     return d_signalling.read_header(matched);
 }
 
-std::optional<Acquisition> PreambleReader::read(const cf* samples, double turns)
+bool PreambleReader::acquire()
 {
-    if (!search(samples, turns) || !d_analyser.measure(samples, kSpan))
-        return std::nullopt;
     Preamble known;
     write_sync(known);
     analyse_preamble();
@@ -189,12 +210,25 @@ std::optional<Acquisition> PreambleReader::read(const cf* samples, double turns)
     if (!frame)
         frame = read_header(0);
     if (!frame)
-        return std::nullopt;
+        return false;
     d_found.frame = *frame;
     d_signalling.write_preamble(*frame, known);
     refine(known, kPreambleSymbols);
-    d_found.start += mean_delay(d_response, frame->header.law.bands);
-    return d_found;
+    d_found.start += strongest_path(d_response, frame->header.law.bands).delay;
+    return true;
+}
+
+std::optional<Acquisition> PreambleReader::read(const cf* samples, double turns)
+{
+    const std::vector<Acquisition> guesses = search(samples, turns);
+    if (guesses.empty() || !d_analyser.measure(samples, kSpan))
+        return std::nullopt;
+    for (const Acquisition& guess : guesses) {
+        d_found = guess;
+        if (acquire())
+            return d_found;
+    }
+    return std::nullopt;
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

@@ -11,7 +11,7 @@ namespace gr::sbfcast::dsp::ofdm {
 
 struct Acquisition {
     Description frame;
-    /// Where the frame starts, in samples, on a path of the mean delay.
+    /// Where the frame starts, in samples, on the strongest path.
     double start = 0;
     /// The carrier offset, in turns a sample.
     double frequency = 0;
@@ -31,8 +31,11 @@ public:
     std::optional<Acquisition> read(const cf* samples, double turns);
 
 private:
-    /// Finds the whole turns a symbol that the detector cannot see, and the start to a few samples.
-    bool search(const cf* samples, double turns);
+    /// The frequencies and starts to try, likeliest first. They differ by the whole turns a symbol
+    /// that the detector cannot see.
+    std::vector<Acquisition> search(const cf* samples, double turns);
+    /// Tries to read the header at d_found, and then completes that.
+    bool acquire();
     void analyse_preamble();
     /// Averages the first `symbols` rows, less what they carry, into d_response. Corrects the
     /// frequency by them, and turns all the rows to suit.

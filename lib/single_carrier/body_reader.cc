@@ -261,7 +261,7 @@ const Cleaned* BodyReader::mend(const Cleaned& cleaned, const FrameFit& fit, Fra
         d_screen.measure(d_plan, d_estimator.expected(), received());
     }
 
-    const auto& found = d_step_finder.find(d_plan, d_estimator, d_screen, received(), fit.noise);
+    const auto found = find_steps(d_plan, d_estimator, d_screen, received(), fit.noise);
     d_mended_gain = 0;
     if (!dropped && found.empty())
         return nullptr;
@@ -269,14 +269,14 @@ const Cleaned* BodyReader::mend(const Cleaned& cleaned, const FrameFit& fit, Fra
     Evidence& evidence = frame.evidence;
     evidence.gain_steps = std::max<int>(evidence.gain_steps - 2 * bursts.size(), 0);
     std::vector<LevelStep> steps;
-    for (const ProbeStep& step : found) {
+    for (const GainStep& step : found) {
         const int position = sample_of(place_step(step, has_data ? &frame.header : nullptr));
         steps.push_back({position, step.size * step.size});
         evidence.gain_steps +=
             std::none_of(cleaned.levelled.begin(), cleaned.levelled.end(),
                          [&](Span span) { return std::abs(span.start - position) < kSameStep; });
     }
-    for (const ProbeStep& step : found) {
+    for (const GainStep& step : found) {
         const Span after{d_plan.period_start(step.place), d_plan.symbols()};
         d_mended_gain -= std::log(step.size) * known_share(d_plan, after);
     }
@@ -294,7 +294,7 @@ std::vector<Span> BodyReader::long_bursts(const Cleaned& cleaned) const
     return drowned_spans(cleaned.levelled, snrs);
 }
 
-int BodyReader::place_step(const ProbeStep& step, const Header* header)
+int BodyReader::place_step(const GainStep& step, const Header* header)
 {
     const int period = step.place - kSegments;
     const int first_of_data = header ? header->eigenvalue_blocks() * kControlPeriods : 0;

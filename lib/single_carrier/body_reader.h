@@ -77,7 +77,7 @@ private:
     /// Of the spans that the front end took for steps of gain, those that are long bursts.
     std::vector<Span> long_bursts(const Cleaned& cleaned) const;
     /// The first symbol after a step. `header` is null if the data cannot help.
-    int place_step(const ProbeStep& step, const Header* header);
+    int place_step(const GainStep& step, const Header* header);
     /// Between symbols of the frame, and samples of the front end's span.
     int sample_of(int symbol) const;
     Span symbols_in(Span samples, int guard) const;
@@ -100,7 +100,6 @@ private:
     ChannelEstimator d_estimator;
     Equaliser d_equaliser;
     ProbeScreen d_screen;
-    StepFinder d_step_finder;
     ControlCode d_control;
 
     Pace d_pace = Pace::slow;

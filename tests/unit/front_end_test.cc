@@ -195,7 +195,7 @@ TEST(GainSteps, AStepIsPlacedAndSizedButNoiseAndRampsAreNot)
     Random random(9);
     GainSteps steps;
     const auto fill = [&](auto gain) {
-        steps.clear();
+        steps = {};
         for (int j = 0; j < 360; j++)
             steps.add(gain(j) + 0.03f * random.normal(), 1);
     };

@@ -273,22 +273,25 @@ TEST(OfdmPhaseTracker, ReachesTheSmoothersErrorAndTheBoundForTheClock)
         for (int t = 1; t < kSymbols; t++)
             walk[t] = walk[t - 1] + frequency + std::sqrt(kStep) / (2 * kPi) * random.normal();
         const auto truth = at_pilots(plan, [&](int bin, int t, int) {
-            return phasor(walk[t] - bin * drift * PhaseTracker::elapsed(kStandard, t) / 256);
+            return phasor(walk[t] - bin * drift * elapsed(kStandard, t) / 256);
         });
         const auto measured = noisy(truth, kNoise, random);
         PhaseTracker tracker;
         ChannelEstimator estimator;
-        tracker.search(plan, measured.data(), weights.data());
+        tracker.begin(plan, OffsetSearch().find(plan, measured.data(), weights.data()));
         for (int round = 0; round < 3; round++) {
             tracker.undo(plan, measured.data(), turned.data());
             estimator.fit(plan, turned.data(), weights.data(), ChannelEstimator::Model::still);
-            tracker.track(plan, turned.data(), estimator.expected(), weights.data(), kNoise);
+            if (round)
+                tracker.track(plan, turned.data(), estimator);
+            else
+                tracker.acquire(plan, turned.data(), estimator);
         }
         // What is left of the truth is a constant and a delay, which belong to the channel.
         tracker.undo(plan, truth.data(), turned.data());
         estimator.fit(plan, turned.data(), weights.data(), ChannelEstimator::Model::still);
         phase_error.add(squared_error(estimator.expected(), turned));
-        drift_error.add(std::pow(tracker.drift() - drift, 2));
+        drift_error.add(std::pow(tracker.offsets().drift - drift, 2));
     }
     const double measurement = kNoise / 2 / (plan.size() / kSymbols);
     const double smoothed = kStep * measurement / std::sqrt(kStep * (kStep + 4 * measurement));

@@ -16,28 +16,30 @@ constexpr double kKept = 1;
 constexpr double kReal = 3;
 
 /// The terms may use up this share of the pilots. The rest measure the noise.
-constexpr double kMostShare = 0.6;
-constexpr int kMostTerms = 36;
+constexpr double kMostShare = 0.8;
+/// This bounds the time that a fit takes, beyond the terms that a long prefix needs.
+constexpr int kMostTerms = 35;
 
 /// A cell cannot measure a term if the earlier ones leave less than this share of its energy.
 constexpr float kLeastPivot = 1e-2f;
-/// Single precision cannot show noise much further below the signal than this, which is 50 dB.
-constexpr double kLeastNoise = 1e-5;
 
 /// Turns the lower triangle of a Gram matrix into its Cholesky factor L, for the first `terms`
 /// columns. Row terms + i then holds, for each term, the projection of the measurements' part i on
 /// what that term adds to those before it. A term that adds nothing gets a column of zeros.
-void factorise(float* gram, int terms, int size)
+/// The rows before `first` have been through this already.
+void factorise(float* gram, int terms, int first)
 {
+    const int size = terms + 2;
     for (int j = 0; j < terms; j++) {
-        const float* row = gram + j * size;
-        float pivot = row[j];
-        for (int k = 0; k < j; k++)
-            pivot -= row[k] * row[k];
-        const bool usable = pivot > kLeastPivot * row[j] && std::isnormal(pivot);
-        const float inverse = usable ? 1 / std::sqrt(pivot) : 0;
-        gram[j * size + j] = pivot * inverse;
-        for (int i = j + 1; i < size; i++) {
+        float* row = gram + j * size;
+        if (j >= first) {
+            float pivot = row[j];
+            for (int k = 0; k < j; k++)
+                pivot -= row[k] * row[k];
+            row[j] = pivot > kLeastPivot * row[j] && std::isnormal(pivot) ? std::sqrt(pivot) : 0;
+        }
+        const float inverse = row[j] > 0 ? 1 / row[j] : 0;
+        for (int i = std::max(j + 1, first); i < size; i++) {
             float* other = gram + i * size;
             float sum = other[j];
             for (int k = 0; k < j; k++)
@@ -45,16 +47,6 @@ void factorise(float* gram, int terms, int size)
             other[j] = sum * inverse;
         }
     }
-}
-
-/// A subcarrier's pilots all have one place in the period, so the phase's walk over time shows as a
-/// ripple across the subcarriers. A fit with enough terms would take it for the channel, and hide
-/// it from the tracker. The paths lie mostly in the lowest third of the terms that they need.
-int degrees_across(const PilotPlan& plan, ChannelEstimator::Model model)
-{
-    if (model == ChannelEstimator::Model::rough)
-        return divide_up(plan.degrees_needed(), 3);
-    return model == ChannelEstimator::Model::still ? plan.degrees_needed() : PilotPlan::kAcross;
 }
 
 cf projection(const float* factor, int terms, int term)
@@ -66,8 +58,12 @@ cf projection(const float* factor, int terms, int term)
 } // namespace
 
 void ChannelEstimator::fit(const PilotPlan& plan, const cf* measured, const float* weights,
-                           Model model)
+                           Model model, float spent)
 {
+    d_model = model;
+    d_spent = spent;
+    d_weights.assign(weights, weights + plan.size());
+    d_weights.resize(plan.size() + kGramOverrun);
     d_tried = {};
     if (model == Model::moving) {
         // The last fit's evidence says where to look first.
@@ -80,15 +76,34 @@ void ChannelEstimator::fit(const PilotPlan& plan, const cf* measured, const floa
     }
     d_aligned.resize(plan.size());
     d_delays.remove(measured, d_aligned.data());
-    grow(plan, model);
+    grow(plan);
     do
-        measure(plan, d_aligned.data(), weights);
-    while (grow(plan, model));
-    solve(plan, model);
-    d_delays.restore(d_expected.data());
+        measure(plan);
+    while (grow(plan));
+    solve(plan);
 }
 
-void ChannelEstimator::measure(const PilotPlan& plan, const cf* measured, const float* weights)
+void ChannelEstimator::smooth(const PilotPlan& plan, const cf* values)
+{
+    d_delays.remove(values, d_aligned.data());
+    load_values();
+    const int terms = d_terms.size();
+    float* factor = d_factors.data();
+    for (const auto [first, count] : plan.cells()) {
+        gram(&d_rows[first], d_stride, terms, terms + 2, &d_weights[first], count, factor);
+        factorise(factor, terms, terms);
+        factor += (terms + 2) * (terms + 2);
+    }
+    solve(plan);
+}
+
+void ChannelEstimator::load_values()
+{
+    float* real = &d_rows[d_terms.size() * d_stride];
+    volk_32fc_deinterleave_32f_x2(real, real + d_stride, d_aligned.data(), d_aligned.size());
+}
+
+void ChannelEstimator::measure(const PilotPlan& plan)
 {
     const int terms = d_terms.size();
     const int size = terms + 2;
@@ -100,16 +115,15 @@ void ChannelEstimator::measure(const PilotPlan& plan, const cf* measured, const 
         volk_32f_x2_multiply_32f(&d_rows[i * d_stride], plan.pilots_across(term.across),
                                  plan.pilots_along(term.along), plan.size());
     }
-    volk_32fc_deinterleave_32f_x2(&d_rows[terms * d_stride], &d_rows[(terms + 1) * d_stride],
-                                  measured, plan.size());
+    load_values();
 
     d_factors.resize(plan.cells().size() * size * size);
     float* factor = d_factors.data();
     double energy = 0;
     for (const auto [first, count] : plan.cells()) {
-        gram(&d_rows[first], d_stride, size, weights + first, count, factor);
+        gram(&d_rows[first], d_stride, 0, size, &d_weights[first], count, factor);
         energy += factor[terms * size + terms] + factor[size * size - 1];
-        factorise(factor, terms, size);
+        factorise(factor, terms, 0);
         for (int i = 0; i < terms; i++) {
             const float diagonal = factor[i * size + i];
             d_terms[i].cells += diagonal > 0;
@@ -119,18 +133,15 @@ void ChannelEstimator::measure(const PilotPlan& plan, const cf* measured, const 
         factor += size * size;
     }
 
-    const int pilots = std::count_if(weights, weights + plan.size(), [](float w) { return w > 0; });
+    const int pilots =
+        std::count_if(d_weights.begin(), d_weights.end(), [](float w) { return w > 0; });
     double left = energy;
-    int freedom = pilots;
+    double freedom = pilots - d_spent;
     for (const Term& term : d_terms) {
         left -= term.energy;
         freedom -= term.cells;
     }
-    d_noise = std::max(left / std::max(freedom, 1), kLeastNoise * energy / pilots);
-    double weight = 0;
-    for (int j = 0; j < plan.size(); j++)
-        weight += weights[j];
-    d_power = (energy - pilots * d_noise) / weight;
+    d_noise = std::max(left / std::max(freedom, 1.0), kLeastNoise * energy / pilots);
 }
 
 double ChannelEstimator::evidence(const Term& term) const
@@ -144,28 +155,35 @@ double ChannelEstimator::variance(const Term& term) const
     return term.cells ? std::max(term.energy - term.cells * d_noise, 0.0) / term.reach : 0;
 }
 
-bool ChannelEstimator::grow(const PilotPlan& plan, Model model)
+bool ChannelEstimator::grow(const PilotPlan& plan)
 {
     const auto constant = [](const Term& term) { return term.across + term.along == 0; };
     std::vector<Term> terms;
     for (const Term& term : d_terms)
-        if (constant(term) || model == Model::unbiased || evidence(term) > kKept)
+        if (constant(term) || d_model == Model::unbiased || evidence(term) > kKept)
             terms.push_back(term);
     // Strong terms go first, or the weak would take the part of them that they resemble.
     std::stable_sort(terms.begin(), terms.end(),
                      [&](const Term& a, const Term& b) { return variance(a) > variance(b); });
 
     const size_t kept = terms.size();
-    const size_t most =
-        std::min<size_t>(kMostShare * plan.size() / plan.cells().size(), kMostTerms);
-    const int most_across = degrees_across(plan, model);
+    const size_t most = std::min<size_t>(kMostShare * plan.size() / plan.cells().size(),
+                                         kMostTerms + plan.degrees_to_try());
+    const bool is_still = d_model == Model::still;
+    const int most_across =
+        is_still ? std::min(plan.degrees_needed(), PilotPlan::kAcross) : PilotPlan::kAcross;
     const auto offer = [&](int across, int along) {
-        const int most_along = model == Model::moving ? PilotPlan::kAlong : 1;
+        const int most_along = d_model == Model::moving ? PilotPlan::kAlong : 1;
         if (across >= most_across || along >= most_along || terms.size() >= most ||
             std::exchange(d_tried[across][along], true))
             return;
         terms.push_back({across, along});
     };
+    // Paths that lie far apart may show in any of their degrees, and in none of the first.
+    const int at_once =
+        std::max(plan.span() ? plan.degrees_needed() : 1, is_still ? 1 : plan.degrees_to_try());
+    for (int across = 1; across < at_once; across++)
+        offer(across, 0);
     for (size_t i = 0; i < kept; i++) {
         const Term term = terms[i];
         if (!constant(term) && evidence(term) < kReal)
@@ -184,7 +202,7 @@ bool ChannelEstimator::grow(const PilotPlan& plan, Model model)
     return true;
 }
 
-void ChannelEstimator::solve(const PilotPlan& plan, Model model)
+void ChannelEstimator::solve(const PilotPlan& plan)
 {
     const int terms = d_terms.size();
     const int size = terms + 2;
@@ -201,7 +219,7 @@ void ChannelEstimator::solve(const PilotPlan& plan, Model model)
         for (int i = terms - 1; i >= 0; i--) {
             const float diagonal = factor[i * size + i];
             const float signal = variances[i] * diagonal * diagonal;
-            const float gain = model == Model::unbiased ? 1 : signal / (signal + d_noise);
+            const float gain = d_model == Model::unbiased ? 1 : signal / (signal + d_noise);
             cf sum = gain * projection(factor, terms, i);
             for (int k = i + 1; k < terms; k++)
                 sum -= factor[k * size + i] * c[k];
@@ -212,7 +230,8 @@ void ChannelEstimator::solve(const PilotPlan& plan, Model model)
         factor += size * size;
         c += terms;
     }
-    d_error = parameters / plan.size();
+    d_error = (parameters + d_spent) / plan.size();
+    d_delays.restore(d_expected.data());
 }
 
 int ChannelEstimator::degrees_along() const

@@ -15,26 +15,33 @@ namespace gr::sbfcast::dsp::ofdm {
 
 class ChannelEstimator {
 public:
+    /// Single precision cannot show noise much further below the signal than this, which is 50 dB.
+    static constexpr double kLeastNoise = 1e-5;
+
     enum class Model {
-        /// Like `still`, with few terms across: for pilots whose phase has not been tracked yet.
-        rough,
-        /// Constant in time. It starts a body's list of terms afresh.
+        /// Constant in time, and with only the terms that the known paths need, so that it cannot
+        /// take phase noise for the channel. It starts a body's list of terms afresh.
         still,
         /// Goes on from the last list.
         moving,
-        /// Like `still`, but with no term dropped or shrunk, so that estimates can be averaged.
+        /// Constant in time, with no term dropped or shrunk, so that estimates can be averaged.
         unbiased,
     };
 
-    /// `weights` is for each pilot the usual noise over its own, as NoiseMap gives it.
-    void fit(const PilotPlan& plan, const cf* measured, const float* weights, Model model);
+    /// `weights` is for each pilot the usual noise over its own, as NoiseMap gives it. `spent` is
+    /// the number of complex unknowns that other estimators have fitted to the same pilots.
+    void fit(const PilotPlan& plan, const cf* measured, const float* weights, Model model,
+             float spent = 0);
 
+    /// Fits other values with the terms, weights and Wiener gains of the last fit. expected() is
+    /// then a linear function H of those values, and H is symmetric under the weights.
+    void smooth(const PilotPlan& plan, const cf* values);
+
+    const float* weights() const { return d_weights.data(); }
     /// The fit at each pilot.
     const cf* expected() const { return d_expected.data(); }
     /// On one element of weight 1.
     float noise() const { return d_noise; }
-    /// The pilots' mean power, less the noise.
-    float power() const { return d_power; }
     /// The fit's mean squared error at a pilot, over the noise.
     float error() const { return d_error; }
 
@@ -55,18 +62,23 @@ private:
     };
 
     /// Factors each cell's normal equations, and measures the terms and the noise.
-    void measure(const PilotPlan& plan, const cf* measured, const float* weights);
+    void measure(const PilotPlan& plan);
+    /// Makes d_aligned the last two rows.
+    void load_values();
     /// By how many standard deviations a term's energy exceeds that of noise.
     double evidence(const Term& term) const;
     /// The mean of |c|^2.
     double variance(const Term& term) const;
     /// Adds the untried neighbours of real terms, and drops idle ones. False if none is untried.
-    bool grow(const PilotPlan& plan, Model model);
-    void solve(const PilotPlan& plan, Model model);
+    bool grow(const PilotPlan& plan);
+    /// From the projections to c and d_expected.
+    void solve(const PilotPlan& plan);
 
     ColumnDelays d_delays;
     /// The pilots without those delays.
     std::vector<cf> d_aligned;
+    std::vector<float> d_weights;
+    Model d_model = Model::still;
     std::vector<Term> d_terms;
     std::array<std::array<bool, PilotPlan::kAlong>, PilotPlan::kAcross> d_tried;
     /// A row for each term, then the measurements' real and imaginary parts.
@@ -76,7 +88,7 @@ private:
     std::vector<float> d_factors;
     std::vector<cf> d_coefficients, d_expected;
     float d_noise = 0;
-    float d_power = 0;
+    float d_spent = 0;
     float d_error = 0;
 };
 

@@ -18,11 +18,14 @@ constexpr double kLeastDeviations = 2;
 double ColumnDelays::mean_delay(const PilotPlan& plan, const cf* sums)
 {
     const Numerology& numerology = plan.numerology();
-    // Before any measurement, it is anywhere in the prefix.
+    // Paths that span more than the standard prefix have no one delay, and stay about the delay 0.
+    if (plan.span())
+        return 0;
+    // Before any measurement, it is anywhere in that prefix.
     double delay = 0;
-    double variance = numerology.prefix * numerology.prefix / 12.0;
+    double variance = kStandard.prefix * kStandard.prefix / 12.0;
     // At the longest lag, the ends of the prefix turn by a whole turn.
-    for (int lag = 2; lag * numerology.prefix <= 2 * numerology.fft_size; lag *= 2) {
+    for (int lag = 2; lag * kStandard.prefix <= 2 * numerology.fft_size; lag *= 2) {
         cd sum = 0, squares = 0;
         double energy = 0;
         for (int u = 0; u + lag < numerology.subcarriers(); u++) {

@@ -2,8 +2,10 @@
 #include "ofdm/estimators/noise_map.h"
 
 #include "ofdm/kernels.h"
+#include "simd/kernels.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
@@ -13,6 +15,12 @@ constexpr int kNeighbours = 2;
 /// A tone at first makes its pilots' symbols look bad too, and a burst their subcarriers. Each
 /// round of judging one and then the other divides that by the pilots in a line.
 constexpr int kRounds = 3;
+
+/// The share of the noise that follows the power counts from this many standard deviations, and
+/// is at most this much, so that no notch seems free of noise.
+constexpr float kSignificantShare = 3;
+constexpr float kMostShare = 0.9f;
+constexpr int kScoringSteps = 3;
 
 /// The squared errors of the pilots on one subcarrier or in one symbol.
 struct Tally {
@@ -66,6 +74,7 @@ void NoiseMap::begin(const PilotPlan& plan, const cf* measured, const std::vecto
 {
     d_heard = heard;
     d_subcarriers.assign(plan.grid().subcarriers(), 1);
+    d_expected_noises = d_subcarriers;
     d_symbols.assign(plan.grid().symbols(), 0);
     d_errors.resize(plan.size());
     for (int j = 0; j < plan.size(); j++)
@@ -78,6 +87,7 @@ void NoiseMap::update(const PilotPlan& plan, const cf* measured, const cf* expec
 {
     for (int j = 0; j < plan.size(); j++)
         d_errors[j] = std::norm(measured[j] - expected[j]);
+    follow_power(plan, expected);
     for (int round = 0; round < kRounds; round++) {
         const bool tones = weigh_subcarriers(plan);
         const bool bursts = weigh_symbols(plan);
@@ -85,6 +95,49 @@ void NoiseMap::update(const PilotPlan& plan, const cf* measured, const cf* expec
             break;
     }
     weigh_pilots(plan);
+}
+
+void NoiseMap::follow_power(const PilotPlan& plan, const cf* expected)
+{
+    // Each subcarrier's power, and its errors without what the last weights put down to tones.
+    const int subcarriers = d_subcarriers.size();
+    std::vector<float> own(subcarriers), errors(subcarriers), excess(subcarriers);
+    for (int j = 0; j < plan.size(); j++) {
+        const Pilot& pilot = plan.pilots()[j];
+        own[pilot.subcarrier] += std::norm(expected[j]);
+        errors[pilot.subcarrier] += d_symbols[pilot.symbol] * d_errors[j];
+    }
+    const float total = std::accumulate(own.begin(), own.end(), kSilence);
+    for (int u = 0; u < subcarriers; u++) {
+        d_subcarriers[u] *= d_expected_noises[u];
+        errors[u] *= d_subcarriers[u];
+        // What leaks in comes mostly from the neighbours.
+        const float near = own[std::max(u - 1, 0)] + own[u] + own[std::min(u + 1, subcarriers - 1)];
+        excess[u] = near / 3 * subcarriers / total - 1;
+    }
+
+    // Fisher's scoring, for errors that are exponential with the mean c (1 + share x excess).
+    float share = 0;
+    for (int step = 0; step < kScoringSteps; step++) {
+        float level = kSilence, slopes = 0, squares = 0, products = 0;
+        for (int u = 0; u < subcarriers; u++) {
+            const float inverse = 1 / (1 + share * excess[u]), slope = excess[u] * inverse;
+            level += errors[u] * inverse;
+            slopes += slope;
+            squares += slope * slope;
+            products += slope * errors[u] * inverse;
+        }
+        const float information = squares - slopes * slopes / subcarriers + kSilence;
+        const float change = (products * subcarriers / level - slopes) / information;
+        const float deviations = change * std::sqrt(information * plan.size() / subcarriers);
+        if (!step && !(deviations > kSignificantShare))
+            break;
+        share = std::clamp(share + change, 0.f, kMostShare);
+    }
+    for (int u = 0; u < subcarriers; u++) {
+        d_expected_noises[u] = 1 + share * excess[u];
+        d_subcarriers[u] /= d_expected_noises[u];
+    }
 }
 
 bool NoiseMap::weigh_symbols(const PilotPlan& plan)
@@ -111,7 +164,12 @@ bool NoiseMap::weigh_subcarriers(const PilotPlan& plan)
         lines[pilot.subcarrier].sum += d_symbols[pilot.symbol] * d_errors[j];
         lines[pilot.subcarrier].count += d_heard[pilot.symbol];
     }
-    return weigh(lines, d_subcarriers.data());
+    for (size_t u = 0; u < lines.size(); u++)
+        lines[u].sum /= d_expected_noises[u];
+    const bool any = weigh(lines, d_subcarriers.data());
+    for (size_t u = 0; u < lines.size(); u++)
+        d_subcarriers[u] /= d_expected_noises[u];
+    return any;
 }
 
 void NoiseMap::weigh_pilots(const PilotPlan& plan)

@@ -1,218 +1,189 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimators/phase_tracker.h"
 
+#include "ofdm/analyser.h"
+#include "ofdm/estimators/random_walk.h"
 #include "ofdm/kernels.h"
 
-#include <algorithm>
-#include <utility>
+#include <numeric>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
 
-/// The search cuts the subcarriers into strips of 1/16 of the sample rate. Across one, the paths
-/// that the prefix holds turn by under a quarter turn, so its pilots add up without the channel.
-constexpr int kStrips = 13;
-/// The carrier offset that a preamble may leave, in turns a sample: 5 times its RMS at -5 dB.
-constexpr double kMostFrequency = 5e-5;
-/// Steps of the search within the width of a peak.
-constexpr int kOversampling = 3;
-
 /// The RMS clock offset that we expect. It matters only to a body too short to measure its own.
 constexpr double kUsualDrift = 50e-6;
+/// acquire() allows for this linewidth, in sample rates, which is ten times a lab radio's.
+constexpr double kWideLinewidth = 5e-6;
 
-/// The linewidths to choose from, in sample rates. A lab radio's is about 1e-6 or less.
-constexpr double kLinewidths[] = {1e-9, 3e-8, 2e-7, 1e-6, 5e-6, 3e-5};
+/// Conjugate gradients end when what is left to gain seems under this, in nats.
+constexpr double kNegligibleGain = 0.2;
+/// That takes one or two steps where pilots are plenty. Otherwise it can take about one for each
+/// place that pilots have in a period.
+constexpr int kMostIterations = 24;
+/// Levenberg's damping, as a share of the curvature. A phase that all symbols share belongs to the
+/// channel, and without this nothing would hold it.
+constexpr double kDamping = 1e-4;
 
-/// The middle of a strip, in sample rates.
-constexpr double strip_centre(int strip) { return (strip - kStrips / 2) / 16.0; }
-
-/// A belief about a phase is a von Mises law, written as one complex number: its argument is the
-/// likeliest phase, and its magnitude the inverse of the variance. Independent beliefs add.
-/// This is the belief one step of a random walk later.
-cd after_step(cd belief, double variance)
+double dot(const std::vector<double>& a, const std::vector<double>& b)
 {
-    return belief / (1 + variance * std::sqrt(std::norm(belief)));
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-/// The logarithm of such a law's normalising constant I0(|belief|), to within 0.3.
-double log_mass(cd belief)
+/// Solves A x = b by preconditioned conjugate gradients, for a symmetric and positive A.
+template <class Multiply, class Precondition>
+std::vector<double> solve(std::vector<double> residual, Multiply multiply,
+                          Precondition precondition)
 {
-    const double size = std::sqrt(std::norm(belief));
-    return size - 0.5 * std::log1p(2 * kPi * size);
-}
-
-/// Of the measurements, if the walk's steps have this variance.
-double log_likelihood(const std::vector<cd>& measured, double variance)
-{
-    double sum = 0;
-    cd belief = 0;
-    for (const cd& value : measured) {
-        sum += log_mass(belief + value) - log_mass(belief);
-        belief = after_step(belief + value, variance);
+    std::vector<double> x(residual.size()), direction(residual.size());
+    double last = 1;
+    for (int iteration = 0; iteration < kMostIterations; iteration++) {
+        const std::vector<double> guess = precondition(residual);
+        const double size = dot(residual, guess);
+        if (!(size / 2 > kNegligibleGain))
+            break;
+        for (size_t i = 0; i < x.size(); i++)
+            direction[i] = guess[i] + size / last * direction[i];
+        last = size;
+        const std::vector<double> response = multiply(direction);
+        const double length = size / dot(direction, response);
+        if (!(length > 0 && std::isfinite(length)))
+            break;
+        for (size_t i = 0; i < x.size(); i++) {
+            x[i] += length * direction[i];
+            residual[i] -= length * response[i];
+        }
     }
-    return sum;
+    return x;
 }
 
 } // namespace
 
-void PhaseTracker::measure_spectra(const PilotPlan& plan, const cf* measured, const float* weights,
-                                   int reach, double step)
+void PhaseTracker::begin(const PilotPlan& plan, Offsets offsets)
 {
-    const int points = 2 * reach + 1;
-    const std::vector<cf> ones(points, 1);
-    d_twiddles.resize(plan.grid().symbols() * points);
-    for (int t = 0; t < plan.grid().symbols(); t++)
-        turn(ones.data(), reach * step * t, -step * t, points, &d_twiddles[t * points]);
-
-    d_spectra.assign(kStrips * points, 0);
-    std::vector<cf> sums(points);
-    const int width = plan.grid().subcarriers() / kStrips;
-    for (const auto [first, count] : plan.cells())
-        for (int j = first; j < first + count; j++) {
-            const Pilot& pilot = plan.pilots()[j];
-            add_scaled(weights[j] * measured[j], &d_twiddles[pilot.symbol * points], points,
-                       sums.data());
-            const int strip = pilot.subcarrier / width;
-            if (j + 1 < first + count && plan.pilots()[j + 1].subcarrier < (strip + 1) * width)
-                continue;
-            for (int i = 0; i < points; i++)
-                d_spectra[strip * points + i] += std::norm(std::exchange(sums[i], 0));
-        }
-}
-
-void PhaseTracker::search(const PilotPlan& plan, const cf* measured, const float* weights)
-{
-    // The strip at f turns by frequency - f drift length each symbol: a line through the spectra.
-    const int length = plan.numerology().length();
-    const double edge = strip_centre(kStrips - 1);
-    const double step = 1.0 / (kOversampling * plan.grid().symbols());
-    const int frequencies = std::ceil(kMostFrequency * length / step);
-    const int tilts = kMostDrift * edge * length / step;
-    const int reach = frequencies + tilts + 1;
-    measure_spectra(plan, measured, weights, reach, step);
-
-    // The line's offset goes in half steps, and so does its rise from the middle to the edge.
-    float best = -1;
-    for (int tilt = -2 * tilts; tilt <= 2 * tilts; tilt++)
-        for (int offset = -2 * frequencies; offset <= 2 * frequencies; offset++) {
-            float power = 0;
-            for (int strip = 0; strip < kStrips; strip++) {
-                const float at = reach + 0.5f * (offset + tilt * float(strip_centre(strip) / edge));
-                const float* near = &d_spectra[strip * (2 * reach + 1) + int(at)];
-                power += near[0] + (at - int(at)) * (near[1] - near[0]);
-            }
-            if (power > best) {
-                best = power;
-                d_frequency = 0.5 * offset * step;
-                d_drift = -0.5 * tilt * step / (edge * length);
-            }
-        }
-    d_walk.assign(plan.grid().symbols(), 0);
-    tabulate(plan.numerology());
-}
-
-void PhaseTracker::track(const PilotPlan& plan, const cf* turned, const cf* expected,
-                         const float* weights, float noise)
-{
-    // Each symbol's pilots give the belief 2 / noise times the sum of z conj(expected).
-    std::vector<cd> matches(d_walk.size());
-    d_products.resize(plan.size());
-    for (int j = 0; j < plan.size(); j++) {
-        d_products[j] = 2 * weights[j] / noise * turned[j] * std::conj(expected[j]);
-        matches[plan.pilots()[j].symbol] += d_products[j];
-    }
-    const std::vector<cf> moved = smooth_walk(matches, plan.numerology().length());
-    correct_drift(plan, expected, weights, moved, noise);
-    correct_frequency();
-    tabulate(plan.numerology());
-}
-
-std::vector<cf> PhaseTracker::smooth_walk(const std::vector<cd>& matches, int length)
-{
-    const int symbols = matches.size();
-    std::vector<cd> before(symbols), measured(symbols);
-    for (int t = 0; t < symbols; t++) {
-        before[t] = phasor(d_walk[t]);
-        measured[t] = matches[t] * before[t];
-    }
-    double variance = 0;
-    double best = -HUGE_VAL;
-    for (const double linewidth : kLinewidths) {
-        const double likelihood = log_likelihood(measured, 2 * kPi * linewidth * length);
-        if (likelihood > best) {
-            best = likelihood;
-            variance = 2 * kPi * linewidth * length;
-        }
-    }
-
-    // What the symbols before say, what the symbol itself says, and what those after say.
-    std::vector<cd> beliefs = measured;
-    cd forward = 0;
-    cd backward = 0;
-    for (int t = 0, back = symbols - 1; t < symbols; t++, back--) {
-        beliefs[t] += forward;
-        forward = after_step(forward + measured[t], variance);
-        beliefs[back] += backward;
-        backward = after_step(backward + measured[back], variance);
-    }
-    std::vector<cf> moved(symbols);
-    for (int t = 0; t < symbols; t++) {
-        const double turns = std::arg(beliefs[t]) / (2 * kPi);
-        d_walk[t] = t ? turns + std::round(d_walk[t - 1] - turns) : turns;
-        moved[t] =
-            cf(beliefs[t] * std::conj(before[t]) / (std::sqrt(std::norm(beliefs[t])) + 1e-30));
-    }
-    return moved;
-}
-
-void PhaseTracker::correct_drift(const PilotPlan& plan, const cf* expected, const float* weights,
-                                 const std::vector<cf>& moved, float noise)
-{
-    // One Gauss-Newton step on the phase errors, against x = (k - mean k) (t - mean t). The rest of
-    // k t belongs to the common phase and to the channel.
     const Numerology& numerology = plan.numerology();
-    double total = 1e-30, bins = 0, times = 0;
-    for (int j = 0; j < plan.size(); j++) {
-        const float power = weights[j] * std::norm(expected[j]);
-        total += power;
-        bins += power * numerology.bin(plan.pilots()[j].subcarrier);
-        times += power * plan.pilots()[j].symbol;
-    }
-    const float mean_bin = bins / total;
-    const float mean_time = times / total;
-    double gradient = 0, curvature = 0;
-    for (int j = 0; j < plan.size(); j++) {
-        const Pilot& pilot = plan.pilots()[j];
-        const float x = (numerology.bin(pilot.subcarrier) - mean_bin) * (pilot.symbol - mean_time);
-        gradient += x * (d_products[j] * std::conj(moved[pilot.symbol])).imag();
-        curvature += x * x * weights[j] * std::norm(expected[j]);
-    }
-    // Radians for each unit of x and of drift.
-    const double scale = -2 * kPi * numerology.length() / numerology.fft_size;
-    const double prior = 1 / (kUsualDrift * kUsualDrift);
-    const double change =
-        (scale * gradient - prior * d_drift) / (scale * scale * curvature * 2 / noise + prior);
-    d_drift += change;
-    for (size_t t = 0; t < d_walk.size(); t++)
-        d_walk[t] -= change * scale / (2 * kPi) * mean_bin * (t - mean_time);
+    const int symbols = plan.grid().symbols();
+    d_state.clear();
+    for (int t = 0; t < symbols; t++)
+        d_state.push_back(2 * kPi * offsets.frequency * t);
+    d_state.push_back(offsets.drift);
+    d_first_drift = offsets.drift;
+    d_step_variance = d_unknowns = 0;
+    const float scale = -2 * kPi * numerology.length() / numerology.fft_size;
+    d_levers.clear();
+    for (const Pilot& pilot : plan.pilots())
+        d_levers.push_back(scale * numerology.bin(pilot.subcarrier) * (pilot.symbol - symbols / 2));
+    tabulate(numerology);
 }
 
-void PhaseTracker::correct_frequency()
+void PhaseTracker::acquire(const PilotPlan& plan, const cf* turned, const ChannelEstimator& channel)
+{
+    std::vector<cd> matches(plan.grid().symbols());
+    for (int j = 0; j < plan.size(); j++)
+        matches[plan.pilots()[j].symbol] += 2 * channel.weights()[j] / channel.noise() * turned[j] *
+                                            std::conj(channel.expected()[j]);
+    const auto walk = follow_walk(matches, 2 * kPi * kWideLinewidth * plan.numerology().length());
+    for (size_t t = 0; t < walk.size(); t++)
+        d_state[t] += walk[t];
+    tabulate(plan.numerology());
+}
+
+template <class Value>
+PhaseTracker::Vector PhaseTracker::gather(const PilotPlan& plan, Value value) const
+{
+    Vector sums(d_state.size());
+    double levered = 0;
+    for (int j = 0; j < plan.size(); j++) {
+        const float term = value(j);
+        sums[plan.pilots()[j].symbol] += term;
+        levered += d_levers[j] * term;
+    }
+    sums.back() = levered;
+    return sums;
+}
+
+PhaseTracker::Vector PhaseTracker::curvature_along(const PilotPlan& plan, const Vector& direction,
+                                                   ChannelEstimator& channel)
+{
+    // A small turn v changes a pilot by i v g, and only what the channel cannot follow counts.
+    d_changes.resize(plan.size());
+    for (int j = 0; j < plan.size(); j++)
+        d_changes[j] = d_expected[j] *
+                       float(direction[plan.pilots()[j].symbol] + d_levers[j] * direction.back());
+    channel.smooth(plan, d_changes.data());
+    const float scale = 2 / channel.noise();
+    return gather(plan, [&](int j) {
+        const cf left = d_changes[j] - channel.expected()[j];
+        return scale * channel.weights()[j] * (left * std::conj(d_expected[j])).real();
+    });
+}
+
+double PhaseTracker::track(const PilotPlan& plan, const cf* turned, ChannelEstimator& channel)
+{
+    d_expected.assign(channel.expected(), channel.expected() + plan.size());
+    const float scale = 2 / channel.noise();
+    const float* weights = channel.weights();
+    Vector gradient = gather(plan, [&](int j) {
+        return scale * weights[j] * (turned[j] * std::conj(d_expected[j])).imag();
+    });
+
+    // Roughly, the channel takes in the same share of any change. That gives each unknown a
+    // precision of its own, from which come the walk's linewidth and the preconditioner.
+    const float left = scale * std::max(1 - channel.error(), 0.1f);
+    constexpr double kDriftPrior = 1 / (kUsualDrift * kUsualDrift);
+    double drift_precision = kDriftPrior;
+    Vector precisions = gather(plan, [&](int j) {
+        const float precision = left * weights[j] * std::norm(d_expected[j]);
+        drift_precision += d_levers[j] * d_levers[j] * precision;
+        return precision;
+    });
+    const int symbols = plan.grid().symbols();
+    precisions.resize(symbols);
+    const RandomWalk walk(d_state.data(), gradient.data(), precisions, plan.numerology().length());
+    d_step_variance = walk.step_variance();
+    d_unknowns = walk.unknowns() / 2;
+
+    const auto add_prior = [&](double sign, const Vector& x, Vector& sums) {
+        walk.add_prior(sign, x.data(), sums.data());
+        sums.back() += sign * kDriftPrior * x.back();
+    };
+    const auto multiply = [&](const Vector& direction) {
+        Vector response = curvature_along(plan, direction, channel);
+        add_prior(1, direction, response);
+        for (int t = 0; t < symbols; t++)
+            response[t] += kDamping * precisions[t] * direction[t];
+        return response;
+    };
+    const auto precondition = [&](Vector residual) {
+        walk.smooth(residual.data());
+        residual.back() /= drift_precision;
+        return residual;
+    };
+    add_prior(-1, d_state, gradient);
+    const Vector step = solve(gradient, multiply, precondition);
+    for (size_t i = 0; i < step.size(); i++)
+        d_state[i] += step[i];
+    tabulate(plan.numerology());
+    return dot(gradient, step) / 2;
+}
+
+Offsets PhaseTracker::offsets() const
 {
     // A random walk's likeliest trend runs from its first value to its last.
-    const double trend = (d_walk.back() - d_walk.front()) / (d_walk.size() - 1);
-    d_frequency += trend;
-    for (size_t t = 0; t < d_walk.size(); t++)
-        d_walk[t] -= trend * t;
+    const int steps = d_state.size() - 2;
+    return {(d_state[steps] - d_state[0]) / (2 * kPi * steps), d_state.back()};
 }
 
 void PhaseTracker::tabulate(const Numerology& numerology)
 {
-    d_common.resize(d_walk.size());
-    d_slopes.resize(d_walk.size());
-    for (size_t t = 0; t < d_walk.size(); t++) {
-        d_common[t] = -(d_walk[t] + d_frequency * t);
-        d_slopes[t] = d_drift * elapsed(numerology, t) / numerology.fft_size;
+    const int symbols = d_state.size() - 1;
+    const double middle = elapsed(numerology, symbols / 2);
+    d_common.resize(symbols);
+    d_slopes.resize(symbols);
+    for (int t = 0; t < symbols; t++) {
+        d_common[t] = -d_state[t] / (2 * kPi);
+        const double late =
+            d_first_drift * middle + d_state.back() * (elapsed(numerology, t) - middle);
+        d_slopes[t] = late / numerology.fft_size;
     }
 }
 

@@ -1,49 +1,31 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimators/pilot_plan.h"
 
+#include "ofdm/estimators/sequences.h"
+
 #include <algorithm>
+#include <map>
 #include <numeric>
 #include <utility>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
 
-/// Writes the first `degrees` polynomials that are orthogonal on these points, each of mean square
-/// 1, by their three-term recurrence. A degree that the points cannot carry stays as it is.
-void write_polynomials(const std::vector<double>& points, int degrees, float* out, int stride)
-{
-    const int count = points.size();
-    std::vector<double> before(count, 0), now(count, 1);
-    double norm = 0;
-    for (int degree = 0; degree < std::min(degrees, count); degree++) {
-        std::copy(now.begin(), now.end(), out + degree * stride);
-        double centre = 0;
-        for (int i = 0; i < count; i++)
-            centre += points[i] * now[i] * now[i] / count;
-        for (int i = 0; i < count; i++)
-            before[i] = (points[i] - centre) * now[i] - norm * before[i];
-        std::swap(before, now);
-        norm = std::sqrt(std::inner_product(now.begin(), now.end(), now.begin(), 0.0) / count);
-        for (double& value : now)
-            value /= norm;
-    }
-}
-
-/// The earliest and the latest path that the prefix holds turn by at most one turn from a
-/// segment's middle, which the polynomials can follow: 36 subcarriers for the standard sizes.
-int widest_segment(const Numerology& numerology)
-{
-    const int spread = std::max(numerology.prefix - kRamp, kStandard.prefix - kRamp);
-    return std::max(2 * numerology.fft_size / spread, 8);
-}
+/// A path that turns n times over a segment takes about pi n + 4 functions. So these are the most
+/// turns that kAcross of them follow. The standard prefix gets by with fewer, and short segments
+/// are cheaper: with the standard sizes they have 36 subcarriers.
+constexpr double kMostTurns = 5;
+constexpr double kStandardTurns = 2;
 
 } // namespace
 
-void PilotPlan::set(const Description& frame)
+void PilotPlan::set(const Description& frame, int span)
 {
     const bool moved = d_grid.set(frame);
-    if (!moved && d_numerology == frame.numerology && d_bands == frame.header.law.bands)
+    if (!moved && d_numerology == frame.numerology && d_bands == frame.header.law.bands &&
+        d_span == span)
         return;
+    d_span = span;
     d_numerology = frame.numerology;
     d_rank = frame.header.law.rank;
     d_bands = frame.header.law.bands;
@@ -52,8 +34,7 @@ void PilotPlan::set(const Description& frame)
 
     std::vector<double> times(d_grid.symbols());
     std::iota(times.begin(), times.end(), 0);
-    d_along.assign(kAlong * times.size(), 0);
-    write_polynomials(times, kAlong, d_along.data(), times.size());
+    d_along = polynomials(times, kAlong);
 
     d_pilots_across.clear();
     for (int degree = 0; degree < kAcross; degree++)
@@ -73,20 +54,34 @@ void PilotPlan::cut_segments()
         d_band_of.push_back(d_numerology.band(u, d_bands));
     d_segment_of.resize(subcarriers);
     d_across.assign(kAcross * subcarriers, 0);
-    d_degrees_needed = 1;
+
+    // However weak, a path may lie anywhere that the prefix holds together with the known ones.
+    const int size = d_numerology.fft_size;
+    const double farthest = std::max({d_numerology.prefix - kRamp - d_span / 2, d_span / 2, 1});
+    const int widest =
+        std::min(kStandardTurns * size / (kStandard.prefix - kRamp), kMostTurns * size / farthest);
+    d_degrees_needed = d_degrees_to_try = 1;
+    // Segments with the same bins, counted from their first, share their functions.
+    std::map<std::vector<double>, std::vector<float>> known;
     for (int first = 0, segment = 0; first < subcarriers; segment++) {
         int left = 1;
         while (first + left < subcarriers && band_of(first + left) == band_of(first))
             left++;
-        const int width = left / divide_up(left, widest_segment(d_numerology));
-        d_degrees_needed =
-            std::max(d_degrees_needed, divide_up(kAcross * width, widest_segment(d_numerology)));
+        const int width = left / divide_up(left, widest);
+        const int span = d_span ? d_span : 2 * (kStandard.prefix - kRamp);
+        d_degrees_needed = std::max(d_degrees_needed, divide_up(width * span, size) + 2);
+        if (const double turns = width * farthest / size; turns > kStandardTurns)
+            d_degrees_to_try = std::clamp<int>(kPi * turns + 4, d_degrees_to_try, kAcross);
         std::vector<double> bins;
         for (int u = first; u < first + width; u++) {
             d_segment_of[u] = segment;
-            bins.push_back(d_numerology.bin(u));
+            bins.push_back(d_numerology.bin(u) - d_numerology.bin(first));
         }
-        write_polynomials(bins, kAcross, &d_across[first], subcarriers);
+        std::vector<float>& functions = known[bins];
+        if (functions.empty())
+            functions = slepian_sequences(bins, d_span / (2.0 * size), kAcross);
+        for (int degree = 0; degree < kAcross; degree++)
+            std::copy_n(&functions[degree * width], width, &d_across[degree * subcarriers + first]);
         first += width;
     }
 }
