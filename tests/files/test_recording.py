@@ -14,6 +14,7 @@ from gnuradio.sbfcast import InputError
 from gnuradio.sbfcast.blocks.recording import recording_sink, recording_source
 from gnuradio.sbfcast.files.recording import open_recording
 from gnuradio.sbfcast.files.recording_writer import create_recording
+from gnuradio.sbfcast.files.sample_format import guess_format, sample_format
 from hypothesis import given
 from hypothesis import strategies as st
 from sigmf import validate
@@ -270,3 +271,24 @@ def test_a_full_disk_ends_the_flowgraph_with_an_error(tmp_path):
     meta = write_pair(tmp_path / "x", noise(200_000, 3).tobytes(), {"core:num_channels": 3})
     with pytest.raises(InputError, match="No space left"):
         copy(meta, "/dev/full")
+
+
+@pytest.mark.parametrize("name", ["ci8", "cu8", "ci16"])
+@pytest.mark.parametrize("busy", [1, 0.2], ids=["steady", "bursts"])
+@pytest.mark.parametrize("level", [0.004, 0.05, 0.3, 0.5, 0.7, 1, 2, 6, 30])
+def test_a_capture_is_told_from_faint_to_overdriven(name, busy, level):
+    """`level` is the RMS of I or Q over the full scale. Between bursts it is one step."""
+    stored, rng = sample_format(name), np.random.default_rng(5)
+    limits = np.iinfo(stored.part)
+    is_on = np.arange(1 << 16) % 20_000 < busy * 20_000
+    parts = rng.standard_normal(len(is_on)) * np.where(is_on, level * 2 ** (limits.bits - 1), 1)
+    parts += 127.5 * (name == "cu8")
+    data = np.clip(np.round(parts), limits.min, limits.max).astype(stored.part).tobytes()
+    assert guess_format(data) == stored
+
+
+@pytest.mark.parametrize("name", ["cf32", "cf64"])
+@pytest.mark.parametrize("steps", [4, 128, 32768])
+def test_floats_made_from_integers_are_not_taken_for_clipped_bytes(name, steps):
+    parts = np.round(np.random.default_rng(6).standard_normal(1 << 14) * steps / 3) / steps
+    assert guess_format(parts.astype(sample_format(name).part).tobytes()) == sample_format(name)
