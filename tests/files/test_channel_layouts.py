@@ -126,6 +126,15 @@ def test_a_table_places_its_own_subcarriers(bins, labels):
     expect_room(read("h.csv", "--spacing", 1 / 128), bins)
 
 
+def test_labels_that_are_no_numbers_are_not_passed_over(caplog):
+    write_table([-2, -1, 1], freq=["2.3 GHz", "2350 MHz", "2450 MHz"])
+    with pytest.raises(InputError, match="Hz' is not a plain number"):
+        read("h.csv")
+    write_table([-2, -1, 1], subcarrier=["k1", "k2", "k4"])
+    read("h.csv")
+    assert "evenly spaced" in caplog.text
+
+
 def test_a_design_sees_the_subcarriers_that_a_table_skips():
     bins = np.r_[-54:55:9]
     write_table(bins, subcarrier=bins)

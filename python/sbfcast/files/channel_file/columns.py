@@ -19,7 +19,7 @@ _AXES = {
     "user": re.compile(rf"(users?|ue|rx|receiver|station|client|node|row){_SUFFIX}"),
     "antenna": re.compile(rf"(antennas?|ant|tx|tx antenna|col|column){_SUFFIX}"),
     "subcarrier": re.compile(rf"(sub ?carrier|sc|tone){_SUFFIX}"),
-    "frequency": re.compile(r"freq(uency)?( offset)?( in)?( ?[kmg]? ?hz)?|f ?[kmg]? ?hz"),
+    "frequency": re.compile(r"freq(uency)?( offset)?( in)?( ?[kmg]? ?hz)*|f( ?[kmg]? ?hz)+"),
 }
 _LABEL = re.compile(r"id|index|idx|name|label|no|nr|number|unnamed \d+|notes?|comments?|remarks?")
 _POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "angle", "arg"}
@@ -77,6 +77,13 @@ def to_arrays(name: str, columns: list[Column], transposed: bool) -> dict[str, n
             if None not in values:
                 axis = "frequency" if column is frequency else "subcarrier"
                 arrays[child(name, axis)] = np.array(values, complex).real
+            elif column is frequency and len(set(cells)) > 1:
+                raise InputError(
+                    f"the frequency '{cells[values.index(None)][:40]}' is not a plain number; "
+                    "write it like 2437312500, with its unit in the title"
+                )
+            elif column is subcarrier:
+                log.warning("the subcarriers have names, so they are taken to be evenly spaced")
     return arrays
 
 
