@@ -24,6 +24,7 @@ _PUBLIC = {
     "blocks.ofdm": ["ofdm_transmitter", "ofdm_receiver"],
     "blocks.ctc": ["ctc_encoder", "ctc_decoder"],
     "blocks.erasure": ["file_encoder", "stream_encoder"],
+    "blocks.udp": ["udp_source", "udp_sink"],
     "blocks.erasure_decoder": ["erasure_decoder"],
     "blocks.simulation.channel": ["channel"],
     "blocks.designer": ["designer"],

@@ -42,6 +42,8 @@ BAD = {
     "reporter": {"user": "two words"},
     "stream_encoder": {"delay": "0"},
     "transmitter": {"antennas": "0"},
+    "udp_sink": {"address": "localhost"},
+    "udp_source": {"address": "5000"},
     "usrp_sink": {"channels": "[0]"},
     "usrp_source": {"channels": "[0, 0]"},
 }
