@@ -59,12 +59,14 @@ def run_to_end(
     top: gr.top_block,
     watch: Callable[[], object] = lambda: False,
     on_interrupt: Callable[[], None] | None = None,
-) -> None:
+    drains: bool = False,
+) -> bool:
     """Run until the flowgraph ends, or `watch()`, called ten times a second, is true.
 
     Ctrl-C stops the flowgraph and raises KeyboardInterrupt. top.run() would return as if all
     were done, and half an output would replace a whole one. Where Ctrl-C is the normal end,
-    `on_interrupt` is called instead, and has a moment to end the flowgraph.
+    `on_interrupt` is called instead, and has a moment to end the flowgraph. One that `drains`
+    has as long as it needs, until a second Ctrl-C. Only then is the result false.
     """
     ended = threading.Event()
 
@@ -86,8 +88,15 @@ def run_to_end(
         except KeyboardInterrupt:
             if on_interrupt is None:
                 raise
-            on_interrupt()
-            ended.wait(_STOP_SECONDS)
+            try:
+                on_interrupt()
+                while not ended.wait(POLL_SECONDS if drains else _STOP_SECONDS) and drains:
+                    watch()
+            except KeyboardInterrupt:
+                if not drains:
+                    raise
+                return ended.is_set()
         finally:
             top.stop()
             ended.wait(_STOP_SECONDS)
+    return True

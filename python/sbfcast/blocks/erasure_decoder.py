@@ -3,6 +3,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -86,6 +87,7 @@ class erasure_decoder(Fallible, timed_block):
             **inbox.counts,
             **inbox.stream.counts,
             "objects": self._objects,
+            "unfinished": inbox.unfinished(),
             "files": self._files,
             "object": foremost and f"{foremost.id:08x}",
             "source_packets": foremost and foremost.layout.packets,
@@ -154,13 +156,15 @@ class erasure_decoder(Fallible, timed_block):
 
 
 class holding_decoder(erasure_decoder):
-    """For the commands: it keeps the first object for them to write, and gives `send` datagrams."""
+    """For the commands: it keeps the objects for them to write, and gives `send` datagrams."""
 
     def __init__(
         self, scratch: str | Path = "", send: Callable[[list[bytes]], None] = lambda _: None
     ) -> None:
         super().__init__(scratch)
         self.received: Received | None = None
+        """The first object."""
+        self.later: deque[Received] = deque()
         self._send = send
 
     def set_live(self, live: bool) -> None:
@@ -176,13 +180,21 @@ class holding_decoder(erasure_decoder):
         latest = self._inbox.latest
         return bool(latest and latest.run)
 
+    def is_amid_object(self) -> bool:
+        """Whether the last packet was of an object that is not yet whole."""
+        latest = self._inbox.latest
+        return bool(latest and not latest.complete)
+
     def _pass_on(self, datagrams: list[bytes]) -> None:
         self._send(datagrams)
 
     def _deliver(self, received: Received) -> None:
         # The owner may stop the flowgraph as soon as it sees the object.
         self._tell_progress()
-        self.received = self.received or received
+        if self.received:
+            self.later.append(received)
+        else:
+            self.received = received
 
     def _complain(self, error: Exception) -> None:
         self._fail(error)

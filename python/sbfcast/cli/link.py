@@ -25,6 +25,7 @@ _IF_ANY = (
     *("files", "source_packets", "needed", "datagrams", "mended"),
     *("users_complete", "users_waiting", "users_left"),
     *("soundings", "bad_codewords", "unknown_design", "queued", "dropped", "restarts"),
+    *("overflowed", "unsent", "checks_failed"),
     *("sequence_errors", "lost_samples", "cut_off", "bursts", "tones", "gain_steps"),
 )
 _LABELS = {
@@ -107,6 +108,8 @@ def log_progress(counts: Mapping[str, Any]) -> None:
 def _rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     def cell(name: str) -> str:
         value = result[name]
+        if name == "lost" and not result.get("lost_is_exact", True):
+            return f"at least {value}"
         if isinstance(value, bool):
             return "yes" if value else "no"
         if name == "design_id":

@@ -156,6 +156,7 @@ def object_id(digest: bytes) -> int:
 class Received:
     """An object whose hash agrees. Its names are still only what the sender chose."""
 
+    kind: int
     entries: list[Entry]
     _read: Reader
     _start: int
@@ -187,4 +188,4 @@ def verify(read: Reader, length: int, kind: int, identity: int) -> Received | No
     digest = _sha256(read, end)
     if digest != read(end, _HASH_BYTES) or object_id(digest) != identity:
         return None
-    return Received(entries, read, start)
+    return Received(kind, entries, read, start)

@@ -2,7 +2,8 @@
 """Writing received files into a folder, under names that came from the air.
 
 A name is made harmless rather than refused, and one that is taken gets a number, so no file is
-lost. Each step is taken from an open folder and follows no link, so none can lead outside.
+lost. Even with `overwrite`, no file replaces another that the same `Folder` has written.
+Each step is taken from an open folder and follows no link, so none can lead outside.
 """
 
 import os
@@ -64,61 +65,78 @@ def _same(folder: int, first: str, second: str) -> bool:
     return False
 
 
-def _place(folder: int, scratch: str, name: str, overwrite: bool) -> str:
-    """Give the scratch file its name. A file that is there already, and equal, will do."""
-    for candidate in _candidates(name):
+class Folder:
+    """Where the files of one reception go."""
+
+    def __init__(self, root: Path, overwrite: bool = False) -> None:
+        self._root, self._overwrite = root, overwrite
+        # By inode, since on some disks two names that differ in case are one file.
+        self._written: set[tuple[int, int]] = set()
+
+    def unpack(self, received: Received) -> list[dict[str, object]]:
+        """Write everything. For each file: its `path` here, `bytes`, and whether `renamed`."""
+        files: list[dict[str, object]] = []
+        for entry, content in received:
+            path = self.save(entry.name, None if entry.is_folder else content)
+            if not entry.is_folder:
+                files.append(
+                    {"path": path, "bytes": entry.size, "renamed": path.encode() != entry.name}
+                )
+        return files
+
+    def save(self, name: bytes, content: Iterable[bytes] | None) -> str:
+        """Write one file, or with no content make a folder. Returns its path inside this one."""
+        parts, used = safe_parts(name), []
         try:
-            # This takes the name, or fails, in one step.
-            os.close(os.open(candidate, os.O_CREAT | os.O_EXCL, dir_fd=folder))
-        except FileExistsError:
-            mode = os.lstat(candidate, dir_fd=folder).st_mode
-            if stat.S_ISREG(mode) and _same(folder, scratch, candidate):
-                break
-            if not overwrite or candidate != name or stat.S_ISDIR(mode):
-                continue
-        os.replace(scratch, candidate, src_dir_fd=folder, dst_dir_fd=folder)
-        break
-    return candidate
-
-
-def save(root: Path, name: bytes, content: Iterable[bytes] | None, overwrite: bool) -> str:
-    """Write one file, or with no content make a folder. Returns its path inside `root`."""
-    parts, used = safe_parts(name), []
-    try:
-        with ExitStack() as stack:
-            folder = os.open(root, _FOLDER)
-            stack.callback(os.close, folder)
-            for part in parts if content is None else parts[:-1]:
-                folder, part = _enter(folder, part)
+            with ExitStack() as stack:
+                folder = os.open(self._root, _FOLDER)
                 stack.callback(os.close, folder)
-                used.append(part)
-            if content is not None:
-                used.append(_write(folder, parts[-1], content, overwrite))
-    except OSError as error:
-        path = root.joinpath(*parts)
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from error
-    return "/".join(used)
+                for part in parts if content is None else parts[:-1]:
+                    folder, part = _enter(folder, part)
+                    stack.callback(os.close, folder)
+                    used.append(part)
+                if content is not None:
+                    used.append(self._write(folder, parts[-1], content))
+        except OSError as error:
+            raise InputError(
+                f"cannot write {self._root.joinpath(*parts)}: {error.strerror}; "
+                "choose another place"
+            ) from error
+        return "/".join(used)
 
+    def _write(self, folder: int, name: str, content: Iterable[bytes]) -> str:
+        scratch = f".{secrets.token_hex(8)}.part"
+        try:
+            flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+            with open(os.open(scratch, flags, 0o666, dir_fd=folder), "wb") as file:
+                file.writelines(content)
+            placed = self._place(folder, scratch, name)
+            status = os.lstat(placed, dir_fd=folder)
+            self._written.add((status.st_dev, status.st_ino))
+            return placed
+        finally:
+            with suppress(FileNotFoundError):
+                os.unlink(scratch, dir_fd=folder)
 
-def _write(folder: int, name: str, content: Iterable[bytes], overwrite: bool) -> str:
-    scratch = f".{secrets.token_hex(8)}.part"
-    try:
-        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        with open(os.open(scratch, flags, 0o666, dir_fd=folder), "wb") as file:
-            file.writelines(content)
-        return _place(folder, scratch, name, overwrite)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(scratch, dir_fd=folder)
+    def _place(self, folder: int, scratch: str, name: str) -> str:
+        """Give the scratch file its name. An older file that is there, and equal, will do."""
+        for candidate in _candidates(name):
+            try:
+                # This takes the name, or fails, in one step.
+                os.close(os.open(candidate, os.O_CREAT | os.O_EXCL, dir_fd=folder))
+            except FileExistsError:
+                status = os.lstat(candidate, dir_fd=folder)
+                if (status.st_dev, status.st_ino) in self._written:
+                    continue
+                if stat.S_ISREG(status.st_mode) and _same(folder, scratch, candidate):
+                    break
+                if not self._overwrite or candidate != name or stat.S_ISDIR(status.st_mode):
+                    continue
+            os.replace(scratch, candidate, src_dir_fd=folder, dst_dir_fd=folder)
+            break
+        return candidate
 
 
 def unpack(received: Received, root: Path, overwrite: bool = False) -> list[dict[str, object]]:
-    """Write everything. For each file: its `path` in `root`, `bytes`, and whether `renamed`."""
-    files: list[dict[str, object]] = []
-    for entry, content in received:
-        path = save(root, entry.name, None if entry.is_folder else content, overwrite)
-        if not entry.is_folder:
-            files.append(
-                {"path": path, "bytes": entry.size, "renamed": path.encode() != entry.name}
-            )
-    return files
+    """Write one object, as a reception of its own."""
+    return Folder(root, overwrite).unpack(received)

@@ -27,7 +27,7 @@ class Inbox:
         self.counts = dict.fromkeys(("packets", "unused", "malformed", "newer_format"), 0)
         self._folder = folder
         self._objects: dict[tuple[int, ...], Assembly] = {}
-        self._unwritten = 0
+        self._unwritten = self._abandoned = 0
         self.latest: Assembly | None = None
         """The object of the last packet."""
 
@@ -55,6 +55,11 @@ class Inbox:
     def foremost(self) -> Assembly | None:
         """The object that matters most: like `latest`, but with no regard for stray packets."""
         return max(self._objects.values(), key=self._standing, default=None)
+
+    def unfinished(self) -> int:
+        """How many objects were heard of and are not whole."""
+        whole = {each.id for each in self._objects.values() if each.complete}
+        return self._abandoned + len({each.id for each in self._objects.values()} - whole)
 
     def _standing(self, each: Assembly) -> tuple[int, int]:
         """Grows with each packet that an object holds, and falls with each of another object."""
@@ -91,4 +96,5 @@ class Inbox:
             len(held) >= _MAX_OBJECTS
             or blocks + sum(each.layout.blocks for each in held.values()) > _MAX_TOTAL_BLOCKS
         ):
-            del held[min(held, key=lambda key: self._standing(held[key]))]
+            weakest = min(held, key=lambda key: self._standing(held[key]))
+            self._abandoned += not held.pop(weakest).complete

@@ -10,7 +10,7 @@ publisher that has gone and does not come back ends the stream too.
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -81,15 +81,17 @@ class _Publisher:
         return time.monotonic() - self._left_at > _RETURN_SECONDS
 
 
-def _messages(socket: zmq.Socket, publisher: _Publisher) -> Iterator[bytes]:
+def _messages(
+    socket: zmq.Socket, publisher: _Publisher, awaits_restart: Callable[[], bool]
+) -> Iterator[bytes]:
     while True:
         # Asked first, so that all that came before the publisher left is still read.
         gone = publisher.has_gone()
         if socket.poll(round(1000 * POLL_SECONDS)):
-            if not (message := socket.recv()):
+            if not (message := socket.recv()) and not awaits_restart():
                 return
             yield message
-        elif gone:
+        elif gone and not awaits_restart():
             log.warning("the transmitter has gone, and the end of its samples was lost")
             return
         else:
@@ -98,8 +100,12 @@ def _messages(socket: zmq.Socket, publisher: _Publisher) -> Iterator[bytes]:
 
 @contextmanager
 def subscribe_samples(
-    endpoint: str, datatype: str | None = None, channels: int | None = None
+    endpoint: str,
+    datatype: str | None = None,
+    channels: int | None = None,
+    awaits_restart: Callable[[], bool] = lambda: False,
 ) -> Iterator[Recording]:
+    """When the stream ends, `awaits_restart` says whether to go on with the next one."""
     endpoint = check_endpoint(endpoint)
     stored = sample_format(datatype or "cf32")
     count = check_channels(endpoint, 1 if channels is None else channels)
@@ -110,6 +116,7 @@ def subscribe_samples(
         with socket.get_monitor_socket(watched) as events:
             try:
                 socket.connect(endpoint)
-                yield Recording(endpoint, _messages(socket, _Publisher(events)), stored, count)
+                messages = _messages(socket, _Publisher(events), awaits_restart)
+                yield Recording(endpoint, messages, stored, count)
             finally:
                 socket.disable_monitor()

@@ -72,6 +72,19 @@ def _name_shortfall(counts: Mapping[str, Any]) -> list[str]:
     return lines
 
 
+def count_losses(counts: Mapping[str, Any], has_end: bool) -> dict[str, Any]:
+    """A gap shows only when a later packet arrives, so packets lost at the end go uncounted.
+
+    `lost` is then only the least that were lost, and None in place of 0.
+    """
+    # A whole file needs no more packets, and a stream has no end.
+    is_open = has_end and not counts["last_seen"] and not counts.get("files")
+    is_open = is_open and not counts.get("datagrams")
+    is_cut = has_end and counts["restarts"] and not counts["repair_packets"]
+    is_exact = bool(counts["packets"]) and not is_open and not is_cut
+    return {"lost": counts["lost"] or (0 if is_exact else None), "lost_is_exact": is_exact}
+
+
 def name_losses(
     counts: Mapping[str, Any], design: Design | None, samples_per_symbol: float, has_end: bool
 ) -> list[str]:
@@ -80,12 +93,21 @@ def name_losses(
     lines = _name_shortfall(counts) if coded else []
     if not coded or (counts["packets"] > counts["repair_packets"] and not coded["objects"]):
         lines += _name_gaps(counts, has_end)
+    # These have nothing to do with the signal, and need no diagnosis of it.
+    others = []
+    if counts.get("checks_failed"):
+        others.append(
+            "the output is not the file that was sent: no packet is missing, but their check "
+            "fails, as when two transmitters are heard in turn; give --design, or use --repair"
+        )
+    if counts.get("unsent"):
+        others.append(f"{counts['unsent']} datagram(s) were received and could not be sent on")
     if not lines:
-        return []
+        return others
     if design and counts["unknown_design"]:
         lines.insert(0, _name_mismatch(counts, design))
     elif not counts["frames"]:
         lines.append(f"no frame was found at {samples_per_symbol:g} samples a symbol")
     elif counts["lost"] or not counts.get("cut_off") or likeliest(counts) != "lost samples":
         lines += explain(counts)
-    return lines
+    return others + lines

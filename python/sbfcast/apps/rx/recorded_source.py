@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The samples of `rx --input`: a recording, a pipe or a ZMQ socket."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 
 from ...blocks.recording import recording_source
 from ...blocks.tuning.listener import Listener
@@ -16,10 +18,16 @@ from .sources import Source
 from .tuning import tune
 
 
-def open_source(settings: RxSettings, opened: ExitStack, listeners: list[Listener]) -> Source:
+def open_source(
+    settings: RxSettings,
+    opened: ExitStack,
+    listeners: list[Listener],
+    awaits_restart: Callable[[], bool],
+) -> Source:
     """There is a listener for each waveform, the likeliest first."""
     assert settings.input is not None
-    opener = subscribe_samples if is_endpoint(settings.input) else open_recording
+    subscribe = partial(subscribe_samples, awaits_restart=awaits_restart)
+    opener = subscribe if is_endpoint(settings.input) else open_recording
     recording = settings.recording or opened.enter_context(
         opener(settings.input, settings.format, settings.num_channels)
     )

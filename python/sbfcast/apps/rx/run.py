@@ -23,7 +23,7 @@ from ...waveforms import WAVEFORMS, Waveform
 from ..closed_loop import Attachment, chosen_waveform
 from ..running import OnProgress, has_port, progress, run_to_end
 from . import causes, data_out, plot, radio_source, record, recorded_source
-from .losses import name_losses
+from .losses import count_losses, name_losses
 from .settings import RxSettings
 from .sources import Source
 
@@ -129,7 +129,7 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
         if settings.has_radio:
             source = radio_source.open_source(settings, listeners[0])
         else:
-            source = recorded_source.open_source(settings, opened, listeners)
+            source = recorded_source.open_source(settings, opened, listeners, data.awaits_restart)
         recording, waveform = source.recording, source.waveform
         rx = RECEIVERS[waveform.name](design, only_known, settings.max_offset)
         if settings.threads is not None:
@@ -162,6 +162,7 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
     if recording:
         result["cut_off"] = recording.cut_off
     losses = name_losses(result, design, result["samples_per_symbol"], not data.is_udp)
+    losses += data.other_transmissions()
     if not result["frames"]:
         lines, result["survey"] = source.explain_silence()
         losses += lines
@@ -169,4 +170,4 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
     result["cause"] = causes.likeliest(result)
     if picture and settings.plot:
         picture.draw(settings.plot, result)
-    return RxResult(result, losses)
+    return RxResult(result | count_losses(result, not data.is_udp), losses)

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...blocks.data import byte_source, is_udp, udp_socket
+from ...blocks.data import byte_source
 from ...blocks.erasure import file_encoder, stream_encoder
+from ...blocks.udp import udp_source
 from ...erasure.bundle import Bundle
 from ...erasure.carousel import ENDLESS
 from ...erasure.folder import UNNAMED
@@ -19,12 +20,15 @@ from ...erasure.stream import DELAY_SECONDS
 from ...errors import InputError
 from ...files.recording import files_named
 from ...files.streams import read_blocks
+from ...files.udp_socket import is_udp, refuse_other_protocols
 from .settings import TxSettings
 
 log = logging.getLogger(__name__)
 
 
 def check(settings: TxSettings) -> None:
+    for name in settings.inputs:
+        refuse_other_protocols(name)
     if settings.repair is None:
         if len(settings.inputs) > 1:
             raise InputError("several files need names on the air; add --repair SHARE")
@@ -58,13 +62,20 @@ class DataIn:
     greeting: str = ""
     tick: Callable[[], None] = lambda: None
     """To be called often while the flowgraph runs."""
+    link_dropped: Callable[[], int] = int
+
+    @property
+    def is_udp(self) -> bool:
+        return isinstance(self.source, udp_source)
 
     def counts(self) -> dict[str, Any]:
-        if self.encoder is None:
-            return {}
-        counts = self.encoder.counts()
+        """To join the transmitter's."""
+        counts = self.encoder.counts() if self.encoder else {}
         for link_count in ("packets", "dropped"):
             counts.pop(link_count, None)
+        if self.is_udp:
+            counts |= self.source.counts()
+            counts["dropped"] = self.link_dropped() + counts["overflowed"]
         if delivery := counts.get("delivery"):
             counts |= {f"users_{key}": delivery[key] for key in ("complete", "waiting", "left")}
         return dict(counts)
@@ -75,11 +86,12 @@ def open_data(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
         return bool(tx.counts()["samples"] >= settings.delay * settings.rate)
 
     if is_udp(settings.input):
-        return _open_stream(settings, tx)
+        return _open_stream(settings, tx, opened)
     if settings.repair is not None:
         return _open_carousel(settings, settings.repair, ready)
     path = Path(settings.input)
     file = sys.stdin.buffer if settings.input == "-" else opened.enter_context(path.open("rb"))
+    tx.set_file_check(True)
     return DataIn(byte_source(file, ready))
 
 
@@ -93,13 +105,19 @@ def ended_by_reader(settings: TxSettings) -> Iterator[None]:
             raise
 
 
-def _open_stream(settings: TxSettings, tx: Any) -> DataIn:
+def _open_stream(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
     delay = DELAY_SECONDS if settings.repair_delay is None else settings.repair_delay
     encoder = None if settings.repair is None else stream_encoder(float(settings.repair), delay)
-    # Datagrams are heard only once the flowgraph runs, and have no end but Ctrl-C.
+    source = udp_source(settings.input)
+    opened.callback(source.close)
+
+    def send_the_rest() -> None:
+        source.finish()
+
+    # Datagrams have no end but Ctrl-C.
     greeting = f"listening on {settings.input}; Ctrl-C ends the transmission"
     return DataIn(
-        udp_socket(settings.input, listen=True), encoder, (encoder or tx).finish, greeting
+        source, encoder, send_the_rest, greeting, link_dropped=lambda: tx.counts()["dropped"]
     )
 
 
