@@ -44,7 +44,7 @@ class udp_source(kept_block):
         self._is_finishing = False
         self.message_port_register_out(_PDUS)
         self.message_port_register_in(_TAKEN)
-        self.set_msg_handler(_TAKEN, lambda _: None)
+        self.set_msg_handler(_TAKEN, self._ignore)
 
     def start(self) -> bool:
         self._reader = threading.Thread(target=self._read, name="sbfcast-udp", daemon=True)
@@ -69,6 +69,9 @@ class udp_source(kept_block):
     def counts(self) -> dict[str, int]:
         """Datagrams passed on, and those that `overflowed` the socket's buffer."""
         return dict(self._counts)
+
+    def _ignore(self, _: Any) -> None:
+        """The connection is what counts: a block's end passes only along its messages."""
 
     def _read(self) -> None:
         while self._reader and not self._is_finishing:

@@ -157,7 +157,8 @@ class DataOut:
 
         A live source is stopped at its first file, so there the rest only brings a warning.
         """
-        losses, warnings = [], []
+        losses: list[str] = []
+        warnings: list[str] = []
         if self._left_out:
             names = name_some(self._left_out, _MOST_NAMED)
             losses.append(f"further files came, and were left out: {names}; give --output-dir")
