@@ -14,6 +14,7 @@ from contextlib import redirect_stderr
 from dataclasses import asdict, dataclass
 from functools import partial
 from importlib import import_module
+from inspect import signature
 from io import StringIO
 from pathlib import Path
 
@@ -117,7 +118,9 @@ def _grc_path() -> Finding:
     from gnuradio.grc.core.Config import Config
 
     ours = locations.grc_blocks()
-    searched = [Path(path) for path in Config(gr.version(), prefs=gr.prefs()).block_paths]
+    # Later versions of GNU Radio 3.10 must also be told their prefix.
+    prefix = [gr.prefix()] if "install_prefix" in signature(Config).parameters else []
+    searched = [Path(path) for path in Config(gr.version(), *prefix, prefs=gr.prefs()).block_paths]
     holders = {path.resolve() for path in searched if any(path.glob("sbfcast_*.block.yml"))}
     if others := holders - {ours.resolve()}:
         remedy = "uninstall that copy, or take it off GRC_BLOCKS_PATH"
