@@ -3,6 +3,7 @@
 
 import json
 import select
+import signal
 import socket
 import subprocess
 import sys
@@ -167,3 +168,39 @@ def test_rx_counts_what_it_could_not_send_on(tmp_path, cli):
 def test_a_bad_address_is_refused_for_its_true_reason(line, message, capsys):
     assert main(line.split()) == 2
     assert message in capsys.readouterr().err
+
+
+@contextmanager
+def stalled_transmitter(*options):
+    """`tx` with a queue, since nothing reads its samples yet, after one Ctrl-C."""
+    port, pipe = free_port(), subprocess.PIPE
+    line = f"tx --antennas 1 --mod 64qam --fec ctc-3/4 --input udp://:{port} -o - --json"
+    command = [sys.executable, "-m", "gnuradio.sbfcast", *line.split(), *options]
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe) as tx, player() as app:
+        try:
+            while b"listening" not in tx.stderr.readline():
+                assert tx.poll() is None
+            for datagram in KEY_FRAME[:80]:
+                app.sendto(datagram, ("127.0.0.1", port))
+            tx.send_signal(signal.SIGINT)
+            assert b"Ctrl-C again" in tx.stderr.readline()
+            yield tx
+        finally:
+            tx.kill()
+
+
+@pytest.mark.parametrize("options", [(), ("--repair", "0.2")], ids=["plain", "repair"])
+def test_ctrl_c_sends_the_queue_however_long_it_takes(options, cli, tmp_path):
+    with stalled_transmitter(*options) as tx:
+        with pytest.raises(subprocess.TimeoutExpired):
+            tx.wait(1.5)
+        # Plain datagrams flag no last packet, which `rx` expects when it writes a file.
+        cli("rx", "--input", "-", "-o", tmp_path / "got", stdin=tx.stdout, status=int(not options))
+        assert tx.wait(60) == 0
+    assert (tmp_path / "got").read_bytes() == b"".join(KEY_FRAME[:80])
+
+
+def test_a_second_ctrl_c_gives_the_queue_up():
+    with stalled_transmitter() as tx:
+        tx.send_signal(signal.SIGINT)
+        assert tx.wait(60) == 1 and b"were given up" in tx.stderr.read()

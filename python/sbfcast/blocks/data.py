@@ -10,10 +10,7 @@ from gnuradio import gr
 
 from ..errors import InputError
 from ..files.streams import POLL_SECONDS, read_blocks, write_all
-from ..files.udp_socket import is_udp
 from .arrays import Fallible, array_source
-
-__all__ = ["byte_sink", "byte_source", "is_udp"]
 
 
 class byte_source(array_source):

@@ -113,6 +113,7 @@ def _open_stream(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
 
     def send_the_rest() -> None:
         source.finish()
+        log.info("sending what is queued; Ctrl-C again gives it up")
 
     # Datagrams have no end but Ctrl-C.
     greeting = f"listening on {settings.input}; Ctrl-C ends the transmission"

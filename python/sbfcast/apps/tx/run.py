@@ -11,12 +11,12 @@ from gnuradio import gr
 
 from ... import inputs
 from ...blocks.arrays import check_blocks
-from ...blocks.data import is_udp
 from ...blocks.link import transmitter
 from ...blocks.waveforms import TRANSMITTERS
 from ...control.wire.counters import name_some
 from ...errors import InputError
 from ...files.recording import ENDINGS, files_named
+from ...files.udp_socket import OVERFLOW_REMEDY, is_udp
 from ...schemes import MAX_PAYLOAD
 from ...waveforms import Waveform
 from .. import paths
@@ -37,7 +37,7 @@ class TxResult:
     @property
     def complete(self) -> bool:
         """Whether all the data was sent."""
-        return not self.counts["dropped"]
+        return not (self.counts["dropped"] or self.counts.get("given_up"))
 
 
 def _check(settings: TxSettings) -> None:
@@ -115,6 +115,8 @@ def transmit_graph(data: data_in.DataIn, tx: transmitter, samples: Any) -> gr.to
         top.msg_connect(data.source, "pdus", tx, "packets")
     else:
         top.connect(data.source, tx)
+    if data.is_udp:
+        top.msg_connect(tx, "taken", data.source, "taken")
     for port in range(tx.output_signature().max_streams()):
         top.connect((tx, port), (samples, port))
     if has_port(samples, "sound"):
@@ -124,10 +126,14 @@ def transmit_graph(data: data_in.DataIn, tx: transmitter, samples: Any) -> gr.to
 
 def _warnings(counts: dict[str, Any]) -> list[str]:
     lines = []
-    if counts["dropped"]:
+    if overflowed := counts.get("overflowed", 0):
+        lines.append(f"{overflowed} datagram(s) overflowed the socket; {OVERFLOW_REMEDY}")
+    if counts.get("given_up"):
+        lines.append(f"{counts['queued']} packet(s) that still waited were given up")
+    if counts["dropped"] > overflowed:
         lines.append(
-            f"{counts['dropped']} packet(s) were dropped; send at most {MAX_PAYLOAD} bytes a "
-            "datagram, within the link's rate"
+            f"{counts['dropped'] - overflowed} packet(s) were dropped; send at most "
+            f"{MAX_PAYLOAD} bytes a datagram, within the link's rate"
         )
     if counts.get("restarts"):
         lines.append(
@@ -172,10 +178,12 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
                 greeting = ""
             tick()
 
-        run_to_end(top, watch, data.on_interrupt)
+        has_ended = run_to_end(top, watch, data.on_interrupt, drains=data.is_udp)
         check_blocks(data.source, data.encoder)
         with data_in.ended_by_reader(settings):
             check_blocks(samples)
     counts = {"antennas": antennas, **status(), **designer.counts(), "waveform": waveform.name}
+    if data.is_udp:
+        counts["given_up"] = not has_ended
     counts["seconds"] = counts["samples"] / settings.rate
     return TxResult(counts, _warnings(counts))
