@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio import gr
-from gnuradio.sbfcast import InputError
+from gnuradio.sbfcast import InputError, load_design
 from gnuradio.sbfcast.blocks.recording import recording_sink, recording_source
+from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.files.recording import open_recording
 from gnuradio.sbfcast.files.recording_writer import create_recording
 from gnuradio.sbfcast.files.sample_format import guess_format, sample_format
@@ -19,7 +20,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sigmf import validate
 
-from tests.support.paths import GOLDEN
+from tests.support.paths import GOLDEN, ROOT
 
 STORED = GOLDEN / "recording-v1.sigmf-meta"
 PARTS = {
@@ -292,3 +293,32 @@ def test_a_capture_is_told_from_faint_to_overdriven(name, busy, level):
 def test_floats_made_from_integers_are_not_taken_for_clipped_bytes(name, steps):
     parts = np.round(np.random.default_rng(6).standard_normal(1 << 14) * steps / 3) / steps
     assert guess_format(parts.astype(sample_format(name).part).tobytes()) == sample_format(name)
+
+
+def test_the_metadata_says_what_was_sent_in_fields_that_the_extension_defines(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    Path("h.csv").write_text("1, 0.5j\n0.5, -1\n")
+    for line in (
+        "design h.csv --scheme sbf-elliptic --seed 9 -o d.json",
+        "tx --design d.json --mod 16qam --fec ctc-2/3 --input h.csv -o sent",
+        "channel h.csv --user 0 --input sent -o heard",
+    ):
+        assert main(line.split()) == 0
+    definition = (ROOT / "docs/sigmf/sbfcast.sigmf-ext.md").read_text()
+    for name in ("sent", "heard"):
+        metadata = json.loads(Path(f"{name}.sigmf-meta").read_text())
+        validate.validate(metadata)
+        fields = metadata["global"]
+        assert f"version {fields['core:extensions'][0]['version']}" in definition
+        assert all(f"`{key}`" in definition for key in fields if key.startswith("sbfcast:"))
+        with open_recording(name) as recording:
+            assert recording.signal == {
+                "waveform": "single-carrier",
+                "scheme": "sbf-elliptic",
+                "design_id": load_design("d.json").id,
+                "seed": 9,
+                "modulation": "16qam",
+                "fec": "ctc-2/3",
+            }

@@ -210,6 +210,7 @@ def run_room(settings: RoomSettings) -> RoomResult:
             "sample_rate": recording.sample_rate,
             "frequency": recording.frequency,
             "samples_per_symbol": sps,
+            "signal": recording.signal,
         }
         writers = {
             user: opened.enter_context(

@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,7 +22,10 @@ from .sample_format import SampleFormat, find_format, guess_format, sample_forma
 from .streams import BLOCK_BYTES, read_blocks
 
 ENDINGS = (META, DATA, *ARCHIVES)
+# docs/sigmf/sbfcast.sigmf-ext.md defines it.
 EXTENSION: dict[str, Any] = {"name": "sbfcast", "version": "1.0.0", "optional": True}
+# Its version 1.1.0 adds these fields, which say what was sent.
+SIGNAL_FIELDS = ("waveform", "scheme", "design_id", "seed", "modulation", "fec")
 MAX_CHANNELS = 4096
 
 # Samples of any type take both signs, so they soon leave these bytes.
@@ -47,6 +50,7 @@ class Recording:
     cut_off: bool = False  # for a pipe, known only at the end
     path: Path | None = None  # the file that holds the samples
     _bytes_again: Callable[[], Iterator[bytes]] | None = None
+    signal: dict[str, Any] = field(default_factory=dict)  # those of SIGNAL_FIELDS that it states
 
     def check_channel(self, channel: int) -> None:
         if not 0 <= channel < self.channels:
@@ -147,6 +151,11 @@ def _layout(found: Located, given: SampleFormat | None, channels: int | None, na
     )
 
 
+def _stated_signal(found: Located) -> dict[str, Any]:
+    fields = found.metadata["global"] if found.metadata else {}
+    return {key: fields[f"sbfcast:{key}"] for key in SIGNAL_FIELDS if f"sbfcast:{key}" in fields}
+
+
 def _pipe_blocks(file: IO[bytes], name: str) -> Iterator[bytes]:
     checked = False
     for block in read_blocks(file):
@@ -195,4 +204,5 @@ def open_recording(
             source.cut_off or layout.cut_off or rest > 0,
             found.path,
             lambda: source.blocks(layout.spans),
+            _stated_signal(found),
         )

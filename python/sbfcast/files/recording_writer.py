@@ -6,7 +6,7 @@ import tarfile
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -39,6 +39,7 @@ class RecordingWriter:
     gain: float | None = None
     hardware: str | None = None
     samples: int = 0
+    signal: dict[str, Any] = field(default_factory=dict)  # by the names in SIGNAL_FIELDS
 
     def write(self, samples: np.ndarray) -> None:
         """Append an array of samples by channels."""
@@ -66,10 +67,11 @@ class RecordingWriter:
             "core:description": self.description,
             "core:hw": self.hardware or None,
             "core:recorder": f"gr-sbfcast {__version__}",
-            "core:extensions": [EXTENSION],
+            "core:extensions": [EXTENSION | {"version": "1.1.0"} if self.signal else EXTENSION],
             "sbfcast:samples_per_symbol": self.samples_per_symbol,
             "sbfcast:gain": self.gain,
             "sbfcast:level": None if self.level is None else float(self.level),
+            **{f"sbfcast:{key}": value for key, value in self.signal.items()},
         }
         metadata = SigMFFile(global_info=stated(fields))
         metadata.add_capture(0, stated({"core:frequency": self.frequency}))

@@ -17,6 +17,15 @@ _FILE_BUFFER = 1 << 15  # samples
 _LOOP_BUFFER_SECONDS = 0.002
 
 
+def _fixed_mode(settings: TxSettings, design_id: int) -> dict[str, Any]:
+    """For a recording's metadata. A designer may change all of it from frame to frame."""
+    if settings.design_endpoint:
+        return {}
+    design = settings.design
+    law = {"scheme": design.scheme, "seed": design.seed} if design else {"scheme": "open-loop"}
+    return {**law, "design_id": design_id, "modulation": settings.mod, "fec": settings.fec}
+
+
 def open_samples(settings: TxSettings, waveform: Waveform, tx: Any, opened: ExitStack) -> Any:
     """A block with an input for each antenna."""
     antennas = tx.output_signature().max_streams()
@@ -46,6 +55,7 @@ def open_samples(settings: TxSettings, waveform: Waveform, tx: Any, opened: Exit
             frequency=settings.freq,
             samples_per_symbol=settings.samples_per_symbol or waveform.samples_per_symbol,
             description="Multicast transmission, one channel for each antenna",
+            signal={"waveform": waveform.name, **_fixed_mode(settings, tx.counts()["design_id"])},
         )
     )
     opened.callback(lambda: setattr(writer, "level", tx.counts()["level"]))
