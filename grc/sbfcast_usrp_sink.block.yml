@@ -96,15 +96,15 @@ templates:
     - set_gain(${gain})
 
 documentation: |-
-    Sends the transmitter's streams from one or several USRPs, aligned in time and fixed in phase. It wraps the UHD sink, and adds a reference lock check, PPS alignment, timed tuning and timed bursts. After an underflow it starts a new timed burst.
+    Sends the transmitter's streams from one or several USRPs, aligned in time and fixed in phase. It wraps the UHD sink, and adds a reference lock check, PPS alignment, timed tuning and timed bursts. After an underflow it starts a new timed burst on all devices.
 
     Set the transmitter's mode to continuous or burst. Connect "sound" to the transmitter's port of that name, so that a retune, a gain change or a restart is followed by a sounding.
 
-    Device address: as for UHD, such as type=b200 or addr0=192.168.10.2,addr1=192.168.20.2. Several devices need an external clock source and time source.
+    Device address: as for UHD, such as type=b200 or addr0=192.168.10.2,addr1=192.168.20.2. Several devices need an external clock source and time source. UHD cannot join B210s, so list those with semicolons, as in serial=A;serial=B. They share the antennas equally, in order, and both sources default to external.
     Frequency: while it is 0 the flowgraph refuses to start. Transmit only where you are licensed to, or into cables and attenuators.
     Sample rate: a rate that the device would change is refused.
-    Channels: the device's channel for each antenna. Empty means 0, 1, 2 and so on.
-    Lead time: how far ahead each burst is scheduled. Raise it if packets are late.
+    Channels: the device's channel for each antenna. Empty means 0, 1, 2 and so on, on each device.
+    Lead time: how long before their time samples go to the radio. Late packets lengthen it, and lead_time() tells how far. For a quick closed loop, start at 0.005, and set the transmitter's Maxoutbuf to 2 ms of samples.
 
     counts() gives underflows, late_packets, sequence_errors and restarts.
 

@@ -1,18 +1,23 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// When a USRP's next burst can start. All times are the device's, in seconds.
+// When a USRP's bursts start, and when their samples are handed over. All times are the device's,
+// in seconds.
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
-#include <optional>
 
 namespace gr::sbfcast {
 
-/// gr-uhd stamps every packet. After an underflow the stamps lag, so the device drops packets as
-/// late, whichever underflow policy it has. An RFNoC device drops them behind its interpolator,
-/// about as slowly as it would have sent them, and a new burst waits in line behind them. So
+/// A sample is handed over no sooner than the lead time before it is due, so the lead time is all
+/// that is ever in flight, however deep the device's buffer is. A host that cannot keep to it makes
+/// packets late, and each such fault lengthens it.
 ///
-///     start = now + lead + (the length of all that was handed over and has not been sent).
+/// gr-uhd stamps every packet, and the device drops those that are late. An RFNoC device drops them
+/// behind its interpolator, about as slowly as it would have sent them, and a new burst waits in
+/// line behind them. So after a fault
+///
+///     start = max(now, the end of all that was handed over) + what the host still holds + lead.
 class BurstSchedule {
 public:
     BurstSchedule(double sample_rate, double lead) : d_rate(sample_rate), d_lead(lead) {}
@@ -20,12 +25,14 @@ public:
     /// Begins a burst, and returns the time of its first sample.
     double begin(double now)
     {
-        const double backlog = d_good_until ? std::max(0.0, end() - *d_good_until) : 0;
-        d_start = std::max(now + d_lead + backlog, end() + kGap);
+        const double earliest = d_broken ? std::max(now, end()) + kHostBuffer / d_rate + d_lead
+                                         : std::max(now + d_lead, end() + kGap);
+        // A whole number of samples is an even number of ticks, which is all that an X410 counts.
+        d_start = std::ceil(earliest * d_rate) / d_rate;
         d_sent = 0;
-        if (d_good_until)
+        if (d_broken)
             d_mended = d_start;
-        d_good_until.reset();
+        d_broken = false;
         return d_start;
     }
 
@@ -34,32 +41,41 @@ public:
     /// When the last sample so far will have been sent.
     double end() const { return d_start + d_sent / d_rate; }
 
-    /// The device reported a fault at `time`. Returns whether that needs a new burst, which it does
-    /// not if it is one more report of the trouble that a new burst already follows.
-    bool fault(double time, bool underflow)
+    double lead() const { return d_lead; }
+
+    /// The length of signal that may be handed over now. It is negative if there is too much.
+    double due(double now) const { return now + d_lead - end(); }
+
+    /// Whether the device has sent all that it was given, which within a burst is an underflow.
+    bool has_run_dry(double now) const { return now > end() + kGap; }
+
+    /// There was a fault at `time`: samples were `late`, or else lost. Returns whether that needs a
+    /// new burst, which it does not if it is more news of trouble that a new burst already follows.
+    bool fault(double time, bool late)
     {
-        if (d_good_until || time < d_mended)
+        if (d_broken || time < d_mended)
             return false;
-        // At an underflow all that was due had been sent. A late packet may be far older than its
-        // report: as old as its burst, or as the buffers allow.
-        const double oldest = time - kDeepestBuffers / d_rate;
-        d_good_until = underflow ? time : std::max(oldest, time < d_start ? oldest : d_start);
-        return true;
+        if (late)
+            d_lead = std::min(kLengthening * d_lead, kLongestLead);
+        return d_broken = true;
     }
 
     /// Whether the present burst has had a fault.
-    bool broken() const { return d_good_until.has_value(); }
+    bool broken() const { return d_broken; }
 
 private:
-    /// Keeps a burst from being late through the rounding of stamps to the device's ticks.
+    /// Covers the rounding of stamps to the device's ticks.
     static constexpr double kGap = 100e-6;
-    /// Samples: an X3x0 holds 2^17, the most of any USRP, and the host holds fewer than that.
-    static constexpr double kDeepestBuffers = 1 << 18;
+    /// Samples in GNU Radio's buffer before the sink.
+    static constexpr double kHostBuffer = 8192;
+    /// Each fault costs a frame or two. At this factor, six faults lengthen the lead time tenfold.
+    static constexpr double kLengthening = 1.5;
+    static constexpr double kLongestLead = 1;
 
     double d_rate, d_lead;
     double d_start = 0, d_mended = 0;
     uint64_t d_sent = 0;
-    std::optional<double> d_good_until;
+    bool d_broken = false;
 };
 
 } // namespace gr::sbfcast

@@ -129,13 +129,13 @@ def test_a_run_that_hears_nothing_says_so_and_is_recorded(virtual_radio, start, 
     assert (tmp_path / "run.sigmf-data").stat().st_size and (tmp_path / "run.sigmf-meta").exists()
 
 
-def test_an_untagged_overflow_costs_only_the_frames_that_it_touches(virtual_radio, start, tmp_path):
+def test_a_cheap_receiver_counts_an_overflow_and_loses_few_frames(virtual_radio, start, tmp_path):
     radio = virtual_radio(np.ones((1, 1)), B210)
     radio.overflow(0, at=0.3)
     rx = start(radio, f"{listen(radio, RTL_SDR, 0)} --freq 1.7e9 --output got")
     result(start(radio, f"tx --uhd {radio.args} --freq 1.7e9 --antennas 1 --input sent.bin"))
     heard, got = result(rx, status=1), (tmp_path / "got").read_bytes()
-    assert radio.lost_samples and heard["radio_rate"] <= 2.4e6
+    assert radio.lost_samples and heard["radio_rate"] <= 2.4e6 and heard["overflows"] == 1
     assert heard["last_seen"] and len(heard["missing"]) == 1 and len(got) >= len(DATA) - 2 * 1380
 
 
@@ -160,7 +160,8 @@ def test_doctor_sends_nothing_and_its_lines_deliver_a_file(model, virtual_radio,
     assert not radio.calls and not radio.sent
     assert model.name in found["device"] and f"up to {model.channels}" in found["N"]
     assert "1e6, " in found["rates"] and ("20e6" in found["rates"]) == (model in (B210, X310))
-    assert ("--rate 20e6" if model in (B210, X310) else "--rate 15.36e6") in found["OFDM"]
+    widest = {"B210": "5e6", "X310": "12.5e6", "n310": "5e6", "x410": "5e6"}[model.name]
+    assert f"--rate {widest}," in found["OFDM"]
     assert "internal (of internal, external), locked" in found["references"]
     rx = start(radio, found["rx"])
     result(start(radio, found["tx"]))
@@ -181,12 +182,16 @@ def test_the_commands_of_the_guide_run_on_each_device(model, virtual_radio, star
     """With the device's address and its gains from the guide's table, and a shorter delay."""
     gains = dict(zip(("tx", "rx"), family_of(model.name).cable_gains, strict=True))
     for block in re.findall(r"```console\n(.*?)```", GUIDE, re.S):
-        radio, programs = virtual_radio(np.ones((1, model.channels)), model), []
+        boards = 2 if "serial=B" in block else 1
+        if boards > 1 and model is not B210:
+            continue
+        radio, programs = virtual_radio(np.ones((1, boards * model.channels)), model), []
         for line in re.findall(r"\$ sbfcast (.*)", block.replace("\\\n", " ")):
             if "--uhd" in line:
                 line = re.sub(r"--gain \S+", f"--gain {gains.get(line[:2])}", line)
             for pattern, ours in {
-                r"--uhd \S+": f"--uhd {radio.uhd(model)}",
+                r"--uhd serial=[^B]\S*": f"--uhd {radio.uhd(model)}",
+                r"--uhd serial=B": f"--uhd {radio.uhd(model, antenna=2)}",
                 r"--soapy \S+": f"--soapy {radio.soapy(RTL_SDR)}",
                 r"--delay \S+": "--delay 0.5",
                 r"^designer": "designer --design-endpoint --report-endpoint",

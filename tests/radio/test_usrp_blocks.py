@@ -61,9 +61,12 @@ def test_the_radio_catches_what_the_stock_sink_lets_through(virtual_radio):
         tags = [gr.python_to_tag((at, pmt.intern(key), v, pmt.PMT_F)) for at, key, v in tags]
         feed(sink, np.full((2, 200), 1.1j), tags=tags)
         top.run()
-        sink.get_time_now()  # which lets the device empty its buffer
+        sys.stdin.read()
     """
-    start(radio, body).finish()
+    program = start(radio, body, stdin=subprocess.PIPE)
+    radio.wait_for(lambda: "a burst was late" in radio.violations)
+    program.stdin.close()
+    program.finish()
     found = " ".join(radio.violations)
     rules = "not aligned", "full scale", "was late", "no command time", "differ", "settled", "lost"
     assert all(rule in found for rule in rules), found
@@ -134,7 +137,7 @@ def test_a_report_that_comes_as_the_flowgraph_is_freed_does_no_harm(virtual_radi
         sink = sbfcast.usrp_sink(2, device, 1e9)
         feed(sink, np.zeros((2, 100)))
         top.run()
-        freed_last = sink._device.block
+        freed_last = sink._radio.ports
         del sink, top
         gc.collect()
         sbfcast.blocks.lifetime.release_orphans()
@@ -145,7 +148,7 @@ def test_a_report_that_comes_as_the_flowgraph_is_freed_does_no_harm(virtual_radi
     program.stdout.readline()
     (device,) = radio.devices.values()
     with radio.changed:
-        device.tx.events.extend([(BURST_ACK, device.now)] * 2)
+        device.tx.report(BURST_ACK, times=2)
     radio.wait_for(lambda: not device.tx.events or program.poll() is not None)
     program.stdin.close()
     program.finish()
@@ -164,7 +167,7 @@ def test_a_device_without_timed_commands_is_tuned_in_turn(virtual_radio):
         (
             {"reference": False, "pps": False},
             {
-                "2, device + '-gone', 1e9": "cannot open the radio",
+                "2, device.replace('/air', '/gone'), 1e9": "cannot open the radio",
                 "2, device, 0": "no frequency",
                 "2, device, 2450": "cannot do a frequency of 2450 Hz",
                 "3, device, 1e9": "has 2 transmit channel",

@@ -68,7 +68,7 @@ def test_an_underflow_costs_one_restart_whatever_waits_in_the_device(virtual_rad
 @pytest.mark.parametrize("model", each_of(X410, X310, N310, B210))
 def test_tuning_is_timed_only_where_that_works(virtual_radio, model):
     radio = send(virtual_radio, model, "1.28e6" if model in (X410, N310) else "")
-    assert any(call[0] == "CMD" for call in radio.calls) == (model is not X410)
+    assert any(call[0] == "CMD" for call in radio.calls) == (model in (X310, B210))
 
 
 @pytest.mark.parametrize("model", each_of(N310, X410, X310, B210, always=2))

@@ -42,29 +42,50 @@ TEST(Interpolator, AFlushFitsTheRoomAndLeavesNothingBehind)
 TEST(BurstSchedule, ABurstStartsAheadOfTheClockAndAfterTheOneBefore)
 {
     BurstSchedule schedule(1e6, 0.05);
-    EXPECT_DOUBLE_EQ(schedule.begin(10), 10.05);
+    EXPECT_NEAR(schedule.begin(10), 10.05, 1.5e-6);
     schedule.add(500'000);
     EXPECT_NEAR(schedule.begin(10.1), 10.55, 1e-3);
 }
 
-TEST(BurstSchedule, ARestartWaitsForTheBacklogAndIgnoresItsReports)
+TEST(BurstSchedule, ABurstStartsOnAWholeSample)
 {
-    BurstSchedule schedule(1e6, 0.05);
-    schedule.begin(10);
-    schedule.add(1'131'000);
-    EXPECT_TRUE(schedule.fault(11.05, true));
-    EXPECT_FALSE(schedule.fault(11.2, false));
-    EXPECT_NEAR(schedule.begin(11.25), 11.25 + 0.05 + 0.131, 1e-9);
-    EXPECT_FALSE(schedule.fault(11.38, false));
-    EXPECT_FALSE(schedule.broken());
-    EXPECT_TRUE(schedule.fault(11.5, true));
+    BurstSchedule schedule(15.36e6, 0.05);
+    EXPECT_NEAR(std::remainder(schedule.begin(10.123456789) * 15.36e6, 1), 0, 1e-6);
 }
 
-TEST(BurstSchedule, AllOfALateBurstIsBacklog)
+TEST(BurstSchedule, OnlyTheLeadTimeIsEverInFlight)
 {
-    BurstSchedule schedule(1e6, 0.05);
+    BurstSchedule schedule(1e6, 0.005);
     schedule.begin(10);
-    schedule.add(100'000);
-    EXPECT_TRUE(schedule.fault(10.3, false));
-    EXPECT_NEAR(schedule.begin(10.3), 10.3 + 0.05 + 0.1, 1e-9);
+    for (double now = 10.001; now < 11; now += 0.0013) {
+        EXPECT_FALSE(schedule.has_run_dry(now));
+        schedule.add(schedule.due(now) * 1e6);
+        EXPECT_NEAR(schedule.end() - now, 0.005, 2e-6);
+    }
+    EXPECT_TRUE(schedule.has_run_dry(11.006));
+}
+
+TEST(BurstSchedule, ARestartWaitsForWhatIsInFlightAndIgnoresItsReports)
+{
+    BurstSchedule schedule(1e6, 0.04);
+    schedule.begin(10);
+    schedule.add(1'100'000);
+    EXPECT_TRUE(schedule.fault(11.05, true));
+    EXPECT_FALSE(schedule.fault(11.06, true));
+    EXPECT_NEAR(schedule.begin(11.1), 11.14 + 0.008192 + 0.06, 3e-6);
+    EXPECT_FALSE(schedule.fault(11.2, true));
+    EXPECT_FALSE(schedule.broken());
+    EXPECT_TRUE(schedule.fault(11.3, true));
+}
+
+TEST(BurstSchedule, LatePacketsLengthenTheLeadUpToASecondAndLostOnesDoNot)
+{
+    BurstSchedule schedule(1e6, 0.004);
+    schedule.fault(schedule.begin(10), false);
+    EXPECT_EQ(schedule.lead(), 0.004);
+    schedule.fault(schedule.begin(20), true);
+    EXPECT_DOUBLE_EQ(schedule.lead(), 0.006);
+    for (int second = 30; second < 300; second += 10)
+        schedule.fault(schedule.begin(second), true);
+    EXPECT_EQ(schedule.lead(), 1);
 }

@@ -36,11 +36,6 @@ class kept_block(gr.basic_block):
         gr.basic_block.__init__(self, name, stream and [stream], stream and [stream])
         self._own_owners = native.owners(self.gateway)
 
-    def _keep_addressable(self) -> None:
-        """Never free the C++ half, which is small. Publishing to a freed block ends the process."""
-        native.keep_for_good(self.gateway)
-        self._own_owners += 1
-
     def _keep(self, *parts: object) -> None:
         """Python closes the files and generators of a dropped block, even if it is then kept.
 

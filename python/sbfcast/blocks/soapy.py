@@ -3,6 +3,7 @@
 
 from gnuradio import blocks, gr
 
+from ..native import native
 from ..radio.soapy_device import SoapyDevice
 
 
@@ -16,7 +17,9 @@ class raw_soapy_source(gr.hier_block2):
         for port in range(device.channel):
             self.connect((device.block, port), blocks.null_sink(size))
         self.connect((device.block, device.channel), self)
+        self._gaps = native.gap_counter(device.sample_rate, lambda: True)
+        self.connect((device.block, device.channel), self._gaps)
 
     def counts(self) -> dict[str, int]:
-        """None: gr-soapy prints an overflow, and tells the flowgraph nothing."""
-        return {}
+        """overflows. These radios have no clock that would tell how many samples were lost."""
+        return {"overflows": self._gaps.repeated_rates()}

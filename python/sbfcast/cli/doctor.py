@@ -43,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(such as type=b200)",
     )
     radio = parser.add_mutually_exclusive_group().add_argument
-    radio("--uhd", metavar="ARGS", help="open this USRP, without transmitting, and describe it")
+    radio(
+        "--uhd",
+        action="append",
+        metavar="ARGS",
+        help="open this USRP, without transmitting, and describe it; several are tried as an array",
+    )
     radio("--soapy", metavar="ARGS", help="the same for a SoapySDR receiver, such as driver=rtlsdr")
 
 

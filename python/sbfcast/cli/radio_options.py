@@ -2,8 +2,16 @@
 """The options of `tx` and `rx` that describe a radio."""
 
 import argparse
+from typing import Any
 
-from ..radio.settings import DEFAULT_LEAD_TIME
+from ..radio.settings import DEFAULT_LEAD_TIME, LOOP_LEAD_TIME
+
+
+class _OneMoreDevice(argparse.Action):
+    """The sink takes several addresses with semicolons between them."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, address: Any, flag: Any = None) -> None:
+        args.uhd = address if args.uhd is None else f"{args.uhd};{address}"
 
 
 def _channel_list(text: str) -> list[int]:
@@ -17,7 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
     """`role` is "tx" or "rx"."""
     sends = role == "tx"
     add = parser.add_argument_group("radio").add_argument
-    add("--uhd", metavar="ARGS", help="UHD's device address, such as type=b200")
+    uhd_help = "UHD's device address, such as type=b200"
+    if sends:
+        uhd_help += "; give it once for each device of an array"
+    add("--uhd", metavar="ARGS", action=_OneMoreDevice if sends else "store", help=uhd_help)
     if not sends:
         add("--soapy", metavar="ARGS", help="SoapySDR's device address, such as driver=rtlsdr")
     add("--freq", type=float, metavar="HZ", help="centre frequency; there is no default")
@@ -44,5 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
             "--lead-time",
             type=float,
             metavar="SECONDS",
-            help=f"how far ahead a burst is scheduled (default: {DEFAULT_LEAD_TIME})",
+            help="how far ahead samples go to the radio, until late packets lengthen it "
+            f"(default: {DEFAULT_LEAD_TIME}, or {LOOP_LEAD_TIME} in closed loop)",
         )

@@ -24,8 +24,8 @@ def explained(cause: str, remedy: str, driver: str = "UHD") -> Iterator[None]:
         raise InputError(f"{cause} ({driver}: {detail}); {remedy}") from error
 
 
-def becomes_true(condition: Callable[[], bool]) -> bool:
-    for _ in range(round(_WAIT_SECONDS / _POLL_SECONDS)):
+def becomes_true(condition: Callable[[], bool], seconds: float = _WAIT_SECONDS) -> bool:
+    for _ in range(round(seconds / _POLL_SECONDS)):
         if condition():
             return True
         time.sleep(_POLL_SECONDS)

@@ -5,7 +5,8 @@ import shlex
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from . import rates
+from ..errors import InputError
+from . import links, rates
 from .checks import DRIVER_ERRORS, explained
 from .families import Family, family_of
 from .settings import DEFAULT_SAMPLE_RATE
@@ -67,31 +68,73 @@ def suitable_rates(family: Family, clock: float, is_fixed: bool, channels: int) 
     return usual or rates.nearest_rates(clock, DEFAULT_SAMPLE_RATE)
 
 
-def _ofdm(suitable: Sequence[float]) -> tuple[str, str]:
-    rate = max((each for each in suitable if each <= _WIDEST_OFDM), default=suitable[0])
+def _widest(suitable: Sequence[float], limit: float = _WIDEST_OFDM) -> float:
+    return max((each for each in suitable if each <= min(limit, _WIDEST_OFDM)), default=suitable[0])
+
+
+def _ofdm(rate: float) -> tuple[str, str]:
     return f"add --waveform ofdm --rate {_number(rate)}, or a lower rate, at both ends", ""
 
 
-def _line(command: str, flag: str, address: str, *options: object) -> str:
-    return " ".join(["sbfcast", command, flag, shlex.quote(address), *map(str, options)])
+def _line(command: str, flag: str, addresses: Sequence[str], *options: object) -> str:
+    devices = [word for address in addresses for word in (flag, shlex.quote(address))]
+    return " ".join(["sbfcast", command, *devices, *map(str, options)])
 
 
-def describe_usrp(address: str) -> Description:
+def _link(link: links.Link, channels: int, rate: float) -> tuple[str, str]:
+    needed = links.BYTES_PER_SAMPLE * channels * rate
+    return (
+        f"{link.name} carries {link.bytes_per_second / 1e6:.0f} MB/s, so {channels} channel(s) at "
+        f"up to {_number(round(links.highest_rate(link, channels), -4))}; "
+        f"--rate {_number(rate)} needs {needed / 1e6:.0f} MB/s",
+        link.remedy,
+    )
+
+
+def _antennas(sink: Any) -> int:
     from . import opening
 
-    source = opening.open_block(address, [0], transmit=False)
-    sink = opening.open_block(address, [0], transmit=True)
+    # UHD shows a radio that cannot transmit with a channel that reaches no frequency.
+    count = opening.channel_count(sink)
+    return count if count and sink.get_freq_range(0).stop() > 0 else 0
+
+
+def _try_as_array(addresses: Sequence[str], sinks: Sequence[Any]) -> str:
+    """Lock the devices to their external references, and align them as `tx` would."""
+    from . import opening, references
+
+    serials = [opening.identity(sink).get("mboard_serial") for sink in sinks]
+    kinds = {(opening.identity(sink).get("mboard_id"), _antennas(sink)) for sink in sinks}
+    if len(set(serials)) < len(serials):
+        raise InputError("two addresses lead to the same radio; name each by its serial")
+    if len(kinds) > 1:
+        named = " and ".join(sorted(str(model) for model, _ in kinds))
+        raise InputError(f"an array needs radios of one kind, and these are {named}; drop some")
+    boards = []
+    for address, sink in zip(addresses, sinks, strict=True):
+        references.lock_reference(sink, "external", "external", address)
+        boards += references.boards_of(sink, address)
+    references.align_time(boards)
+    return f"{len(sinks)} radios lock to one 10 MHz, and latch one time at one PPS edge"
+
+
+def describe_usrp(device: str | Sequence[str]) -> Description:
+    """Of several devices, which must be of one kind, the first is described."""
+    from . import opening
+    from .array import addresses_in
+
+    addresses = addresses_in(device)
+    source = opening.open_block(addresses[0], [0], transmit=False)
+    sinks = [opening.open_block(address, [0], transmit=True) for address in addresses]
+    sink, is_joined = sinks[0], len(sinks) > 1
     with explained("the radio did not answer", "try uhd_usrp_probe"):
+        as_array = {"array": (_try_as_array(addresses, sinks), "")} if is_joined else {}
         boards, identity = source.get_num_mboards(), opening.identity(source)
         model, clock = identity.get("mboard_id", "unknown"), source.get_clock_rate()
-        # UHD shows a radio that cannot transmit with a channel that reaches no frequency.
-        antennas = opening.channel_count(sink)
-        if antennas and sink.get_freq_range(0).stop() <= 0:
-            antennas = 0
-        family = family_of(model)
-        is_fixed = opening.named_clock(address) is not None
-        suitable = suitable_rates(family, clock, is_fixed, max(1, antennas))
-        band = (sink if antennas else source).get_freq_range(0)
+        channels, family = _antennas(sink), family_of(model)
+        is_fixed = opening.named_clock(addresses[0]) is not None
+        suitable = suitable_rates(family, clock, is_fixed, max(1, channels))
+        band = (sink if channels else source).get_freq_range(0)
         common = ["--freq", _frequency([(band.start(), band.stop())])]
         if DEFAULT_SAMPLE_RATE not in suitable:
             common += ["--rate", _number(suitable[0])]
@@ -104,20 +147,26 @@ def describe_usrp(address: str) -> Description:
             "device": (f"{model}, {boards} board(s); {facts}", family.note),
             "receive": (_channels(source, opening.channel_count(source)), ""),
             "references": ("; ".join(_references(source, board) for board in range(boards)), ""),
+            **as_array,
         }
-        if antennas:
-            tuning = "at one instant" if family.timed_tuning else "in turn"
-            found["transmit"] = (_channels(sink, antennas), "")
+        if channels:
+            antennas = channels * len(sinks)
+            tuning = "at one instant" if family.timed_tuning and not is_joined else "in turn"
+            found["transmit"] = (_channels(sink, channels), "")
             found["N"] = (f"up to {antennas}, tuned {tuning}", "")
             found["rates"] = (
                 f"{', '.join(map(_number, suitable))} to transmit, and any to receive; "
                 f"the master clock is now {_number(clock)}",
                 "",
             )
-            found["OFDM"] = _ofdm(suitable)
+            serials = [opening.identity(each).get("mboard_serial", "") for each in sinks]
+            load = links.tightest([(links.link_of(family, s), channels // boards) for s in serials])
+            widest = _widest(suitable, links.highest_rate(*load))
+            found["link"], found["OFDM"] = _link(*load, widest), _ofdm(widest)
             sent = (*common, *gains[0], "--antennas", antennas, "--input", "sent.bin")
-            found["tx"] = (_line("tx", "--uhd", address, *sent), cables + LAWFUL)
-        found["rx"] = (_line("rx", "--uhd", address, *common, *gains[1], "--output", "got.bin"), "")
+            found["tx"] = (_line("tx", "--uhd", addresses, *sent), cables + LAWFUL)
+        received = (*common, *gains[1], "--output", "got.bin")
+        found["rx"] = (_line("rx", "--uhd", addresses[:1], *received), "")
         return found
 
 
@@ -148,7 +197,7 @@ def describe_soapy(address: str) -> Description:
             "references": (f"clock {clock}", ""),
             "N": ("it only receives, from any number of antennas", ""),
             "rates": (f"any --rate up to {_number(highest)}, made from {_spans(offers)}", ""),
-            "OFDM": _ofdm([rate for rate in _RATES if rate <= highest] or [highest]),
-            "tx": (_line("tx", "--uhd", "type=b200", *sent), f"name your USRP, and {LAWFUL}"),
-            "rx": (_line("rx", "--soapy", address, *common, "--output", "got.bin"), ""),
+            "OFDM": _ofdm(_widest([rate for rate in _RATES if rate <= highest] or [highest])),
+            "tx": (_line("tx", "--uhd", ["type=b200"], *sent), f"name your USRP, and {LAWFUL}"),
+            "rx": (_line("rx", "--soapy", [address], *common, "--output", "got.bin"), ""),
         }

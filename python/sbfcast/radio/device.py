@@ -28,6 +28,9 @@ _SAME_FREQUENCY = 10.0  # Hz; the digital mixers' steps are below 1 Hz
 _SAME_GAIN = 1.0  # dB; the coarsest step of a USRP
 # The host's interpolation must leave the signal within the half-band filters' passband.
 _LEAST_INTERPOLATION = 1.25
+# A UBX's synthesiser can fail to lock now and then (dboards.dox), and each tune is a new try.
+_TUNES = 3
+_LOCK_SECONDS = 1.0
 
 _open_devices: "weakref.WeakSet[Device]" = weakref.WeakSet()
 
@@ -57,7 +60,7 @@ class Device:
             self._check_clock()
             references.lock_reference(self.block, settings.clock_source, settings.time_source)
             self.sample_rate = self._choose_rate()
-            references.align_time(self.block, settings.time_source)
+            self._follow_pps()
             self._set_antenna()
             self._wanted_gain = settings.gain
             self.tune(settings.frequency)
@@ -71,9 +74,20 @@ class Device:
         ):
             yield
 
+    def _follow_pps(self) -> None:
+        if not references.follows_pps(self.block, self._settings.time_source):
+            return
+        boards = references.boards_of(self.block)
+        # A B2xx whose time was set by PPS sets it again a second into the stream, or hangs if the
+        # PPS has gone (sync_times in b200_impl.cpp). An array sets it once the streams exist.
+        if self._family.codec_clock and self._transmit:
+            references.check_pps(boards)
+        else:
+            references.align_time(boards)
+
     def _open(self, address: str) -> None:
         channels, subdevice = self._settings.channels, self._settings.subdevice
-        self.block = opening.open_block(address, channels, self._transmit)
+        self.block = opening.open_block(opening.with_deep_queue(address), channels, self._transmit)
         for board in range(self.block.get_num_mboards()) if subdevice else ():
             self.block.set_subdev_spec(subdevice, board)
         if max(channels) >= (count := opening.channel_count(self.block)):
@@ -212,6 +226,7 @@ class Device:
                 check_frequency(frequency)
                 check_range("frequency", frequency, limits.start(), limits.stop(), "Hz")
             self._make_room_for_offset()
+            self._advise_on_phase(frequency)
             try:
                 self._tune(frequency)
             except DRIVER_ERRORS:
@@ -219,6 +234,14 @@ class Device:
                     self._tune(self.frequency)
                 raise
             self.frequency, self._clock = frequency, self.block.get_clock_rate()
+
+    def _advise_on_phase(self, frequency: float) -> None:
+        below, argument = self._family.low_band_argument
+        is_named = argument.partition("=")[0] in self._settings.device
+        if self._transmit and len(self._ports) > 1 and frequency < below and not is_named:
+            log.warning(
+                "for phases that repeat below %g Hz, add %s to the address", below, argument
+            )
 
     def _make_room_for_offset(self) -> None:
         """The digital mixer wraps round at half the clock, and the analog filter cuts off."""
@@ -243,20 +266,26 @@ class Device:
 
     def _tune(self, frequency: float) -> None:
         request = uhd.tune_request(frequency, self._settings.lo_offset)
-        with self._at_one_instant():
-            for port in self._ports:
-                self.block.set_center_freq(request, port)
-        for port, channel in enumerate(self._settings.channels):
-            if not self._is_on(frequency, port):
-                raise InputError(
-                    f"the radio tuned channel {channel} to {self.block.get_center_freq(port):.10g} "
-                    f"Hz for {frequency:.10g}; use a smaller LO offset, or another frequency"
-                )
-            if not self._oscillator_locks(port):
-                raise InputError(
-                    f"the oscillator of channel {channel} does not lock at "
-                    f"{frequency:g} Hz; check the reference, or try another frequency"
-                )
+        for _ in range(_TUNES):
+            with self._at_one_instant():
+                for port in self._ports:
+                    self.block.set_center_freq(request, port)
+            for port, channel in enumerate(self._settings.channels):
+                if not self._is_on(frequency, port):
+                    raise InputError(
+                        f"the radio tuned channel {channel} to "
+                        f"{self.block.get_center_freq(port):.10g} Hz for {frequency:.10g}; "
+                        "use a smaller LO offset, or another frequency"
+                    )
+            channels = enumerate(self._settings.channels)
+            unlocked = next((channel for port, channel in channels if not self._locks(port)), None)
+            if unlocked is None:
+                break
+        else:
+            raise InputError(
+                f"the oscillator of channel {unlocked} does not lock at "
+                f"{frequency:g} Hz; {self._family.lock_remedy}"
+            )
         # The range of the gain depends on the frequency.
         self.set_gain(self._wanted_gain)
 
@@ -267,36 +296,40 @@ class Device:
     def _at_one_instant(self) -> Iterator[None]:
         # Receive channels are separate users, whose phases need nothing in common.
         when, timed = self.now() + _COMMAND_LEAD, False
+        boards = range(self.block.get_num_mboards())
         if self._transmit and len(self._ports) > 1 and self._family.timed_tuning:
             with suppress(*DRIVER_ERRORS):  # a device without timed commands is tuned in turn
-                self.block.set_command_time(uhd.time_spec(when))
+                for board in boards:  # gr-uhd's default is board 0 alone
+                    self.block.set_command_time(uhd.time_spec(when), board)
                 timed = True
         try:
             yield
         finally:
             if timed:
-                self.block.clear_command_time()
+                for board in boards:
+                    self.block.clear_command_time(board)
                 self.wait_until(when)
 
-    def _oscillator_locks(self, port: int) -> bool:
+    def _locks(self, port: int) -> bool:
         return "lo_locked" not in self.block.get_sensor_names(port) or becomes_true(
-            lambda: self.block.get_sensor("lo_locked", port).to_bool()
+            lambda: self.block.get_sensor("lo_locked", port).to_bool(), _LOCK_SECONDS
         )
 
     def confirm(self) -> bool:
-        """Read back once streaming has started, and mend what UHD has changed.
-
-        Where that fails, the result is False and `error` says why.
-        """
+        """Mend the settings. Where that fails, the result is False and `error` says why."""
         try:
-            with self._setting():
-                self._confirm()
+            self.mend_settings()
         except InputError as error:
             self.error = str(error)
             log.error("%s", error)
         return not self.error
 
-    def _confirm(self) -> None:
+    def mend_settings(self) -> None:
+        """Read back once streaming has started, and set again what UHD has changed."""
+        with self._setting():
+            self._mend_settings()
+
+    def _mend_settings(self) -> None:
         assert self.frequency is not None
         if (
             rates.same(self.block.get_clock_rate(), self._clock)
@@ -312,5 +345,5 @@ class Device:
                 "put a master_clock_rate that the rate divides into the address"
             )
         if self._transmit:
-            references.align_time(self.block, self._settings.time_source)
+            self._follow_pps()
         self.tune(self.frequency)

@@ -20,6 +20,10 @@ class Family:
     # In dB, to transmit and to receive through the cables of docs/lab.md.
     cable_gains: tuple[float, ...] = ()
     note: str = ""
+    lock_remedy: str = "check the reference, or try another frequency"
+    # Below this frequency, phases repeat only with this in the address.
+    low_band_argument: tuple[float, str] = (0, "")
+    has_usb: bool = False
 
     def clocks_beside(self, present: float) -> tuple[float, ...]:
         """The master clocks of the FPGA image that runs on this one."""
@@ -30,16 +34,22 @@ class Family:
 UNKNOWN = Family("")
 FAMILIES = (
     # usrp_b200.dox; update_enables in b200_impl.cpp
-    Family("b2[01]", codec_clock=61.44e6, cable_gains=(78, 58)),
-    # usrp_x3x0.dox, calibration.dox
+    Family("b2[01]", codec_clock=61.44e6, cable_gains=(78, 58), has_usb=True),
+    # usrp_x3x0.dox, calibration.dox; the notes on the UBX in dboards.dox
     Family(
         "x3[01]0|ni-2974",
         clocks=((200e6, 184.32e6),),
-        cable_gains=(12, 22),
-        note="run the three uhd_cal_* tools once, with nothing connected",
+        cable_gains=(12, 28),
+        note="run the three uhd_cal_* tools once, with nothing connected; with a UBX below 1 GHz, "
+        "add dboard_clock_rate=20e6 to the address",
+        lock_remedy="a UBX can fail so while its temp_comp_mode is off, and gr-uhd cannot turn "
+        "that on; let the radio warm up, or try another frequency",
+        low_band_argument=(1e9, "dboard_clock_rate=20e6"),
     ),
-    # usrp_n3xx.dox
-    Family("n3[01]0", clocks=((125e6, 122.88e6, 153.6e6),), cable_gains=(50, 60)),
+    # usrp_n3xx.dox. Its AD9371s are tuned by an untimed call (magnesium_ad9371_iface.cpp).
+    Family(
+        "n3[01]0", clocks=((125e6, 122.88e6, 153.6e6),), timed_tuning=False, cable_gains=(50, 60)
+    ),
     Family("n32[01]", clocks=((245.76e6, 250e6, 200e6),)),
     # usrp_x4xx.dox, zbx_constants.hpp. RFNoC accepts a command time, but the tuning ignores it.
     Family(

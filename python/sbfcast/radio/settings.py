@@ -8,6 +8,8 @@ from ..errors import InputError
 
 DEFAULT_SAMPLE_RATE = 1e6
 DEFAULT_LEAD_TIME = 0.05  # seconds; several time slices of a busy host
+# Where the lead time starts if it delays a closed loop. Late packets lengthen it.
+LOOP_LEAD_TIME = 0.005
 
 
 def check_frequency(frequency: float | None) -> float:

@@ -21,16 +21,32 @@ from .settings import Settings
 _GUARD = 0.05
 # An RTL-SDR offers the first, and drops samples above the second (rtl-sdr.h).
 _RTL_OFFERED, _RTL_RELIABLE = 3.2e6, 2.4e6
+# An RTL-SDR's own transfers last 65 ms at 2 MS/s. These last 4 ms, and its queues hold as much as
+# before (Streaming.cpp of SoapyRTLSDR). No other driver has all three keys.
+_SHORT_TRANSFERS = "bufflen=16384,buffers=240,asyncBuffs=64"
 
 
 def open_block(address: str, channels: int) -> Any:
-    with explained(
-        f"cannot open the radio {address!r}",
+    def source(stream_args: str) -> Any:
+        none = [""] * channels
+        return soapy.source(address, "fc32", channels, "", stream_args, none, none)
+
+    remedy = (
         "check its cable, that no other program has it, that its module is installed (such as "
-        "soapysdr-module-rtlsdr), and SoapySDRUtil --find",
-        "SoapySDR",
-    ):
-        return soapy.source(address, "fc32", channels, "", "", [""] * channels, [""] * channels)
+        "soapysdr-module-rtlsdr), and SoapySDRUtil --find"
+    )
+    if "rtlsdr" in address:
+        remedy += (
+            ". A dongle is opened by its serial, and new ones have equal serials: give each its "
+            "own with rtl_eeprom -s, and add serial= to the address"
+        )
+    with explained(f"cannot open the radio {address!r}", remedy, "SoapySDR"):
+        try:
+            return source(_SHORT_TRANSFERS)
+        except ValueError as error:
+            if "Unsupported stream argument" not in str(error):
+                raise
+        return source("")
 
 
 def ends(ranges: Any) -> list[tuple[float, float]]:
@@ -130,7 +146,11 @@ class SoapyDevice:
         if block.has_gain_mode(channel):
             block.set_gain_mode(channel, False)
         ((least, most),) = ends([block.get_gain_range(channel)])
-        wanted = (least + most) / 2 if gain is None else gain
+        # Above the middle of its other stages, a HackRF turns on an RF amplifier that a strong
+        # signal destroys (HackRF_Settings.cpp). So the default leaves that stage out.
+        has_amplifier = "AMP" in block.list_gains(channel)
+        amplifier = block.get_gain_range(channel, "AMP").maximum() if has_amplifier else 0
+        wanted = (least + most - amplifier) / 2 if gain is None else gain
         check_range("gain", wanted, least, most, "dB")
         block.set_gain(channel, wanted)
         self.gain = float(block.get_gain(channel))

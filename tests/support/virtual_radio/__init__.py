@@ -9,6 +9,7 @@
 
 Each program runs in a network namespace of its own, since UHD's discovery broadcasts. Programs
 reach each other through ipc:// endpoints. The test fails if a rule of the radio was broken.
+`radio.array(B210, 4)` gives the addresses of four boards, on antennas 0 to 7.
 air.py describes the channel and the faults, and models.py the devices.
 """
 
@@ -28,9 +29,10 @@ import pytest
 from .air import Air
 from .device import Device
 from .models import PLAIN
-from .units import Refused
+from .units import TX, Refused
 
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+TICK = 0.004  # seconds of the wall clock between two steps of the air
 
 
 def each_of(*models, always=1):
@@ -72,12 +74,12 @@ class Program(subprocess.Popen):
         assert self.wait() == status and "Traceback" not in stderr, stdout + stderr
         return subprocess.CompletedProcess(self.args, status, stdout, stderr)
 
-    def close(self):
+    def close(self, quietly=False):
         self.kill()
         self.wait()
         for log in self._logs:
             log.seek(0)
-            print(log.read(), end="")  # pytest shows it if the test failed
+            print("" if quietly else log.read(), end="")  # pytest shows it if the test failed
             log.close()
 
 
@@ -94,9 +96,10 @@ class _Handler(socketserver.StreamRequestHandler):
                 with air.changed:
                     try:
                         if call == "make":
+                            pid = name.partition("/")[0]
                             options = dict(word.split("=", 1) for word in words)
                             model = air.models[int(options.pop("model"))]
-                            reply = air.devices[name] = Device(air, model, **options)
+                            reply = air.devices[name] = Device(air, model, pid, **options)
                         else:
                             device, extra = air.devices[name], [samples] if call == "write" else []
                             reply = getattr(device, f"on_{call}")(*words, *extra)
@@ -109,6 +112,7 @@ class _Handler(socketserver.StreamRequestHandler):
             if device:
                 device.rx.listen(False)
                 device.tx.cut_off()
+                device.streams.pop(TX, None)
             air.changed.notify_all()
 
 
@@ -125,16 +129,30 @@ class VirtualRadio(Air):
         self._server = socketserver.ThreadingUnixStreamServer(f"{self.folder}/air", _Handler)
         self._server.air, self._server.daemon_threads = self, True
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+        self._closed = threading.Event()
+        threading.Thread(target=self._keep_time, daemon=True).start()
+
+    def _keep_time(self):
+        while not self._closed.wait(TICK):
+            with self.changed:
+                self.tick()
 
     def soapy(self, model, **options):
         """SoapySDR's address of another device on this air. Device has the options."""
         self.models.append(model)
         words = {"air": f"{self.folder}/air", "model": len(self.models) - 1, **options}
+        words["product"] = model.name.split()[0]
         return ",".join(["driver=virtual", *(f"{key}={value}" for key, value in words.items())])
 
     def uhd(self, model, **options):
         """The same for UHD."""
         return f"type=soapy,{self.soapy(model, **options)}"
+
+    def array(self, model, count, odd_one=None):
+        """The addresses of boards that share the antennas. The last has the options `odd_one`."""
+        share = self.H.shape[1] // count
+        options = [{}] * (count - 1) + [odd_one or {}]
+        return [self.uhd(model, antenna=k * share, **options[k]) for k in range(count)]
 
     def start(self, *args, env=None, **options):
         """Start `python ARGS`, with Popen's options."""
@@ -145,9 +163,13 @@ class VirtualRadio(Air):
     def run(self, *args, status=0, **options):
         return self.start(*args, **options).finish(status)
 
-    def close(self):
-        for program in self._programs:
-            program.close()
+    def close_programs(self, quietly=False):
+        while self._programs:
+            self._programs.pop(0).close(quietly)
+
+    def close(self, quietly=False):
+        self.close_programs(quietly)
+        self._closed.set()
         self._server.shutdown()
         self._server.server_close()
         shutil.rmtree(self.folder)
@@ -157,7 +179,11 @@ class VirtualRadio(Air):
 def virtual_radio_driver(tmp_path_factory):
     if not shutil.which("unshare") or subprocess.run([*ISOLATED, "true"]).returncode:
         pytest.skip("UHD is opened only in a network namespace, and `unshare -rn` fails here")
-    folder, source = tmp_path_factory.mktemp("soapy"), Path(__file__).with_name("driver.cc")
+    return build_driver(tmp_path_factory.mktemp("soapy"))
+
+
+def build_driver(folder):
+    source = Path(__file__).with_name("driver.cc")
     flags = ["-std=c++17", "-shared", "-fPIC", "-o", folder / "libvirtual.so"]
     subprocess.run(["c++", *flags, source, "-lSoapySDR"], check=True, timeout=120)
     return folder

@@ -2,6 +2,7 @@
 """One open radio: its settings, and how its model coerces them."""
 
 import math
+import time
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from .receive import Receiver
 from .transmit import Transmitter
 from .units import RX, SECOND, TX, Refused
 
-CLOCK_READ = SECOND // 100  # the time that passes when an idle device's clock is read
+# The time that passes as a clock is read while nothing is sent: by a host that waits for a timed
+# command, by one that waits for a PPS edge, and by one that is about to stamp a burst.
+CLOCK_READ, PPS_READ, BRIEF_READ = SECOND // 100, SECOND // 20, 1000
 AD9361_CLOCK = 61.44e6
 _DEFAULTS = {"clock_source": "internal", "time_source": "internal", "rate": 1e6}
 
@@ -19,21 +22,61 @@ def _words(values):
 
 
 class Device:
-    """The methods named on_* are the driver's calls. Receive channel k is user `user` + k."""
+    """The methods named on_* are the driver's calls.
 
-    def __init__(self, air, model, user=0, ppm=None, master_clock_rate=None, **_):
+    Receive channel k is user `user` + k, and transmit channel k is antenna `antenna` + k. A board
+    `lacks` its "reference" or its "pps", or gets the PPS `pps_delay` seconds after the others.
+    """
+
+    def __init__(
+        self, air, model, pid, user=0, ppm=None, master_clock_rate=None, antenna=0, **options
+    ):
         self.air, self.model, self.settings, self.streams = air, model, {}, {}
+        self.pid, self.antenna, self.lacks = pid, int(antenna), options.get("lacks")
+        self.pps_delay = float(options.get("pps_delay", 0)) * SECOND
+        self.receive_frames = int(options.get("num_recv_frames", 16))  # b200_impl.cpp
         self.user, self.ppm = int(user), model.ppm if ppm is None else float(ppm)
         self.clock = float(master_clock_rate or model.clocks[0])
         self.automatic_clock = model.ad9361 and not master_clock_rate
         if not model.ad9361 and self.clock not in model.clocks:
             raise Refused(f"invalid master clock rate {self.clock}")
-        self.now, self.command_time, self.next_pps = 3 * SECOND, 0, None
+        # The register has counted since the board was opened, and the skew is less than a tick.
+        self.now, self.skew, self.last_pps = (3 + 0.37 * self.antenna) * SECOND, 0.0, 0
+        self.command_time = self.last_command = 0
+        self.next_pps, self.set_by_pps = None, None  # the second is when, by the wall clock
         self.last_told = self.now  # the time that the host last read
         self.tunes = {}  # channel: the command time of its last transmit tune
+        self.tune_counts = {}
         self.tx, self.rx = Transmitter(self), Receiver(self)
         self.on_write, self.on_status = self.tx.write, self.tx.status
         self.on_read = self.rx.read
+
+    @property
+    def now(self):
+        return self.air.now + self.offset
+
+    @now.setter
+    def now(self, time):
+        self.offset = time - self.air.now
+
+    @property
+    def antennas(self):
+        return [self.antenna + channel for channel in self.streams[TX]]
+
+    def has(self, cable, source):
+        return self.value(source) == "internal" or (
+            getattr(self.air, cable) and self.lacks != cable
+        )
+
+    def pps_edge(self, edge):
+        """timekeeper_legacy.v. The board sees the edge at the next tick of its own clock."""
+        if not self.has("pps", "time_source"):
+            return
+        edge += self.pps_delay
+        if self.next_pps is not None:
+            self.offset, self.next_pps = self.next_pps - edge, None
+            self.skew = self.air.draws.random() / self.clock
+        self.last_pps = edge + self.offset
 
     def value(self, name, *where):
         return self.settings.get((name, *map(int, where)), _DEFAULTS.get(name, 0))
@@ -64,6 +107,9 @@ class Device:
             "channels": channels,
             "antennas": model.antennas[way],
             "gains": (low_band and model.low_band_rx_gain) or model.gains[way],
+            "amplifiers": ["PGA", *["AMP"] * bool(model.amplifier)],
+            "amplifier": (0, model.amplifier, model.amplifier),
+            "stream_args": model.stream_args,
             "stages": ["RF"] if model.rates else ["RF", "BB"],
             "RF": model.frequencies,
             "BB": (-self.clock / 2, self.clock / 2),
@@ -133,43 +179,69 @@ class Device:
         self.on_set(
             stage, way, channel, math.remainder(hertz, self.clock) if stage == "BB" else within
         )
+        if stage == "RF":
+            self.tune_counts[way, channel] = self.tune_counts.get((way, channel), 0) + 1
         if stage == "RF" and int(way) == TX:
             in_time = self.command_time > self.last_told
             self.tunes[int(channel)] = self.command_time if in_time else None
-            self.air.phases[int(channel)] = np.exp(2j * np.pi * self.air.draws.random())
+            phase = np.exp(2j * np.pi * self.air.draws.random())
+            self.air.phases[self.antenna + int(channel)] = phase
             if self.command_time and not self.model.timed_tuning:
                 self.air.violations.add("tuning was timed on a device that cannot time it")
 
     def on_sensor(self, name):
         if name == "lo_locked":
-            return str(self.air.lo_locks).lower()
-        return str(self.air.reference or self.value("clock_source") == "internal").lower()
+            tries = min(self.tune_counts.values(), default=math.inf)
+            return str(self.air.lo_locks and tries >= self.air.lo_tries).lower()
+        return str(self.has("reference", "clock_source")).lower()
 
     def on_time(self, what=""):
+        air = self.air
+        air.catch_up()
         if what == "PPS":
-            if self.air.pps or self.value("time_source") == "internal":
-                self.now = (self.now // SECOND + 1) * SECOND
-            return self.now // SECOND * SECOND
-        if self.next_pps is not None:
-            self.now, self.next_pps = self.next_pps, None
-        self.tx.idle_until(self.now + CLOCK_READ)
+            air.pass_idle_time(PPS_READ)
+            return round(self.last_pps)
+        if self.next_pps is not None and time.monotonic() > self.set_by_pps + 1:
+            air.pass_idle_time(SECOND - air.now % SECOND)  # the host has slept through the edge
+        is_waiting = self.now < self.last_command or not air.transmitters()
+        air.pass_idle_time(CLOCK_READ if is_waiting else BRIEF_READ)
         self.last_told = self.now
-        return self.now
+        return round(self.now)
 
-    def on_set_time(self, time, what="NOW"):
-        self.air.calls.append((what, int(time)))
-        if what == "CMD" and not self.air.timed_commands:
-            raise Refused("timed commands are not implemented")
-        setattr(self, {"CMD": "command_time", "PPS": "next_pps", "NOW": "now"}[what], int(time))
+    def on_set_time(self, when, what="NOW"):
+        self.air.calls.append((what, int(when)))
+        if what == "CMD":
+            if not self.air.timed_commands:
+                raise Refused("timed commands are not implemented")
+            self.command_time, self.last_command = int(when), int(when) or self.last_command
+        elif what == "PPS":
+            self.next_pps, self.set_by_pps, self.last_command = int(when), time.monotonic(), 0
+        else:
+            self.now, self.set_by_pps = int(when), None
 
-    def on_open(self, way, policy, *channels):
+    def on_open(self, way, policy, transfer_bytes, *channels):
+        had_two = 2 in map(len, self.streams.values())
         self.streams[int(way)] = list(map(int, channels))
         self.air.calls.append(("open", way))
         if int(way) == TX:
             self.tx.open(policy)
+        elif self.model.stream_args:
+            self.rx.transfer = (int(transfer_bytes) or self.model.transfer_bytes) // 2
         if self.model.ad9361:
             self.choose_clock()
             self.check_codec(self.clock)
+            if len(channels) == 2 and not had_two:
+                self.disturb_time()
+
+    def disturb_time(self):
+        """A second channel changes the codec's clock, and sync_times in b200_impl.cpp follows."""
+        if self.set_by_pps is not None:
+            if not self.has("pps", "time_source"):
+                self.air.violations.add("UHD waited for ever for a PPS edge")
+            self.air.pass_idle_time(SECOND - self.air.now % SECOND)
+            self.next_pps, self.set_by_pps = self.last_pps + SECOND, math.inf
+        # Or else it reads the time and writes it back, which loses a round trip.
+        self.offset -= self.air.draws.uniform(100e-6, 300e-6) * SECOND
 
     def on_close(self, way):
         self.on_activate(way, 0)

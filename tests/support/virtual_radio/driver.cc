@@ -83,7 +83,8 @@ public:
           d_read(air), d_status(air)
     {
         string options;
-        for (const char* key : {"model", "user", "ppm", "master_clock_rate"})
+        for (const char* key : {"model", "user", "ppm", "master_clock_rate", "antenna", "lacks",
+                                "pps_delay", "num_recv_frames"})
             if (args.count(key))
                 options += key + ('=' + args.at(key)) + ' ';
         ask("make", options);
@@ -103,12 +104,16 @@ public:
     {
         ask("antenna", way, ch, name);
     }
-    Names listGains(int, size_t) const override { return {"PGA"}; }
-    Range getGainRange(int way, size_t ch, const string&) const override
+    Names listGains(int, size_t) const override { return list<string>("amplifiers"); }
+    Range getGainRange(int way, size_t ch, const string& stage) const override
     {
-        const auto limits = list<double>("gains", way, ch);
+        const auto limits = list<double>(stage == "AMP" ? "amplifier" : "gains", way, ch);
         return {limits[0], limits[1], limits[2]};
     }
+    // The stage "PGA" stands for the whole gain.
+    Range getGainRange(int way, size_t ch) const override { return getGainRange(way, ch, "PGA"); }
+    void setGain(int way, size_t ch, double gain) override { setGain(way, ch, "PGA", gain); }
+    double getGain(int way, size_t ch) const override { return getGain(way, ch, "PGA"); }
     void setGain(int way, size_t ch, const string&, double gain) override
     {
         ask("gain", way, ch, gain);
@@ -176,14 +181,22 @@ public:
     string readSensor(const string& name) const override { return ask("sensor", name); }
     string readSensor(int, size_t, const string& name) const override { return readSensor(name); }
 
+    ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        ArgInfoList infos;
+        for (const auto& key : list<string>("stream_args"))
+            infos.emplace_back().key = key;
+        return infos;
+    }
     Stream* setupStream(int way, const string&, const std::vector<size_t>& chosen,
                         const Kwargs& args) override
     {
         string words;
         for (auto channel : chosen)
             words += std::to_string(channel) + ' ';
-        const auto policy = args.find("underflow_policy");
-        ask("open", way, policy == args.end() ? "next_packet" : policy->second, words);
+        Kwargs all = args;
+        all.insert({{"underflow_policy", "next_packet"}, {"bufflen", "0"}});
+        ask("open", way, all["underflow_policy"], all["bufflen"], words);
         return reinterpret_cast<Stream*>(new Channels{way, chosen.size()});
     }
     void closeStream(Stream* stream) override
@@ -287,7 +300,10 @@ KwargsList find(const Kwargs& args)
 {
     if (!args.count("air") || access(args.at("air").c_str(), F_OK))
         return {};
-    return {{{"driver", "virtual"}, {"air", args.at("air")}, {"model", args.at("model")}}};
+    Kwargs found = {{"driver", "virtual"}};
+    for (const char* key : {"air", "model", "product"})
+        found[key] = args.at(key);
+    return {found};
 }
 
 Device* make(const Kwargs& args) { return new VirtualRadio(args.at("air"), args); }

@@ -34,6 +34,9 @@ class Model:
     bits: int | None = None
     dc: complex = 0.004 - 0.003j
     ppm: float = 0.0
+    amplifier: float = 0  # dB, of an RF amplifier that is on or off
+    stream_args: tuple = ()
+    transfer_bytes: int = 0  # unless `bufflen` says otherwise
 
 
 # A device that the product has never heard of.
@@ -47,7 +50,9 @@ B210 = Model(
     # b200_impl.cpp: enforce_tick_rate_limits, and update_enables, which refuses three channels.
     ad9361=True,
     ratios=(*range(1, 129), *range(130, 257, 2), *range(260, 513, 4)),  # tx_dsp_core_3000.cpp
-    depth=8192,  # b200.v: EXTRA_BUFF_SIZE is 2^12 words of two samples
+    # For each of two channels: half of 16 USB frames (b200_impl.cpp) and of the FIFOs that they
+    # share (b200.v), and a radio's own (radio_legacy.v).
+    depth=35_000,
     bandwidth=56e6,  # usrp_b200.dox, as the gains
     gains=((0, 89.75, 0.25), (0, 76, 1)),
     antennas=(("TX/RX",), ("TX/RX", "RX2")),
@@ -55,7 +60,7 @@ B210 = Model(
 
 # duc_block_control.cpp: a CIC ratio times a power of two. The image files put the DUC ahead of the
 # radio block, which is what drops late packets, so each is interpolated first. Taking that to be
-# as slow as sending is this model's worst case.
+# as slow as sending is this model's worst case. radio_tx_core.v reports each packet that it makes.
 _RFNOC = {"ratios": (*range(1, 129), *range(130, 511, 2)), "drops_slowly": True}
 
 X310 = Model(
@@ -65,11 +70,11 @@ X310 = Model(
     depth=131_072,  # x310_rfnoc_image_core.yml: 65536 words of two samples
     frequencies=(10e6, 6e9),  # dboards.dox for the UBX-160, as what follows
     bandwidth=160e6,
-    gains=((0, 31.5, 0.5), (0, 31.5, 0.5)),
+    gains=((0, 31.5, 0.5), (0, 37.5, 0.5)),  # x300_radio_control.cpp adds the ADC's 6 dB
     antennas=(("TX/RX",), ("TX/RX", "RX2")),
     **_RFNOC,
 )
-# The bridge shows one board, so test_radio_device.py has the start-up of several.
+# As one board of four channels, since the bridge shows no more. joined.py sets up two.
 TWO_X310 = replace(X310, channels=4)
 
 N310 = Model(
@@ -77,6 +82,7 @@ N310 = Model(
     channels=4,
     clocks=(125e6, 122.88e6, 153.6e6),  # usrp_n3xx.dox
     depth=65_536,  # n310_rfnoc_image_core.yml: 32768 words
+    timed_tuning=False,  # magnesium_ad9371_iface.cpp tunes by a remote call that has no time
     frequencies=(10e6, 6e9),
     bandwidth=100e6,  # magnesium_constants.hpp, as what follows
     gains=((0, 65, 0.5), (0, 75, 0.5)),
@@ -109,6 +115,8 @@ RTL_SDR = Model(
     bandwidth=8e6,
     gains=(None, (0, 49.6, 0)),
     antennas=((), ("RX",)),
+    stream_args=("bufflen", "buffers", "asyncBuffs"),  # Streaming.cpp, as the size
+    transfer_bytes=262_144,
     **_CHEAP,
 )
 HACKRF = Model(
@@ -117,6 +125,7 @@ HACKRF = Model(
     frequencies=(0, 7.25e9),
     bandwidth=28e6,
     gains=(None, (0, 116, 0)),
+    amplifier=14,  # setGain turns it on above 51 dB
     antennas=((), ("TX/RX",)),
     **_CHEAP,
 )

@@ -15,7 +15,7 @@ TAPS, PHASES = 16, 1024
 
 
 @lru_cache
-def _band_pass(low, high):
+def band_pass(low, high):
     """For each fractional delay, taps that pass from `low` to `high` cycles a sample."""
     t = np.arange(PHASES)[:, None] / PHASES + TAPS // 2 - 1 - np.arange(TAPS)
     window = np.i0(6 * np.sqrt(np.maximum(0, 1 - (2 * t / TAPS) ** 2))) / np.i0(6)
@@ -29,6 +29,8 @@ class Receiver:
         self.device, self.air = device, device.air
         self.listening, self.heard = False, deque()
         self.received = self.overflowed = 0
+        # The samples in one transfer to the host, and those that it has and has not read.
+        self.transfer, self.transferred = 1, 0
         # `position` is the next sample's place in the transmitter's samples, from those in `tail`.
         self.tail, self.position, self.turns = None, 0.0, 0.0
 
@@ -38,7 +40,11 @@ class Receiver:
 
     @property
     def seconds_behind(self):
-        return sum(y.shape[1] for y in self.heard) / self.device.rate(RX)
+        return (self.waiting - self.transfer) / self.device.rate(RX)
+
+    @property
+    def waiting(self):
+        return sum(y.shape[1] for y in self.heard)
 
     def listen(self, listening):
         self.listening, self.tail = listening, None
@@ -71,7 +77,7 @@ class Receiver:
         for row, hertz in enumerate(apart if line.any() else ()):
             edges = np.clip((np.array([-ours, ours]) / 2 - hertz) / theirs, -0.5, 0.5)
             windows = sliding_window_view(line[row], TAPS)[whole]
-            heard[row] = np.einsum("tk,tk->t", windows, _band_pass(*edges)[phases])
+            heard[row] = np.einsum("tk,tk->t", windows, band_pass(*edges)[phases])
             angle = (2 * np.pi * (turns[row, :-1] % 1)).astype(np.float32)
             heard[row] *= np.cos(angle) + 1j * np.sin(angle)
         if count:
@@ -79,8 +85,15 @@ class Receiver:
 
     def read(self, most):
         air, rate, users = self.air, self.device.rate(RX), self.users
-        starved = self.listening and not air.changed.wait_for(lambda: self.heard, PATIENCE)
-        if starved and not any(device.tx.busy for device in air.devices.values()):
+        needed = 1 if self.transferred > 0 else self.transfer
+        starved = self.listening and not air.changed.wait_for(
+            lambda: self.waiting >= needed, PATIENCE
+        )
+        if starved and not air.is_idle():
+            return f"{TIMEOUT} 0"
+        if self.transferred <= 0:
+            self.transferred = self.waiting if starved else self.transfer
+        if starved:
             self.heard.append(np.zeros((len(users), int(rate * PATIENCE / 4)), np.complex64))
         if not self.listening or not self.heard:
             return f"{TIMEOUT} 0"
@@ -91,6 +104,7 @@ class Receiver:
         stamp = round(self.received * SECOND / rate)
         due = [k for k in users if 0 < self.received >= air.overflow_due.get(k, math.inf) * rate]
         self.received += y.shape[1]
+        self.transferred -= y.shape[1]
         if due:
             self.overflowed += y.shape[1]
             air.lost_samples += y.shape[1]

@@ -20,8 +20,8 @@ def report(**results):
 """
 
 
-def start(radio, body, **options):
-    return radio.start("-c", PRELUDE + textwrap.dedent(body), radio.args, **options)
+def start(radio, body, device=None, **options):
+    return radio.start("-c", PRELUDE + textwrap.dedent(body), device or radio.args, **options)
 
 
 def result(program):
