@@ -138,7 +138,7 @@ def _warnings(counts: dict[str, Any]) -> list[str]:
     if counts.get("restarts"):
         lines.append(
             f"the radio restarted {counts['restarts']} time(s) and may have lost packets; "
-            "lower --rate"
+            f"start with --lead-time {counts['lead_time']:.2g}, or lower --rate"
         )
     delivery = counts.get("delivery")
     for key, text in (("left", "left without the file"), ("waiting", "still lack the file")):
@@ -164,8 +164,10 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
         opened.enter_context(designer)
 
         def status() -> dict[str, Any]:
-            faults = samples.counts() if settings.has_radio else {}
-            return {**tx.counts(), **faults, **data.counts()}
+            if not settings.has_radio:
+                return {**tx.counts(), **data.counts()}
+            radio = {**samples.counts(), "lead_time": samples.lead_time()}
+            return {**tx.counts(), **radio, **data.counts()}
 
         greeting = data.greeting
         tick = progress(status, on_progress if settings.is_live or greeting else None)

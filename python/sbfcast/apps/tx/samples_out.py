@@ -2,19 +2,31 @@
 """Where the samples of `tx` go: a radio, a ZMQ socket, a pipe or a recording."""
 
 import math
+import mmap
 from contextlib import ExitStack
 from typing import Any
+
+from gnuradio import gr
 
 from ...blocks.recording import recording_sink
 from ...files.recording_writer import RecordingWriter, create_recording
 from ...radio.sample_socket import is_endpoint, publish_samples
+from ...radio.settings import LOOP_LEAD_TIME
 from ...waveforms import Waveform
 from .settings import TxSettings
 
 _FILE_BUFFER = 1 << 15  # samples
-# What the transmitter has made ahead keeps a new design off the air. GNU Radio's own least buffer,
-# of 8191 samples, still applies.
+# What the transmitter has made ahead keeps a new design off the air.
 _LOOP_BUFFER_SECONDS = 0.002
+_USUAL_BUFFER = 8192  # samples; GNU Radio's choice, unless a least or a most is set
+
+
+def _make_little_ahead(settings: TxSettings, tx: Any, antennas: int) -> None:
+    page = mmap.PAGESIZE // gr.sizeof_gr_complex  # a buffer is a whole number of these
+    ahead = min(page * math.ceil(_LOOP_BUFFER_SECONDS * settings.rate / page), _FILE_BUFFER)
+    is_short = ahead < _USUAL_BUFFER and settings.uhd is not None
+    for port in range(antennas):
+        (tx.set_max_output_buffer if is_short else tx.set_min_output_buffer)(port, ahead)
 
 
 def _fixed_mode(settings: TxSettings, design_id: int) -> dict[str, Any]:
@@ -30,16 +42,15 @@ def open_samples(settings: TxSettings, waveform: Waveform, tx: Any, opened: Exit
     """A block with an input for each antenna."""
     antennas = tx.output_signature().max_streams()
     if settings.design_endpoint:
-        ahead = min(math.ceil(_LOOP_BUFFER_SECONDS * settings.rate), _FILE_BUFFER)
-        for port in range(antennas):
-            tx.set_min_output_buffer(port, ahead)
+        _make_little_ahead(settings, tx, antennas)
     if settings.uhd is not None:
         from ...blocks.usrp import usrp_sink  # files need no gr-uhd
 
         assert settings.freq is not None
-        return usrp_sink(
-            antennas, settings.uhd, settings.freq, settings.rate, **settings.radio_options()
-        )
+        options = settings.radio_options()
+        if settings.design_endpoint:
+            options.setdefault("lead_time", LOOP_LEAD_TIME)
+        return usrp_sink(antennas, settings.uhd, settings.freq, settings.rate, **options)
     assert settings.output is not None
     if is_endpoint(settings.output):
         publisher = publish_samples(settings.output, antennas, settings.rate)
