@@ -31,7 +31,9 @@ _LAW_STYLES = {
 _ANY_OTHER_LAW = ("#999933", "<>")
 # The user's own schemes take these in turn, on a heavier dash-dotted line.
 _OWN_STYLES = (("#6A1B9A", "X"), ("#B2182B", "*"), ("#004D40", "8"), ("#8C6D1F", ">"))
+OWN = "your own"
 _STYLES = {
+    OWN: (*_OWN_STYLES[0], "-."),
     "capacity": ("#000000", "", "-"),
     "auto": ("#000000", "*", ":"),
     OPEN_LOOP: ("#777777", "h", "--"),

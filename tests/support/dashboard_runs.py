@@ -16,6 +16,7 @@ from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.gui import app
 from gnuradio.sbfcast.gui.controls import PowerControl, SchemeSelector, WalkControl
 from gnuradio.sbfcast.gui.panels import BAD, UNKNOWN
+from gnuradio.sbfcast.plots import OWN
 from PyQt5 import QtCore, QtTest, QtWidgets
 
 from tests.support.window_tools import play, until
@@ -138,6 +139,18 @@ def abuse(graph, board):
     os.kill(os.getpid(), signal.SIGTERM)
     while True:
         yield
+
+
+def own(graph, board):
+    view = board.widget()
+    buttons = view.findChild(SchemeSelector).buttons
+    assert buttons["lift_weakest"].isChecked()
+    for scheme, law in (("beamforming",) * 2, ("lift_weakest", "alamouti")):
+        buttons[scheme].click()
+        yield from until(lambda name=scheme: view.reading.scheme == name, lambda: view.reading)
+        yield from until(lambda law=law: graph.receivers[0].counts()["scheme"] == law)
+    yield from until(lambda: "All 4 users keep up" in view.headline.text())
+    assert view.reading.history[-1].scheme == OWN and view.reading.history[-1].rate_bits > 1
 
 
 if __name__ == "__main__":

@@ -118,7 +118,9 @@ def plan_sweep(
     sweep = Sweep(
         curves=curves,
         powers_db=checked_powers(power_db),
-        antennas=count("--antennas", antennas, antennas_of(own, usual["antennas"]), MAX_ANTENNAS),
+        antennas=count(
+            "--antennas", antennas, antennas_of(own.values(), usual["antennas"]), MAX_ANTENNAS
+        ),
         users=count("--users", users, usual["users"], inputs.MAX_USERS),
         frames=frames,
         trials=trials,

@@ -164,7 +164,7 @@ def sweep_rates(
     if matrix is not None:
         (users, antennas), trials = matrix.shape, 1
     if antennas is None:
-        antennas = antennas_of(own, ANTENNAS)
+        antennas = antennas_of(own.values(), ANTENNAS)
     if trials is None:
         trials = DRAWN_ROOMS if waveform == OFDM else TRIALS
     antennas = inputs.whole_number("--antennas", antennas, 1, MAX_ANTENNAS)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..control.service import DesignService
+from .. import inputs
+from ..control.service import WARN_AFTER, DesignService
 from ..control.settings import Settings
 from ..control.status import MAPS
 from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ..control.wire.messages import Announcement, MessageError
 from ..design import Design
+from ..design.own import SchemeLike
 from ..errors import InputError
 from ..wideband import OFDM, Response
 from .lifetime import kept_block
@@ -35,7 +37,8 @@ class designer(kept_block):
         channels: a matrix to design for, users x antennas. None designs from reports. For OFDM
             it may be users x antennas x subcarriers, which lie `spacing` sample rates apart.
         antennas: refuse channels of another size. 0 takes the size from the first one.
-        scheme, seed, refine, antenna_limit, codebook_size, bands: as for `make_design`.
+        scheme, seed, refine, antenna_limit, codebook_size, bands: as for `make_design`. The scheme
+            may also be a design file. If a function fails or is slow, the last design stays.
         power_db: the transmit power for a given matrix. Reports already include it.
         design_endpoint, report_endpoint: where to bind. "" leaves that socket out.
         keys: a folder from `sbfcast keygen`, to turn CURVE on.
@@ -48,6 +51,7 @@ class designer(kept_block):
         save_channels: a .npy file to which each reported channel is added, with its time and name.
         moving_interval: takes the place of `interval` while users move.
         fixed_sounding: never ask the transmitter to sound more often, or less.
+        warn_after: say so if no report has come this many seconds after the start; 0 is never.
     """
 
     def __init__(
@@ -55,7 +59,7 @@ class designer(kept_block):
         channels: Any = None,
         *,
         antennas: int = Settings.antennas,
-        scheme: str = Settings.scheme,
+        scheme: SchemeLike = Settings.scheme,
         power_db: float = Settings.power_db,
         seed: int = Settings.seed,
         refine: bool = Settings.refine,
@@ -76,6 +80,7 @@ class designer(kept_block):
         save_channels: str | Path | None = None,
         moving_interval: float = Settings.moving_interval,
         fixed_sounding: bool = Settings.fixed_sounding,
+        warn_after: float = WARN_AFTER,
     ) -> None:
         super().__init__("sbfcast_designer")
         settings = Settings(
@@ -109,6 +114,7 @@ class designer(kept_block):
             self._publish_design,
             self._publish_status,
             save_channels,
+            inputs.number("warn_after, in seconds,", warn_after, 0, 1e6),
         )
         self.message_port_register_in(_CHANNEL)
         self.set_msg_handler(_CHANNEL, self._take_channel)
@@ -137,7 +143,8 @@ class designer(kept_block):
         """Design for this matrix from now on. None returns to the reports."""
         self._service.set_channels(self._on_grid(channels))
 
-    def set_scheme(self, scheme: str) -> None:
+    def set_scheme(self, scheme: SchemeLike) -> None:
+        """A function's file is read again."""
         self._service.configure(scheme=scheme)
 
     def set_power_db(self, power_db: float) -> None:

@@ -16,6 +16,7 @@ from ..apps.demo.run import SAMPLE_BYTES, read_input, run_demo
 from ..apps.demo.scenario import paper_snr_db
 from ..apps.demo.setup import ANTENNAS, LOOP_DELAYS, USERS, Demo, DemoSettings, prepare
 from ..apps.demo.transfer import Transfer, UserResult
+from ..design.own import OWN_FORMS
 from ..errors import InputError
 from ..files.streams import private_stdout
 from ..schemes import CODEBOOK, LAWS, OPEN_LOOP, SCHEMES
@@ -41,11 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--users", type=int, metavar="M", help=f"receivers (default: {USERS})")
     add("--input", metavar="FILE", help=f"what to send (default: {SAMPLE_BYTES} random bytes)")
     add("--output-dir", type=Path, metavar="DIR", help="write a user-* file for each user")
-    add(
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument(
         "--scheme",
         metavar="S",
-        help=f"auto, {', '.join(SCHEMES)} (default: {CODEBOOK} on still Rayleigh channels of "
-        "the default size, and otherwise auto)",
+        help=f"auto, {', '.join(SCHEMES)}, or your own as {OWN_FORMS} (default: {CODEBOOK} on "
+        "still Rayleigh channels of the default size, and otherwise auto)",
+    )
+    which.add_argument(
+        "--design", dest="scheme", type=Path, metavar="FILE", help="send this design file's weights"
     )
     design_options.add_codebook_size(parser)
     add(
@@ -106,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
     if folder:
         for scheme in compare or [""]:
             for name in user_names(demo.users):
-                paths.refuse_overwriting(str(folder / scheme / name), args.input)
+                paths.refuse_overwriting(str(folder / Path(str(scheme)).name / name), args.input)
         paths.make_folder(folder, "--output-dir")
     fields = {"antennas": demo.antennas, "power_db": demo.power_db, "seed": args.seed}
     fields |= {"bytes": len(data), "waveform": args.waveform}
@@ -124,7 +129,7 @@ def run(args: argparse.Namespace) -> int:
     with private_stdout():
         for scheme in compare:
             logger.info("%s, %d of %d", scheme, len(results) + 1, len(compare))
-            results.append(run_demo(demo, scheme, data, folder and folder / scheme))
+            results.append(run_demo(demo, scheme, data, folder and folder / Path(str(scheme)).name))
     fields["schemes"] = [_as_json(result, args.repair) for result in results]
     show(args.json, fields, f"{_scheme_table(results)}\n\n{title}")
     return 0
@@ -192,7 +197,7 @@ def _motion_lines(result: Transfer) -> list[str]:
 def _verdict(title: str, result: Transfer, paper: float) -> str:
     lines = [f"{title}: {result.scheme}, {result.modulation} {result.fec}"]
     bands = f", for each of {result.bands} bands" if (result.bands or 1) > 1 else ""
-    lines.append(_in_plain_words(result.scheme, result.codebook_size) + bands)
+    lines.append(_in_plain_words(result.law, result.codebook_size) + bands)
     before, after = _worst(result, "open_loop_snr_db"), _worst(result, "measured_snr_db")
     if result.moving:
         # The first sounding and the first H say nothing of a user that has since moved.

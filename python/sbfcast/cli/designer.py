@@ -16,7 +16,6 @@ from ..control.service import DesignService
 from ..control.settings import Settings
 from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..errors import InputError
-from ..schemes import SCHEMES
 from ..wideband import OFDM
 from . import channel_options, design_options, wideband_options
 from .output import show, table
@@ -40,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("design")
     option(group, "--antennas", int, "N", "drop reports of another size; 0 follows the first")
-    option(group, "--scheme", str, "S", f"auto, {', '.join(SCHEMES)}")
+    design_options.add_scheme(group)
     option(group, "--seed", int, "K", "seed of the weights")
     group.add_argument(
         "--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights"

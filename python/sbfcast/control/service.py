@@ -2,7 +2,9 @@
 """The running designer: a thread that answers each of the hub's rounds with the planner."""
 
 import atexit
+import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +17,16 @@ from ..errors import InputError
 from ..wideband import Response
 from .designer import Designer
 from .hub import Hub
+from .policy.unhurried import Unhurried
 from .settings import Settings
 from .state.group import Group
 from .state.rounds import Round
 from .wire.messages import MAX_BANDED_DESIGN_BYTES, Announcement, encode_announcement
 
+logger = logging.getLogger(__name__)
+
+# A transmitter sounds several times a second, and ZMQ connects in under one.
+WARN_AFTER = 5.0
 # A solve cannot be interrupted, so `stop` abandons one that takes longer than this.
 _JOIN_SECONDS = 0.5
 
@@ -52,11 +59,16 @@ class DesignService:
         on_design: Callable[[Announcement], None] = lambda _: None,
         on_status: Callable[[dict[str, Any]], None] = lambda _: None,
         save_channels: str | Path | None = None,
+        warn_after: float = WARN_AFTER,
     ) -> None:
         self.settings = settings
         self._on_design, self._on_status = on_design, on_status
         self._given = self._checked(channels)
-        self._designer = Designer(settings, self._given)
+        # There is no design to keep yet, so a user's function is waited for.
+        scheme = settings.scheme
+        scheme = Unhurried(scheme.inner, wait=None) if isinstance(scheme, Unhurried) else scheme
+        self._designer = Designer(replace(settings, scheme=scheme), self._given)
+        self._warn_after, self._listening_since = warn_after, 0.0
         self.hub = Hub(settings, design_endpoint, report_endpoint, keys, save_channels)
         self.counts = self.hub.counts
         self.counts.update(self._designer.counts)
@@ -85,6 +97,7 @@ class DesignService:
                 target=self._work, args=[self.hub.start()], name="sbfcast-designer", daemon=True
             )
             _services.add(self)
+            self._listening_since = time.monotonic()
             self._worker.start()
 
     def stop(self) -> None:
@@ -96,11 +109,13 @@ class DesignService:
 
     def is_solving(self) -> bool:
         """If so, even after `stop`, a normal exit of the program waits for the solve to end."""
-        return self._solving.locked()
+        scheme = self.settings.scheme
+        return self._solving.locked() or (isinstance(scheme, Unhurried) and scheme.is_running)
 
     def announce_again(self) -> None:
         """Repeat the current design and status, for a listener that has only now arrived."""
         self._again.set()
+        self._listening_since = time.monotonic()
         self.hub.wake()
 
     def step(self, seconds: float) -> None:
@@ -159,7 +174,22 @@ class DesignService:
                 self.hub.set_pace(interval, is_urgent=is_moving)
                 designer.update_status(each, settings)
                 self.counts.update(designer.counts)
+                if isinstance(settings.scheme, Unhurried) and settings.scheme.take_news():
+                    designer.planner.forget_solution()
+                    self.hub.end_round(at_once=bool(self._given))
+            self._warn_if_silent()
             self._on_status(self.status())
+
+    def _warn_if_silent(self) -> None:
+        is_expecting = self.report_endpoint and not (self._given or self.counts["reports"])
+        if is_expecting and 0 < self._warn_after < time.monotonic() - self._listening_since:
+            logger.warning(
+                "the designer has taken no report in %g s, so it has no design. Check that the "
+                "transmitter has a sounding interval, that each receiver's sounding port feeds a "
+                "reporter to %s, and that all use the waveform %s",
+                *(self._warn_after, self.report_endpoint, self.settings.waveform),
+            )
+            self._warn_after = 0
 
     def _publish(self, answer: Announcement) -> None:
         message = encode_announcement(answer)

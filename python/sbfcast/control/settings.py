@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 from .. import inputs
 from ..design.codebook import checked_size
+from ..design.own import OwnFunction, SchemeLike
 from ..design.problem import checked_limit
 from ..errors import InputError
-from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..files.design_file import load_scheme
+from ..schemes import MAX_ANTENNAS, MAX_SEED
 from ..waveforms import SINGLE_CARRIER, WAVEFORMS
 from ..wideband import MAX_BANDS
+from .policy.unhurried import Unhurried
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Settings:
     """The designer block's documentation describes each field."""
 
     antennas: int = 0
-    scheme: str = "auto"
+    scheme: SchemeLike = "auto"
     power_db: float = 3.0
     seed: int = 0
     refine: bool = True
@@ -37,7 +40,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         inputs.whole_number("the number of antennas", self.antennas, 0, MAX_ANTENNAS)
-        inputs.one_of("the scheme", self.scheme, ("auto", *SCHEMES))
+        scheme = load_scheme(self.scheme)
+        # A function has the designer wait only briefly, unless it comes with a wait of its own.
+        scheme = Unhurried(scheme) if isinstance(scheme, OwnFunction) else scheme
+        object.__setattr__(self, "scheme", scheme)
         inputs.decibels(self.power_db)
         inputs.whole_number("the seed", self.seed, 0, MAX_SEED)
         checked_limit(self.antenna_limit, self.antennas or MAX_ANTENNAS)

@@ -238,6 +238,13 @@ def within_limit(design: Design, limit: float) -> np.ndarray:
     return (design.factors / np.sqrt(loads)[:, None, None]).reshape(design.factor.shape)
 
 
+def shown_name(scheme: SchemeLike) -> str:
+    """A scheme's name, without loading it."""
+    if isinstance(scheme, str | PathLike):
+        return Path(scheme).name.rpartition(":")[2]
+    return str(as_scheme(scheme))
+
+
 def names_a_file(scheme: SchemeLike) -> bool:
     return isinstance(scheme, PathLike) or (isinstance(scheme, str) and scheme.endswith(".json"))
 

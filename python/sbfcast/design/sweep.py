@@ -2,7 +2,7 @@
 """Mean multicast rates over many channel draws, as in the paper's Fig. 1."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,6 @@ from ..theory.rates import capacity
 from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS, Response
 from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD, rayleigh_paths
 from .banded import BandedCandidates
-from .covariance import DEFAULT_SOLVER
 from .kernels import single_threaded
 from .make import Candidates, candidates_for, for_waveform
 from .own import GivenDesign, OwnScheme
@@ -84,9 +83,9 @@ def given_or_drawn(
     return None, SINGLE_CARRIER, None
 
 
-def antennas_of(own: Mapping[str, OwnScheme], default: int) -> int:
+def antennas_of(own: Iterable[OwnScheme], default: int) -> int:
     """Drawn channels fit a design that is given, unless the caller says otherwise."""
-    designs = (each.design for each in own.values() if isinstance(each, GivenDesign))
+    designs = (each.design for each in own if isinstance(each, GivenDesign))
     return next((design.antennas for design in designs), default)
 
 
@@ -116,29 +115,19 @@ def mean_rates(
     curves: Sequence[str | OwnScheme],
     powers_db: Sequence[float],
     *,
-    seed: int = 0,
     refine: bool = True,
-    antenna_limit: float | None = None,
-    draws: int | None = None,
-    solver: str = DEFAULT_SOLVER,
-    codebook_size: int | None = None,
-    bands: int | None = None,
+    **search: Any,
 ) -> MeanRates:
-    """The worst user's rate for each of `CURVES` or the user's own, as a mean over the channels."""
+    """The worst user's rate for each of `CURVES` or the user's own, as a mean over the channels.
+
+    `search` has the keywords of `candidates_for`.
+    """
     mean, spread = np.zeros((2, len(curves), len(powers_db)))
     ranks: list[Counter[int]] = [Counter() for _ in powers_db]
     total_gains = np.zeros(len(powers_db))
     with single_threaded():
         for count, channels in enumerate(draws_of_channels, 1):
-            candidates = candidates_for(
-                channels,
-                seed,
-                bands,
-                antenna_limit=antenna_limit,
-                draws=draws,
-                solver=solver,
-                codebook_size=codebook_size,
-            )
+            candidates = candidates_for(channels, **search)
             rates = np.array([[_rate(candidates, c, p, refine) for p in powers_db] for c in curves])
             # Welford's update, so that memory does not grow with the trials.
             change = rates - mean

@@ -9,8 +9,8 @@ from gnuradio import blocks, gr
 from PyQt5 import QtCore, QtWidgets
 
 from .. import inputs
+from ..design.own import BUILT_IN, SchemeLike, names_a_file, shown_name
 from ..errors import InputError
-from ..schemes import SCHEMES
 from .controls import PowerControl, SchemeSelector, WalkControl
 from .feed import Feed
 from .view import View
@@ -34,7 +34,8 @@ class dashboard(gr.hier_block2):
         sample_rate: of the stream.
         users: the reporters' names for the receivers in this flowgraph. Users elsewhere need
             no mention; they lack only a constellation.
-        scheme, on_scheme: with `on_scheme`, a selector starts at `scheme` and calls it.
+        scheme, on_scheme: with `on_scheme`, a selector starts at `scheme` and calls it. A scheme
+            of your own gets a button once it is given here or to `set_scheme`.
         power_db, on_power, power_range: likewise, for a power control.
         simulated: reckon the goodput of `users` by their samples, at `sample_rate`, and not by
             the clock. It is for a simulation that is slower or faster than real time.
@@ -47,8 +48,8 @@ class dashboard(gr.hier_block2):
         sample_rate: float,
         users: Sequence[str] = (),
         *,
-        scheme: str = "auto",
-        on_scheme: Callable[[str], object] | None = None,
+        scheme: SchemeLike = "auto",
+        on_scheme: Callable[[Any], object] | None = None,
         power_db: float = 0.0,
         on_power: Callable[[float], object] | None = None,
         power_range: tuple[float, float] = (-10.0, 20.0),
@@ -65,8 +66,11 @@ class dashboard(gr.hier_block2):
         gr.hier_block2.__init__(self, "sbfcast_dashboard", stream, gr.io_signature(0, 0, 0))
         self._users = [str(user) for user in users]
         self._selector = self._power = self._walk = None
+        # What to pass on for each button. The dashboard itself loads no code.
+        self._schemes = schemes = dict[str, SchemeLike](zip(BUILT_IN, BUILT_IN, strict=True))
         if on_scheme:
-            self._selector = SchemeSelector(_checked_scheme(scheme), _guarded(on_scheme))
+            choose = _guarded(lambda name: on_scheme(schemes[name]))
+            self._selector = SchemeSelector(self._button_for(scheme), choose)
         if on_power:
             inputs.number("the dashboard's power in dB", power_db, *power_range)
             self._power = PowerControl(power_db, power_range, _guarded(on_power))
@@ -95,9 +99,9 @@ class dashboard(gr.hier_block2):
         for panel in (self._view.spectrum, self._view.maps):
             _show(panel, sample_rate)
 
-    def set_scheme(self, scheme: str) -> None:
+    def set_scheme(self, scheme: SchemeLike) -> None:
         """Move the selector, without calling `on_scheme`."""
-        _show(self._selector, _checked_scheme(scheme))
+        _show(self._selector, self._button_for(scheme))
 
     def set_power_db(self, power_db: float) -> None:
         """Move the power control, without calling `on_power`."""
@@ -112,10 +116,13 @@ class dashboard(gr.hier_block2):
             raise InputError(f"those who walk must be a list of the local users, not {walking!r}")
         return [str(user) for user in walking]
 
-
-def _checked_scheme(scheme: str) -> str:
-    inputs.one_of("the scheme", scheme, ("auto", *SCHEMES))
-    return scheme
+    def _button_for(self, scheme: SchemeLike) -> str:
+        if isinstance(scheme, str) and ":" not in scheme and not names_a_file(scheme):
+            return inputs.one_of("the scheme", scheme, BUILT_IN)
+        name = shown_name(scheme)
+        name += " (yours)" * (name in BUILT_IN)
+        self._schemes[name] = scheme
+        return name
 
 
 def _show(widget: QtWidgets.QWidget | None, value: str | float | list[str]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ..plots import style
+from ..plots import OWN, style
 from ..schemes import OPEN_LOOP, SCHEME_TABLE, Scheme
 
 _STEPS_A_DB = 10
@@ -42,23 +42,33 @@ class SchemeSelector(QtWidgets.QFrame):
         layout = QtWidgets.QVBoxLayout(self, spacing=1)
         layout.addWidget(QtWidgets.QLabel("Scheme", objectName="title"))
         layout.addSpacing(4)
-        self.buttons = {}
+        self.buttons: dict[str, QtWidgets.QPushButton] = {}
+        self._rows = QtWidgets.QVBoxLayout(spacing=1)
         for heading, names in _groups().items():
-            if heading:
-                layout.addSpacing(8)
-                layout.addWidget(QtWidgets.QLabel(heading, objectName="note"))
-            for name in names:
-                button = QtWidgets.QPushButton(_swatch(name), f" {name}", checkable=True)
-                button.setAutoExclusive(True)
-                # Qt would hold a lambda for good, and with it the flowgraph and its radio.
-                button.clicked.connect(self._clicked)
-                layout.addWidget(button)
-                self.buttons[name] = button
+            self._add(heading, {name: name for name in names})
+        self._own_heading = "Your own"
+        layout.addLayout(self._rows)
         layout.addStretch()
         self.show_value(scheme)
 
+    def _add(self, heading: str, colours: dict[str, str]) -> None:
+        """A button for each name, in the colour of the scheme beside it."""
+        if heading:
+            self._rows.addSpacing(8)
+            self._rows.addWidget(QtWidgets.QLabel(heading, objectName="note"))
+        for name, colour in colours.items():
+            button = QtWidgets.QPushButton(_swatch(colour), f" {name}", checkable=True)
+            button.setAutoExclusive(True)
+            # Qt would hold a lambda for good, and with it the flowgraph and its radio.
+            button.clicked.connect(self._clicked)
+            self._rows.addWidget(button)
+            self.buttons[name] = button
+
     @QtCore.pyqtSlot(str)
     def show_value(self, scheme: str) -> None:
+        if scheme not in self.buttons:
+            self._add(self._own_heading, {scheme: OWN})
+            self._own_heading = ""
         self.buttons[scheme].setChecked(True)
 
     def _clicked(self) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
 from ..control.policy.pacing import USELESS
-from ..plots import style
+from ..plots import OWN, style
 from ..schemes import SCHEMES
 from .readings import HISTORY_SECONDS, WINDOW_SECONDS, Reading
 
@@ -316,7 +316,7 @@ class RatePanel(Panel):
         super().__init__("Rate against capacity", "seconds ago")
         self.rates = {
             scheme: self.add(pg.PlotCurveItem(pen=pg.mkPen(colour), brush=colour + "90"))
-            for scheme in SCHEMES
+            for scheme in (*SCHEMES, OWN)
             for colour in [style(scheme)["color"]]
         }
         self.capacity = self.add(pg.PlotCurveItem(pen=pg.mkPen(INK, width=2)))
@@ -335,7 +335,7 @@ class RatePanel(Panel):
         self.cover(0, max(*rates, *capacities, 0.01))
         self.capacity.setData(ago, np.append(capacities, capacities[-1]))
         # Each spell of a scheme is one shape that rises from zero and returns to it.
-        outlines: dict[str, list[tuple[float, float]]] = {scheme: [] for scheme in SCHEMES}
+        outlines: dict[str, list[tuple[float, float]]] = {scheme: [] for scheme in self.rates}
         for scheme, spell in groupby(range(len(times)), schemes.__getitem__):
             indices = list(spell)
             tops, end = [(ago[index], rates[index]) for index in indices], ago[indices[-1] + 1]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..control.policy.prediction import effective_snr
 from ..control.status import MAPS
+from ..plots import OWN
 from ..schemes import SCHEMES
 
 # Packet rates are averaged over this long, or over three reports if those take longer.
@@ -280,10 +281,10 @@ class Monitor:
             "loop_delay": float(status.get("loop_delay") or 0) or None,
             **{name: np.array(status.get(name, ()), float).reshape(shape) for name in MAPS},
         }
-        if scheme in SCHEMES:
+        if scheme:
             # A design outlives its users, and has no rate once they are gone.
             bits = (0.0, 0.0) if rate is None else (float(rate), float(capacity))
-            self._history.append(RatePoint(now, scheme, *bits))
+            self._history.append(RatePoint(now, scheme if scheme in SCHEMES else OWN, *bits))
         while self._history and self._history[0].time < now - HISTORY_SECONDS:
             self._history.popleft()
         self._status = fields

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...design.own import SchemeLike
 from ...erasure.bundle import Bundle
 from ...erasure.carousel import Carousel
 from ...errors import InputError
@@ -35,7 +36,7 @@ def read_input(path: str | None) -> bytes:
     return data
 
 
-def run_demo(demo: Demo, scheme: str, data: bytes, folder: Path | None = None) -> Transfer:
+def run_demo(demo: Demo, scheme: SchemeLike, data: bytes, folder: Path | None = None) -> Transfer:
     """Each user's copy is kept in `folder`, if there is one."""
     names = user_names(demo.users)
     carousel = None

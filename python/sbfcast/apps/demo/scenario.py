@@ -13,6 +13,7 @@ from ...control.policy.prediction import (
     mean_snr_db,
 )
 from ...design import make_design
+from ...design.own import SchemeLike
 from ...waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from ...wideband import Response
 from ...wideband.paths import Paths, rayleigh_paths
@@ -41,7 +42,7 @@ def draw_room(users: int, antennas: int, delay_spread: float, seed: int) -> Path
 
 
 def safe_power_db(
-    H: Channels, scheme: str, seed: int = 0, refine: bool = True, bands: int | None = None
+    H: Channels, scheme: SchemeLike, seed: int = 0, refine: bool = True, bands: int | None = None
 ) -> float:
     """The least whole number of dB at which every user hears both sounding and data easily."""
     sounding_db = SOUNDING_SNR_DB - 10 * math.log10(_open_loop_gains(H).min())
@@ -74,7 +75,7 @@ def _open_loop_gains(H: Channels) -> np.ndarray:
 
 
 def _power_db_for(
-    snr_db: float, H: Channels, scheme: str, seed: int, refine: bool, bands: int | None
+    snr_db: float, H: Channels, scheme: SchemeLike, seed: int, refine: bool, bands: int | None
 ) -> float:
     # The power hardly moves the design, so a rough one will do.
     rough_db = snr_db - 10 * math.log10(_open_loop_gains(H).mean())

@@ -7,10 +7,15 @@ from typing import Any
 
 from ... import inputs
 from ...control.policy.prediction import Channels
+from ...control.policy.unhurried import Unhurried
 from ...control.settings import Settings
+from ...design import make_design
 from ...design.codebook import checked_size
+from ...design.own import GivenDesign, OwnFunction, OwnScheme, SchemeLike
+from ...design.sweep import antennas_of
 from ...errors import InputError
-from ...schemes import CODEBOOK, MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ...files.design_file import load_scheme
+from ...schemes import CODEBOOK, MAX_ANTENNAS, MAX_SEED
 from ...waveforms import OFDM, SINGLE_CARRIER, Waveform, waveform_named
 from ...wideband.paths import OFFICE_DELAY_SPREAD, Paths, fit_paths
 from ..channel_file import ChannelFile
@@ -41,8 +46,8 @@ class DemoSettings:
     loop_delay: int | None = None
 
     waveform: str = SINGLE_CARRIER
-    scheme: str | None = None
-    compare: Sequence[str] = ()
+    scheme: SchemeLike | None = None
+    compare: Sequence[SchemeLike] = ()
     bands: int | None = None
     codebook_size: int | None = None
     refine: bool = True
@@ -62,19 +67,25 @@ class Demo:
     H: Channels  # the same, as a design takes it
     users: int
     antennas: int
-    scheme: str
+    scheme: SchemeLike
     power_db: float
     dopplers: list[float]  # of each user
 
-    def graph(self, scheme: str, **options: Any) -> DemoGraph:
-        settings = self.settings
+    def graph(self, scheme: SchemeLike, **options: Any) -> DemoGraph:
+        settings, scheme = self.settings, load_scheme(scheme)
+        impairments = {**LAB, "preset": settings.impairments, "doppler": self.dopplers}
+        if isinstance(scheme, GivenDesign):
+            # It was made for H, and no sounding can teach it the phases of the transmit chains.
+            impairments["chain_phase_deg"] = 0
+        elif isinstance(scheme, OwnFunction) and not settings.gui:
+            scheme = Unhurried(scheme, wait=None)
         # A comparison and the dashboard are about the worst user, so nobody is left out.
         serves_all = settings.compare or settings.gui
         return DemoGraph(
             self.room,
             self.power_db,
             seed=settings.seed,
-            impairments={**LAB, "preset": settings.impairments, "doppler": self.dopplers},
+            impairments=impairments,
             repair=settings.repair is not None,
             waveform=settings.waveform,
             loop_delay=settings.loop_delay,
@@ -85,6 +96,7 @@ class Demo:
             rate_control=settings.rate_control,
             fixed_sounding=settings.fixed_sounding,
             min_snr_db=-100 if serves_all else Settings.min_snr_db,
+            warn_after=0,
             **options,
         )
 
@@ -99,9 +111,11 @@ def prepare(settings: DemoSettings) -> Demo:
         pairs = settings.codebook_size or SHOWN_PAIRS
         settings = replace(settings, scheme=CODEBOOK, codebook_size=pairs)
     scheme = settings.scheme or "auto"
-    for each in settings.compare or [scheme]:
-        inputs.one_of("the scheme", each, ("auto", *SCHEMES))
+    chosen = [load_scheme(each) for each in settings.compare or [scheme]]
+    own = [each for each in chosen if isinstance(each, OwnScheme)]
     file = settings.channel_file
+    if not file and settings.antennas is None:
+        settings = replace(settings, antennas=antennas_of(own, ANTENNAS))
     room = _read_room(settings, file, waveform) if file else _draw_room(settings, waveform)
     H = room.for_design() if waveform.wideband else room
     users, antennas = (H.values if waveform.wideband else H).shape[:2]
@@ -121,7 +135,10 @@ def prepare(settings: DemoSettings) -> Demo:
     elif settings.compare or settings.gui:
         power_db = marginal_power_db(H, seed, settings.refine, settings.bands)
     else:
-        power_db = safe_power_db(H, scheme, seed, settings.refine, settings.bands)
+        power_db = safe_power_db(H, chosen[0], seed, settings.refine, settings.bands)
+    for each in own:
+        # A mistake in it ends the command here. The designer would only log it.
+        make_design(H, each, power_db, seed, bands=settings.bands)
     dopplers = [doppler * (user < moving) for user in range(users)]
     return Demo(settings, waveform, room, H, users, antennas, scheme, power_db, dopplers)
 

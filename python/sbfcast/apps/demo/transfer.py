@@ -50,6 +50,7 @@ class Transfer:
     """What happened. The fields are the keys of `demo --json`."""
 
     scheme: str
+    law: str  # the built-in scheme on the air, which differs for the user's own
     codebook_size: int | None
     bands: int | None
     modulation: str
@@ -116,6 +117,7 @@ def transfer(
         users.append(UserResult(user, *snrs_db, packets, user in status["left_out"], staleness))
     return Transfer(
         scheme,
+        design.scheme if design and design.name else scheme,
         design.factor.shape[-1] // 2 if design and design.scheme == CODEBOOK else None,
         status["bands"],
         status["modulation"] or "qpsk",
@@ -177,7 +179,7 @@ def _close_the_loop(graph: DemoGraph, level: int) -> Iterator[None]:
         if count not in (1, 2, 4, soundings):
             continue
         design, worst_db = graph.subscriber.design(), graph.true_snr_db().min()
-        scheme = design.scheme if design else "heard by nobody"
+        scheme = design.label if design else "heard by nobody"
         text = "sounding %d: %s, worst user at %.1f dB (%+.1f dB)"
         logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
     sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform.name])

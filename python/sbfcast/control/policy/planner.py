@@ -40,6 +40,10 @@ class Planner:
         finally:
             self._choose(candidates, group, settings)
 
+    def forget_solution(self) -> None:
+        """The next review makes a design, even if nothing has changed."""
+        self._still = StillDesigns()
+
     def _served(self, group: Group) -> np.ndarray:
         return np.array([user not in self.left_out for user in group.users])
 
