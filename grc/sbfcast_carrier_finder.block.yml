@@ -39,9 +39,9 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ sample_rate >= symbol_rate * (1 if waveform == 'ofdm' else 2) > 0 }
-- ${ abs(shift) <= sample_rate / 2 }
-- ${ reach >= 0 }
+- ${ 'A symbol needs two samples or more, or one with OFDM.' and sample_rate >= symbol_rate * (1 if waveform == 'ofdm' else 2) > 0 }
+- ${ 'Expected Shift must be within half the sample rate.' and abs(shift) <= sample_rate / 2 }
+- ${ 'Search Range cannot be negative.' and reach >= 0 }
 
 templates:
   imports: from gnuradio import sbfcast

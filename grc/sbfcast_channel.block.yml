@@ -11,11 +11,11 @@ parameters:
 -   id: power_db
     label: Power P (dB)
     dtype: real
-    default: '3.0'
+    default: '10.0'
 -   id: reference
     label: Input RMS
     dtype: real
-    default: '1.0'
+    default: '0.5'
 -   id: waveform
     label: Waveform
     dtype: enum
@@ -78,13 +78,13 @@ outputs:
     multiplicity: ${ len(matrix) }
 
 asserts:
-- ${ 1 <= len(matrix[0]) <= 64 }
-- ${ all(len(row) == len(matrix[0]) for row in matrix) }
-- ${ -200 <= power_db <= 200 }
-- ${ reference > 0 }
-- ${ samples_per_symbol >= (1 if 'none' in str(preset) or 'ofdm' in str(waveform) else 2) }
-- ${ isinstance(settings, dict) }
-- ${ 0 <= seed < 2**32 }
+- ${ 'Matrix H needs a column for each of 1 to 64 antennas.' and 1 <= len(matrix[0]) <= 64 }
+- ${ 'The rows of Matrix H must be equally long.' and all(len(row) == len(matrix[0]) for row in matrix) }
+- ${ 'Power P must be from -200 to 200 dB.' and -200 <= power_db <= 200 }
+- ${ 'Input RMS must be above 0.' and reference > 0 }
+- ${ 'Samples/Symbol must be 1 or more, and with impairments 2 or more.' and samples_per_symbol >= (1 if 'none' in str(preset) or 'ofdm' in str(waveform) else 2) }
+- ${ 'Settings must be a dict.' and isinstance(settings, dict) }
+- ${ 'Seed must be from 0 to 2^32 - 1.' and 0 <= seed < 2**32 }
 
 templates:
     imports: from gnuradio import sbfcast
@@ -117,7 +117,7 @@ documentation: |-
 
     Waveform: with OFDM, P is over the noise in the whole sample band, and a sample counts as a symbol.
 
-    Input RMS: the total RMS of all inputs that counts as power P. An input of that size along a unit-norm beam w gives Es/N0 = P |h w|^2. Use 1 after the precoder, and the transmitter's level after the transmitter.
+    Input RMS: the total RMS of all inputs that counts as power P. An input of that size along a unit-norm beam w gives Es/N0 = P |h w|^2. The default is the transmitter's default Amplitude; change both together. Use 1 after the precoder.
 
     Samples/Symbol: 1 after the precoder, 2 after the transmitter.
 

@@ -40,9 +40,9 @@ outputs:
   optional: true
 
 asserts:
-- ${ noise > 0 }
-- ${ not hasattr(design, 'factor') or len(channel) == design.factor.shape[1] }
-- ${ frame_length >= 2 and frame_length % 2 == 0 }
+- ${ 'The noise power must be above 0.' and noise > 0 }
+- ${ 'The channel is g = h F, so it needs an entry for each column of F.' and (not hasattr(design, 'factor') or len(channel) == design.factor.shape[1]) }
+- ${ 'Frame Length must be an even number, 2 or more.' and frame_length >= 2 and frame_length % 2 == 0 }
 
 templates:
   imports: from gnuradio import sbfcast

@@ -48,9 +48,9 @@ parameters:
 value: ${ value }
 
 asserts:
-- ${ info_bits in (48, 72, 96, 144, 192, 216, 240, 288, 360, 384, 432, 480, 960, 1920, 2880, 3840, 4800) }
-- ${ dim1 >= 1 and dim2 >= 1 }
-- ${ 1 <= iterations <= 1000 }
+- ${ 'The turbo code has only these sizes.' and info_bits in (48, 72, 96, 144, 192, 216, 240, 288, 360, 384, 432, 480, 960, 1920, 2880, 3840, 4800) }
+- ${ 'Each dimension must be 1 or more.' and dim1 >= 1 and dim2 >= 1 }
+- ${ 'Iterations must be from 1 to 1000.' and 1 <= iterations <= 1000 }
 
 templates:
     imports: from gnuradio import sbfcast

@@ -56,12 +56,12 @@ inputs:
   optional: true
 
 asserts:
-- ${ sample_rate >= 1 }
-- ${ not isinstance(users, str) and len(set(users)) == len(users) }
-- ${ scheme is None or isinstance(scheme, str) }
-- ${ len(power_range) == 2 }
-- ${ walking is None or (len(users) > 0 and set(walking) <= set(users)) }
-- ${ power_db is None or power_range[0] <= power_db <= power_range[1] }
+- ${ 'Sample Rate must be 1 or more.' and sample_rate >= 1 }
+- ${ 'Local Users must be a list of different names.' and not isinstance(users, str) and len(set(users)) == len(users) }
+- ${ 'Scheme Variable must hold the name of a scheme.' and (scheme is None or isinstance(scheme, str)) }
+- ${ 'Power Range must be the lowest and the highest power.' and len(power_range) == 2 }
+- ${ 'Walking Variable must hold a list of local users.' and (walking is None or (len(users) > 0 and set(walking) <= set(users))) }
+- ${ 'Power Variable must lie within Power Range.' and (power_db is None or power_range[0] <= power_db <= power_range[1]) }
 
 templates:
   imports: from gnuradio import sbfcast

@@ -24,7 +24,7 @@ outputs:
   dtype: float
 
 asserts:
-- ${ modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
+- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
 
 templates:
   imports: from gnuradio import sbfcast

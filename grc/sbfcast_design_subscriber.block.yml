@@ -34,8 +34,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ endpoint.startswith(('tcp://', 'ipc://')) }
-- ${ 0 <= antennas <= 64 }
+- ${ 'Endpoint must be a ZMQ address.' and endpoint.startswith(('tcp://', 'ipc://')) }
+- ${ 'Antennas must be from 1 to 64, or 0 for any.' and 0 <= antennas <= 64 }
 
 templates:
   imports: from gnuradio import sbfcast

@@ -120,6 +120,12 @@ parameters:
   dtype: file_save
   default: ''
   hide: ${ 'none' if save_channels else 'part' }
+- id: warn_after
+  label: Warn After (s)
+  category: Users
+  dtype: real
+  default: '5.0'
+  hide: part
 - id: design_endpoint
   label: Design Endpoint
   category: Network
@@ -153,19 +159,20 @@ outputs:
   optional: true
 
 asserts:
-- ${ 0 <= antennas <= 64 }
-- ${ 0 <= seed < 2**32 }
-- ${ antenna_limit is None or 0 < antenna_limit <= 1 }
-- ${ codebook_size is None or 1 <= codebook_size <= 32 }
-- ${ bands is None or ('ofdm' in str(waveform) and 1 <= bands <= 64) }
-- ${ spacing is None or ('ofdm' in str(waveform) and 0 < spacing <= 1) }
-- ${ margin_db >= 0 }
-- ${ interval >= 0 }
-- ${ moving_interval >= 0 }
-- ${ expiry >= 1 }
-- ${ max_users >= 1 }
-- ${ design_endpoint == '' or design_endpoint.startswith(('tcp://', 'ipc://')) }
-- ${ report_endpoint == '' or report_endpoint.startswith(('tcp://', 'ipc://')) }
+- ${ 'Antennas must be from 1 to 64, or 0 for any.' and 0 <= antennas <= 64 }
+- ${ 'Seed must be from 0 to 2^32 - 1.' and 0 <= seed < 2**32 }
+- ${ 'Antenna Limit must be a share of the power, or None.' and (antenna_limit is None or 0 < antenna_limit <= 1) }
+- ${ 'Codebook Size must be from 1 to 32, or None.' and (codebook_size is None or 1 <= codebook_size <= 32) }
+- ${ 'Bands must be None, or with OFDM from 1 to 64.' and (bands is None or ('ofdm' in str(waveform) and 1 <= bands <= 64)) }
+- ${ 'Subcarrier Spacing must be None, or with OFDM a share of the sample rate.' and (spacing is None or ('ofdm' in str(waveform) and 0 < spacing <= 1)) }
+- ${ 'Margin cannot be negative.' and margin_db >= 0 }
+- ${ 'Redesign Interval cannot be negative.' and interval >= 0 }
+- ${ 'The interval while users move cannot be negative.' and moving_interval >= 0 }
+- ${ 'Expiry must be 1 s or more.' and expiry >= 1 }
+- ${ 'Most Users must be 1 or more.' and max_users >= 1 }
+- ${ 'Warn After must be a time in seconds, or 0 for never.' and 0 <= warn_after <= 1e6 }
+- ${ 'Design Endpoint must be a ZMQ address, or empty.' and (design_endpoint == '' or design_endpoint.startswith(('tcp://', 'ipc://'))) }
+- ${ 'Report Endpoint must be a ZMQ address, or empty.' and (report_endpoint == '' or report_endpoint.startswith(('tcp://', 'ipc://'))) }
 
 templates:
   imports: from gnuradio import sbfcast
@@ -177,7 +184,8 @@ templates:
         rate_control=${rate_control}, margin_db=${margin_db}, interval=${interval},
         expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size},
         waveform=${waveform}, bands=${bands}, spacing=${spacing}, save_channels=${save_channels},
-        moving_interval=${moving_interval}, fixed_sounding=${fixed_sounding})
+        moving_interval=${moving_interval}, fixed_sounding=${fixed_sounding},
+        warn_after=${warn_after})
   callbacks:
   - set_channels(${channels})
   - set_scheme(${scheme})
@@ -189,6 +197,7 @@ documentation: |-
   Designs transmit weights that maximise the worst user's rate, on a thread of its own. Each design goes to the design port and over ZMQ, where a late subscriber also gets it.
 
   Channels: None designs from the reports of SBF Reporter blocks. A matrix, users by antennas, is used in their place, as is one sent to the channel port (a vector of rows, or a complex vector or PDU of the rows end to end).
+  Scheme: one from the list, or type your own: /path/mine.py:design for a function design(H, power_db), or a design file.
   Waveform: that of the transmitter and receivers. Reports of the other are counted and dropped.
   Bands: for OFDM, 1 to 64, or None for the fewest that come close to the capacity.
   Subcarrier Spacing: for OFDM, Channels may have a third axis of frequencies, this share of the sample rate apart.
@@ -201,6 +210,7 @@ documentation: |-
   Redesign Interval, While Users Move: the least time between two designs, in a still room and otherwise.
   Sounding: whether to ask the transmitter to sound more often while that pays, and half as often while all is still.
   Expiry: a user that sends no report for this long is forgotten.
+  Warn After: if no report has come by then, the designer says so in the console. 0 is never.
   Save Channels: a .npy file to which each reported channel is added, with its time and its user's name.
   Endpoints: where to bind. Leave one empty for no socket.
   Key Folder: made by "sbfcast keygen". Use one whenever an endpoint is not on loopback.

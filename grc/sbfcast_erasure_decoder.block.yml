@@ -35,8 +35,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ overwrite in (False, True) }
-- ${ bool(output_dir) or not overwrite }
+- ${ 'Overwrite must be True or False.' and overwrite in (False, True) }
+- ${ 'There is nothing to overwrite without an output folder.' and (bool(output_dir) or not overwrite) }
 
 templates:
   imports: from gnuradio import sbfcast

@@ -46,9 +46,9 @@ outputs:
   id: packets
 
 asserts:
-- ${ repair == 'endless' or 0 <= repair <= 100 }
-- ${ 62 <= packet_bytes <= 2048 }
-- ${ window >= 1 }
+- ${ 'Repair must be a share from 0 to 100, or endless.' and (repair == 'endless' or 0 <= repair <= 100) }
+- ${ 'Packet Size must be from 62 to 2048 bytes.' and 62 <= packet_bytes <= 2048 }
+- ${ 'Window must be 1 packet or more.' and window >= 1 }
 
 templates:
   imports: from gnuradio import sbfcast

@@ -73,10 +73,10 @@ outputs:
   optional: true
 
 asserts:
-- ${ 0 <= max_offset <= 0.25 }
-- ${ -0.5 <= shift <= 0.5 }
-- ${ 0 <= threads <= 16 }
-- ${ 0 <= warn_after <= 1e6 }
+- ${ 'Max Carrier Offset must be from 0 to 0.25; it is a fraction, not in Hz.' and 0 <= max_offset <= 0.25 }
+- ${ 'Shift is a fraction of the sample rate, from -0.5 to 0.5.' and -0.5 <= shift <= 0.5 }
+- ${ 'Threads must be from 1 to 16, or 0 to suit the cores.' and 0 <= threads <= 16 }
+- ${ 'Warn After must be a time in seconds, or 0 for never.' and 0 <= warn_after <= 1e6 }
 
 templates:
   imports: from gnuradio import sbfcast

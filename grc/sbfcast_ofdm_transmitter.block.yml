@@ -46,7 +46,7 @@ parameters:
 - id: sounding_interval
   label: Sounding Interval
   dtype: int
-  default: 0
+  default: 400000
 
 inputs:
 - domain: stream
@@ -81,14 +81,14 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= antennas <= 64 }
-- ${ getattr(design, 'antennas', antennas) == antennas }
-- ${ modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc') }
-- ${ fft_size in (128, 256, 512, 1024) }
-- ${ 10 <= prefix <= min(fft_size // 2, 510) and prefix % 2 == 0 }
-- ${ amplitude >= 0 }
-- ${ sounding_interval >= 0 }
+- ${ 'Antennas must be from 1 to 64.' and 1 <= antennas <= 64 }
+- ${ 'The design is for another number of antennas.' and getattr(design, 'antennas', antennas) == antennas }
+- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
+- ${ 'Choose Code from its list.' and fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc') }
+- ${ 'Choose FFT Size from its list.' and fft_size in (128, 256, 512, 1024) }
+- ${ 'The prefix must be an even number of samples, from 10 to half the FFT.' and 10 <= prefix <= min(fft_size // 2, 510) and prefix % 2 == 0 }
+- ${ 'Amplitude cannot be negative.' and amplitude >= 0 }
+- ${ 'Sounding Interval must be positive, or 0 for never.' and sounding_interval >= 0 }
 
 templates:
   imports: from gnuradio import sbfcast
@@ -122,6 +122,6 @@ documentation: |-
 
   Mode: Packed makes samples only while there is data. Continuous fills the gaps with idle frames. Burst is Packed with tx_sob and tx_eob tags.
 
-  Sounding Interval: samples between the frames from which receivers measure each antenna's channel. 0 is never; a closed loop needs them, and 400000 costs under 2%.
+  Sounding Interval: samples between the frames from which receivers measure each antenna's channel. 0 is never; a closed loop needs them, and the default costs 2%.
 
 file_format: 1

@@ -30,9 +30,9 @@ outputs:
   multiplicity: ${antennas}
 
 asserts:
-- ${ 1 <= antennas <= 64 }
-- ${ getattr(design, 'antennas', antennas) == antennas }
-- ${ frame_length >= 2 and frame_length % 2 == 0 }
+- ${ 'Antennas must be from 1 to 64.' and 1 <= antennas <= 64 }
+- ${ 'The design is for another number of antennas.' and getattr(design, 'antennas', antennas) == antennas }
+- ${ 'Frame Length must be an even number, 2 or more.' and frame_length >= 2 and frame_length % 2 == 0 }
 
 templates:
   imports: from gnuradio import sbfcast

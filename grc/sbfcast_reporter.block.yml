@@ -39,8 +39,8 @@ inputs:
   optional: true
 
 asserts:
-- ${ endpoint.startswith(('tcp://', 'ipc://')) }
-- ${ len(user) <= 64 and user.isascii() and all(c.isalnum() or c in '_.:@/-' for c in user) }
+- ${ 'Endpoint must be a ZMQ address.' and endpoint.startswith(('tcp://', 'ipc://')) }
+- ${ 'User Name may have up to 64 letters, digits and a few signs, without spaces.' and len(user) <= 64 and user.isascii() and all(c.isalnum() or c in '_.:@/-' for c in user) }
 
 templates:
   imports: from gnuradio import sbfcast

@@ -27,9 +27,9 @@ outputs:
   id: packets
 
 asserts:
-- ${ 0 <= repair <= 10 }
-- ${ 0.02 <= delay <= 5 }
-- ${ 62 <= packet_bytes <= 2048 }
+- ${ 'Repair Share must be from 0 to 10.' and 0 <= repair <= 10 }
+- ${ 'Delay must be from 0.02 to 5 s.' and 0.02 <= delay <= 5 }
+- ${ 'Packet Size must be from 62 to 2048 bytes.' and 62 <= packet_bytes <= 2048 }
 
 templates:
   imports: from gnuradio import sbfcast

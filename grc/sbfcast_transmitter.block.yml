@@ -41,7 +41,7 @@ parameters:
 - id: sounding_interval
   label: Sounding Interval
   dtype: int
-  default: 0
+  default: 100000
 
 inputs:
 - domain: stream
@@ -76,13 +76,13 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= antennas <= 64 }
-- ${ getattr(design, 'antennas', antennas) == antennas }
-- ${ modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc') }
-- ${ 2 <= samples_per_symbol <= 64 }
-- ${ amplitude >= 0 }
-- ${ sounding_interval >= 0 }
+- ${ 'Antennas must be from 1 to 64.' and 1 <= antennas <= 64 }
+- ${ 'The design is for another number of antennas.' and getattr(design, 'antennas', antennas) == antennas }
+- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
+- ${ 'Choose Code from its list.' and fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc') }
+- ${ 'Samples/Symbol must be from 2 to 64.' and 2 <= samples_per_symbol <= 64 }
+- ${ 'Amplitude cannot be negative.' and amplitude >= 0 }
+- ${ 'Sounding Interval must be positive, or 0 for never.' and sounding_interval >= 0 }
 
 templates:
   imports: from gnuradio import sbfcast
@@ -114,6 +114,6 @@ documentation: |-
 
   Mode: Packed makes samples only while there is data. Continuous fills the gaps with idle frames. Burst is Packed with tx_sob and tx_eob tags.
 
-  Sounding Interval: symbols between the frames from which receivers measure each antenna's channel. 0 is never; a closed loop needs them, and 200000 costs under 2%.
+  Sounding Interval: symbols between the frames from which receivers measure each antenna's channel. 0 is never; a closed loop needs them, and the default costs 3%.
 
 file_format: 1

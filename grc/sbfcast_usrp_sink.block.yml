@@ -78,11 +78,11 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= antennas <= 64 }
-- ${ frequency >= 0 }
-- ${ sample_rate > 0 }
-- ${ len(channels) in (0, antennas) }
-- ${ 0 < lead_time <= 1 }
+- ${ 'Antennas must be from 1 to 64.' and 1 <= antennas <= 64 }
+- ${ 'Frequency cannot be negative.' and frequency >= 0 }
+- ${ 'Sample Rate must be above 0.' and sample_rate > 0 }
+- ${ 'Channels must be empty, or name one for each antenna.' and len(channels) in (0, antennas) }
+- ${ 'Lead time must be above 0, and at most 1 s.' and 0 < lead_time <= 1 }
 
 templates:
     imports: from gnuradio import sbfcast

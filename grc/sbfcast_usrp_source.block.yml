@@ -62,9 +62,9 @@ outputs:
     multiplicity: ${ len(channels) }
 
 asserts:
-- ${ frequency >= 0 }
-- ${ sample_rate > 0 }
-- ${ len(set(channels)) == len(channels) > 0 }
+- ${ 'Frequency cannot be negative.' and frequency >= 0 }
+- ${ 'Sample Rate must be above 0.' and sample_rate > 0 }
+- ${ 'Channels must name at least one, and none twice.' and len(set(channels)) == len(channels) > 0 }
 
 templates:
     imports: from gnuradio import sbfcast

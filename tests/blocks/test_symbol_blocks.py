@@ -4,6 +4,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast.blocks.messages import design_to_pmt
+from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL
 
 from tests.support import oracle
 from tests.support.air import worst_user
@@ -124,3 +125,17 @@ def test_a_tag_that_is_no_number_is_ignored_and_a_buffer_limit_is_kept():
     symbols = np.ones((2, 1440))
     sent = run(block, symbols.ravel(), 8, [tag])
     np.testing.assert_allclose(sent, expected(design, enumerate(symbols)), atol=2e-5)
+
+
+@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
+def test_the_demapper_undoes_the_mapper(modulation):
+    bits = np.random.default_rng(0).integers(2, size=6000 * BITS_PER_SYMBOL[modulation])
+    mapper, demapper = sbfcast.mapper(modulation), sbfcast.demapper(modulation)
+    top, symbols, llrs = gr.top_block(), blocks.vector_sink_c(), blocks.vector_sink_f()
+    # Only the lowest bit counts, so text such as "0110" will do.
+    top.connect(blocks.vector_source_b((bits + ord("0")).tolist()), mapper, demapper, llrs)
+    top.connect(blocks.vector_source_f([1.0] * 6000), (demapper, 1))
+    top.connect(mapper, symbols)
+    top.run()
+    assert np.array_equal(np.array(llrs.data()) > 0, bits)
+    assert np.mean(np.abs(symbols.data()) ** 2) == pytest.approx(1, abs=0.04)

@@ -48,7 +48,7 @@ def python(environment, *words):
 def test_every_example_is_tested_and_described():
     names = {path.stem for path in EXAMPLES}
     others = {"symbol_level", "closed_loop", "ldpc", "udp_stream", "soapy_rx", "ofdm_room"}
-    assert names == {*others, "repair_file", "repair_other_modem", *RADIOS}
+    assert names == {*others, "first_link", "repair_file", "repair_other_modem", *RADIOS}
     readme = (ROOT / "examples/README.md").read_text()
     assert all(f"`{name}`" in readme for name in names)
 

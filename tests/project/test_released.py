@@ -34,6 +34,21 @@ RUNS = (
     "demo --antennas 2 --users 2 --input h.csv",
     "grc --list",
 )
+# These defaults did not fit each other: newly placed blocks delivered nothing, and sounded nothing.
+# GRC saves every parameter's value, so only new blocks get the new ones. tests/gui/test_grc.py
+# shows that a saved flowgraph keeps the old.
+NEW_GRC_DEFAULTS = {
+    "grc: sbfcast_channel reference: real = 1.0": "0.5",
+    "grc: sbfcast_channel power_db: real = 3.0": "10.0",
+    "grc: sbfcast_transmitter sounding_interval: int = 0": "100000",
+    "grc: sbfcast_ofdm_transmitter sounding_interval: int = 0": "400000",
+}
+
+
+def as_promised_now(line):
+    if line not in NEW_GRC_DEFAULTS:
+        return line
+    return f"{line.partition(' = ')[0]} = {NEW_GRC_DEFAULTS[line]}"
 
 
 def arguments(name, function):
@@ -145,7 +160,7 @@ def test_nothing_released_has_gone(part):
     released = [line for line in lines if line.startswith(f"{part.__name__}: ")]
     assert released
     offered = promises(part)
-    assert [line for line in released if line not in offered] == []
+    assert [line for line in released if as_promised_now(line) not in offered] == []
 
 
 if __name__ == "__main__":

@@ -31,8 +31,8 @@ def test_grc_offers_and_accepts_exactly_the_tables_names(block, parameter):
     assert sorted(parameter["options"]) == names
     assert len(parameter.get("option_labels", names)) == len(names)
     for rule in block.get("asserts", []):
-        if re.match(rf"\$\{{ {parameter['id']} in ", rule):
-            assert sorted(re.findall(r"'(.*?)'", rule)) == names
+        if listed := re.search(rf"' and {parameter['id']} in (.*)", rule):
+            assert sorted(re.findall(r"'(.*?)'", listed[1])) == names
 
 
 def test_each_kind_of_name_has_a_choice_in_grc():

@@ -35,6 +35,7 @@ BAD = {
     "designer": {"expiry": "0"},
     "erasure_decoder": {"overwrite": "True"},
     "file_encoder": {"repair": "-1"},
+    "mapper": {"modulation": "8psk"},
     "ofdm_receiver": {"max_offset": "1"},
     "ofdm_transmitter": {"prefix": "7"},
     "precoder": {"antennas": "3"},
