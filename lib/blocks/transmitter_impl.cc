@@ -59,6 +59,7 @@ public:
         listen("design", [this](const pmt::pmt_t& design) { set_design(design); });
         listen("sound", [this](const pmt::pmt_t&) { d_sounding_asked = true; });
         listen("step", [this](const pmt::pmt_t& frames) { allow(pmt::to_long(frames)); });
+        message_port_register_out(d_bits_port);
         message_port_register_out(d_taken_port);
         message_port_register_out(d_stepped_port);
         message_port_register_out(d_level_port);
@@ -353,6 +354,10 @@ private:
         tell_taken(queued - d_queue.size());
         d_emptied = queued && !d_queue.size();
         update_level();
+        if (!pmt::is_null(message_subscribers(d_bits_port)))
+            message_port_pub(d_bits_port,
+                             pmt::cons(dictionary({{"frame", pmt::from_long(header.frame)}}),
+                                       pmt::init_u8vector(d_bits.size(), d_bits)));
         start_frame(header, d_design, offset);
         d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
         d_since_sounding += d_left / d_modulator->samples_per_symbol();
@@ -382,6 +387,7 @@ private:
     const dsp::Design d_open_loop;
     dsp::Design d_design;
     const std::unique_ptr<dsp::Modulator> d_modulator;
+    const pmt::pmt_t d_bits_port = pmt::mp("bits");
     const Mode d_mode;
     SendQueue d_queue;
     std::vector<uint8_t> d_bits;

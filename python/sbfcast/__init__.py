@@ -35,6 +35,7 @@ _PUBLIC = {
     "blocks.usrp": ["usrp_sink", "usrp_source"],
     "blocks.tuning.carrier_finder": ["carrier_finder"],
     "gui.block": ["dashboard"],
+    "apps.arrays": ["transmit", "propagate", "receive"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

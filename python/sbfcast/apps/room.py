@@ -4,7 +4,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ import scipy.fft
 from gnuradio import blocks, gr
 
 from ..blocks.arrays import check_blocks
-from ..blocks.recording import SampleWriter, recording_sink, recording_source
+from ..blocks.recording import recording_sink, recording_source
 from ..blocks.simulation.channel import channel, check_reference
-from ..blocks.simulation.impairments import SETTINGS
+from ..blocks.simulation.impairments import SETTINGS, Impairments
 from ..blocks.simulation.room import measured_paths
 from ..errors import InputError
 from ..files.channel_file import Channels
@@ -30,6 +30,7 @@ from .running import run_to_end
 EACH_USER = "{user}"
 # A banded design's covariance is measured in this many bands, of 4 FFT bins each.
 _BANDS, _FFT_SIZE = 52, 256
+_BUFFER = 1 << 15  # samples, so that a Python sink is called seldom
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +42,7 @@ class ChannelSettings:
     reference: float | None = None
     samples_per_symbol: float | None = None
     waveform: str | None = None
-    impairments: Mapping[str, Any] = field(default_factory=dict)  # as the block takes them
+    impairments: Impairments = "none"  # as the block takes them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +133,10 @@ def make_channel(
 ) -> tuple[channel, float]:
     """The block for this transmission, and the total RMS that counts as P."""
     waveform, sps = waveform_of(settings, recording)
-    in_bands = len(room.delays) > 1 or "delay_spread" in settings.impairments
+    draws_echoes = (
+        isinstance(settings.impairments, Mapping) and "delay_spread" in settings.impairments
+    )
+    in_bands = len(room.delays) > 1 or draws_echoes
     reference, covariance = _measure(recording, settings.reference, in_bands)
     block = channel(
         room,
@@ -147,20 +151,18 @@ def make_channel(
     return block, reference
 
 
-def pass_through(recording: Recording, block: channel, writers: Mapping[int, SampleWriter]) -> None:
-    """Run to the end of the recording. `writers` are by user."""
+def pass_through(recording: Recording, block: channel, sinks: Mapping[int, Any]) -> None:
+    """Run to the end of the recording. `sinks` are blocks, by user."""
     top, source = gr.top_block(), recording_source(recording)
     for antenna in range(recording.channels):
         top.connect((source, antenna), (block, antenna))
     # Every user is simulated, so that each one's noise is the same whoever else is chosen.
-    sinks = [
-        recording_sink(writers[user]) if user in writers else blocks.null_sink(gr.sizeof_gr_complex)
-        for user in range(len(block.matrix()))
-    ]
-    for user, sink in enumerate(sinks):
-        top.connect((block, user), sink)
+    for user in range(len(block.matrix())):
+        if user in sinks:
+            block.set_min_output_buffer(user, _BUFFER)
+        top.connect((block, user), sinks.get(user) or blocks.null_sink(gr.sizeof_gr_complex))
     run_to_end(top)
-    check_blocks(source, *sinks)
+    check_blocks(source, *sinks.values())
 
 
 def _read_room(file: ChannelFile, waveform: Waveform) -> tuple[Channels, Paths]:
@@ -218,7 +220,7 @@ def run_room(settings: RoomSettings) -> RoomResult:
             )
             for user, name in names.items()
         }
-        pass_through(recording, block, writers)
+        pass_through(recording, block, {user: recording_sink(writers[user]) for user in writers})
     # The Es/N0 depends on the covariance, which a pipe has not shown.
     unknown = {"snr_db": None} if recording.samples is None else {}
     outputs = [

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Designs as the PMT messages that the blocks exchange."""
+"""The PMT messages that the blocks exchange, to and from Python values."""
 
 from os import PathLike
 from typing import Any
@@ -12,6 +12,7 @@ from ..control.wire.messages import Announcement
 from ..design import Design
 from ..errors import InputError
 from ..files.design_file import load_design
+from ..native import native
 
 DesignLike = Design | str | PathLike[str]
 
@@ -76,3 +77,12 @@ def design_message(design: DesignLike | None) -> Any:
     if design is None or (isinstance(design, str) and not design):
         return pmt.PMT_NIL
     return design_to_pmt(as_design(design))
+
+
+def stored_values(store: Any) -> list[Any]:
+    """What a `message_debug` block got on `store`. A PDU is a pair of a dict and an array."""
+    port = pmt.intern("store")
+    messages = [store.get_message(index) for index in range(store.num_messages())]
+    # A flowgraph can end with the last messages still in the block's queue.
+    messages += [store.delete_head_nowait(port) for _ in range(store.nmsgs(port))]
+    return [native.value_of(message) for message in messages]

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,10 @@ class RecordingTuner:
             rates += [ratio] if native < ratio <= MAX_SAMPLES_PER_SYMBOL else []
         return rates
 
-    def hear_as_told(self) -> Tuning | None:
-        return self._listener.hear(self._stream(), self._told, self._settings.max_offset)
+    def hear_as_told(self, chunks: int | None = None) -> Tuning | None:
+        """In so many chunks from the start, or in all."""
+        stream = islice(self._stream(), chunks)
+        return self._listener.hear(stream, self._told, self._settings.max_offset)
 
     def stranger(self) -> Tuning | None:
         """Where there were frames of another design."""
@@ -178,11 +181,12 @@ def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) 
             tuners.append(RecordingTuner(settings, recording, listener))
         except InputError as error:
             refusals.append(error)
+    is_asked = bool(settings.waveform or settings.design)
     if recording.samples is not None:
         with terminate_as_interrupt():
-            found = _find(tuners, time.monotonic() + (settings.timeout or math.inf))
+            found = _find(tuners, time.monotonic() + (settings.timeout or math.inf), is_asked)
         if found:
-            if found.waveform != listeners[0].waveform and (settings.waveform or settings.design):
+            if found.waveform != listeners[0].waveform and is_asked:
                 log.warning("%s holds the waveform %s", recording.name, found.waveform.name)
             return found
     rate_is_given = settings.symbol_rate is not None or settings.samples_per_symbol is not None
@@ -193,9 +197,11 @@ def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) 
     return tuners[0]
 
 
-def _find(tuners: list[RecordingTuner], deadline: float) -> RecordingTuner | None:
+def _find(tuners: list[RecordingTuner], deadline: float, is_asked: bool) -> RecordingTuner | None:
     """Looks for each waveform as told, then everywhere, and last for frames of any design."""
     for look in (
+        # Unless the first waveform was asked for, it is not worth a whole file before the others.
+        lambda t: None if is_asked else t.hear_as_told(1),
         RecordingTuner.hear_as_told,
         lambda t: t.search(deadline),
         RecordingTuner.stranger,

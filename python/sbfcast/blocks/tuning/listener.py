@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 
 from ...search.tuning import Tuning, wrapped
 from ...waveforms import Waveform
 from ..arrays import array_source
+from ..messages import stored_values
 from ..waveforms import RECEIVERS
 from .resampler import padding, resampling
 from .tuner import tuner
@@ -83,8 +83,4 @@ class Listener:
         finally:
             top.wait()
         source.check()
-        # The store may finish with the last messages still in its queue.
-        messages = [store.get_message(index) for index in range(store.num_messages())]
-        while store.nmsgs(pmt.intern("store")):
-            messages.append(store.delete_head_nowait(pmt.intern("store")))
-        return [pmt.to_python(message) for message in messages]
+        return stored_values(store)
