@@ -18,7 +18,7 @@ _BLANKED = 0.02
 
 def heard_symbols(vector: Any) -> np.ndarray:
     """Those of a `symbols` PDU that were not blanked, which would all lie on the origin."""
-    symbols = np.array(pmt.c32vector_elements(vector), complex)
+    symbols = np.asarray(native.value_of(vector), complex)
     return symbols[abs(symbols) > _BLANKED]
 
 
@@ -73,8 +73,8 @@ def _worse(first: Point, second: Point) -> Point:
 
 
 def _point(report: Any) -> Point:
-    fields = (pmt.dict_ref(report, pmt.intern(name), pmt.PMT_NIL) for name in Point._fields)
-    return Point(*map(pmt.to_python, fields))
+    fields = native.value_of(report)
+    return Point(*(fields[name] for name in Point._fields))
 
 
 class frame_log(kept_block):

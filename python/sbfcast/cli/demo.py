@@ -22,9 +22,8 @@ from ..files.streams import private_stdout
 from ..schemes import CODEBOOK, LAWS, OPEN_LOOP, SCHEMES
 from ..waveforms import OFDM, SINGLE_CARRIER
 from ..wideband.paths import OFFICE_DELAY_SPREAD
-from . import channel_options, design_options, wideband_options
+from . import channel_options, design_options, link, wideband_options
 from .output import cell, show, table
-from .repair_option import add_repair_argument
 from .settings import settings_from
 from .status import DATA_MISSING
 
@@ -79,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DemoSettings.impairments,
         help="the simulated channel's preset; office adds bursts, tones and AGC steps",
     )
-    add_repair_argument(parser)
+    link.add_repair_argument(parser)
     view = parser.add_mutually_exclusive_group()
     view.add_argument(
         "--compare",

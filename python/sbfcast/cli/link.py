@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `tx` and `rx` share: their common options, the care of the output, and the summary."""
+"""What the commands that carry data share: options, the care of the output, and the summary."""
 
 import argparse
 import logging
@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from typing import Any
 
 from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
+from ..erasure.carousel import ENDLESS, checked_repair
 from ..errors import InputError
 from ..files.design_file import load_design
 from ..files.streams import private_stdout
@@ -38,6 +39,27 @@ _LABELS = {
 }
 
 log = logging.getLogger(__name__)
+
+
+def repair_share(word: str) -> float | str:
+    """The value of --repair."""
+    try:
+        repair = word if word == ENDLESS else float(word)
+        checked_repair(repair)
+    except ValueError as error:
+        advice = f"give a share from 0 to 100, such as 0.2, or '{ENDLESS}'"
+        raise argparse.ArgumentTypeError(f"{word!r} is no repair share; {advice}") from error
+    return repair
+
+
+def add_repair_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--repair",
+        type=repair_share,
+        metavar="SHARE",
+        help=f"add this share of repair packets, which mend any losses; or '{ENDLESS}', "
+        "until stopped or until every reporting user has the file",
+    )
 
 
 def add_waveform_argument(parser: argparse.ArgumentParser, role: str) -> Any:

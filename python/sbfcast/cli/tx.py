@@ -10,7 +10,6 @@ from ..blocks.ofdm import FFT_SIZE, PREFIX
 from ..erasure.stream import DELAY_SECONDS
 from ..schemes import BITS_PER_SYMBOL, CODES
 from . import link, radio_options
-from .repair_option import add_repair_argument
 from .settings import settings_from
 from .status import DATA_MISSING
 
@@ -27,7 +26,7 @@ def _add_data_arguments(parser: argparse.ArgumentParser) -> None:
         help="a file, - for standard input, or udp://HOST:PORT to listen on; "
         "with --repair, also several files or folders",
     )
-    add_repair_argument(parser)
+    link.add_repair_argument(parser)
     parser.add_argument(
         "--repair-delay",
         type=float,

@@ -18,12 +18,10 @@ from ..blocks.lifetime import kept_block
 from ..blocks.observers import heard_symbols
 from ..control.wire.counters import Counters
 from ..control.wire.messages import MessageError
+from ..native import native
 from .readings import Air, Monitor, Reading
 
-_FIGURES = [
-    pmt.intern(key) for key in ("total_packets", "total_lost", "snr_db", "total_bytes", "offset")
-]
-_AIR = [pmt.intern(key) for key in Air._fields]
+_FIGURES = ("total_packets", "total_lost", "snr_db", "total_bytes", "offset")
 
 
 def symbol_ports(count: int) -> list[str]:
@@ -75,20 +73,15 @@ class Feed(kept_block):
         if not (pmt.is_pair(message) and pmt.is_c32vector(pmt.cdr(message))):
             self.counts.drop("symbols message", MessageError("it is not a PDU of complex numbers"))
             return
-        now, frame = time.monotonic(), pmt.car(message)
+        now = time.monotonic()
         self._symbols[user] = now, pmt.cdr(message)
         # Symbols from a modem of the user's own come without a receiver's figures.
-        with suppress(ValueError, TypeError):
-            packets, lost, snr_db, payload_bytes, offset = (
-                pmt.to_double(pmt.dict_ref(frame, key, pmt.PMT_NIL)) for key in _FIGURES
-            )
+        with suppress(ValueError, TypeError, LookupError), self._lock:
+            frame = native.value_of(pmt.car(message))
+            packets, lost, snr_db, payload_bytes, offset = (float(frame[key]) for key in _FIGURES)
             air_time = offset / self.simulated_rate if self.simulated_rate else None
-            with self._lock:
-                self._monitor.add_frame(
-                    user, int(packets), int(lost), snr_db, now, payload_bytes, air_time
-                )
-            *counts, cause = (pmt.dict_ref(frame, key, pmt.PMT_NIL) for key in _AIR)
-            bursts, tones, steps = map(pmt.to_long, counts)
-            named = pmt.symbol_to_string(cause) if pmt.is_symbol(cause) else None
-            with self._lock:
-                self._monitor.add_air(Air(bursts, tones, steps, named), now)
+            self._monitor.add_frame(
+                user, int(packets), int(lost), snr_db, now, payload_bytes, air_time
+            )
+            bursts, tones, steps = (int(frame[key]) for key in Air._fields[:3])
+            self._monitor.add_air(Air(bursts, tones, steps, frame.get("cause")), now)

@@ -128,10 +128,16 @@ class UserBars(Panel):
         self.plot.scene().sigMouseClicked.connect(self._click)
 
     def draw_bars(self, reading: Reading, values: np.ndarray, foot: float) -> None:
-        self._name(reading.users)
         silent = np.isnan(reading.packet_rate)
         failing = reading.behind | (reading.packet_rate == 0)
-        for colour, chosen in ((GOOD, ~silent & ~failing), (BAD, failing), (UNKNOWN, silent)):
+        self.draw_coloured(reading, values, foot, ~silent & ~failing, failing)
+
+    def draw_coloured(
+        self, reading: Reading, values: np.ndarray, foot: float, good: np.ndarray, bad: np.ndarray
+    ) -> None:
+        """Users that are neither good nor bad are grey."""
+        self._name(reading.users)
+        for colour, chosen in ((GOOD, good), (BAD, bad), (UNKNOWN, ~good & ~bad)):
             x = np.flatnonzero(chosen & np.isfinite(values))
             self.bars[colour].setOpts(x=x, y0=foot, height=values[x] - foot)
 
@@ -204,17 +210,9 @@ class ProgressPanel(UserBars):
 
     def draw(self, reading: Reading) -> None:
         self.setVisible(reading.has_progress)
-        if not reading.has_progress:
-            return
-        self._name(reading.users)
-        whole, stalled = reading.progress == 1, reading.packet_rate == 0
-        for colour, chosen in (
-            (GOOD, whole),
-            (BAD, ~whole & stalled),
-            (UNKNOWN, ~whole & ~stalled),
-        ):
-            x = np.flatnonzero(chosen & np.isfinite(reading.progress))
-            self.bars[colour].setOpts(x=x, y0=0, height=100 * reading.progress[x])
+        if reading.has_progress:
+            whole, stalled = reading.progress == 1, reading.packet_rate == 0
+            self.draw_coloured(reading, 100 * reading.progress, 0, whole, ~whole & stalled)
 
 
 class StalenessPanel(UserBars):
@@ -233,11 +231,8 @@ class StalenessPanel(UserBars):
         self.setVisible(self._is_wanted)
         if not self._is_wanted:
             return
-        self._name(reading.users)
         is_lost = reading.staleness > USELESS
-        for colour, chosen in ((GOOD, ~is_lost), (BAD, is_lost)):
-            x = np.flatnonzero(chosen & np.isfinite(reading.staleness))
-            self.bars[colour].setOpts(x=x, y0=0, height=100 * reading.staleness[x])
+        self.draw_coloured(reading, 100 * reading.staleness, 0, ~is_lost, is_lost)
         x = np.flatnonzero(np.isin(reading.users, reading.moving))
         self.movers.setData(x, 100 * np.nan_to_num(reading.staleness[x]) + 9)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...blocks.tuning.listener import Listener
 from ...search.survey import LEAST_SAMPLES, Survey, survey
 from ...search.tuning import Tuning
-from ...waveforms import Waveform
+from ...waveforms import WAVEFORMS, Waveform
 from .frequencies import frequency, rounded
 
 # A band that suggests the symbol rate in use within this share, by its width alone, agrees with it.
@@ -20,11 +20,25 @@ _WEAK_DB = 2.5
 _DOMINANT_TONE = 0.9
 
 
+def explain(
+    samples: np.ndarray, listener: Listener, told: Tuning, rate: float | None, is_file: bool
+) -> tuple[list[str], dict[str, Any]]:
+    """What is in the samples, as lines and as an object for --json."""
+    waveform = listener.waveform
+    found = survey(samples, listener.hear, waveform)
+    lines = _in_words(found, told, rate, is_file, waveform)
+    # A file has been searched for every waveform already.
+    if not (found.working or is_file):
+        others = [Listener(each) for each in WAVEFORMS.values() if each != waveform]
+        lines = _name_another(samples, others, rate) or lines
+    return lines, _as_json(found, rate)
+
+
 def _decibels(power: float) -> float:
     return 10 * math.log10(max(power, 1e-90))
 
 
-def as_json(found: Survey, rate: float | None) -> dict[str, Any]:
+def _as_json(found: Survey, rate: float | None) -> dict[str, Any]:
     band, ratio = found.band, found.samples_per_symbol
     return {
         "level_dbfs": _decibels(found.power) if found.power else None,
@@ -36,7 +50,7 @@ def as_json(found: Survey, rate: float | None) -> dict[str, Any]:
     }
 
 
-def in_words(
+def _in_words(
     found: Survey, told: Tuning, rate: float | None, is_file: bool, waveform: Waveform
 ) -> list[str]:
     """What is there, and then what to do."""
@@ -100,12 +114,12 @@ def _remedy(
     return "no frame can be read there, so it is another kind of signal, or badly distorted"
 
 
-def name_another(samples: np.ndarray, others: list[Listener], rate: float | None) -> list[str]:
+def _name_another(samples: np.ndarray, others: list[Listener], rate: float | None) -> list[str]:
     """A line that names the waveform, if one of the `others` can read frames in the samples."""
     for other in others:
         waveform = other.waveform
         found = other.hear([samples], Tuning(waveform.samples_per_symbol), waveform.search_reach)
-        found = found or survey(samples, other.hear, waveform).working or other.stranger
+        found = found or survey(samples, other.hear, waveform).working
         if found:
             ratio = found.samples_per_symbol
             speed = (

@@ -15,7 +15,6 @@ from ...errors import InputError
 from ...radio import rates
 from ...radio.settings import DEFAULT_SAMPLE_RATE, Settings, check_frequency
 from ...search.tuning import Tuning
-from ...waveforms import WAVEFORMS
 from .settings import RxSettings
 from .sources import Source, samples_per_symbol
 
@@ -89,7 +88,6 @@ def open_source(settings: RxSettings, listener: Listener) -> Source:
         }
 
     def explain_silence() -> tuple[list[str], dict[str, Any]]:
-        from ...search.survey import survey
         from . import no_frame
 
         # Offsets are named from --freq, not from where the radio was tuned.
@@ -98,14 +96,9 @@ def open_source(settings: RxSettings, listener: Listener) -> Source:
             samples = (samples - samples.mean()) * np.exp(
                 2j * np.pi * turns * np.arange(len(samples))
             )
-        found = survey(samples.astype(np.complex64), listener.hear, waveform)
         told = Tuning(device.sample_rate / symbol_rate, (carrier - centre) / device.sample_rate)
-        words = no_frame.in_words(found, told, device.sample_rate, is_file=False, waveform=waveform)
-        if not found.working:
-            others = [Listener(each) for each in WAVEFORMS.values() if each != waveform]
-            heard = samples.astype(np.complex64)
-            words = no_frame.name_another(heard, others, device.sample_rate) or words
-        return words, no_frame.as_json(found, device.sample_rate)
+        heard = samples.astype(np.complex64)
+        return no_frame.explain(heard, listener, told, device.sample_rate, is_file=False)
 
     return Source(
         block,

@@ -48,7 +48,6 @@ class RecordingTuner:
             settings, self._rate, recording.samples_per_symbol, self.waveform
         )
         self.tuning = self._told = Tuning(ratio, shift)
-        self.others: list[Listener] = []  # for the other waveforms
         self._loudest = self._kept = 0
         self._latest: deque[np.ndarray] = deque()
 
@@ -161,16 +160,11 @@ class RecordingTuner:
     def explain_silence(self) -> tuple[list[str], dict[str, Any]]:
         """What is in the samples, in words and for --json."""
         from ...search.capture import excerpt
-        from ...search.survey import survey
         from . import no_frame
 
         is_pipe = self._recording.samples is None
         samples = excerpt((lambda: self._latest) if is_pipe else self._stream, self._loudest)
-        found = survey(samples, self._listener.hear, self.waveform)
-        words = no_frame.in_words(found, self._told, self._rate, not is_pipe, self.waveform)
-        if not found.working:
-            words = no_frame.name_another(samples, self.others, self._rate) or words
-        return words, no_frame.as_json(found, self._rate)
+        return no_frame.explain(samples, self._listener, self._told, self._rate, not is_pipe)
 
 
 def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) -> RecordingTuner:
@@ -192,8 +186,6 @@ def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) 
     rate_is_given = settings.symbol_rate is not None or settings.samples_per_symbol is not None
     if not tuners or (rate_is_given and tuners[0].waveform != listeners[0].waveform):
         raise refusals[0]
-    if recording.samples is None:
-        tuners[0].others = [each for each in listeners if each.waveform != tuners[0].waveform]
     return tuners[0]
 
 

@@ -11,7 +11,8 @@ from ... import inputs
 from ...errors import InputError
 from ...native import native
 from ...schemes import MAX_SEED
-from ...wideband import OCCUPIED, OFDM, SINGLE_CARRIER, WAVEFORMS, Response
+from ...waveforms import SINGLE_CARRIER, waveform_named
+from ...wideband import Response
 from ...wideband.paths import Paths
 from . import interferers, room
 from .impairments import OFF, Impairments, random_stream, resolve, values_of
@@ -62,14 +63,15 @@ class channel(native.channel):
         users, antennas, _ = paths.gains.shape
         seed = inputs.whole_number("the seed", seed, 0, MAX_SEED)
         sps = inputs.number("samples_per_symbol", samples_per_symbol, 1, 1e6)
-        wide = inputs.one_of("the waveform", waveform, WAVEFORMS) == OFDM
-        sps, bandwidth = (1, OCCUPIED) if wide else (sps, 1 / sps)
+        record = waveform_named(waveform)
+        wide = record.wideband
+        sps = record.samples_per_symbol if wide else sps
         amplitude = _amplitude(power_db, reference)
         settings = resolve(impairments, users, antennas, seed)
         if sps < 2 and not wide:
             _refuse_fractions(settings)
         paths = room.filters(paths, settings["delay_spread"], seed)
-        gains = room.mean_gains(paths, covariance, bandwidth)
+        gains = room.mean_gains(paths, covariance, record.occupied / sps)
         super().__init__(
             paths.gains.swapaxes(1, 2).ravel().tolist(),
             amplitude,
