@@ -179,3 +179,8 @@ def test_no_two_curves_share_a_name():
     names, own = chosen_curves(schemes, ("capacity", "alamouti"))
     assert names == ("capacity", "alamouti", "alamouti-2", "strongest", "lambda", "lambda-2")
     assert tuple(own) == names[2:]
+
+
+def test_a_rank_that_counts_a_codebooks_columns_is_held_to_the_antennas():
+    design = replace(Design.from_weights(rayleigh(2, 8)), rank=8)
+    assert design_from_dict(design_to_dict(design)).rank == 2

@@ -26,9 +26,7 @@ def banded_design(scheme, antennas=4, rank=3, bands=4, seed=0):
     rng = np.random.default_rng(seed)
     factors = np.array([oracle.random_factor(rng, scheme, antennas, rank) for _ in range(bands)])
     covariances = factors @ factors.conj().transpose(0, 2, 1)
-    return sbfcast.Design(
-        scheme, seed + 1, factors, covariances, min(rank, antennas), 1.0, 0.0, 1.0, 1.0
-    )
+    return sbfcast.Design(scheme, seed + 1, factors, covariances, rank, 1.0, 0.0, 1.0, 1.0)
 
 
 def send(data, design, antennas=None, **options):

@@ -151,6 +151,8 @@ def _headline(status: dict[str, Any]) -> str:
     if status["design_id"] is None:
         if status["counts"]["wrong_waveform"]:
             return f"no design: no user has reported for {status['waveform']}; check --waveform"
+        if status["counts"]["failed"]:
+            return "no design: none could be made, for the reason logged above"
         return "no design: no user has reported"
     text = f"design {status['design_id']:08x}: {status['scheme']}, W* of rank {status['rank']}"
     if status["waveform"] == OFDM:

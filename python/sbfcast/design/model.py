@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import inputs, theory
 from ..errors import InputError
-from ..schemes import CODEBOOK, MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..schemes import CODEBOOK, MAX_ANTENNAS, MAX_RANK, MAX_SEED, SCHEMES
 from ..theory.rates import STOCHASTIC
 from ..wideband import OFDM, SINGLE_CARRIER
 from . import checks
@@ -70,7 +70,8 @@ class Design:
         inputs.one_of("scheme", self.scheme, SCHEMES)
         checks.check_weights(self.scheme, self.factor, self.covariance)
         keep("seed", inputs.whole_number("seed", self.seed, 0, MAX_SEED))
-        keep("rank", inputs.whole_number("rank", self.rank, 1, self.antennas))
+        # Callers may give the number of F's columns, which for a codebook can exceed N.
+        keep("rank", min(inputs.whole_number("rank", self.rank, 1, MAX_RANK), self.antennas))
         keep("power_db", inputs.decibels(self.power_db))
         bound = () if self.upper_bound is None else ("upper_bound",)
         for name in ("rho_min", "capacity_bits", "rate_bits", *bound):

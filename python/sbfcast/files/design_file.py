@@ -132,16 +132,18 @@ def design_from_dict(fields: Any) -> Design:
     if version == BANDED_VERSION:
         inputs.one_of("in version 2, waveform", fields.get("waveform"), (OFDM,))
         bands = inputs.whole_number("bands", fields.get("bands"), 1, MAX_BANDS)
-    values = {name: fields.get(name) for name in (*_REQUIRED, "upper_bound", "antenna_limit")}
+    names = (*_REQUIRED, "upper_bound", "antenna_limit")
+    values: dict[str, Any] = {name: fields.get(name) for name in names}
     for name in ("factor", "covariance"):
         matrices = _matrices(name, fields[name], bands)
         values[name] = matrices if bands else matrices[0]
+    inputs.whole_number("rank", fields["rank"], 1, values["factor"].shape[-2])
     if bands and fields.get("advances") is not None:
         values["advances"] = fields["advances"]
     # Earlier releases ignored this field, so files that put something else there must still open.
     if is_name(fields.get("name")):
         values["name"] = fields["name"]
-    return Design(**values)  # type: ignore[arg-type]
+    return Design(**values)
 
 
 def load_design(path: str | Path) -> Design:

@@ -120,6 +120,7 @@ class MovingDesigns:
     def __init__(self) -> None:
         self._candidates = Candidates()
         self._last: Design | None = None
+        self._has_warned = False
         self._rounds = 0
 
     def candidates(self, group: Group, served: np.ndarray, settings: Settings) -> list[Design]:
@@ -144,7 +145,8 @@ class MovingDesigns:
         heard = served & group.channels.reshape(len(served), -1).any(axis=1)
         if not heard.any():
             return []
-        if not self._last:
+        if not self._has_warned:
+            self._has_warned = True
             logger.warning(
                 "users are moving, and %s trusts their forecasts, so it may do worse than open "
                 "loop; the scheme auto falls back by itself",
