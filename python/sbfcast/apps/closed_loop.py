@@ -53,7 +53,7 @@ class Attachment:
         is_sounding_fixed: bool = False,
     ) -> None:
         self.reporter: reporter | None = None
-        self._block, self._encoder = block, encoder
+        self._block, self._settings, self._encoder = block, settings, encoder
         self._client = None
         self._is_sounding_fixed = is_sounding_fixed
         if settings.design_endpoint:
@@ -65,6 +65,13 @@ class Attachment:
                 self._post_deliveries,
                 waveform.name,
             )
+
+    def add_reporter(self, top: Any, ports: tuple[str, ...], **options: Any) -> None:
+        """On these ports of the block, if the settings have a report endpoint."""
+        if endpoint := self._settings.report_endpoint:
+            self.reporter = reporter(endpoint, keys=self._settings.keys, **options)
+            for port in ports:
+                top.msg_connect(self._block, port, self.reporter, port)
 
     def __enter__(self) -> "Attachment":
         if self._client:

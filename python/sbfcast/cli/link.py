@@ -94,14 +94,15 @@ def add_loop_arguments(parser: argparse.ArgumentParser, role: str) -> None:
             f"OFDM: {WAVEFORMS[OFDM].sounding_interval} samples; "
             "the designer adapts only that default to how the users move)",
         )
-    else:
-        group.add_argument(
-            "--report-endpoint",
-            nargs="?",
-            const=REPORT_ENDPOINT,
-            metavar="ENDPOINT",
-            help=f"report the channel to a designer (with no value: {REPORT_ENDPOINT})",
-        )
+    reported = "level" if role == "tx" else "channel"
+    group.add_argument(
+        "--report-endpoint",
+        nargs="?",
+        const=REPORT_ENDPOINT,
+        metavar="ENDPOINT",
+        help=f"report the {reported} to a designer (with no value: {REPORT_ENDPOINT})",
+    )
+    if role == "rx":
         group.add_argument(
             "--user", metavar="NAME", help="name in reports (default: from host and process)"
         )

@@ -13,7 +13,6 @@ from gnuradio import gr
 from ... import inputs
 from ...blocks.arrays import check_blocks
 from ...blocks.link import receiver
-from ...blocks.reporter import reporter
 from ...blocks.tuning.listener import Listener
 from ...blocks.tuning.resampler import resampling
 from ...blocks.waveforms import RECEIVERS
@@ -108,11 +107,7 @@ def _attach(
     top: gr.top_block, rx: receiver, settings: RxSettings, waveform: Waveform
 ) -> Attachment:
     designer = Attachment(rx, settings, waveform)
-    if settings.report_endpoint:
-        user = settings.user or ""
-        designer.reporter = reporter(settings.report_endpoint, user=user, keys=settings.keys)
-        for port in ("sounding", "frames"):
-            top.msg_connect(rx, port, designer.reporter, port)
+    designer.add_reporter(top, ("sounding", "frames"), user=settings.user or "")
     return designer
 
 

@@ -52,7 +52,7 @@ def _check(settings: TxSettings) -> None:
     delay = inputs.number("--delay", settings.delay, 0, 1e6)
     if delay and (settings.burst or not settings.is_live or is_udp(settings.input)):
         raise InputError("--delay holds back a file or pipe while idle frames go to a radio or ZMQ")
-    if settings.keys and not settings.design_endpoint:
+    if settings.keys and not (settings.design_endpoint or settings.report_endpoint):
         raise InputError("--keys protects nothing here; add --design-endpoint")
     if settings.output is None:
         return
@@ -161,6 +161,7 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
         top = transmit_graph(data, tx, samples)
         is_sounding_fixed = settings.sounding_interval is not None
         designer = Attachment(tx, settings, waveform, antennas, data.encoder, is_sounding_fixed)
+        designer.add_reporter(top, ("level",), sample_rate=settings.rate)
         opened.enter_context(designer)
 
         def status() -> dict[str, Any]:
