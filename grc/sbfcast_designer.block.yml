@@ -180,7 +180,7 @@ templates:
     sbfcast.designer(
         ${channels}, antennas=${antennas}, scheme=${scheme}, power_db=${power_db}, seed=${seed},
         refine=${refine}, antenna_limit=${antenna_limit}, design_endpoint=${design_endpoint},
-        report_endpoint=${report_endpoint}, keys=${keys}, min_snr_db=${min_snr_db},
+        report_endpoint=${report_endpoint}, keys=${keys}, min_snr_db=${min_snr_db} or None,
         rate_control=${rate_control}, margin_db=${margin_db}, interval=${interval},
         expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size},
         waveform=${waveform}, bands=${bands}, spacing=${spacing}, save_channels=${save_channels},
@@ -190,7 +190,7 @@ templates:
   - set_channels(${channels})
   - set_scheme(${scheme})
   - set_power_db(${power_db})
-  - set_min_snr_db(${min_snr_db})
+  - set_min_snr_db(${min_snr_db} or None)
   - set_margin_db(${margin_db})
 
 documentation: |-
@@ -206,7 +206,7 @@ documentation: |-
   Antenna Limit: the largest share of the power on one antenna, or None.
   Codebook Size: the number of pairs in sbf-alamouti-codebook, or None for the best for the receiver.
   Rate Control: also set the transmitter's modulation and code, with Margin to spare.
-  Least SNR: the weakest reporting users are left out, and named, until the rest can have this.
+  Least SNR: the weakest reporting users are left out, and named, until the rest can have this. 0 stands for what the slowest mode in use needs.
   Redesign Interval, While Users Move: the least time between two designs, in a still room and otherwise.
   Sounding: whether to ask the transmitter to sound more often while that pays, and half as often while all is still.
   Expiry: a user that sends no report for this long is forgotten.

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
 import pytest
@@ -233,7 +233,7 @@ def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog, clock, monk
     clock.now += 1
     before = statuses.until(lambda s: s["design_id"])
     assert before["left_out"] == ["cellar"]
-    assert "at 0 dB: cellar" in caplog.text
+    assert "at -0.5 dB: cellar" in caplog.text
     clock.now += 2
     assert statuses.until(lambda s: not s["users"])["design_id"] == before["design_id"]
     push.send(report("near", H[3]))
@@ -241,6 +241,34 @@ def test_users_expire_and_the_hopeless_are_named(serve, raw, caplog, clock, monk
     clock.now += 1
     after = statuses.until(lambda s: s["design_id"] != before["design_id"])
     assert (after["users"], after["counts"]["expired"]) == (["near"], 3)
+
+
+def test_tx_reports_its_level_and_rx_says_that_it_is_left_out(serve, raw, tmp_path):
+    service, statuses = serve(expiry=1e3, min_snr_db=100)
+    raw(zmq.PUSH, service.report_endpoint).send(report("near", [1e6]))
+    air = f"ipc://{tmp_path}/air"
+    loop = (
+        f"--design-endpoint {service.design_endpoint} --report-endpoint {service.report_endpoint}"
+    )
+    with ExitStack() as stack:
+
+        def launch(line):
+            command = [sys.executable, "-m", "gnuradio.sbfcast", *f"{line} {loop}".split()]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE))
+            stack.callback(process.kill)
+            lines = Events()
+            threading.Thread(
+                target=lambda: list(map(lines.put, process.stderr)), daemon=True
+            ).start()
+            return lines
+
+        launch(f"tx --antennas 1 --input /dev/zero --output {air} --rate 5e5 --amplitude 0.2")
+        said = launch(f"rx --input {air} --output /dev/null --user cellar")
+        told = statuses.until(lambda status: status["transmitter"])["transmitter"]
+        assert (told["sample_rate"], told["levels"]["qpsk"]) == (5e5, pytest.approx(0.2))
+        said.until(lambda line: b"the designer has left cellar out" in line)
+        service.configure(min_snr_db=None)
+        said.until(lambda line: b"serves cellar again" in line)
 
 
 def test_a_thousand_users(serve, raw):

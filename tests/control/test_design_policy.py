@@ -84,8 +84,10 @@ def test_users_that_are_only_hopeless_together():
 
 def test_a_user_on_the_threshold_does_not_flap():
     planner, seen = Planner(), []
-    for now, snr_db in enumerate([0.5, -0.2, 0.5, 1.3]):
-        planner.review(group(np.diag([100, 10 ** (snr_db / 20)])), Settings(), 2.0 * now)
+    for now, snr_db in enumerate([0.4, -0.2, 0.4, 0.6]):
+        planner.review(
+            group(np.diag([100, 10 ** (snr_db / 20)])), Settings(min_snr_db=0), 2.0 * now
+        )
         seen.append("u1" in planner.left_out)
     assert seen == [False, True, True, False]
 

@@ -72,6 +72,8 @@ class Attachment:
             self.reporter = reporter(endpoint, keys=self._settings.keys, **options)
             for port in ports:
                 top.msg_connect(self._block, port, self.reporter, port)
+            if self._client:
+                self._client.user = self.reporter.user()
 
     def __enter__(self) -> "Attachment":
         if self._client:

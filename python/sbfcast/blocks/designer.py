@@ -26,6 +26,13 @@ logger = logging.getLogger(__name__)
 _CHANNEL, _DESIGN, _STATUS = map(pmt.intern, ("channel", "design", "status"))
 
 
+class _Automatic(float):
+    """The default of `min_snr_db`. It was released as 0.0, and a caller's own 0.0 stays a floor."""
+
+
+_AUTOMATIC = _Automatic()
+
+
 class designer(kept_block):
     """Designs transmit weights on its own thread, and publishes them on a port and over ZMQ.
 
@@ -43,6 +50,7 @@ class designer(kept_block):
         design_endpoint, report_endpoint: where to bind. "" leaves that socket out.
         keys: a folder from `sbfcast keygen`, to turn CURVE on.
         min_snr_db: the weakest reporting users are left out until the rest can have this SNR.
+            By default, and with None, it is what the slowest mode in use needs.
         rate_control: also choose the modulation and code, with `margin_db` to spare.
         interval: the least time between two redesigns from reports, in seconds.
         expiry: a user that sends no report for this many seconds is forgotten.
@@ -67,7 +75,7 @@ class designer(kept_block):
         design_endpoint: str = DESIGN_ENDPOINT,
         report_endpoint: str = REPORT_ENDPOINT,
         keys: str | Path | None = None,
-        min_snr_db: float = Settings.min_snr_db,
+        min_snr_db: float | None = _AUTOMATIC,
         rate_control: bool = Settings.rate_control,
         margin_db: float = Settings.margin_db,
         interval: float = Settings.interval,
@@ -90,7 +98,7 @@ class designer(kept_block):
             seed=seed,
             refine=refine,
             antenna_limit=antenna_limit,
-            min_snr_db=min_snr_db,
+            min_snr_db=None if min_snr_db is _AUTOMATIC else min_snr_db,
             rate_control=rate_control,
             margin_db=margin_db,
             interval=interval,
@@ -150,7 +158,7 @@ class designer(kept_block):
     def set_power_db(self, power_db: float) -> None:
         self._service.configure(power_db=power_db)
 
-    def set_min_snr_db(self, min_snr_db: float) -> None:
+    def set_min_snr_db(self, min_snr_db: float | None) -> None:
         self._service.configure(min_snr_db=min_snr_db)
 
     def set_margin_db(self, margin_db: float) -> None:

@@ -141,6 +141,10 @@ class reporter(kept_block):
         self._client.stop()
         return True
 
+    def user(self) -> str:
+        """The name in its reports."""
+        return self._user
+
     def counts(self) -> dict[str, int]:
         """Reports made and sent, restarts of the average, and malformed soundings."""
         return {**self._client.counts, "restarts": self._average.restarts, **self._counts}

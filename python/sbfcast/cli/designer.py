@@ -57,7 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rate-control", action="store_true", help="choose modulation and code")
     option(group, "--margin-db", float, "DB", "SNR that rate control keeps in hand")
     group = parser.add_argument_group("users")
-    option(group, "--min-snr-db", float, "DB", "leave out the weakest until the rest can have this")
+    group.add_argument(
+        "--min-snr-db",
+        type=float,
+        metavar="DB",
+        help="leave out the weakest until the rest can have this (default: what the slowest mode "
+        "in use needs)",
+    )
     option(group, "--interval", float, "SECONDS", "least time between redesigns")
     option(group, "--moving-interval", float, "SECONDS", "the same while users move")
     group.add_argument(
@@ -182,5 +188,8 @@ def _summary(status: dict[str, Any]) -> str:
         for user, snr, measured, packets, progress, stale in zip(*columns, strict=True)
     ]
     header = ("user", "predicted dB", "measured dB", "packets", "file %", "stale %", "")
+    faults = [f"{each['user']} {each['fault']}" for each in status["faults"]]
     counts = ", ".join(f"{name} {value}" for name, value in status["counts"].items() if value)
-    return "\n".join(filter(None, [table(header, rows) if rows else "", _headline(status), counts]))
+    return "\n".join(
+        filter(None, [table(header, rows) if rows else "", *faults, _headline(status), counts])
+    )

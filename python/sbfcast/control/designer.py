@@ -13,12 +13,14 @@ from .state.observer import Observer
 from .state.rounds import Round
 from .status import describe
 from .wire.counters import name_some
-from .wire.messages import Announcement, new_session
+from .wire.messages import MAX_LEFT_OUT, Announcement, new_session
 
 logger = logging.getLogger(__name__)
 
 # Half the soundings will do only if a user could then miss one and not expire.
 _ROUNDS_IN_EXPIRY = 5
+# Users come and go for ever, so past this many faults the old ones are forgotten.
+_MOST_LOGGED = 10_000
 
 
 class Designer:
@@ -34,10 +36,11 @@ class Designer:
         self._answer: Announcement | None = None
         self._reviewed_at = 0.0
         self._last_failure = ""
+        self._logged: set[tuple[str, str]] = set()
         if given:
             self.planner.review(given, settings, 0.0)
             self._update_current(settings, may_halve=False)
-        self.update_status(Round(0.0, False, [], [], 0, (), False, []), settings)
+        self.update_status(Round(0.0, False, [], [], 0, (), False, {}, []), settings)
 
     def answer(self, taken: Round, settings: Settings, given: Group | None) -> Announcement | None:
         """What to publish. It is the same object for as long as it says the same."""
@@ -50,20 +53,30 @@ class Designer:
         # Expiry alone changes no design: when sounding stops, users go one by one.
         if group and taken.is_over:
             self._review(group, settings, taken)
-        old = self._answer
-        if self.current is not before or not old or old.deliveries != taken.deliveries:
+        old, left_out = self._answer, tuple(sorted(self.planner.left_out)[:MAX_LEFT_OUT])
+        if (
+            self.current is not before
+            or not old
+            or (old.deliveries, old.left_out) != (taken.deliveries, left_out)
+        ):
             latest = self.current or old
             if not latest and group and taken.deliveries:
                 # With every user left out there is no design, but a carousel must still end.
                 latest = Announcement(open_loop(group.antennas, settings.wideband))
-            self._answer = latest and replace(latest, deliveries=taken.deliveries)
+            self._answer = latest and replace(
+                latest, deliveries=taken.deliveries, left_out=left_out
+            )
         return self._answer
 
     def update_status(self, taken: Round, settings: Settings) -> None:
         """This is apart from `answer`, so that a design need not wait for it."""
+        faults = self.planner.faults(self._group, settings) if self._group else {}
+        faults |= taken.faults
+        self._log_faults(faults)
         transmitter = self._observer.transmitter.latest
         self.status = describe(self.planner, self._group, settings) | {
             "deliveries": [each.as_dict() for each in taken.deliveries],
+            "faults": [{"user": user, "fault": faults[user]} for user in sorted(faults)],
             "transmitter": transmitter and transmitter.as_dict(),
         }
         if taken.is_over:
@@ -75,6 +88,15 @@ class Designer:
             self._last_failure = reason
             logger.warning("no new design: %s", reason)
 
+    def _log_faults(self, faults: dict[str, str]) -> None:
+        """Each user is named once for each fault, however often it comes and goes."""
+        new = sorted(faults.items() - self._logged)
+        for fault in sorted({fault for _, fault in new}):
+            logger.warning("%s %s", name_some([user for user, each in new if each == fault]), fault)
+        if len(self._logged) > _MOST_LOGGED:
+            self._logged = set(faults.items())
+        self._logged.update(new)
+
     def _review(self, group: Group, settings: Settings, taken: Round) -> None:
         was_out = self.planner.left_out
         try:
@@ -83,7 +105,7 @@ class Designer:
             self.fail(str(error))
         if out := sorted(self.planner.left_out - was_out):
             logger.warning(
-                "left out, to keep the rest at %g dB: %s", settings.min_snr_db, name_some(out)
+                "left out, to keep the rest at %g dB: %s", self.planner.floor_db, name_some(out)
             )
         if back := sorted((was_out - self.planner.left_out) & set(group.users)):
             logger.info("served again: %s", name_some(back))

@@ -125,13 +125,11 @@ class Hub:
                 self._rounds.from_transmitter.append(report)
                 return
             before = self._over_at()
-            is_sounding = self._rounds.add(report, time.monotonic())
+            held = self._rounds.add(report, time.monotonic())
             if self._rounds.has_news or self._over_at() < before:
                 self._changed.notify_all()
-        if is_sounding and (log := self._log):
-            saved = log.add(
-                time.time(), report.user, report.channel, report.variance, report.spacing
-            )
+        if held and (log := self._log):
+            saved = log.add(time.time(), held.user, held.channel, held.variance, held.spacing)
             self.counts["saved" if saved else "unsaved"] += 1
 
     def _over_at(self) -> float:

@@ -25,8 +25,7 @@ class Settings:
     seed: int = 0
     refine: bool = True
     antenna_limit: float | None = None
-    # Just above where the default modulation and code fail (see policy/modes.py).
-    min_snr_db: float = 0.0
+    min_snr_db: float | None = None
     rate_control: bool = False
     margin_db: float = 2.0
     interval: float = 0.1
@@ -47,7 +46,8 @@ class Settings:
         inputs.decibels(self.power_db)
         inputs.whole_number("the seed", self.seed, 0, MAX_SEED)
         checked_limit(self.antenna_limit, self.antennas or MAX_ANTENNAS)
-        inputs.number("the least SNR in dB", self.min_snr_db, -100, 100)
+        if self.min_snr_db is not None:
+            inputs.number("the least SNR in dB", self.min_snr_db, -100, 100)
         inputs.number("the margin in dB", self.margin_db, 0, 100)
         inputs.number("the redesign interval in seconds", self.interval, 0, 3600)
         inputs.number("the interval for moving users in seconds", self.moving_interval, 0, 3600)

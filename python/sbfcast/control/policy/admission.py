@@ -13,7 +13,7 @@ from .motion.forecast import Forecast
 from .prediction import Channels, as_response, effective_snr
 
 # A user that was left out returns only with this much to spare.
-HYSTERESIS_DB = 1.0
+HYSTERESIS_DB = 0.5
 # Under -100 dB a row is as good as zero, which no solver takes.
 _SILENT = 1e-10
 # Indoors, more bands than these gain under 0.1 dB.

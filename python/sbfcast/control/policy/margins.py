@@ -14,6 +14,11 @@ from .modes import THRESHOLD_LOSS
 _MOST_STEP_DB = 1.0
 # A mode with no loss cannot show that a margin is too large, so each report also shrinks it.
 _DECAY = 0.98
+# If a margin that can do no more has not halved the loss in so many reports, the SNR is not its
+# cause. The margin would then only slow the group.
+_FUTILE_REPORTS = 8
+# A user is named from this margin up.
+_NOTABLE_DB = 3.0
 
 
 class LossTarget(NamedTuple):
@@ -46,8 +51,26 @@ class Margin:
     predicted_loss: float = 1.0
     _clean_reports: int = 0
     _wait: int = 1
+    _first_loss: float = 0.0
+    _futile_reports: int = 0
+
+    @property
+    def fault(self) -> str | None:
+        if self._futile_reports >= _FUTILE_REPORTS:
+            return "loses packets whatever the mode, so its losses are ignored"
+        return "loses more packets than its SNR explains" if self.db >= _NOTABLE_DB else None
 
     def learn(self, loss: float, target: LossTarget) -> None:
+        is_unhelped = loss > max(self._first_loss / 2, THRESHOLD_LOSS)
+        # So much loss is predicted only when even the slowest mode cannot keep the margin.
+        is_spent = self.db >= target.most_db or (self.db > 0 and self.predicted_loss > 0.5)
+        is_futile = is_unhelped and (is_spent or self._futile_reports >= _FUTILE_REPORTS)
+        self._futile_reports = self._futile_reports + 1 if is_futile else 0
+        if self._futile_reports >= _FUTILE_REPORTS:
+            self.db = 0.0
+            return
+        if not self.db:
+            self._first_loss = loss
         excess = loss - max(self.predicted_loss, THRESHOLD_LOSS)
         may_shrink = self._clean_reports >= self._wait * target.patience
         if excess > 0 and self.db and may_shrink and target.patience:

@@ -11,7 +11,20 @@ from .design_choice import MovingDesigns, StillDesigns, best_of, effective_db
 from .loss_model import snr_distribution
 from .modes import DEFAULT_MODE, Mode
 from .pacing import Pacing
-from .rate_control import RateControl
+from .rate_control import RateControl, modes_in_use
+
+# By default W* must give each served user this much over the threshold of the slowest mode in use.
+# It is about what a design and a receiver lose against W*.
+_REACH_DB = 0.2
+# A sounding is many symbols long, so its error is far below the noise of one symbol.
+_WILD_VARIANCE = 1.0
+
+
+def _eligible(group: Group, settings: Settings) -> np.ndarray:
+    """No beam can follow an erratic user, so a weak one would hold all to the slowest modes."""
+    if group.erratic is None or settings.min_snr_db is not None or not settings.rate_control:
+        return np.ones(len(group.users), bool)
+    return ~group.erratic
 
 
 class Planner:
@@ -23,6 +36,8 @@ class Planner:
         self.left_out: frozenset[str] = frozenset()
         self.is_moving = False
         self.solves = 0
+        self.floor_db = 0.0
+        """The SNR that a user must be able to have, to be served."""
         self.rate_control, self.pacing = RateControl(), Pacing()
         self._still, self._moving = StillDesigns(), MovingDesigns()
 
@@ -31,6 +46,9 @@ class Planner:
         if self.is_moving != bool(group.motion):
             self.is_moving = not self.is_moving
             self._still, self._moving = StillDesigns(), MovingDesigns()
+        self.floor_db = settings.min_snr_db or 0.0
+        if settings.min_snr_db is None:
+            self.floor_db = modes_in_use(group, settings)[0].threshold_db + _REACH_DB
         candidates: list[Design] = []
         try:
             if self.is_moving:
@@ -44,6 +62,22 @@ class Planner:
         """The next review makes a design, even if nothing has changed."""
         self._still = StillDesigns()
 
+    def faults(self, group: Group, settings: Settings) -> dict[str, str]:
+        """The users that cost the others something, or would if they were believed."""
+        found = {}
+        if settings.rate_control and group.weak is not None:
+            weak = group.names(group.weak & self._served(group))
+            found = dict.fromkeys(weak, "is far weaker than the rest, and limits their rate")
+        wild = group.names(group.variances > _WILD_VARIANCE)
+        found |= dict.fromkeys(wild, "reports a variance that no receiver has")
+        for user, margin in self.rate_control.margins.items():
+            if margin.fault and user in group.users:
+                found[user] = margin.fault
+        erratic = group.names(~_eligible(group, settings))
+        return found | dict.fromkeys(
+            erratic, "reports a new weak channel each time, and is left out"
+        )
+
     def _served(self, group: Group) -> np.ndarray:
         return np.array([user not in self.left_out for user in group.users])
 
@@ -51,13 +85,15 @@ class Planner:
         return self.design if self.design and self.design.antennas == group.antennas else None
 
     def _design_for_moving(self, group: Group, settings: Settings) -> list[Design]:
-        served = admit_moving(group.forecast, settings.min_snr_db, ~self._served(group))
+        served = admit_moving(group.forecast, self.floor_db, ~self._served(group))
+        served &= _eligible(group, settings)
         self.left_out = frozenset(group.names(~served))
         self.solves += bool(served.any())
         return self._moving.candidates(group, served, settings) if served.any() else []
 
     def _design_for_still(self, group: Group, settings: Settings, now: float) -> None:
-        if not self._still.is_due(group, self._served(group), settings, now):
+        served = self._served(group) & _eligible(group, settings)
+        if not self._still.is_due(group, served, settings, now):
             return
         served = self._admit(group, settings)
         if served.any():
@@ -67,15 +103,21 @@ class Planner:
         self.left_out = frozenset(group.names(~served))
 
     def _admit(self, group: Group, settings: Settings) -> np.ndarray:
-        served, design, floor_db = self._served(group), self._in_force(group), settings.min_snr_db
+        served, design, floor_db = self._served(group), self._in_force(group), self.floor_db
         if group.given:
             return np.ones_like(served)
+        eligible = _eligible(group, settings)
         if design:
             # W* does at least as well as the design in force, which is far quicker to try.
-            if served.all() and effective_db(design, group, settings).min() >= floor_db:
-                return served
+            if (
+                served[eligible].all()
+                and effective_db(design, group, settings)[eligible].min() >= floor_db
+            ):
+                return eligible
             floor_db -= group.transmitter.backoffs_db(design, [DEFAULT_MODE])[0]
-        return admit(group.of(), floor_db, ~served, settings.antenna_limit, settings.bands)
+        limits = settings.antenna_limit, settings.bands
+        served[eligible] = admit(group.of(eligible), floor_db, ~served[eligible], *limits)
+        return np.asarray(served & eligible)
 
     def _choose(self, candidates: list[Design], group: Group, settings: Settings) -> None:
         """Among the candidates if there are any, and else only the mode for the design in force."""

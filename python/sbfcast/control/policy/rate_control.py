@@ -24,8 +24,9 @@ from .modes import DEFAULT_MODE, MODES, Mode, mode_named
 
 # In a still room a step up needs this much to spare, so that noise does not flip the mode.
 HYSTERESIS_DB = 0.5
-# A denser modulation that is given up within so many rounds was undone by its own back-off.
-_UNDONE_ROUNDS = 8
+# A denser modulation was undone by its own back-off if it is given up within so many rounds, while
+# the median user's power has fallen to this share.
+_UNDONE_ROUNDS, _UNDONE_SHARE = 8, 0.93
 _PEAKS_DB = {each.name: 20 * math.log10(each.peak) for each in MODULATION_TABLE}
 # The rounds over which a user's predicted loss is averaged, the loss that multiplies its weight
 # by e, and the share of the weight that all have equally.
@@ -57,7 +58,9 @@ class RateControl:
         self.margins: dict[str, Margin] = {}
         self._mean_losses: dict[str, float] = {}
         self._mode: Mode | None = None
-        self._rounds = self._denser_at = 0
+        self._rounds = 0
+        # The round of the last step to a denser modulation, and the median power before it.
+        self._denser = 0, 0.0
         self._undone: set[str] = set()
 
     def learn(
@@ -110,9 +113,14 @@ class RateControl:
         self._rounds += 1
         old, self._mode = self._mode or DEFAULT_MODE, choice.mode
         rise_db = _PEAKS_DB[choice.mode.modulation] - _PEAKS_DB[old.modulation]
+        power, (since, power_before) = float(np.median(self._group.forecast.powers)), self._denser
         if rise_db > 0:
-            self._denser_at = self._rounds
-        elif rise_db < 0 and self._rounds - self._denser_at <= _UNDONE_ROUNDS:
+            self._denser = self._rounds, power
+        elif (
+            rise_db < 0
+            and self._rounds - since <= _UNDONE_ROUNDS
+            and power < _UNDONE_SHARE * power_before
+        ):
             self._undone.add(old.modulation)
         before, self._mean_losses = self._mean_losses, {}
         for (user, margin), loss in zip(self.margins.items(), choice.losses.tolist(), strict=True):

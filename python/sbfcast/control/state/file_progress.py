@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Who has the file: each user's progress, and the designer's account of them all."""
 
+import math
 import re
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,11 @@ from typing import Any
 MAX_NAMES = 64
 # Transmissions that a designer keeps account of.
 MAX_DELIVERIES = 4
+# A user that needs no fewer packets for this long, and for twice as long as the transmission has
+# had anybody advance, is no longer waited for.
+STALL_SECONDS = 30.0
+# One that is stalled on a transmission which most users do not hear is named far sooner.
+_ALONE_SECONDS = 2.0
 
 USER_NAME = re.compile(r"[\w.:@/-]{1,64}", re.ASCII)
 _OBJECT = re.compile(r"[0-9a-f]{8}")
@@ -107,6 +113,19 @@ class _Account:
     left: set[str] = field(default_factory=set)
     excused: set[str] = field(default_factory=set)
     """They finished an earlier transmission, and have not reported since this one began."""
+    advances: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """For each waiting user, the fewest packets that it has needed, and since when."""
+    began_at: float = math.inf
+    advanced_at: float = -math.inf
+
+    def idle_seconds(self, needs: dict[str, float], now: float) -> dict[str, float]:
+        """For each of these waiting users, the time since it last needed fewer packets."""
+        self.began_at = min(self.began_at, now)
+        self.advances = {user: self.advances.get(user, (needs[user], now)) for user in needs}
+        for user, needed in needs.items():
+            if needed < self.advances[user][0]:
+                self.advances[user], self.advanced_at = (needed, now), now
+        return {user: now - since for user, (_, since) in self.advances.items()}
 
 
 class Ledger:
@@ -116,6 +135,8 @@ class Ledger:
         self._capacity = capacity
         self.progress: dict[str, Progress | None] = {}
         """Of each user that is reporting. One that tells none is waited for like the rest."""
+        self.stalled: set[str] = set()
+        """As of the last call of `deliveries`."""
         self._accounts: OrderedDict[Key, _Account] = OrderedDict()
 
     def note(self, user: str, progress: Progress | None) -> bool:
@@ -133,7 +154,9 @@ class Ledger:
             self._accounts[progress.key], changed = _Account(excused=done - {user}), True
         self._accounts.move_to_end(progress.key)
         if len(self._accounts) > MAX_DELIVERIES:
-            self._accounts.popitem(last=False)
+            # The one that the fewest users report goes, and of equals the oldest.
+            hearers = self._hearers()
+            del self._accounts[min(list(self._accounts)[:-1], key=lambda key: hearers[key])]
         complete = self._accounts[progress.key].complete
         if (user in complete) == (progress.needed == 0):
             return changed
@@ -151,20 +174,44 @@ class Ledger:
                     self._remember(account.left, user)
                 account.excused.discard(user)
 
-    def deliveries(self) -> tuple[Delivery, ...]:
-        """Sorted, so that equal accounts give equal messages."""
-        found = []
+    def deliveries(
+        self, now: float = 0.0, replaced: Iterable[tuple[str, Progress | None]] = ()
+    ) -> tuple[Delivery, ...]:
+        """Sorted, so that equal accounts give equal messages.
+
+        `replaced` has the last progress of receivers whose name another has just taken. They may
+        yet report again, so they are waited for.
+        """
+        found, hearers, self.stalled = [], self._hearers(), set()
+        unsure = {user for user, each in replaced if not each or each.needed}
         for key, account in sorted(self._accounts.items()):
-            waiting = sorted(self.progress.keys() - account.complete - account.excused)
-            left = sorted(account.left)
+            lacking = self.progress.keys() - (account.complete - unsure) - account.excused
+            own = {
+                user: each for user in lacking if (each := self.progress[user]) and each.key == key
+            }
+            needs = {user: own[user].needed if user in own else math.inf for user in lacking}
+            idle = account.idle_seconds(needs, now)
+            patience = max(STALL_SECONDS, 2 * (account.advanced_at - account.began_at))
+            given_up = {user for user in lacking if idle[user] > patience and account.complete}
+            named_after = patience if 2 * hearers[key] > len(self.progress) else _ALONE_SECONDS
+            self.stalled |= {user for user in own if needs[user] and idle[user] > named_after}
+            waiting, left = sorted(lacking - given_up), sorted(account.left | given_up)
             counts = len(account.complete), len(waiting), len(left)
             names = tuple(waiting[:MAX_NAMES]), tuple(left[:MAX_NAMES])
             found.append(Delivery(*key, *counts, *names))
         return tuple(found)
 
     def is_carousel(self) -> bool:
-        """Whether a user waits for an endless carousel, in which a loss costs only time."""
-        return any(each and each.run and each.needed for each in self.progress.values())
+        """Whether most users hear an endless carousel, and one of them is still being helped."""
+        hearers, least = self._hearers(), len(self.progress) / 2
+        return any(
+            each and each.run and each.needed and hearers[each.key] > least
+            for user, each in self.progress.items()
+            if user not in self.stalled
+        )
+
+    def _hearers(self) -> Counter[Key]:
+        return Counter(each.key for each in self.progress.values() if each)
 
     def _remember(self, users: set[str], user: str) -> None:
         """Users come and go for ever, so room is made by forgetting one that has gone."""

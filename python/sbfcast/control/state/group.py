@@ -18,6 +18,9 @@ from ..settings import Settings
 from ..wire.messages import Report
 from .transmitter import Transmitter
 
+# A report's error counts as at most this share of its power, which costs its user about 3 dB.
+_MOST_ERROR = 0.03
+
 
 class Motion(NamedTuple):
     """The forecast, and what the pace of sounding is chosen from. Times are in symbols."""
@@ -52,6 +55,10 @@ class Group:
     transmitter: Transmitter = field(default_factory=Transmitter)
     drift: np.ndarray | None = None
     """The share of each user's power by which its reports go stale; NaN until that is known."""
+    weak: np.ndarray | None = None
+    """A mask of the users that are far weaker than all the rest."""
+    erratic: np.ndarray | None = None
+    """A mask of those among them whose every report is unrelated to the last."""
     delay: float | None = None
     motion: Motion | None = None
 
@@ -90,7 +97,7 @@ class Group:
         means, ones = as_response(self.of()), np.ones(len(self.users))
         powers = squared(means.values).mean(axis=(1, 2)) + 1e-30
         # The noise is part of the power that was reported.
-        errors = np.minimum(self.variances, powers)
+        errors = np.minimum(self.variances, _MOST_ERROR * powers)
         values = means.values * np.sqrt(1 - errors / powers)[:, None, None]
         return Forecast(Response(values, means.frequencies), errors, powers, ones, ones < 0)
 

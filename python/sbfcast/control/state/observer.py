@@ -20,6 +20,7 @@ from ..policy.modes import DEFAULT_MODE
 from ..policy.motion.tracking import Tracker
 from ..wire.messages import Report
 from .group import Group, Motion
+from .outliers import Outliers
 from .transmitter import Transmitter
 
 # Designs that may still be on their way to the air.
@@ -36,7 +37,7 @@ def _as_responses(channels: np.ndarray) -> np.ndarray:
 
 class Observer:
     def __init__(self) -> None:
-        self.transmitter = Transmitter()
+        self.transmitter, self._outliers = Transmitter(), Outliers()
         # For each design, the users that have yet to hear it, with the session and the time of the
         # sounding that it came from.
         self._published: OrderedDict[int, dict[str, tuple[str | None, int]]] = OrderedDict()
@@ -93,6 +94,9 @@ class Observer:
             self._overdue[rows] = 0
 
         group = self._at_full_level(reports)
+        channels = _as_responses(group.channels)
+        weak, erratic = self._outliers.find(group.users, channels)
+        group = replace(group, weak=weak, erratic=erratic)
         group = replace(
             group,
             new=tuple(new),
@@ -102,8 +106,7 @@ class Observer:
         )
         if not self._tracker.moving.any():
             return group
-        channels = _as_responses(group.channels)
-        forecast = self._tracker.forecast(channels, group.variances, horizon + self._overdue)
+        forecast = self._tracker.forecast(channels, group.forecast.errors, horizon + self._overdue)
         is_known = forecast.means.values.any(axis=(1, 2), keepdims=True)
         guesses = np.where(is_known, forecast.means.values, channels)
         motion = Motion(forecast, *self._tracker.spectra(), self._gap, delay)

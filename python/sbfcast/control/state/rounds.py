@@ -14,6 +14,8 @@ from .users import UserTable
 # After a start or a silence, a design for the first user to report would starve all the others.
 # ZMQ takes up to 0.2 s to reconnect them.
 SETTLE_SECONDS = 0.5
+# Likewise the first to report a whole file must not end a carousel before all have been heard.
+_ALL_HEARD_SECONDS = 1.0
 # All users hear a sounding at once. A round is over when each has reported, when none has for
 # QUIET_SECONDS, or at the latest after GATHER_SECONDS.
 QUIET_SECONDS = 0.05
@@ -37,6 +39,8 @@ class Round(NamedTuple):
     """The number of reports so far."""
     deliveries: tuple[Delivery, ...]
     is_carousel: bool
+    faults: dict[str, str]
+    """What is wrong with some of those that report, by name."""
     from_transmitter: list[TransmitterReport]
     """Its reports since the last look at the group, oldest first."""
 
@@ -59,22 +63,25 @@ class Rounds:
         self._counts = counts
         self._heard: set[str] = set()
         self._new: deque[Report] = deque(maxlen=_WAITING_REPORTS * settings.max_users)
-        self._first_at = self._over_at = self._not_before = 0.0
+        self._first_at = self._over_at = self._not_before = self._all_heard_at = 0.0
+        self._deliveries: tuple[Delivery, ...] = ()
         self._is_forced = False
 
-    def add(self, report: Report, now: float) -> bool:
-        """Whether it brings a new sounding. Raises MessageError to refuse it."""
+    def add(self, report: Report, now: float) -> Report | None:
+        """The report as held, if it brings a new sounding. Raises MessageError to refuse it."""
+        report = self.table.named_apart(report)
         progressed = report.progress != self.ledger.progress.get(report.user)
         only_progress = progressed and self.table.holds_channel(report)
         joined = self.table.add(report, now)
         self.has_news |= self.ledger.note(report.user, report.progress)
         if only_progress:
-            return False
+            return None
         self._counts["joined"] += joined
         self._counts["reports"] += 1
         if joined and len(self.table) == 1:
             self._heard.clear()
             self._not_before = max(self._not_before, now + SETTLE_SECONDS)
+            self._all_heard_at = now + _ALL_HEARD_SECONDS
         if not self._heard:
             self._first_at = now
         elif self.is_urgent and report.user in self._heard:
@@ -82,7 +89,7 @@ class Rounds:
         self._over_at = min(now + QUIET_SECONDS, self._first_at + GATHER_SECONDS)
         self._heard.add(report.user)
         self._new.append(report)
-        return True
+        return report
 
     def force(self, at_once: bool = False) -> None:
         """End this round without waiting for reports, and if `at_once` despite the interval."""
@@ -114,5 +121,9 @@ class Rounds:
             [*self.from_transmitter],
         )
         self.from_transmitter.clear()
-        deliveries = self.ledger.deliveries()
-        return Round(now, is_over, reports, new, total, deliveries, self.ledger.is_carousel(), told)
+        if now >= self._all_heard_at:
+            replaced = [(each.user, each.progress) for each in self.table.replaced()]
+            self._deliveries = self.ledger.deliveries(now, replaced)
+        faults = dict.fromkeys(self.ledger.stalled, "makes no progress with its file")
+        files = self._deliveries, self.ledger.is_carousel()
+        return Round(now, is_over, reports, new, total, *files, faults | self.table.faults(), told)

@@ -143,6 +143,8 @@ class DesignClient(_Client):
             inputs.one_of("the waveform", waveform, WAVEFORMS)
         self._waveform = waveform
         self.current: Announcement | None = None
+        self.user: str | None = None
+        """The name of this end's receiver, which is then told when it is left out."""
 
     def ask_waveform(self) -> str | None:
         """The designer's. None if it is absent, or silent as one for the single carrier begins."""
@@ -198,6 +200,15 @@ class DesignClient(_Client):
         if not new.repeats(old):
             self.counts["designs"] += 1
             self._on_design(new)
+        is_out, was_out = (bool(each and self.user in each.left_out) for each in (new, old))
+        if is_out and not was_out:
+            logger.warning(
+                "the designer has left %s out, so packets may be lost; "
+                "raise its SNR, or lower the designer's --min-snr-db",
+                self.user,
+            )
+        elif was_out and not is_out:
+            logger.info("the designer serves %s again", self.user)
         if new.deliveries != (old.deliveries if old else ()):
             self._on_deliveries(new.deliveries)
 
@@ -238,6 +249,8 @@ class ReportClient(_Client):
         socket.sndhwm = 4
         # Without this, ZMQ would keep reports while the designer is down and deliver them old.
         socket.immediate = True
+        # So would TCP over a cut link, where keepalive is silent while data is unacknowledged.
+        socket.tcp_maxrt = int(1000 * _REPORT_LIFE_SECONDS)
         return socket
 
     def _use(self, socket: zmq.Socket) -> None:

@@ -34,6 +34,8 @@ MAX_DESIGN_BYTES = 1024 * 1024
 # At 64 antennas, 52 frequencies take 18 kB, and 52 bands of one pair 4 MB.
 MAX_WIDEBAND_REPORT_BYTES = 24 * 1024
 MAX_BANDED_DESIGN_BYTES = 8 * MAX_DESIGN_BYTES
+# The names of so many users that are left out take at most 140 kB.
+MAX_LEFT_OUT = 2048
 
 # 120 dB of SNR: beyond any radio, and far from overflow in the solver.
 _MAX_AMPLITUDE = 1e6
@@ -99,6 +101,7 @@ class Announcement:
     deliveries: tuple[Delivery, ...] = ()
     sounding_interval: int | None = None
     still: bool | None = None
+    left_out: tuple[str, ...] = ()
 
     @property
     def key(self) -> tuple[int, str | None, str | None]:
@@ -176,7 +179,11 @@ def decode_report(data: bytes) -> Report | TransmitterReport:
 def encode_announcement(announcement: Announcement) -> bytes:
     design = announcement.design
     deliveries = [each.as_dict() for each in announcement.deliveries] or None
-    fields = {**vars(announcement), "deliveries": deliveries}
+    fields = {
+        **vars(announcement),
+        "deliveries": deliveries,
+        "left_out": announcement.left_out or None,
+    }
     if not design.banded:
         return encode("design", fields | {"design": design_to_dict(design)})
     # No name can hold a quote or a brace, so this is where the design's own object opens.
@@ -214,6 +221,7 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         design = design_from_dict(fields.get("design"))
     except InputError as error:
         raise MessageError(str(error)) from error
+    left_out = fields.get("left_out")
     return Announcement(
         design,
         choice_in(fields, "modulation", tuple(BITS_PER_SYMBOL)),
@@ -223,6 +231,9 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         deliveries=Delivery.list_from(fields.get("deliveries")),
         sounding_interval=count_in(fields, "sounding_interval") or None,
         still=fields.get("still") is True or None,
+        left_out=tuple(each for each in left_out if isinstance(each, str))
+        if isinstance(left_out, list)
+        else (),
     )
 
 
