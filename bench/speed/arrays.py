@@ -2,7 +2,8 @@
 """A round trip through `transmit`, `propagate` and `receive`, beside the blocks alone.
 
 The peer is one flowgraph of the transmitter, the channel and a receiver, from a file to null sinks.
-Each figure is CPU time, on all threads, and the least of several runs that take turns.
+Each figure is CPU time, on all threads, and the least of several runs that take turns. The
+column "memory" is the time to fill new arrays of the size that the round trip returns, and no more.
 """
 
 import argparse
@@ -25,6 +26,7 @@ def on_arrays(path, design, H, waveform):
     heard = sbfcast.propagate(sent, H, POWER_DB)
     got = sbfcast.receive(heard[:, 0])
     assert got.data == data and len(got.frames[0].llrs)
+    return sent.nbytes + heard.nbytes + sum(f.llrs.nbytes + f.symbols.nbytes for f in got.frames)
 
 
 def blocks_alone(path, design, H, waveform):
@@ -60,13 +62,20 @@ def main():
         path = Path(folder, "data")
         path.write_bytes(np.random.default_rng(0).bytes(args.bytes))
         for waveform in TRANSMITTERS:
+            case = path, design, H, waveform
+            size = on_arrays(*case)
             runs = [
-                [seconds(way, path, design, H, waveform) for way in (blocks_alone, on_arrays)]
+                [
+                    seconds(blocks_alone, *case),
+                    seconds(on_arrays, *case),
+                    seconds(np.ones, size, "u1"),
+                ]
                 for _ in range(args.runs)
             ]
-            peer, ours = np.min(runs, axis=0)
-            rows.append((waveform, f"{1e3 * peer:.0f}", f"{1e3 * ours:.0f}", f"{ours / peer:.2f}"))
-    print(table(("waveform", "blocks ms", "arrays ms", "ratio"), rows))
+            least = np.min(runs, axis=0)
+            ratio = f"{least[1] / least[0]:.2f}"
+            rows.append((waveform, *(f"{1e3 * x:.0f}" for x in least), size // 10**6, ratio))
+    print(table(("waveform", "blocks ms", "arrays ms", "memory ms", "MB", "ratio"), rows))
 
 
 if __name__ == "__main__":
