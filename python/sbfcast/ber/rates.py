@@ -27,7 +27,7 @@ from ..design.sweep import (
 from ..errors import InputError
 from ..files.atomic import replacing
 from ..schemes import MAX_ANTENNAS, MAX_SEED
-from ..wideband import OFDM
+from ..waveforms import waveform_named
 from ..wideband.response import wideband_title
 from .curves import chosen_curves
 from .progress import progress_bar
@@ -97,7 +97,7 @@ class RateCurves:
         if not settings["refine"]:
             parts.append("not refined")
         wide = f"\n{wideband_title(settings['delay_spread'], settings['bands'])}"
-        return ", ".join(parts) + wide * (settings["waveform"] == OFDM)
+        return ", ".join(parts) + wide * waveform_named(settings["waveform"]).wideband
 
     def write_csv(self, path: str | Path) -> None:
         with replacing(path) as scratch, open(scratch, "w", newline="") as file:
@@ -166,7 +166,7 @@ def sweep_rates(
     if antennas is None:
         antennas = antennas_of(own.values(), ANTENNAS)
     if trials is None:
-        trials = DRAWN_ROOMS if waveform == OFDM else TRIALS
+        trials = DRAWN_ROOMS if waveform_named(waveform).wideband else TRIALS
     antennas = inputs.whole_number("--antennas", antennas, 1, MAX_ANTENNAS)
     trials = inputs.whole_number("--trials", trials, 1, MAX_TRIALS)
     asked = np.ravel(USERS if users is None else users).tolist() or [0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import plots
 from ..files.atomic import replacing
-from ..wideband import OFDM
+from ..waveforms import waveform_named
 from ..wideband.response import wideband_title
 from .sweep import SISO_BOUND, UNREFINED, Sweep
 from .tally import Rate, Tally, crossing
@@ -49,7 +49,8 @@ def curve(points: Sequence[dict[str, Any]]) -> dict[str, Any]:
 def title(sweep: Sweep) -> str:
     channels = "one channel" if sweep.trials == 1 else f"{sweep.trials} channels"
     impaired = "" if sweep.impairments == "none" else f", {sweep.impairments} impairments"
-    wide = f"\n{wideband_title(sweep.delay_spread, sweep.bands)}" * (sweep.waveform == OFDM)
+    is_wide = waveform_named(sweep.waveform).wideband
+    wide = f"\n{wideband_title(sweep.delay_spread, sweep.bands)}" if is_wide else ""
     return (
         f"N = {sweep.antennas}, M = {sweep.users}, {sweep.modulation}, {sweep.fec}, "
         f"{sweep.info_bits} bits, {sweep.receiver} receiver, {sweep.frames} frames on {channels}"

@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..schemes import CODEBOOK
 from ..theory import user_rates
 from ..theory.rates import fades_alike
-from ..wideband import OFDM, Response
+from ..waveforms import waveform_named
+from ..wideband import Response
 from .full import FullLink
 from .ideal import IdealLink
 from .sweep import SISO_BOUND, UNREFINED, Sweep, Task
@@ -82,7 +83,8 @@ def _count(sweep: Sweep, task: Task) -> np.ndarray:
             if scheme == "auto":
                 scheme = candidates.best(power_db, refine)
             # Of the built-in schemes, only a codebook or one with bands changes with the power.
-            changes = curve in sweep.own or scheme == CODEBOOK or sweep.waveform == OFDM
+            is_wide = waveform_named(sweep.waveform).wideband
+            changes = curve in sweep.own or scheme == CODEBOOK or is_wide
             design = design_of(scheme, power_db if changes else powers[0], refine)
             designs[design.id] = design
             if sweep.every_user:

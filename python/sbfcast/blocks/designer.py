@@ -17,7 +17,8 @@ from ..control.wire.messages import Announcement, MessageError
 from ..design import Design
 from ..design.own import SchemeLike
 from ..errors import InputError
-from ..wideband import OFDM, Response
+from ..waveforms import waveform_named
+from ..wideband import Response
 from .lifetime import kept_block
 from .messages import announcement_to_pmt
 
@@ -110,7 +111,7 @@ class designer(kept_block):
             moving_interval=moving_interval,
             fixed_sounding=fixed_sounding,
         )
-        if spacing is not None and waveform != OFDM:
+        if spacing is not None and not waveform_named(waveform).wideband:
             raise InputError("a spacing is for a wideband design; choose the waveform ofdm")
         self._spacing = spacing
         self._service = DesignService(

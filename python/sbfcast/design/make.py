@@ -12,7 +12,8 @@ from .. import inputs
 from ..errors import InputError
 from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
 from ..theory.rates import capacity, column_powers, open_loop_bound, squared, worst_rate
-from ..wideband import OFDM, WAVEFORMS, Response
+from ..waveforms import waveform_named
+from ..wideband import Response
 from .banded import BandedCandidates
 from .choice import BEAMS, CONTENDERS, Options, first_of_the_best
 from .codebook import SLIP_DB, choose_codebook, estimation_loss_db, gap_db, wanting_even_gains
@@ -219,7 +220,7 @@ def for_waveform(
     H: Any, waveform: str | None, spacing: float | None, frequencies: Any, bands: int | None
 ) -> Any:
     given = isinstance(H, Response) or any(one is not None for one in (spacing, frequencies, bands))
-    wide = given if waveform is None else inputs.one_of("the waveform", waveform, WAVEFORMS) == OFDM
+    wide = given if waveform is None else waveform_named(waveform).wideband
     if wide:
         return Response.checked(H, spacing, frequencies)
     if given or getattr(H, "ndim", 2) == 3:

@@ -12,7 +12,8 @@ from .. import inputs
 from ..errors import InputError
 from ..schemes import SCHEMES
 from ..theory.rates import capacity
-from ..wideband import OFDM, SINGLE_CARRIER, WAVEFORMS, Response
+from ..waveforms import waveform_named
+from ..wideband import OFDM, SINGLE_CARRIER, Response
 from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD, rayleigh_paths
 from .banded import BandedCandidates
 from .kernels import single_threaded
@@ -75,7 +76,7 @@ def given_or_drawn(
         return inputs.channel_matrix(channels), SINGLE_CARRIER, None
     is_wide = (delay_spread, bands) != (None, None)
     waveform = waveform or (OFDM if is_wide else SINGLE_CARRIER)
-    if inputs.one_of("the waveform", waveform, WAVEFORMS) == OFDM:
+    if waveform_named(waveform).wideband:
         spread = OFFICE_DELAY_SPREAD if delay_spread is None else delay_spread
         return None, OFDM, inputs.number("--delay-spread", spread, 0, MAX_DELAY_SPREAD)
     if is_wide:
