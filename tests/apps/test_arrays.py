@@ -116,6 +116,7 @@ def test_no_data_and_no_signal():
         (lambda x: propagate(x, H.T), "2 column.s. and H has 3 antenna"),
         (lambda x: propagate(x.T, H), "transpose"),
         (lambda x: receive(x), "choose with `channel`"),
+        (lambda x: receive(x[:, 0], output="a", output_dir="b"), "`output` or `output_dir`"),
         (lambda x: receive([[1], [1, 2]]), "unequal length"),
         (lambda x: receive(x[:, 0], shift=1e3), "add `rate`"),
     ],

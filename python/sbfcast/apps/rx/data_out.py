@@ -44,6 +44,8 @@ def check(settings: RxSettings) -> None:
     if settings.output is None:
         return
     refuse_other_protocols(settings.output)
+    if settings.output_dir is not None:
+        raise InputError("the data needs one place to go; give either --output or --output-dir")
     if settings.overwrite:
         raise InputError("--overwrite is for --output-dir; --output always replaces its file")
     if settings.output.endswith(ENDINGS):
