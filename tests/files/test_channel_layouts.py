@@ -113,6 +113,7 @@ def test_python_is_told_that_the_array_does_not_ascend(caplog):
         (np.r_[-56:57:8], lambda k: {"subcarrier": k}),
         (np.r_[-58:-1:3, 5:59:7], lambda k: {"tone": k}),
         (WIFI_40, lambda k: {"subcarrier": k % 128}),
+        (np.r_[-44:45:2], lambda k: {"subcarrier": np.where(k < 0, k + 90, k)}),
         (WIFI_40, lambda k: {"subcarrier": k + 64}),
         (WIFI_40, lambda k: {"freq_hz": 5.19e9 + 312500 * k}),
         (WIFI_40, lambda k: {"Frequency (MHz)": np.round(0.3125 * k, 3)}),

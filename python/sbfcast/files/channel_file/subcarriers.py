@@ -51,8 +51,9 @@ class Subcarriers:
             log.info("the file's subcarrier numbers are used, and --spacing is a step of 1 in them")
         if numbers.min() < 0:
             return numbers
-        if np.allclose(np.diff(numbers), 1) and not self.are_frequencies:
-            return self._by_response(is_whole_fft)
+        step = numbers[1] - numbers[0]
+        if step > 0 and np.allclose(np.diff(numbers), step) and not self.are_frequencies:
+            return np.asarray(step * self._by_response(is_whole_fft))
         return _from_bins(numbers)
 
     def _relative_power(self) -> np.ndarray:
