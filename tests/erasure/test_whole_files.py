@@ -99,6 +99,15 @@ def test_a_recording_gives_all_its_files_or_names_what_it_left(run, send, caplog
     assert contents("half") == {"b": files[1][1]} and "only in part" in caplog.text
 
 
+def test_a_whole_file_does_not_vouch_for_plain_data_beside_it(run, send, caplog):
+    coded, plain = send("a", payload(500), "--repair 0"), send("b", payload(4 * FRAME_BYTES))
+    record(coded, plain)
+    run("rx --input air.cf32 --output-dir whole")
+    record(coded, plain[len(plain) // 3 :])
+    run("rx --input air.cf32 --output-dir part", status=1)
+    assert "may have gaps" in caplog.text
+
+
 def test_a_pipe_gives_all_its_files(send, cli):
     record(*(send(name, payload(2000, ord(name)), "--repair 0") for name in "ab"))
     with subprocess.Popen(["cat", "air.cf32"], stdout=subprocess.PIPE) as cat:

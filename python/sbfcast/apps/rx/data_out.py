@@ -69,7 +69,7 @@ class DataOut:
         self._reporter: Any = None
         self._is_live = False
         self._folder = settings.output_dir and Folder(settings.output_dir, settings.overwrite)
-        self._is_first_kept = False
+        self._is_first_kept = self._is_plain_in_doubt = False
         self._sizes: list[int] = []
         self._left_out: list[str] = []
         self.plain: Any
@@ -128,6 +128,9 @@ class DataOut:
         self._keep_objects()
         received, folder = self.decoder.received, self._settings.output_dir
         nameless = bool(counts["bytes"] or self.decoder.counts()["datagrams"])
+        # Beside a coded file, only its own check shows that the lost packets were not plain data.
+        is_checked = counts["checks_passed"] or not counts["lost"]
+        self._is_plain_in_doubt = bool(received and folder and counts["bytes"] and not is_checked)
         if received and not folder:
             self._write(received, nameless)
         elif not (received or nameless) and counts["packets"] == counts["repair_packets"]:
@@ -167,6 +170,8 @@ class DataOut:
         if self.decoder.received and (count := self.decoder.counts()["unfinished"]):
             line = f"{count} other transmission(s) were heard only in part, and were not written"
             (losses if self._folder else warnings).append(line)
+        if self._is_plain_in_doubt:
+            losses.append("packets were lost, so the data with no name may have gaps")
         for line in warnings + losses * self._is_live:
             log.warning(line)
         return [] if self._is_live else losses
