@@ -163,11 +163,16 @@ def _headline(status: dict[str, Any]) -> str:
     text = f"design {status['design_id']:08x}: {status['scheme']}, W* of rank {status['rank']}"
     if status["waveform"] == OFDM:
         text += f" in {status['bands']} band{'s' * (status['bands'] > 1)}"
+    # A design for users that move, or one that has met no channel, does not come from W*.
+    if status["rank"] == 1 and status["capacity_bits"] and not status["moving"]:
+        text += " (plain beamforming is optimal)"
     if status["worst_snr_db"] is not None:
         served = len(status["users"]) - len(status["left_out"])
         text += f", worst of {served} at {status['worst_snr_db']:.1f} dB"
     if status["moving"]:
         text += f", {len(status['moving'])} moving"
+    if status["phase_drift"] is not None and not status["moving"]:
+        text += f", phases drift {status['phase_drift']:.1f} degrees a second"
     if status["moving"] and status["loop_delay"]:
         text += f", loop delay {status['loop_delay']:.0f} symbols"
     return f"{text}, {status['modulation']} {status['fec']}" if status["fec"] else text

@@ -10,6 +10,7 @@ from .policy.planner import Planner
 from .settings import Settings
 from .state.group import Group
 from .state.observer import Observer
+from .state.phase_drift import PhaseDrift
 from .state.rounds import Round
 from .status import describe
 from .wire.counters import name_some
@@ -21,6 +22,8 @@ logger = logging.getLogger(__name__)
 _ROUNDS_IN_EXPIRY = 5
 # Users come and go for ever, so past this many faults the old ones are forgotten.
 _MOST_LOGGED = 10_000
+# Two halves of an array that are this far apart cost a beam 0.13 dB, and its weakest users more.
+_MOST_DEGREES = 20
 
 
 class Designer:
@@ -37,6 +40,7 @@ class Designer:
         self._reviewed_at = 0.0
         self._last_failure = ""
         self._logged: set[tuple[str, str]] = set()
+        self._drift, self._has_warned_of_drift = PhaseDrift(), False
         if given:
             self.planner.review(given, settings, 0.0)
             self._update_current(settings, may_halve=False)
@@ -73,10 +77,13 @@ class Designer:
         faults = self.planner.faults(self._group, settings) if self._group else {}
         faults |= taken.faults
         self._log_faults(faults)
+        if taken.is_over:
+            self._follow_drift(taken)
         transmitter = self._observer.transmitter.latest
         self.status = describe(self.planner, self._group, settings) | {
             "deliveries": [each.as_dict() for each in taken.deliveries],
             "faults": [{"user": user, "fault": faults[user]} for user in sorted(faults)],
+            "phase_drift": self._drift.degrees_per_second,
             "transmitter": transmitter and transmitter.as_dict(),
         }
         if taken.is_over:
@@ -96,6 +103,17 @@ class Designer:
         if len(self._logged) > _MOST_LOGGED:
             self._logged = set(faults.items())
         self._logged.update(new)
+
+    def _follow_drift(self, taken: Round) -> None:
+        self._drift.update(taken.reports, taken.time)
+        degrees = self._drift.degrees_before_redesign(self._observer.delay or 0)
+        if self._drift.is_steady and degrees > _MOST_DEGREES and not self._has_warned_of_drift:
+            self._has_warned_of_drift = True
+            logger.warning(
+                "the antennas' phases drift by %.0f degrees in the life of a design, so sounding "
+                "cannot keep up; check the radios' reference, or shorten tx --sounding-interval",
+                degrees,
+            )
 
     def _review(self, group: Group, settings: Settings, taken: Round) -> None:
         was_out = self.planner.left_out
