@@ -136,7 +136,7 @@ class MovingDesigns:
         steered = [each for each in steered if settings.refine or each.scheme != "alamouti"]
         seed = (settings.seed + self._rounds // _ROUNDS_A_SEED) % (MAX_SEED + 1)
         self._rounds += 1
-        return [replace(isotropic, seed=seed), *steered]
+        return [open_loop(group.antennas, settings.wideband, seed), *steered]
 
     def _of_the_chosen_scheme(
         self, group: Group, served: np.ndarray, settings: Settings

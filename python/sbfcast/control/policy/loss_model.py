@@ -31,9 +31,11 @@ from .modes import THRESHOLD_LOSS, Mode
 from .motion.forecast import Forecast
 
 _TINY = 1e-20
+_GAINS = 10 ** (GAINS_DB / 10)
 # The code goes from half of the packets to 99% in about 0.6 dB. That waterfall acts like an SNR
 # that varies by 0.26 dB, which is this variance over its mean squared.
 _WATERFALL = (0.26 * math.log(10) / 10) ** 2
+_HALF_LOST_DB = -10 * math.log10(_WATERFALL * gammaincinv(1 / _WATERFALL, THRESHOLD_LOSS))
 # Fading by the forecast's error is tabulated for so many variances up to 1.
 _VARIANCES = 64
 
@@ -55,7 +57,8 @@ class SnrDistribution(NamedTuple):
 
     def outage_db(self, share: float) -> np.ndarray:
         """The effective SNR under which this share of the codewords falls."""
-        return np.asarray(self.effective_db + _quantile_db(self.spread, share))
+        shape = 1 / np.maximum(self.spread, 1e-6)
+        return np.asarray(self.effective_db + 10 * np.log10(gammaincinv(shape, share) / shape))
 
     def spare_db(self, modes: Sequence[Mode]) -> np.ndarray:
         """How far the mean SNR is above what each mode needs, as designs x modes x users."""
@@ -64,7 +67,7 @@ class SnrDistribution(NamedTuple):
 
     def losses(self, modes: Sequence[Mode], offsets_db: np.ndarray | float = 0.0) -> np.ndarray:
         """The share of packets lost at an SNR that is higher by the offsets, in the same shape."""
-        spare_db = self.spare_db(modes) + offsets_db - _quantile_db(_WATERFALL, THRESHOLD_LOSS)
+        spare_db = self.spare_db(modes) + offsets_db + _HALF_LOST_DB
         shape = 1 / (self.spread[:, None] + _WATERFALL)
         return np.asarray(gammainc(shape, shape * 10 ** (-np.maximum(spare_db, -100) / 10)))
 
@@ -75,14 +78,16 @@ def receiver_loss_db(design: Design) -> float:
 
 
 def snr_distribution(designs: Sequence[Design], forecast: Forecast) -> SnrDistribution:
-    parts = zip(*(_moments(design, forecast) for design in designs), strict=True)
-    mean, variance, fading = map(np.array, parts)
+    means, variances, gains = zip(*(_moments(design, forecast) for design in designs), strict=True)
+    mean, variance = np.array(means), np.array(variances)
     within = (variance / mean**2).mean(axis=1) * (1 - 1 / forecast.fades)
-    if within.any():
-        rows = np.rint(np.minimum(within, 1) * _VARIANCES).astype(int)
-        fading = product(fading, _error_histograms()[rows])
+    rows = np.rint(np.minimum(within, 1) * _VARIANCES).astype(int)
+    tables = [_random_fading(design.scheme, design.factor.shape[-1]) for design in designs]
+    fading = np.array([table[row] for table, row in zip(tables, rows, strict=True)])
+    if any(each.shape[1] > 1 for each in gains):
+        fading = product(fading, np.array([histogram(each) for each in gains]))
     snr = mean.mean(axis=1)
-    nats = (fading * np.log1p(snr[..., None] * 10 ** (GAINS_DB / 10))).sum(axis=-1)
+    nats = (fading * np.log1p(snr[..., None] * _GAINS)).sum(axis=-1)
     effective = np.maximum(np.expm1(nats), _TINY)
     # A small change of the gain moves the rate by that change over 1 + gain.
     nats_variance = (variance / (1 + mean) ** 2).mean(axis=1) / forecast.fades
@@ -91,7 +96,7 @@ def snr_distribution(designs: Sequence[Design], forecast: Forecast) -> SnrDistri
 
 
 def _moments(design: Design, forecast: Forecast) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The gain's mean and variance as frequencies x users, and each user's histogram of it."""
+    """The gain's mean and variance as frequencies x users, and each user's gains in a row."""
     law, means, error = LAWS[design.scheme], forecast.means, forecast.errors
     factors = design.factors
     if law.draw == "bingham":
@@ -107,11 +112,18 @@ def _moments(design: Design, forecast: Forecast) -> tuple[np.ndarray, np.ndarray
     turns = received.shape[2] // law.beams if law.draw == "codebook" else 1
     known = turns * squared(received).reshape(*variance.shape, turns, -1).sum(axis=3)
     gains = known + (error * trace + _TINY)[..., None]
-    fading = histogram(gains.swapaxes(0, 1).reshape(len(error), -1))
-    beams, size = gain_law(law.name, received.shape[2])
-    if law.draw != "codebook" and size > beams:
-        fading = product(fading, _law_histogram(beams, size))
-    return gains.mean(axis=2), variance, fading
+    return gains.mean(axis=2), variance, gains.swapaxes(0, 1).reshape(len(error), -1)
+
+
+@cache
+def _random_fading(scheme: str, columns: int) -> np.ndarray:
+    """The histogram of the weights' fading times the error's, for each variance of the latter."""
+    variances = np.maximum(np.linspace(0, 1, _VARIANCES + 1), 1e-6)
+    errors = np.array([_law_histogram(1 / variance, math.inf) for variance in variances])
+    beams, size = gain_law(scheme, columns)
+    if LAWS[scheme].draw == "codebook" or size <= beams:
+        return errors
+    return product(errors, _law_histogram(beams, size))
 
 
 @cache
@@ -121,15 +133,3 @@ def _law_histogram(shape: float, size: float) -> np.ndarray:
     if math.isinf(size):
         return np.diff(gammainc(shape, edges), prepend=0, append=1)
     return np.diff(betainc(shape, size - shape, np.minimum(edges / size, 1)), prepend=0, append=1)
-
-
-@cache
-def _error_histograms() -> np.ndarray:
-    variances = np.maximum(np.linspace(0, 1, _VARIANCES + 1), 1e-6)
-    return np.array([_law_histogram(1 / variance, math.inf) for variance in variances])
-
-
-def _quantile_db(spread: np.ndarray | float, share: float) -> np.ndarray:
-    """Of a gamma distribution with the mean 1 and this variance."""
-    shape = 1 / np.maximum(spread, 1e-6)
-    return np.asarray(10 * np.log10(gammaincinv(shape, share) / shape))

@@ -32,7 +32,7 @@ class Outliers:
     def find(self, users: Sequence[str], channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From M x N x S channels, masks of the outliers, and of those that are also erratic."""
         powers, sampled = squared(channels).mean(axis=(1, 2)), channels[:, :, ::_STRIDE]
-        figures = np.c_[powers, np.zeros((len(users), 2))]
+        figures = np.outer(powers, [1, 0, 0])
         if sampled.shape[1:] == self._channels.shape[1:]:
             rows = np.array([self._rows.get(user, -1) for user in users])
             figures[rows >= 0] = self._figures[rows[rows >= 0]]
@@ -40,7 +40,7 @@ class Outliers:
             missed = miss(self._channels[rows], sampled) / (
                 squared(sampled).mean(axis=(1, 2)) + 1e-30
             )
-            figures[new, :2] += (np.c_[powers, missed] - figures[:, :2])[new] / _MEMORY
+            figures[new, :2] += (np.array([powers, missed]).T - figures[:, :2])[new] / _MEMORY
         erratic = figures[:, 2] = figures[:, 1] > np.where(figures[:, 2], _STEADY, _ERRATIC)
         self._rows = {user: row for row, user in enumerate(users)}
         self._channels, self._figures = sampled, figures

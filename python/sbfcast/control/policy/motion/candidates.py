@@ -7,6 +7,7 @@ The last is one pair of beams, which has no fading of its own and is best when a
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _BANDS = 13
 _SILENT_COLUMN = 0.02
 
 
+@lru_cache(maxsize=8)
 def open_loop(antennas: int, banded: bool, seed: int = 0) -> Design:
     """For OFDM it has one band, since subscribers learn the waveform from that."""
     flat = open_loop_design(antennas, seed)
