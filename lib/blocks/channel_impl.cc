@@ -58,7 +58,8 @@ public:
           d_amplitude(amplitude), d_fading(matrix, rows_of(users, taps), chains), d_settings(users),
           d_users(downlinks_of(users, d_interpolator)), d_chains(chains),
           d_delays(delays_of(chains, d_interpolator)),
-          d_paths(d_antennas, taps, dsp::DelayBank::chunk), d_produced(users.size())
+          d_paths(d_antennas, taps, dsp::DelayBank::chunk), d_produced(users.size()),
+          d_shadowing(users.size(), 1.f)
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -84,6 +85,12 @@ public:
             rows.insert(rows.end(), d_taps, doppler);
         const std::lock_guard lock(d_fading_lock);
         d_fading.set_dopplers(rows);
+    }
+
+    void set_shadowing(int user, float gain) override
+    {
+        const std::lock_guard lock(d_fading_lock);
+        d_shadowing.at(user) = gain;
     }
 
     std::vector<gr_complex> matrix() const override
@@ -201,6 +208,8 @@ private:
                 d_paths.filter(h, slope, time, y);
             else
                 kernels::mix(h, slope, time, d_antennas, x, stride, y, count);
+            if (d_shadowing[user] != 1)
+                kernels::scale(d_shadowing[user], y, false, y, count);
         }
         d_fading.advance(count);
     }
@@ -216,6 +225,7 @@ private:
     dsp::DelayBank d_delays;
     dsp::Multipath d_paths;
     std::vector<int> d_produced;
+    std::vector<float> d_shadowing;
     bool d_flushed = false;
 };
 

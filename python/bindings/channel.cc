@@ -35,5 +35,6 @@ static const Binder bind_channel([](py::module_& m) {
         .def("_set_amplitude", &channel::set_amplitude)
         .def("_set_matrix", &channel::set_matrix, Unlocked())
         .def("_set_dopplers", &channel::set_dopplers, Unlocked())
+        .def("_set_shadowing", &channel::set_shadowing, Unlocked())
         .def("_matrix", &channel::matrix, Unlocked());
 });

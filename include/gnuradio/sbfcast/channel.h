@@ -29,11 +29,19 @@ public:
     /// H at the next input sample, with fading and chain phases.
     virtual std::vector<gr_complex> matrix() const = 0;
 
+    // Those below are not pure, so that a class written against the first release still compiles.
+
     /// Each user's largest shift from now on, in cycles a sample. H goes on from where it is.
     virtual void set_dopplers(const std::vector<double>& /*dopplers*/)
     {
-        // Not pure, so that a class written against the first release still compiles.
         throw std::logic_error("this channel has no set_dopplers");
+    }
+
+    /// The share of its signal's amplitude that reaches this user, as through a wall. It is 1 at
+    /// first, and is no part of H.
+    virtual void set_shadowing(int /*user*/, float /*gain*/)
+    {
+        throw std::logic_error("this channel has no set_shadowing");
     }
 };
 

@@ -238,7 +238,7 @@ def propagate(
         block, _ = make_channel(settings, room.filters(), excerpt)
     heard = np.empty((users, len(recording.array) * 1001 // 1000 + _TAIL), np.complex64)
     sinks = {user: array_sink(heard[user : user + 1]) for user in range(users)}
-    pass_through(recording, block, sinks)
+    pass_through(recording.chunks(), block, sinks)
     length = max(sink.count for sink in sinks.values())
     if length > heard.shape[1]:
         heard = np.empty((users, length), np.complex64)

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""sbfcast channel: a transmitter's recording in, one recording for each chosen user out."""
+"""sbfcast channel: a transmitter's samples in, and each chosen user's out, stored or live."""
 
 import argparse
 from typing import Any
 
 from ..apps.room import EACH_USER, RoomSettings, run_room
 from ..blocks.simulation.impairments import PRESETS, SETTINGS
+from ..blocks.simulation.timeline import EVENT_FORMS
 from ..waveforms import WAVEFORMS
 from . import channel_options, link, wideband_options
 from .output import table
@@ -15,13 +16,18 @@ from .settings import settings_from
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     channel_options.add_arguments(parser)
     add = parser.add_argument
-    add("--input", required=True, metavar="RECORDING", help="one channel for each antenna, or -")
+    add(
+        "--input",
+        required=True,
+        metavar="RECORDING",
+        help="one channel for each antenna; or -, or the ZMQ endpoint of a running tx",
+    )
     add(
         "--output",
         "-o",
         required=True,
         metavar="RECORDING",
-        help=f"or -; {EACH_USER} in the name stands for each user's number",
+        help=f"or -, or a ZMQ endpoint; {EACH_USER} in the name stands for each user's number",
     )
     add(
         "--user",
@@ -31,20 +37,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--power-db",
         type=float,
-        default=RoomSettings.power_db,
         metavar="P",
-        help="default: %(default)s",
+        help=f"default: {RoomSettings.power_db:g}, or with --replay 0",
     )
     add("--seed", type=int, default=RoomSettings.seed, metavar="K", help="default: %(default)s")
     add(
         "--reference",
         type=float,
         metavar="RMS",
-        help="the input's total RMS that counts as P (default: as stated in it, or measured)",
+        help="the input's total RMS that counts as P (default: as stated in it, or measured; "
+        "on a socket, the default --amplitude of tx)",
     )
     add("--samples-per-symbol", type=float, metavar="K", help="default: the recording's, or 2")
     add("--format", metavar="TYPE", help="of raw samples: cf32, ci16, ci8, cu8, ...")
     add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
+    add = parser.add_argument_group("through time").add_argument
+    add("--event", action="append", default=[], dest="events", metavar="EVENT", help=EVENT_FORMS)
+    add(
+        "--replay",
+        action="store_true",
+        help="play the channel file, a designer's log, through time",
+    )
+    add(
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help="the sample rate (default: the recording's, or tx's)",
+    )
     group = parser.add_argument_group("wideband")
     group.add_argument("--waveform", choices=WAVEFORMS, help="default: the recording's")
     wideband_options.add_grid_arguments(group)
@@ -79,6 +98,9 @@ def _table(rows: list[dict[str, Any]]) -> str:
 def run(args: argparse.Namespace) -> int:
     given = {name: getattr(args, name) for name in (*SETTINGS, "taps")}
     impairments = {name: value for name, value in given.items() if value is not None}
+    if args.power_db is None:
+        # A log holds the channels at the power that they were measured with.
+        args.power_db = 0.0 if args.replay else RoomSettings.power_db
     settings = settings_from(
         args,
         RoomSettings,
@@ -90,6 +112,7 @@ def run(args: argparse.Namespace) -> int:
     channels = result.channels
     fields = {"users": channels.users, "antennas": channels.antennas, "power_db": args.power_db}
     fields |= {"reference": result.reference, "cut_off": result.cut_off, "outputs": result.outputs}
+    fields |= {} if result.pace is None else {"pace": result.pace}
     text = f"{args.channels}: {channels.summary}\n\n{_table(result.outputs)}"
     link.show_beside_data(args, fields, text)
     return 0

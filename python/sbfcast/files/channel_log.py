@@ -156,6 +156,17 @@ def _chunks(file: IO[bytes], dtype: np.dtype, records: int) -> Iterator[np.ndarr
         records -= wanted
 
 
+def last_run(path: str | Path) -> np.ndarray:
+    """The records of the designer's last run, in the order in which they came."""
+    try:
+        records = np.load(path, mmap_mode="r")
+    except (ValueError, EOFError):
+        records = None
+    if not isinstance(records, np.ndarray) or not is_log(records.dtype):
+        raise InputError(f"{path} is no log of channels; make one with `designer --save-channels`")
+    return np.asarray(records[records["run"] == records["run"][-1]])
+
+
 def newest_channels(file: IO[bytes], dtype: np.dtype, records: int) -> np.ndarray:
     """H from each user's last report in the last run, by name. `file` is at the first record."""
     newest: dict[str, np.ndarray] = {}

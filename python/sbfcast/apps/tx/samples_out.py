@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ...blocks.recording import recording_sink
 from ...files.recording_writer import RecordingWriter, create_recording
-from ...radio.sample_socket import is_endpoint, publish_samples
+from ...radio.sample_socket import await_receivers, is_endpoint, publish_samples
 from ...radio.settings import LOOP_LEAD_TIME
 from ...waveforms import Waveform
 from .settings import TxSettings
@@ -53,8 +53,9 @@ def open_samples(settings: TxSettings, waveform: Waveform, tx: Any, opened: Exit
         return usrp_sink(antennas, settings.uhd, settings.freq, settings.rate, **options)
     assert settings.output is not None
     if is_endpoint(settings.output):
-        publisher = publish_samples(settings.output, antennas, settings.rate)
-        return recording_sink(opened.enter_context(publisher))
+        publisher = opened.enter_context(publish_samples(settings.output, antennas, settings.rate))
+        await_receivers([publisher])
+        return recording_sink(publisher)
     # Delay is no concern in a file, and larger writes save a quarter of the CPU time.
     for port in range(antennas):
         tx.set_min_output_buffer(port, _FILE_BUFFER)

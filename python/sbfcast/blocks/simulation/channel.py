@@ -93,7 +93,7 @@ class channel(native.channel):
         self._set_amplitude(_amplitude(self._power_db, reference))
         self._reference = reference
 
-    def set_matrix(self, H: ArrayLike) -> None:
+    def set_matrix(self, H: ArrayLike | Paths) -> None:
         """Jump to a new H of the same shape. Fading goes on from there, and chain phases apply."""
         users, antennas, taps = self._room.gains.shape
         paths = room.measured_paths(H, *self._grid)
@@ -112,6 +112,11 @@ class channel(native.channel):
         values = values_of("doppler", doppler, len(self._gains), self._seed)
         self._set_dopplers((values / self._samples_per_symbol).tolist())
         self._settings["doppler"] = values
+
+    def set_wall_db(self, user: int, loss_db: float) -> None:
+        """Put this user behind a wall that takes `loss_db` of its signal, or with 0 take it out."""
+        user = inputs.whole_number("the user", user, 0, len(self._gains) - 1)
+        self._set_shadowing(user, 10 ** (-inputs.decibels(loss_db) / 20))
 
     def _paths_now(self) -> Paths:
         users, antennas, taps = self._room.gains.shape
