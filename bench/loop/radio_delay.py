@@ -46,13 +46,15 @@ sys.exit(main(sys.argv[2:]))
 """
 
 
-def measure(driver, model, waveform, rate, seconds):
+def measure(driver, model, waveform, rate, seconds, lead_time):
     """The delays after the first second, and the number of restarts."""
     radio = VirtualRadio(driver, np.eye(2), model, listeners=0, patient=False)
     notes = radio.folder / "made"
     line = (
         f"tx --uhd {radio.args} --freq 2e9 --antennas 2 --waveform {waveform} --rate {rate} "
         f"--design-endpoint ipc://{radio.folder}/designs --input /dev/zero"
+        + f" --lead-time {lead_time}"
+        * bool(lead_time)
     )
     try:
         tx = radio.start("-c", WATCHED, notes, *line.split())
@@ -78,13 +80,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--radios", nargs="+", choices=["B210", "X310"], default=["B210", "X310"])
     parser.add_argument("--seconds", type=float, default=5)
+    parser.add_argument("--lead-time", type=float, help="to start from, in place of tx's own")
     args, worst = parser.parse_args(), 0.0
     print("radio  waveform        MS/s  median ms  99% ms  restarts")
     with tempfile.TemporaryDirectory() as folder:
         driver = build_driver(Path(folder))
         for name in args.radios:
             for waveform, rate in CASES:
-                delays, restarts = measure(driver, USRPS[name], waveform, rate, args.seconds)
+                delays, restarts = measure(
+                    driver, USRPS[name], waveform, rate, args.seconds, args.lead_time
+                )
                 median, high = np.percentile(delays, [50, 99])
                 worst = max(worst, high)
                 print(
