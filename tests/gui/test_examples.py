@@ -219,6 +219,15 @@ def test_two_x310s_serve_two_users_of_any_usrp(model, programs, environment, vir
     assert transmit_gains(radio) == [0] * 4 + [7] * 4
 
 
+@pytest.mark.all_radios
+def test_two_b210s_serve_two_users_as_one_array(programs, environment, virtual_radio):
+    radio = virtual_radio(H, B210, power_db=20)
+    users = [("usrp_rx", "--device", radio.args, "--channel", user) for user in range(2)]
+    radio.args = ";".join(radio.array(B210, 2))
+    serve(radio, "usrp_tx_4", users, programs, environment)
+    assert transmit_gains(radio) == [0] * 4 + [7] * 4
+
+
 def test_a_b210_serves_two_users_with_ofdm(programs, environment, virtual_radio):
     radio = virtual_radio(H[:, :2], B210, power_db=31)
     users = [("usrp_ofdm_rx", "--channel", user) for user in range(2)]

@@ -59,7 +59,12 @@ def test_four_b210s_deliver_a_file_in_closed_loop_through_an_underflow_and_wande
 
     radio.wait_for(has_a_beam)
     boards = radio.transmitters()
+    with radio.changed:
+        before, since = radio.phases.copy(), radio.now
     radio.underflow(board=2)
+    with radio.changed:
+        wandered = np.angle(radio.phases[2] / before[2], deg=True)
+        assert wandered == pytest.approx(-(radio.now - since) / 1e9) and wandered
     assert [len(board.underflows) for board in boards] == [0, 0, 1, 0]
     sent = printed(tx)
     assert (sent["underflows"], sent["restarts"], sent["lead_time"]) == (1, 1, 0.0075)
