@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 TYPES = {str: "const char*", int: "int", float: "float", bool: "bool"}
+TYPES[tuple[float, ...]] = "std::array<float, 16>"
 # These fields become enumerations of the values that their table has.
 ENUMS = ("draw", "family")
+BRACES = str.maketrans("[]", "{}")
 INT_MAX = 2**31 - 1
 
 
@@ -18,7 +20,7 @@ def field(name: str, kind: type) -> str:
 
 
 def value(name: str, entry: Any) -> str:
-    return f"{name.title()}::{entry}" if name in ENUMS else json.dumps(entry)
+    return f"{name.title()}::{entry}" if name in ENUMS else json.dumps(entry).translate(BRACES)
 
 
 def table(rows: tuple[Any, ...]) -> Iterator[str]:

@@ -8,8 +8,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 1024qam, 64nuc, 256nuc, 1024nuc]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 64 uneven, 256 uneven, 1024 uneven]
 
 inputs:
 - domain: stream
@@ -21,7 +21,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
+- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam', '256qam', '1024qam', '64nuc', '256nuc', '1024nuc') }
 
 templates:
   imports: from gnuradio import sbfcast

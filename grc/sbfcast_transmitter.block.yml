@@ -16,14 +16,14 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 1024qam, 64nuc, 256nuc, 1024nuc]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 64 uneven, 256 uneven, 1024 uneven]
 - id: fec
   label: Code
   dtype: string
   default: ctc-1/3
-  options: [ctc-1/3, ctc-1/2, ctc-2/3, ctc-3/4, cc]
-  option_labels: [Turbo 1/3, Turbo 1/2, Turbo 2/3, Turbo 3/4, Convolutional 1/2]
+  options: [ctc-1/3, ctc-1/2, ctc-2/3, ctc-3/4, cc, ldpc-1/5, ldpc-1/4, ldpc-1/3, ldpc-2/5, ldpc-4/9, ldpc-1/2, ldpc-5/9, ldpc-3/5, ldpc-5/8, ldpc-2/3, ldpc-7/10, ldpc-11/15, ldpc-3/4, ldpc-7/9, ldpc-4/5, ldpc-5/6]
+  option_labels: [Turbo 1/3, Turbo 1/2, Turbo 2/3, Turbo 3/4, Convolutional 1/2, LDPC 1/5, LDPC 1/4, LDPC 1/3, LDPC 2/5, LDPC 4/9, LDPC 1/2, LDPC 5/9, LDPC 3/5, LDPC 5/8, LDPC 2/3, LDPC 7/10, LDPC 11/15, LDPC 3/4, LDPC 7/9, LDPC 4/5, LDPC 5/6]
 - id: samples_per_symbol
   label: Samples/Symbol
   dtype: int
@@ -78,8 +78,8 @@ outputs:
 asserts:
 - ${ 'Antennas must be from 1 to 64.' and 1 <= antennas <= 64 }
 - ${ 'The design is for another number of antennas.' and getattr(design, 'antennas', antennas) == antennas }
-- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 'Choose Code from its list.' and fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc') }
+- ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam', '256qam', '1024qam', '64nuc', '256nuc', '1024nuc') }
+- ${ 'Choose Code from its list.' and fec in ('ctc-1/3', 'ctc-1/2', 'ctc-2/3', 'ctc-3/4', 'cc', 'ldpc-1/5', 'ldpc-1/4', 'ldpc-1/3', 'ldpc-2/5', 'ldpc-4/9', 'ldpc-1/2', 'ldpc-5/9', 'ldpc-3/5', 'ldpc-5/8', 'ldpc-2/3', 'ldpc-7/10', 'ldpc-11/15', 'ldpc-3/4', 'ldpc-7/9', 'ldpc-4/5', 'ldpc-5/6') }
 - ${ 'Samples/Symbol must be from 2 to 64.' and 2 <= samples_per_symbol <= 64 }
 - ${ 'Amplitude cannot be negative.' and amplitude >= 0 }
 - ${ 'Sounding Interval must be positive, or 0 for never.' and sounding_interval >= 0 }

@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The turbo decoder's speed beside IT++'s, and its error rates beside the reference decoder's.
+"""The turbo decoder's speed beside IT++'s and the LDPC decoder's, and its error rates.
 
     ./run python bench/speed/turbo.py            speed; needs `apt-get install libitpp-dev`
-    ./run python bench/speed/turbo.py --errors   frame error rates
+    ./run python bench/speed/turbo.py --errors   frame error rates, beside the reference's
+    ./run python bench/speed/turbo.py --ldpc     the LDPC decoder's speed beside the turbo's
 
 Both decoders get 960 bits at rate 1/3 and Eb/N0 = 0.9 dB, one codeword a call, for 10 full
 iterations of max-log-MAP. IT++ has no duo-binary code, so it decodes the 8-state UMTS one.
 Ours is called through its gr-fec coder object. The last row is a whole flowgraph round a stock
 FEC Decoder block, charged with the CPU time of all its threads.
+
+The LDPC decoder gets 8448 bits at rate 2/3, in the same way, for 8 full iterations.
 """
 
 import argparse
@@ -24,6 +27,8 @@ import numpy as np
 from gnuradio import blocks, fec, gr, sbfcast
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.native import native
+
+from tests.support import ldpc_words
 
 BITS, ITERATIONS, EBN0_DB, ROUNDS = 960, 10, 0.9, 7
 # Linear-log-MAP in the Coded Modulation Library, at rate 1/3: Eb/N0 in dB, frame error rate.
@@ -72,7 +77,7 @@ def coder_speed(coder, inputs, expected, repeats):
         coder.generic_work(source, target)
     spent = time.process_time() - start
     assert (outputs != expected).any(axis=1).mean() < 0.05
-    return len(calls) * BITS / spent
+    return repeats * len(inputs) * min(inputs.shape[1], expected.shape[1]) / spent
 
 
 def flowgraph_speed(coder, llrs, repeats):
@@ -124,6 +129,34 @@ def speeds():
     print(table(["", "Mb/s of information", "times IT++"], rows))
 
 
+def ldpc_speeds():
+    rng = np.random.default_rng(0)
+    turbo = sbfcast.ctc_decoder.make(BITS, "1/3", ITERATIONS, False)
+    bits, llrs = noisy_words(BITS, EBN0_DB, 50, rng)
+    # BPSK at this Es/N0 is 1 dB over the threshold, where 8 iterations are enough.
+    coder, long_bits, long_llrs = ldpc_words.noisy_words("bpsk", "ldpc-2/3", 1.3, 10)
+    ldpc, early = (sbfcast.ldpc_decoder.make(8448, "2/3", 8, x) for x in (False, True))
+    encoder, rows = sbfcast.ldpc_encoder.make(8448, "2/3"), []
+    cases = {
+        "turbo": (turbo, llrs, bits),
+        "LDPC": (ldpc, long_llrs, long_bits),
+        "LDPC, early stop": (early, long_llrs, long_bits),
+        "LDPC encoder": (encoder, long_bits, coder.encode(long_bits)),
+    }
+    for level in native.simd_levels():
+        native.set_simd_level(level)
+        repeats = 1 if level == "portable" else 40
+        found = np.array(
+            [[coder_speed(*case, repeats) for case in cases.values()] for _ in range(ROUNDS)]
+        )
+        for name, column in zip(cases, found.T, strict=True):
+            rows.append(
+                [f"{name}, {level}", spread(column / 1e6, 1), spread(column / found[:, 0], 1)]
+            )
+    print(f"medians of {ROUNDS} rounds, with their ranges")
+    print(table(["", "Mb/s of information", "times turbo"], rows))
+
+
 def frame_error_rate(size, ebn0_db, rng, wanted=400):
     decoder = native.CtcDecoder(size, 3 * size, ITERATIONS, False)
     errors = frames = 0
@@ -149,4 +182,6 @@ def error_rates():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--errors", action="store_true", help="measure error rates, not speed")
-    error_rates() if parser.parse_args().errors else speeds()
+    parser.add_argument("--ldpc", action="store_true", help="measure the LDPC code's speed")
+    args = parser.parse_args()
+    (error_rates if args.errors else ldpc_speeds if args.ldpc else speeds)()

@@ -20,27 +20,25 @@ constexpr int kChunk = 64;
 constexpr float kFarthest = 30;
 
 /// Replaces each value of one axis by the mean of its level, and adds the mean square to `powers`.
-/// There are `levels` of them, evenly spaced about 0.
-void soften_axis(float* values, const float* snrs, int levels, float spacing, float* powers)
+void soften_axis(float* values, const float* snrs, const std::vector<float>& levels, float* powers)
 {
     const hn::CappedTag<float, kChunk> d;
-    const float lowest = -spacing * (levels - 1) / 2;
     for (int i = 0; i < kChunk; i += hn::Lanes(d)) {
         const auto value = hn::LoadU(d, values + i);
         const auto snr = hn::LoadU(d, snrs + i);
-        const auto cost_of = [&](int n) HWY_ATTR {
-            const auto distance = hn::Sub(value, hn::Set(d, lowest + n * spacing));
+        const auto cost_of = [&](size_t n) HWY_ATTR {
+            const auto distance = hn::Sub(value, hn::Set(d, levels[n]));
             return hn::Mul(hn::Mul(snr, distance), distance);
         };
         auto least = cost_of(0);
-        for (int n = 1; n < levels; n++)
+        for (size_t n = 1; n < levels.size(); n++)
             least = hn::Min(least, cost_of(n));
 
         auto total = hn::Zero(d);
         auto sum = hn::Zero(d);
         auto squares = hn::Zero(d);
-        for (int n = 0; n < levels; n++) {
-            const auto level = hn::Set(d, lowest + n * spacing);
+        for (size_t n = 0; n < levels.size(); n++) {
+            const auto level = hn::Set(d, levels[n]);
             const auto odds =
                 hn::Exp(d, hn::Max(hn::Sub(least, cost_of(n)), hn::Set(d, -kFarthest)));
             total = hn::Add(total, odds);
@@ -52,13 +50,14 @@ void soften_axis(float* values, const float* snrs, int levels, float spacing, fl
     }
 }
 
-void soft_symbols(const cf* symbols, const float* gains, float scale, int bits_per_symbol,
+void soft_symbols(const cf* symbols, const float* gains, float scale, const Modulation& modulation,
                   int count, cf* means, float* powers)
 {
+    std::vector<float> levels_i;
+    for (int k = 0; k < positive_levels(modulation); k++)
+        levels_i.insert(levels_i.end(), {modulation.levels[k], -modulation.levels[k]});
     // BPSK has one level on Q, which is 0.
-    const int levels_i = 1 << (bits_per_symbol + 1) / 2;
-    const int levels_q = 1 << bits_per_symbol / 2;
-    const float spacing = std::sqrt(12.f / (levels_i * levels_i + levels_q * levels_q - 2));
+    const std::vector<float> levels_q = modulation.bits > 1 ? levels_i : std::vector{0.f};
     for (int done = 0; done < count; done += kChunk) {
         const int size = std::min(count - done, kChunk);
         float re[kChunk] = {};
@@ -70,8 +69,8 @@ void soft_symbols(const cf* symbols, const float* gains, float scale, int bits_p
             im[i] = symbols[done + i].imag();
             snrs[i] = scale * gains[done + i];
         }
-        soften_axis(re, snrs, levels_i, spacing, squares);
-        soften_axis(im, snrs, levels_q, spacing, squares);
+        soften_axis(re, snrs, levels_i, squares);
+        soften_axis(im, snrs, levels_q, squares);
         for (int i = 0; i < size; i++)
             means[done + i] = {re[i], im[i]};
         std::copy_n(squares, size, powers + done);
@@ -85,11 +84,11 @@ HWY_AFTER_NAMESPACE();
 namespace gr::sbfcast::dsp {
 
 HWY_EXPORT(soft_symbols);
-void soft_symbols(const cf* symbols, const float* gains, float scale, int bits_per_symbol,
+void soft_symbols(const cf* symbols, const float* gains, float scale, const Modulation& modulation,
                   int count, cf* means, float* powers)
 {
     HWY_DYNAMIC_DISPATCH(soft_symbols)
-    (symbols, gains, scale, bits_per_symbol, count, means, powers);
+    (symbols, gains, scale, modulation, count, means, powers);
 }
 
 } // namespace gr::sbfcast::dsp

@@ -9,7 +9,7 @@
 namespace gr::sbfcast::dsp {
 
 /// The means of x and of |x|^2. Symbol i has the SNR scale * gains[i], as in demap().
-void soft_symbols(const cf* symbols, const float* gains, float scale, int bits_per_symbol,
+void soft_symbols(const cf* symbols, const float* gains, float scale, const Modulation& modulation,
                   int count, cf* means, float* powers);
 
 } // namespace gr::sbfcast::dsp

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/decoding_queue.h"
 
+#include "fec/llrs.h"
+
 #include <utility>
 
 namespace gr::sbfcast {
@@ -13,15 +15,16 @@ void DecodingQueue::Slot::run()
     packets.clear();
     bad = 0;
     cause = dsp::kNoise;
-    if (header.sounding || !header.length || refused || header.code == dsp::kExternal)
+    if (header.sounding || !header.codewords() || refused) {
+        information = dsp::mutual_information(frame.llrs.data(), frame.llrs.size());
         return;
+    }
     packets = decoder.decode(header, frame.llrs.data());
     // A guess that no packet bears out was no frame, and has lost nothing.
     if (frame.guessed && packets.empty())
         return;
-    bad = header.length;
-    for (const Packet& packet : packets)
-        bad -= codewords_for(packet.size);
+    bad = decoder.bad_codewords();
+    information = decoder.information(header, frame.llrs.data());
     if (bad) {
         reading->examine();
         cause = dsp::likeliest_cause(frame);

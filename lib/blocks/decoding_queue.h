@@ -26,6 +26,8 @@ struct DecodingJob {
     std::vector<Packet> packets;
     int bad = 0;
     dsp::Cause cause = dsp::kNoise;
+    /// The mutual information of a coded bit.
+    float information = 0;
 };
 
 class DecodingQueue {

@@ -25,6 +25,12 @@ std::string name_in(const pmt::pmt_t& dictionary, const char* key)
     return pmt::is_symbol(value) ? pmt::symbol_to_string(value) : "";
 }
 
+long count_in(const pmt::pmt_t& dictionary, const char* key)
+{
+    const auto value = entry(dictionary, key);
+    return pmt::is_integer(value) ? std::max(pmt::to_long(value), 0L) : 0;
+}
+
 bool flag_in(const pmt::pmt_t& dictionary, const char* key)
 {
     return pmt::eq(entry(dictionary, key), pmt::PMT_T);

@@ -17,6 +17,9 @@ dsp::Design design_from(const pmt::pmt_t& message, bool takes_bands = false);
 /// The symbol under `key` in a dictionary, or "".
 std::string name_in(const pmt::pmt_t& dictionary, const char* key);
 
+/// The whole number under `key` in a dictionary, or 0 if it has none above that.
+long count_in(const pmt::pmt_t& dictionary, const char* key);
+
 /// Whether a dictionary has true under `key`.
 bool flag_in(const pmt::pmt_t& dictionary, const char* key);
 

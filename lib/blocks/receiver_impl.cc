@@ -315,7 +315,7 @@ private:
 
     void deliver(const dsp::Frame& frame, const DecodingJob& job)
     {
-        const auto& [reading, known, refused, packets, bad, cause] = job;
+        const auto& [reading, known, refused, packets, bad, cause, information] = job;
         const dsp::Header& header = frame.header;
         const bool carries = header.length && !refused;
         if (frame.guessed && packets.empty())
@@ -337,6 +337,7 @@ private:
                         {"snr_db", pmt::from_double(decibels(frame.snr))},
                         {"frequency_offset", pmt::from_double(frame.frequency)},
                         {"clock_offset_ppm", pmt::from_double(frame.drift * 1e6)},
+                        {"mutual_information", pmt::from_double(information)},
                         {"evm", pmt::from_double(frame.evm)},
                         {"bursts", pmt::from_long(frame.evidence.bursts)},
                         {"blanked", pmt::from_double(frame.evidence.blanked)},

@@ -171,9 +171,10 @@ private:
 
 class mapper_impl : public mapper {
 public:
-    explicit mapper_impl(int bits)
+    explicit mapper_impl(const dsp::Modulation& modulation)
         : sync_decimator("sbfcast_mapper", io_signature::make(1, 1, 1),
-                         io_signature::make(1, 1, sizeof(cf)), bits)
+                         io_signature::make(1, 1, sizeof(cf)), modulation.bits),
+          d_modulation(modulation)
     {
     }
 
@@ -184,20 +185,22 @@ public:
         d_bits.resize(count * decimation());
         for (size_t i = 0; i < d_bits.size(); i++)
             d_bits[i] = bytes[i] & 1;
-        dsp::map_bits(d_bits.data(), decimation(), count, static_cast<cf*>(outputs[0]));
+        dsp::map_bits(d_bits.data(), d_modulation, count, static_cast<cf*>(outputs[0]));
         return count;
     }
 
 private:
+    const dsp::Modulation d_modulation;
     std::vector<uint8_t> d_bits;
 };
 
 class demapper_impl : public demapper {
 public:
-    explicit demapper_impl(int bits)
+    explicit demapper_impl(const dsp::Modulation& modulation)
         : sync_interpolator("sbfcast_demapper",
                             io_signature::makev(2, 2, {sizeof(cf), sizeof(float)}),
-                            io_signature::make(1, 1, sizeof(float)), bits)
+                            io_signature::make(1, 1, sizeof(float)), modulation.bits),
+          d_modulation(modulation)
     {
         // The combiner puts each tag on both streams, and one copy is enough.
         set_tag_propagation_policy(TPP_CUSTOM);
@@ -206,8 +209,8 @@ public:
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
         const int bits = interpolation();
-        dsp::demap(static_cast<const cf*>(inputs[0]), static_cast<const float*>(inputs[1]), 1, bits,
-                   count / bits, static_cast<float*>(outputs[0]));
+        dsp::demap(static_cast<const cf*>(inputs[0]), static_cast<const float*>(inputs[1]), 1,
+                   d_modulation, count / bits, static_cast<float*>(outputs[0]));
         get_tags_in_window(d_tags, 0, 0, count / bits);
         for (tag_t& tag : d_tags)
             add_item_tag(0, tag.offset * bits, tag.key, tag.value, tag.srcid);
@@ -215,6 +218,7 @@ public:
     }
 
 private:
+    const dsp::Modulation d_modulation;
     std::vector<tag_t> d_tags;
 };
 
@@ -242,13 +246,13 @@ combiner::sptr combiner::make(pmt::pmt_t message, const std::vector<gr_complex>&
 mapper::sptr mapper::make(const std::string& modulation)
 {
     const int index = dsp::index_of(dsp::kModulations, modulation, "modulation");
-    return gnuradio::make_block_sptr<mapper_impl>(dsp::kModulations[index].bits);
+    return gnuradio::make_block_sptr<mapper_impl>(dsp::kModulations[index]);
 }
 
 demapper::sptr demapper::make(const std::string& modulation)
 {
     const int index = dsp::index_of(dsp::kModulations, modulation, "modulation");
-    return gnuradio::make_block_sptr<demapper_impl>(dsp::kModulations[index].bits);
+    return gnuradio::make_block_sptr<demapper_impl>(dsp::kModulations[index]);
 }
 
 } // namespace gr::sbfcast

@@ -39,6 +39,13 @@ int packet_code(const std::string& name)
     return dsp::index_of(dsp::kCodes, ours[dsp::index_of(ours, name, "code")].name, "code");
 }
 
+/// The sizes that a design message asks for.
+dsp::Layout layout_in(const pmt::pmt_t& message)
+{
+    return {int(count_in(message, "fft_size")), int(count_in(message, "prefix")),
+            int(count_in(message, "pilot_period"))};
+}
+
 class transmitter_impl : public transmitter {
 public:
     transmitter_impl(const std::string& name, std::unique_ptr<dsp::Modulator> modulator,
@@ -80,11 +87,12 @@ public:
             next.modulation = dsp::index_of(dsp::kModulations, modulation, "modulation");
         if (!fec.empty())
             next.code = packet_code(fec);
+        d_modulator->set_layout(layout_in(message));
         next.law = design.law;
         next.design_id = design.id;
         d_next = next;
         d_design = std::move(design);
-        d_asked_interval = asked_interval(message);
+        d_asked_interval = count_in(message, "sounding_interval");
         d_still = flag_in(message, "still");
     }
 
@@ -98,6 +106,12 @@ public:
     {
         std::lock_guard lock(d_mutex);
         d_next.code = packet_code(fec);
+    }
+
+    void set_layout(int fft_size, int prefix, int pilot_period) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_modulator->set_layout({fft_size, prefix, pilot_period});
     }
 
     void set_amplitude(float amplitude) override
@@ -189,15 +203,6 @@ private:
         set_msg_handler(pmt::mp(port), guarded(d_logger, port, handle));
     }
 
-    /// The most symbols between soundings that a design message asks for, or 0.
-    static int64_t asked_interval(const pmt::pmt_t& message)
-    {
-        const auto asked = pmt::is_dict(message)
-                               ? pmt::dict_ref(message, pmt::mp("sounding_interval"), pmt::PMT_NIL)
-                               : pmt::PMT_NIL;
-        return pmt::is_integer(asked) ? std::max(pmt::to_long(asked), 0L) : 0;
-    }
-
     /// Simulated time: from now on only the frames that were allowed are sent, idle if need be.
     void allow(long frames)
     {
@@ -252,7 +257,7 @@ private:
     /// Offers the queue the bytes from `first` to `end`, and returns how many it took.
     int read_stream(const uint8_t* bytes, int first, int end)
     {
-        const int taken = d_queue.add_stream(bytes + first, end - first, d_next.code, capacity());
+        const int taken = d_queue.add_stream(bytes + first, end - first, d_next, capacity());
         if (first + taken == end && input_ended(*this, end)) {
             d_queue.end_stream(true);
             d_finishing = true;
@@ -292,7 +297,7 @@ private:
 
     int capacity() const { return d_modulator->capacity(d_next); }
 
-    bool data_is_ready() const { return d_queue.ready(d_next.code, capacity()); }
+    bool data_is_ready() const { return d_queue.ready(d_next, capacity()); }
 
     bool is_stepping() const { return d_allowed && !d_finishing; }
 

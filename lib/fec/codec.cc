@@ -2,6 +2,7 @@
 #include "fec/codec.h"
 
 #include "fec/ctc.h"
+#include "fec/ldpc.h"
 
 #include <gnuradio/fec/cc_decoder.h>
 #include <gnuradio/fec/cc_encoder.h>
@@ -14,16 +15,17 @@ namespace {
 
 class TurboCodec : public Codec {
 public:
-    void encode(const PayloadFormat& format, const uint8_t* bits, uint8_t* coded) override
+    void encode(const PayloadFormat& format, int words, const uint8_t* bits,
+                uint8_t* coded) override
     {
-        const int width = codeword_width(kCodes[format.code]);
+        const int width = format.word_width(0);
         auto& encoder = d_encoders.try_emplace(width, kCodewordBits, width).first->second;
-        encoder.encode(bits, coded, format.length);
+        encoder.encode(bits, coded, words);
     }
 
     Twins decode(const PayloadFormat& format, const float* llrs, uint8_t* bits) override
     {
-        const int width = codeword_width(kCodes[format.code]);
+        const int width = format.word_width(0);
         auto& decoder =
             d_decoders.try_emplace(width, kCodewordBits, width, kIterations, true).first->second;
         decoder.decode(llrs, bits, format.length);
@@ -71,9 +73,9 @@ private:
 /// gr-fec's terminated code of constraint length 7.
 class ConvolutionalCodec : public Codec {
 public:
-    void encode(const PayloadFormat& format, const uint8_t* bits, uint8_t* coded) override
+    void encode(const PayloadFormat&, int words, const uint8_t* bits, uint8_t* coded) override
     {
-        for (int word = 0; word < format.length; word++, bits += kCodewordBits, coded += kWidth) {
+        for (int word = 0; word < words; word++, bits += kCodewordBits, coded += kWidth) {
             uint8_t plain[kWidth];
             d_encoder->generic_work(const_cast<uint8_t*>(bits), plain);
             for (int i = 0; i < kWidth; i++)
@@ -102,12 +104,45 @@ private:
     /// Neighbouring coded bits would share a symbol's fade, so they are sent 42 apart.
     static constexpr int interleaved(int index) { return index % 46 * 42 + index / 46; }
     static constexpr int kWidth = 46 * 42;
-    static_assert(kWidth == codeword_width(kCodes[index_of(kCodes, "cc", "code")]));
 
     const fec::generic_encoder::sptr d_encoder =
         fec::code::cc_encoder::make(kCodewordBits, 7, 2, {109, 79}, 0, CC_TERMINATED);
     const fec::generic_decoder::sptr d_decoder =
         fec::code::cc_decoder::make(kCodewordBits, 7, 2, {109, 79}, 0, 0, CC_TERMINATED);
+};
+
+class LdpcCodec : public Codec {
+public:
+    void encode(const PayloadFormat& format, int words, const uint8_t* bits,
+                uint8_t* coded) override
+    {
+        for (int word = 0; word < words; word++) {
+            const LdpcShape shape = shape_of(format, word);
+            d_encoder.encode(shape, bits, coded);
+            bits += shape.info_bits;
+            coded += shape.coded_bits;
+        }
+    }
+
+    Twins decode(const PayloadFormat& format, const float* llrs, uint8_t* bits) override
+    {
+        for (int word = 0; word < format.codewords(); word++) {
+            const LdpcShape shape = shape_of(format, word);
+            d_decoder.decode(shape, llrs, bits);
+            llrs += shape.coded_bits;
+            bits += shape.info_bits;
+        }
+        return {};
+    }
+
+private:
+    static LdpcShape shape_of(const PayloadFormat& format, int word)
+    {
+        return {8 * format.word_bytes(word), format.word_width(word), format.bits_per_symbol()};
+    }
+
+    LdpcEncoder d_encoder;
+    LdpcDecoder d_decoder{kLdpcIterations, true};
 };
 
 std::unique_ptr<Codec> make_codec(Family family)
@@ -117,6 +152,8 @@ std::unique_ptr<Codec> make_codec(Family family)
         return std::make_unique<TurboCodec>();
     case Family::convolutional:
         return std::make_unique<ConvolutionalCodec>();
+    case Family::ldpc:
+        return std::make_unique<LdpcCodec>();
     case Family::external:
         break;
     }

@@ -22,7 +22,9 @@ class Codec {
 public:
     virtual ~Codec() = default;
 
-    virtual void encode(const PayloadFormat& format, const uint8_t* bits, uint8_t* coded) = 0;
+    /// Encodes the frame's first `words` codewords.
+    virtual void encode(const PayloadFormat& format, int words, const uint8_t* bits,
+                        uint8_t* coded) = 0;
     virtual Twins decode(const PayloadFormat& format, const float* llrs, uint8_t* bits) = 0;
 };
 

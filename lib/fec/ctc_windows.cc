@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fec/ctc_windows.h"
+#include "fec/llrs.h"
 
 #include <cstring>
 #include <stdexcept>
@@ -22,7 +23,7 @@ static int count_windows(int couples)
 CtcDecoder::State::State(const Code& code, int iterations, bool early_stop)
     : info_bits(2 * code.couples), coded_bits(static_cast<int>(code.order.size())),
       iterations(iterations), early_stop(early_stop), windows(count_windows(code.couples)),
-      steps(code.couples / windows), ranks(coded_bits + LANES), quantised(coded_bits),
+      steps(code.couples / windows), ranks(coded_bits + kRankPadding), quantised(coded_bits),
       received(steps), gamma(steps), alpha(steps), posterior(steps)
 {
     if (iterations < 1 || iterations > 1000)

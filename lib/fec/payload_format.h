@@ -12,27 +12,34 @@ constexpr int kExternal = index_of(kCodes, "external", "code");
 constexpr int kMaxLength = (1 << 16) - 1;
 constexpr uint32_t kFrameNumbers = 1 << 20;
 
-/// What one codeword of a code becomes on the air.
-constexpr int codeword_width(const Code& code)
-{
-    return kCodewordBits * code.denominator / code.numerator + code.tail_bits;
-}
+constexpr int kMostBitsPerSymbol = 10;
 
 struct PayloadFormat {
     /// A row of kCodes.
     int code = 0;
-    /// In codewords, or in bits for an external code. 0 makes an idle frame.
+    /// In units of kCodewordBytes, or in bits for an external code. 0 makes an idle frame.
     int length = 0;
     /// The frame's number. Each packet's CRC covers it.
     uint32_t frame = 0;
+    /// A row of kModulations.
+    int modulation = index_of(kModulations, "qpsk", "modulation");
+
+    const Modulation& constellation() const { return kModulations[modulation]; }
+    int bits_per_symbol() const { return constellation().bits; }
 
     /// Whether the bits came coded by the user, so that they hold no packets of ours.
     bool is_external() const { return kCodes[code].family == Family::external; }
-    int codewords() const { return is_external() ? 0 : length; }
-    int coded_bits() const
-    {
-        return is_external() ? length : length * codeword_width(kCodes[code]);
-    }
+    /// Whether the bytes are split evenly over long codewords. Otherwise each unit is one.
+    bool has_long_words() const { return kCodes[code].word_bits > kCodewordBits; }
+
+    int codewords() const;
+    /// What a codeword holds, and what it becomes on the air.
+    int word_bytes(int word) const;
+    int word_width(int word) const;
+    int coded_bits() const;
+
+    /// This with the greatest length whose coded bits fit `capacity`.
+    PayloadFormat filling(int capacity) const;
 };
 
 } // namespace gr::sbfcast::dsp

@@ -117,15 +117,15 @@ std::vector<GainStep> undo_gain_steps(const std::function<void(GainSteps&)>& mea
     return steps;
 }
 
-int symbols_before_step(const cf* symbols, const float* gains, int count, int bits_per_symbol,
-                        float size)
+int symbols_before_step(const cf* symbols, const float* gains, int count,
+                        const Modulation& modulation, float size)
 {
-    const Levels levels(bits_per_symbol);
     int best = 0;
     float cost = 0;
     float least = 0;
     for (int i = 0; i < count; i++) {
-        cost += gains[i] * (levels.error(symbols[i] * size) - levels.error(symbols[i]));
+        cost += gains[i] * (decision_error(symbols[i] * size, modulation) -
+                            decision_error(symbols[i], modulation));
         if (cost < least) {
             least = cost;
             best = i + 1;

@@ -61,7 +61,7 @@ undo_gain_steps(const std::function<void(GainSteps&)>& measure,
 /// Places a step between two pilots, from the data. All these symbols were divided by `size`, and
 /// those before the step should not have been. Returns how many they are: the number that leaves
 /// the symbols nearest to the constellation. Symbol i has the power gain gains[i].
-int symbols_before_step(const cf* symbols, const float* gains, int count, int bits_per_symbol,
-                        float size);
+int symbols_before_step(const cf* symbols, const float* gains, int count,
+                        const Modulation& modulation, float size);
 
 } // namespace gr::sbfcast::dsp

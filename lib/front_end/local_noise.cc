@@ -16,7 +16,8 @@ constexpr int kBatch = 512;
 
 } // namespace
 
-int follow_noise(const cf* symbols, float* gains, int count, int bits_per_symbol, float noise)
+int follow_noise(const cf* symbols, float* gains, int count, const Modulation& modulation,
+                 float noise)
 {
     int runs = 0;
     const int blocks = count / kPowerBlock;
@@ -24,7 +25,7 @@ int follow_noise(const cf* symbols, float* gains, int count, int bits_per_symbol
     for (int first = 0; first < blocks; first += kBatch) {
         const int batch = std::min(kBatch, blocks - first);
         float errors[kBatch];
-        decision_errors(symbols + first * kPowerBlock, gains + first * kPowerBlock, bits_per_symbol,
+        decision_errors(symbols + first * kPowerBlock, gains + first * kPowerBlock, modulation,
                         batch, errors);
         // Distortion can raise the error of all the data over that of the pilots.
         constexpr int kSampled = 15;

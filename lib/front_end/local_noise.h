@@ -12,6 +12,7 @@ namespace gr::sbfcast::dsp {
 
 /// Symbol i has the SNR gains[i] / noise. Lowers `gains` where the symbols show that it is less,
 /// and returns the number of runs of such symbols.
-int follow_noise(const cf* symbols, float* gains, int count, int bits_per_symbol, float noise);
+int follow_noise(const cf* symbols, float* gains, int count, const Modulation& modulation,
+                 float noise);
 
 } // namespace gr::sbfcast::dsp

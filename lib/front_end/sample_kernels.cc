@@ -57,26 +57,28 @@ void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const 
     }
 }
 
-/// From x to the nearest of the levels 0, 1, ... `top`.
-HWY_INLINE Float from_level(Float x, float top)
+/// From x to the nearest level of its axis.
+HWY_INLINE Float from_level(Float x, const Modulation& modulation)
 {
-    return hn::Sub(x, hn::Round(hn::Min(hn::Max(x, all(0)), all(top))));
+    Float least = hn::Abs(hn::Sub(hn::Abs(x), all(modulation.levels[0])));
+    for (int k = 1; k < positive_levels(modulation); k++)
+        least = hn::Min(least, hn::Abs(hn::Sub(hn::Abs(x), all(modulation.levels[k]))));
+    return least;
 }
 
-void decision_errors(const float* symbols, const float* gains, int bits_per_symbol, int blocks,
-                     float* out)
+void decision_errors(const float* symbols, const float* gains, const Modulation& modulation,
+                     int blocks, float* out)
 {
-    const auto [top_i, top_q, spacing] = Levels(bits_per_symbol);
     for (int b = 0; b < blocks; b++) {
         Float sum = all(0);
         for (int t = b * kPowerBlock; t < (b + 1) * kPowerBlock; t += lanes()) {
             Float i, q;
             hn::LoadInterleaved2(Floats(), symbols + 2 * t, i, q);
-            i = from_level(hn::MulAdd(i, all(1 / spacing), all(top_i / 2)), top_i);
-            q = from_level(hn::MulAdd(q, all(1 / spacing), all(top_q / 2)), top_q);
+            i = from_level(i, modulation);
+            q = modulation.bits > 1 ? from_level(q, modulation) : q;
             sum = hn::MulAdd(load(gains + t), hn::MulAdd(i, i, hn::Mul(q, q)), sum);
         }
-        out[b] = total(sum) * (spacing * spacing / kPowerBlock);
+        out[b] = total(sum) / kPowerBlock;
     }
 }
 
@@ -104,20 +106,16 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::sbfcast::dsp {
 
-// Levels 0 ... top, one apart, have the variance top (top + 2) / 12.
-Levels::Levels(int bits_per_symbol)
-    : top_i((1 << (bits_per_symbol + 1) / 2) - 1), top_q((1 << bits_per_symbol / 2) - 1),
-      spacing(std::sqrt(12 / (top_i * (top_i + 2) + top_q * (top_q + 2))))
+float decision_error(cf symbol, const Modulation& modulation)
 {
-}
-
-float Levels::error(cf symbol) const
-{
-    const auto from_level = [&](float value, float top) {
-        const float place = value / spacing + top / 2;
-        return spacing * (place - std::round(std::clamp(place, 0.f, top)));
+    const auto from_level = [&](float value) {
+        float least = INFINITY;
+        for (int k = 0; k < positive_levels(modulation); k++)
+            least = std::min(least, std::abs(std::abs(value) - modulation.levels[k]));
+        return least;
     };
-    return std::norm(cf(from_level(symbol.real(), top_i), from_level(symbol.imag(), top_q)));
+    const float q = modulation.bits > 1 ? from_level(symbol.imag()) : symbol.imag();
+    return std::norm(cf(from_level(symbol.real()), q));
 }
 
 static const float* parts(const cf* values) { return reinterpret_cast<const float*>(values); }
@@ -137,10 +135,10 @@ void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const 
 }
 
 HWY_EXPORT(decision_errors);
-void decision_errors(const cf* symbols, const float* gains, int bits_per_symbol, int blocks,
-                     float* out)
+void decision_errors(const cf* symbols, const float* gains, const Modulation& modulation,
+                     int blocks, float* out)
 {
-    HWY_DYNAMIC_DISPATCH(decision_errors)(parts(symbols), gains, bits_per_symbol, blocks, out);
+    HWY_DYNAMIC_DISPATCH(decision_errors)(parts(symbols), gains, modulation, blocks, out);
 }
 
 HWY_EXPORT(share_on_rails);

@@ -11,15 +11,8 @@ constexpr int kPowerBlock = 16;
 /// A tone's envelope has one value for this many samples.
 constexpr int kToneBlock = 32;
 
-/// A square constellation of unit mean power, or BPSK.
-struct Levels {
-    explicit Levels(int bits_per_symbol);
-    /// The squared distance to the nearest point.
-    float error(cf symbol) const;
-
-    /// The levels of each axis are numbered from 0 to these, and lie `spacing` apart.
-    float top_i, top_q, spacing;
-};
+/// The squared distance to the nearest point of the constellation.
+float decision_error(cf symbol, const Modulation& modulation);
 
 /// out[b] is the mean of |in - offset|^2 over block b.
 void block_powers(const cf* in, int blocks, cf offset, float* out);
@@ -29,8 +22,8 @@ void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const 
                    int blocks, cf* samples);
 
 /// out[b] is the mean over block b of gain x |symbol - the nearest point of the constellation|^2.
-void decision_errors(const cf* symbols, const float* gains, int bits_per_symbol, int blocks,
-                     float* out);
+void decision_errors(const cf* symbols, const float* gains, const Modulation& modulation,
+                     int blocks, float* out);
 
 /// The share of the I and Q values that equal the highest or the lowest, less one of each.
 float share_on_rails(const cf* in, int count);

@@ -13,12 +13,10 @@ constexpr size_t kMaxBytes = 64 << 20;
 /// The memory that an item takes beside its data.
 constexpr size_t kItemCost = 64;
 
-int frame_codewords(int code, int capacity) { return capacity / codeword_width(kCodes[code]); }
-
 /// The bytes of a stream that fill a frame.
-size_t frame_bytes(int code, int capacity)
+size_t frame_bytes(const PayloadFormat& mode, int capacity)
 {
-    return frame_codewords(code, capacity) / codewords_for(kStreamPayload) * kStreamPayload;
+    return packet_room(mode, capacity) / packet_bytes(mode, kStreamPayload) * kStreamPayload;
 }
 
 } // namespace
@@ -46,10 +44,10 @@ void SendQueue::add_coded(const uint8_t* bits, size_t count)
     add({{bits, bits + count}, true, {}});
 }
 
-int SendQueue::add_stream(const uint8_t* bytes, int count, int code, int capacity)
+int SendQueue::add_stream(const uint8_t* bytes, int count, const PayloadFormat& mode, int capacity)
 {
     // One byte more than a frame shows that its last packet does not end the stream.
-    const int taken = std::clamp<long>(frame_bytes(code, capacity) + 1 - d_stream.size(), 0, count);
+    const int taken = std::clamp<long>(frame_bytes(mode, capacity) + 1 - d_stream.size(), 0, count);
     d_stream.insert(d_stream.end(), bytes, bytes + taken);
     return taken;
 }
@@ -77,23 +75,23 @@ int SendQueue::discard_repair()
     return count;
 }
 
-bool SendQueue::items_fill_frame(int code, int capacity) const
+bool SendQueue::items_fill_frame(const PayloadFormat& mode, int capacity) const
 {
-    int room = frame_codewords(code, capacity);
+    int room = packet_room(mode, capacity);
     for (const Item& item : d_items) {
-        room -= codewords_for(item.data.size());
+        room -= packet_bytes(mode, item.data.size());
         if (room <= 0 || item.coded)
             return true;
     }
     return false;
 }
 
-bool SendQueue::ready(int code, int capacity) const
+bool SendQueue::ready(const PayloadFormat& mode, int capacity) const
 {
     if (!d_items.empty() &&
-        (d_live || !d_items.back().flags.more || items_fill_frame(code, capacity)))
+        (d_live || !d_items.back().flags.more || items_fill_frame(mode, capacity)))
         return true;
-    return d_stream_ended || d_stream.size() > (d_live ? 0 : frame_bytes(code, capacity));
+    return d_stream_ended || d_stream.size() > (d_live ? 0 : frame_bytes(mode, capacity));
 }
 
 void SendQueue::append(Packet packet, PayloadFormat& format)
@@ -109,13 +107,14 @@ void SendQueue::append(Packet packet, PayloadFormat& format)
 int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& bits)
 {
     if (d_items.empty())
-        return ready(format.code, capacity) ? fill_from_stream(format, capacity, bits) : 0;
+        return ready(format, capacity) ? fill_from_stream(format, capacity, bits) : 0;
     int packets = 0;
+    int room = packet_room(format, capacity);
     while (!d_items.empty() && !format.is_external()) {
         const Item& item = d_items.front();
         const int size = item.data.size();
-        const bool fits = !item.coded && format.length + codewords_for(size) <=
-                                             frame_codewords(format.code, capacity);
+        room -= packet_bytes(format, size);
+        const bool fits = !item.coded && room >= 0;
         if (packets && !fits)
             break;
         if (item.coded) {
@@ -137,7 +136,7 @@ int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& b
 
 int SendQueue::fill_from_stream(PayloadFormat& format, int capacity, std::vector<uint8_t>& bits)
 {
-    const size_t end = std::min(d_stream.size(), frame_bytes(format.code, capacity));
+    const size_t end = std::min(d_stream.size(), frame_bytes(format, capacity));
     size_t done = 0;
     int packets = 0;
     // If the last bytes leave no room for the check, an empty packet follows and carries it.
@@ -145,12 +144,11 @@ int SendQueue::fill_from_stream(PayloadFormat& format, int capacity, std::vector
     do {
         const int size = std::min<size_t>(end - done, kStreamPayload);
         const bool is_end = d_stream_complete && done + size == d_stream.size();
-        is_check_due = is_end && d_sends_check && !has_room_for_check(size);
+        is_check_due = is_end && d_sends_check && !has_room_for_check(format, size);
         append({d_sequence++, is_end && !is_check_due, d_stream.data() + done, size}, format);
         done += size;
         packets++;
-    } while (done < end ||
-             (is_check_due && format.length < frame_codewords(format.code, capacity)));
+    } while (done < end || (is_check_due && format.length < format.filling(capacity).length));
     d_encoder.encode(format, bits);
     d_stream.erase(d_stream.begin(), d_stream.begin() + end);
     if (d_stream.empty() && !is_check_due)

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What waits to be sent, and how it is packed into frames.
 //
-// A frame is known here only by its code, and by its `capacity`: the coded bits that it holds.
+// A frame is known here only by its `mode`, which is a format whose code and modulation are set,
+// and by its `capacity`: the coded bits that it holds.
 #pragma once
 
 #include "link/packet_codec.h"
@@ -29,7 +30,7 @@ public:
     void add_coded(const uint8_t* bits, size_t count);
 
     /// Takes bytes of a stream until they would fill a frame. Returns how many.
-    int add_stream(const uint8_t* bytes, int count, int code, int capacity);
+    int add_stream(const uint8_t* bytes, int count, const dsp::PayloadFormat& mode, int capacity);
     /// Releases the rest of the stream. Only a `complete` one has its last packet flagged.
     void end_stream(bool complete);
 
@@ -41,9 +42,9 @@ public:
     /// Drops the waiting packets of the erasure code. Returns how many.
     int discard_repair();
 
-    bool ready(int code, int capacity) const;
+    bool ready(const dsp::PayloadFormat& mode, int capacity) const;
 
-    /// Fills `bits` for an empty format whose code and frame are set. Sets its length and, for
+    /// Fills `bits` for an empty format whose mode and frame are set. Sets its length and, for
     /// bits that came coded, its code. Returns the packets taken.
     int fill(dsp::PayloadFormat& format, int capacity, std::vector<uint8_t>& bits);
 
@@ -61,7 +62,7 @@ private:
 
     void add(Item item);
     void append(Packet packet, dsp::PayloadFormat& format);
-    bool items_fill_frame(int code, int capacity) const;
+    bool items_fill_frame(const dsp::PayloadFormat& mode, int capacity) const;
     int fill_from_stream(dsp::PayloadFormat& format, int capacity, std::vector<uint8_t>& bits);
 
     const bool d_live;

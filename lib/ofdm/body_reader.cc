@@ -265,7 +265,8 @@ void BodyReader::equalise_grid()
     }
 }
 
-void BodyReader::demap_data(int first, int count, int bits_per_symbol, cf* symbols, float* llrs)
+void BodyReader::demap_data(int first, int count, const Modulation& modulation, cf* symbols,
+                            float* llrs)
 {
     const int* places = plan().grid().places().data() + first;
     d_data_gains.resize(count);
@@ -274,7 +275,7 @@ void BodyReader::demap_data(int first, int count, int bits_per_symbol, cf* symbo
         d_data_gains[i] = d_gains[places[i]];
     }
     const float noise = d_estimator.noise() * (1 + d_estimator.channel().error());
-    demap(symbols, d_data_gains.data(), 1 / noise, bits_per_symbol, count, llrs);
+    demap(symbols, d_data_gains.data(), 1 / noise, modulation, count, llrs);
 }
 
 void BodyReader::read_norms()
@@ -283,7 +284,7 @@ void BodyReader::read_norms()
     const int count = d_acquisition.frame.norm_blocks() * kControlSymbols;
     std::vector<cf> symbols(count);
     std::vector<float> llrs(2 * count);
-    demap_data(0, count, 2, symbols.data(), llrs.data());
+    demap_data(0, count, kQpsk, symbols.data(), llrs.data());
     const Norms assumed = d_norms;
     d_signalling.read_norms(d_acquisition.frame, llrs.data(), d_norms);
     if (d_norms != assumed)
@@ -322,7 +323,7 @@ void BodyReader::complete(Frame& frame)
         return;
     if (!d_acquisition.frame.norm_blocks())
         equalise_grid();
-    demap_data(d_acquisition.frame.norm_blocks() * kControlSymbols, count, header.bits_per_symbol(),
+    demap_data(d_acquisition.frame.norm_blocks() * kControlSymbols, count, header.constellation(),
                frame.symbols.data(), frame.llrs.data());
     frame.llrs.resize(header.coded_bits());
     scramble(frame.llrs.data(), frame.llrs.size(), header.scrambler());

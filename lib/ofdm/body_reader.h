@@ -54,7 +54,7 @@ private:
     /// Fills d_symbols and d_gains for the whole grid.
     void equalise_grid();
     /// The data symbols from `first` on, out of the grid, and their LLRs.
-    void demap_data(int first, int count, int bits_per_symbol, cf* symbols, float* llrs);
+    void demap_data(int first, int count, const Modulation& modulation, cf* symbols, float* llrs);
     void read_norms();
     /// Sets d_norms. A frame that carries them must be equalised for that.
     void settle_norms();

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Version 1 of the OFDM frame: its sizes. See docs/air-format.md.
+// The sizes of the OFDM frame. See docs/air-format.md.
 //
 // A frame is a preamble and a body, each a grid of subcarriers u and symbols t. An element is
 // one place in such a grid.
@@ -16,9 +16,16 @@ constexpr int kRamp = 10;
 constexpr int kSmallestFft = 128;
 constexpr int kLargestFft = 1024;
 
+/// Along each subcarrier of a body, every period has one pair of pilots.
+constexpr int kPeriodPilots = 2;
+constexpr int kShortestPeriod = 16;
+constexpr int kLongestPeriod = 128;
+
 struct Numerology {
     int fft_size = 256;
     int prefix = 24;
+    /// In symbols. Version 1 of the header knows only 32.
+    int period = 32;
 
     /// Why no frame can have these sizes; empty if one can.
     std::string fault() const;
@@ -26,6 +33,8 @@ struct Numerology {
     /// Of a symbol, in samples.
     constexpr int length() const { return prefix + fft_size; }
     constexpr int subcarriers() const { return 13 * fft_size / 16; }
+    /// The symbols of a period that carry data.
+    constexpr int period_data() const { return period - kPeriodPilots; }
     /// The frequency of subcarrier u, in FFT bins. The carrier itself stays empty.
     constexpr int bin(int u) const { return u - subcarriers() / 2 + (u >= subcarriers() / 2); }
     int band(int u, int bands) const;
@@ -34,7 +43,7 @@ struct Numerology {
 
     bool operator==(const Numerology& other) const
     {
-        return fft_size == other.fft_size && prefix == other.prefix;
+        return fft_size == other.fft_size && prefix == other.prefix && period == other.period;
     }
 };
 
@@ -52,11 +61,6 @@ constexpr int kPreambleWidth = kStandard.subcarriers();
 /// In the preamble, this many neighbouring subcarriers share a beam.
 constexpr int kChunk = 8;
 
-/// Along each subcarrier of a body, every period of 32 symbols has one pair of pilots.
-constexpr int kPeriod = 32;
-constexpr int kPeriodPilots = 2;
-constexpr int kPeriodData = kPeriod - kPeriodPilots;
-
 /// A Bingham scheme opens the data with the norms of each band's columns, in this many bits each.
 constexpr int kNormBits = 6;
 constexpr int kNormsPerBlock = 8 * kControlBytes / kNormBits;
@@ -65,6 +69,13 @@ constexpr int kNormsPerBlock = 8 * kControlBytes / kNormBits;
 struct Description {
     Header header;
     Numerology numerology;
+
+    /// What a transmitter makes of the sizes that it is asked for. A high rank may need denser
+    /// pilots.
+    static Description full(const Header& header, const Numerology& asked);
+    /// The same for the header's length. A frame that is not full gets denser pilots and a smaller
+    /// FFT, as far as that shortens it. One with a header of version 1 keeps its sizes.
+    static Description fitted(const Header& header, const Numerology& asked);
 
     /// The control blocks that the norms take.
     int norm_blocks() const;

@@ -114,7 +114,8 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
     Acquisition local = acquisition;
     local.start -= first;
     // Less than a period has not met every subcarrier.
-    const bool enough = heard == frame.symbols() || (heard >= kPeriod && !frame.header.sounding);
+    const bool enough =
+        heard == frame.symbols() || (heard >= frame.numerology.period && !frame.header.sounding);
     const BodyReader& last = d_bodies.latest()->reader;
     Body& body = d_bodies.spare();
     body.reader.follow(last);

@@ -28,6 +28,9 @@ constexpr int kPreamblePitch = kBatch * divide_up(kPreambleSymbols, kBatch);
 /// The last ramp, and the margin that a receiver reads.
 constexpr int kTail = kStandard.length();
 
+/// With a prefix of half the largest FFT.
+constexpr int kLongestSymbol = 3 * kLargestFft / 2;
+
 const Numerology& checked(const Numerology& numerology)
 {
     if (!numerology.fault().empty())
@@ -39,16 +42,22 @@ const Numerology& checked(const Numerology& numerology)
 
 FrameSender::FrameSender(int antennas, const Numerology& numerology)
     : d_antennas(checked_antennas(antennas)), d_numerology(checked(numerology)),
-      d_standard(kStandard), d_own(numerology), d_overlaps(antennas * kRamp),
-      d_buffer(antennas * std::max(kTail, numerology.length()))
+      d_standard(kStandard), d_overlaps(antennas * kRamp), d_buffer(antennas * kLongestSymbol)
 {
     for (int antenna = 0; antenna < antennas; antenna++)
         d_buffers.push_back(&d_buffer[antenna * d_buffer.size() / antennas]);
 }
 
+void FrameSender::set_layout(const Layout& layout)
+{
+    d_numerology = checked({layout.fft_size ? layout.fft_size : d_numerology.fft_size,
+                            layout.prefix ? layout.prefix : d_numerology.prefix,
+                            layout.pilot_period ? layout.pilot_period : d_numerology.period});
+}
+
 int FrameSender::capacity(const Header& header) const
 {
-    return Description{header, d_numerology}.capacity();
+    return Description::full(header, d_numerology).capacity();
 }
 
 float FrameSender::highest_level(const Design& design, const Header&) const
@@ -65,10 +74,14 @@ float FrameSender::highest_level(const Design& design, const Header&) const
 int FrameSender::begin_frame(const Header& header, std::vector<uint8_t>& bits, const Design& design,
                              float level)
 {
-    d_frame = {header, header.sounding ? kStandard : d_numerology};
+    d_frame = Description::fitted(header, header.sounding ? kStandard : d_numerology);
     d_norms = norms_of(design);
     d_standard.set(design, level);
-    d_own.set(design, level);
+    if (!header.sounding) {
+        if (!d_own || !(d_own->numerology() == d_frame.numerology))
+            d_own.emplace(d_frame.numerology);
+        d_own->set(design, level);
+    }
     grid().set(d_frame);
     spread_preamble();
     if (!header.sounding)
@@ -103,7 +116,7 @@ void FrameSender::place_data(std::vector<uint8_t>& bits)
     d_signalling.write_norms(d_frame, d_norms, d_symbols.data());
     bits.resize(count * header.bits_per_symbol(), 0);
     scramble(bits.data(), bits.size(), header.scrambler());
-    map_bits(bits.data(), header.bits_per_symbol(), count, d_symbols.data() + lead);
+    map_bits(bits.data(), header.constellation(), count, d_symbols.data() + lead);
     d_elements.resize(grid().subcarriers() * grid().symbols());
     for (size_t i = 0; i < places.size(); i++)
         d_elements[places[i]] = d_symbols[i];
@@ -118,7 +131,7 @@ void FrameSender::spread_stretch(int first)
     for (int u = 0; u < grid().subcarriers(); u++) {
         cf* streams = &d_streams[u * rank * kPitch];
         if (!header.sounding) {
-            const int band = d_numerology.band(u, header.law.bands);
+            const int band = d_frame.numerology.band(u, header.law.bands);
             const int index = u * grid().symbols() + first;
             spread(with_norms(header.law, d_norms, band), header.frame, index, &d_elements[index],
                    count, streams, kPitch);
@@ -146,7 +159,7 @@ int FrameSender::make_symbol(cf* const* antennas, size_t offset)
     const bool in_body = d_next >= kPreambleSymbols;
     const int t = in_body ? d_next - kPreambleSymbols : d_next;
     d_next++;
-    Synthesiser& synthesiser = in_body && !d_frame.header.sounding ? d_own : d_standard;
+    Synthesiser& synthesiser = in_body && !d_frame.header.sounding ? *d_own : d_standard;
     if (in_body && t % kStretch == 0)
         spread_stretch(t);
     if (t % kBatch == 0 && in_body)

@@ -17,6 +17,7 @@ public:
     /// Whatever the blocks count in symbols, they count in samples here.
     int samples_per_symbol() const override { return 1; }
     bool takes_bands() const override { return true; }
+    void set_layout(const Layout& layout) override;
     int capacity(const Header& header) const override;
     float highest_level(const Design& design, const Header& header) const override;
     int begin_frame(const Header& header, std::vector<uint8_t>& bits, const Design& design,
@@ -37,8 +38,11 @@ private:
     int make_symbol(cf* const* antennas, size_t offset);
 
     const int d_antennas;
-    const Numerology d_numerology;
-    Synthesiser d_standard, d_own;
+    /// What was asked for. A frame's own sizes may be smaller.
+    Numerology d_numerology;
+    Synthesiser d_standard;
+    /// For the body of the last data frame.
+    std::optional<Synthesiser> d_own;
     Signalling d_signalling;
     Grid d_data_grid, d_sounding_grid;
 

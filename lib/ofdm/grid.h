@@ -41,6 +41,7 @@ private:
 
     int d_subcarriers = 0;
     int d_symbols = 0;
+    int d_period = 0;
     int d_rank = 0;
     bool d_sounding = false;
     std::vector<Pilot> d_pilots;

@@ -15,10 +15,14 @@ constexpr int kBeamBits = 10000;
 
 /// After the shared control block, the header has two bytes for what only OFDM needs. Each is a
 /// row of the Hadamard matrix: at -5 dB, where the control block fails, one in 1e7 is misread.
+/// Under version 2 of the header each has a ninth bit, which inverts it: a Reed-Muller code.
 constexpr int kWordBits = 256;
 constexpr int kHeaderElements = kHeaderSymbols * kPreambleWidth;
 constexpr int kShapeSymbols = kHeaderElements - kControlSymbols;
 static_assert(kShapeSymbols >= kWordBits);
+
+/// By the two ninth bits.
+constexpr std::array<int, 4> kPeriods = {32, 64, 128, 16};
 
 constexpr int kLargestNorm = (1 << kNormBits) - 1;
 
@@ -29,15 +33,15 @@ int header_place(int i)
     return i * step % kHeaderElements;
 }
 
-void write_word(int byte, uint8_t* bits)
+void write_word(int byte, bool inverted, uint8_t* bits)
 {
     for (int i = 0; i < kWordBits; i++)
-        bits[i] = __builtin_parity(byte & i);
+        bits[i] = __builtin_parity(byte & i) ^ inverted;
 }
 
 /// The likeliest byte, by the fast Hadamard transform. LLRs are positive for 1, so the best
-/// match is the most negative.
-int read_word(float* llrs)
+/// match is the most negative, or for an inverted word the most positive.
+std::pair<int, bool> read_word(float* llrs, bool may_be_inverted)
 {
     for (int half = 1; half < kWordBits; half *= 2)
         for (int first = 0; first < kWordBits; first += 2 * half)
@@ -46,26 +50,33 @@ int read_word(float* llrs)
                 llrs[i + half] = llrs[i] - llrs[i + half];
                 llrs[i] = sum;
             }
-    return std::min_element(llrs, llrs + kWordBits) - llrs;
+    const auto [lowest, highest] = std::minmax_element(llrs, llrs + kWordBits);
+    const bool inverted = may_be_inverted && *highest > -*lowest;
+    return {(inverted ? highest : lowest) - llrs, inverted};
 }
 
 void write_shape(const Description& frame, cf* symbols)
 {
     const int doublings = std::ilogb(frame.numerology.fft_size / kSmallestFft);
+    const int period =
+        std::find(kPeriods.begin(), kPeriods.end(), frame.numerology.period) - kPeriods.begin();
     uint8_t bits[2 * kShapeSymbols] = {};
-    write_word(kMostBands * doublings + frame.header.law.bands - 1, bits);
-    write_word(frame.numerology.prefix / 2, bits + kWordBits);
+    write_word(kMostBands * doublings + frame.header.law.bands - 1, period / 2, bits);
+    write_word(frame.numerology.prefix / 2, period % 2, bits + kWordBits);
     scramble(bits, 2 * kShapeSymbols, kShapeBits);
-    map_bits(bits, 2, kShapeSymbols, symbols);
+    map_bits(bits, kQpsk, kShapeSymbols, symbols);
 }
 
 void read_shape(float* llrs, Description& frame)
 {
     scramble(llrs, 2 * kShapeSymbols, kShapeBits);
-    const int first = read_word(llrs);
+    const bool has_period = frame.header.version() > 1;
+    const auto [first, high] = read_word(llrs, has_period);
+    const auto [second, low] = read_word(llrs + kWordBits, has_period);
     frame.header.law.bands = first % kMostBands + 1;
     frame.numerology.fft_size = kSmallestFft << first / kMostBands;
-    frame.numerology.prefix = 2 * read_word(llrs + kWordBits);
+    frame.numerology.prefix = 2 * second;
+    frame.numerology.period = kPeriods[2 * high + low];
 }
 
 int norms_in_block(const Norms& norms, int block)
@@ -79,7 +90,7 @@ const Row& sync_symbol()
 {
     static const Row row = [] {
         Row values;
-        map_bits(pn(kSyncBits), 2, kPreambleWidth, values.data());
+        map_bits(pn(kSyncBits), kQpsk, kPreambleWidth, values.data());
         return values;
     }();
     return row;

@@ -15,6 +15,8 @@ public:
 
     explicit Synthesiser(const Numerology& numerology);
 
+    const Numerology& numerology() const { return d_numerology; }
+
     /// `level` is the RMS amplitude over all antennas.
     void set(const Design& design, float level);
 

@@ -16,6 +16,12 @@ constexpr double kPi = 3.14159265358979323846;
 
 constexpr int divide_up(int a, int b) { return (a + b - 1) / b; }
 
+/// How many of a constellation's `levels` are in use.
+constexpr int positive_levels(const Modulation& modulation)
+{
+    return 1 << (modulation.bits - 1) / 2;
+}
+
 /// An empty buffer that can grow to `most` items without moving. Unused pages cost no memory.
 template <typename T>
 std::vector<T> with_room(size_t most)

@@ -325,7 +325,7 @@ int BodyReader::place_step(const GainStep& step, const Header* header)
     for (int i = 0; i < (period - first) * kPeriodData; i++)
         symbols[i] /= step.size;
     const int before = symbols_before_step(symbols, d_gains.data(), (end - first) * kPeriodData,
-                                           header->bits_per_symbol(), step.size);
+                                           header->constellation(), step.size);
     // A step at a period's boundary is on the side of its pilots that they showed.
     const int whole = before / kPeriodData;
     const int rest = before % kPeriodData;
@@ -405,7 +405,7 @@ bool BodyReader::read_eigenvalues(Header& header)
         combine_periods(opening, header.frame, block * kControlPeriods,
                         (block + 1) * kControlPeriods, symbols);
         erase_bursts(block * kControlPeriods, (block + 1) * kControlPeriods);
-        demap(symbols, d_gains.data(), 1, 2, kControlSymbols, llrs);
+        demap(symbols, d_gains.data(), 1, kQpsk, kControlSymbols, llrs);
         const auto bytes = d_control.decode(llrs);
         if (!bytes)
             return false;
@@ -434,8 +434,9 @@ void BodyReader::read_data(PlacedFrame& frame, float noise)
     frame.llrs.resize(count * width);
     erase_bursts(first, periods);
     frame.evidence.noisy_runs =
-        follow_noise(frame.symbols.data(), d_gains.data(), count, width, noise);
-    demap(frame.symbols.data(), d_gains.data(), 1 / noise, width, count, frame.llrs.data());
+        follow_noise(frame.symbols.data(), d_gains.data(), count, header.constellation(), noise);
+    demap(frame.symbols.data(), d_gains.data(), 1 / noise, header.constellation(), count,
+          frame.llrs.data());
     scramble(frame.llrs.data(), frame.llrs.size(), header.scrambler());
 }
 

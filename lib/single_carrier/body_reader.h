@@ -24,7 +24,7 @@ namespace gr::sbfcast::dsp::single_carrier {
 struct PlacedFrame : Frame {
     PlacedFrame()
     {
-        llrs.reserve(kMaxSymbols * kModulations.back().bits);
+        llrs.reserve(kMaxSymbols * kMostBitsPerSymbol);
         symbols.reserve(kMaxSymbols);
     }
 

@@ -60,7 +60,7 @@ void FrameBuilder::map_body(const Header& header, std::vector<uint8_t>& bits)
     bits.resize((periods - lead) * kPeriodData * width, 0);
     scramble(bits.data(), bits.size(), header.scrambler());
     for (int p = lead; p < periods; p++)
-        map_bits(&bits[(p - lead) * kPeriodData * width], width, kPeriodData,
+        map_bits(&bits[(p - lead) * kPeriodData * width], header.constellation(), kPeriodData,
                  &d_body[p * kPeriodLength]);
 }
 

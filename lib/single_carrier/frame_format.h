@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The sizes of version 1 of the single-carrier frame, in symbols. See docs/air-format.md.
+// The sizes of the single-carrier frame, in symbols. See docs/air-format.md.
 #pragma once
 
 #include "waveform/control_code.h"
@@ -25,7 +25,10 @@ constexpr int kMinPeriods = 20;
 /// With this many periods a frame is 10% preamble and pilots, and lasts a fifth of a cycle at a
 /// Doppler of 1e-5.
 constexpr int kFullPeriods = 360;
-constexpr int kMaxPeriods = 1500;
+/// The longest packet takes 1800 in BPSK at rate 1/5. Under version 1 of the header a frame has
+/// fewer.
+constexpr int kMaxPeriods = 1900;
+constexpr int kMaxPeriodsOfVersion1 = 1500;
 constexpr int kMaxSymbols = kPreambleLength + kMaxPeriods * kPeriodLength;
 
 /// A sounding frame's periods are all pilots.
@@ -57,6 +60,9 @@ inline int symbols_of(const Header& header)
 }
 
 /// Whether the format allows a frame this long.
-inline bool fits_a_frame(const Header& header) { return periods_of(header) <= kMaxPeriods; }
+inline bool fits_a_frame(const Header& header)
+{
+    return periods_of(header) <= (header.version() == 1 ? kMaxPeriodsOfVersion1 : kMaxPeriods);
+}
 
 } // namespace gr::sbfcast::dsp::single_carrier

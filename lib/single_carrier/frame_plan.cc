@@ -107,7 +107,7 @@ void FramePlan::add_probe()
     const int length = d_period_length - (d_sounding ? 0 : kPeriodData);
     const int start = kPreambleLength + (period + 1) * d_period_length - length;
     d_probes.push_back({start, length});
-    map_bits(pn(kPilotOffset + 2 * period * length), 2, length, &d_known[start]);
+    map_bits(pn(kPilotOffset + 2 * period * length), kQpsk, length, &d_known[start]);
 }
 
 } // namespace gr::sbfcast::dsp::single_carrier

@@ -30,7 +30,7 @@ int FrameSender::capacity(const Header& header) const
 
 float FrameSender::highest_level(const Design& design, const Header& header) const
 {
-    return unclipped_level(design, kModulations[header.modulation].peak);
+    return unclipped_level(design, header.constellation().peak);
 }
 
 int FrameSender::begin_frame(const Header& header, std::vector<uint8_t>& bits, const Design& design,

@@ -54,13 +54,13 @@ void ControlCode::encode(const ControlBlock& block, cf* symbols)
     for (int i = kCodedBits; i < kControlBits; i++)
         coded[i] = coded[i - kCodedBits];
     scramble(coded, kControlBits, 0);
-    map_bits(coded, 2, kControlSymbols, symbols);
+    map_bits(coded, kQpsk, kControlSymbols, symbols);
 }
 
 void ControlCode::encode(const Header& header, cf* symbols)
 {
     if (header.sounding)
-        map_bits(pn(sounding_word(header.law.rank)), 2, kControlSymbols, symbols);
+        map_bits(pn(sounding_word(header.law.rank)), kQpsk, kControlSymbols, symbols);
     else
         encode(header.pack(), symbols);
 }

@@ -8,6 +8,10 @@
 namespace gr::sbfcast::dsp {
 namespace {
 
+/// The rows of kModulations and of kCodes that version 1 knows.
+constexpr int kFirstModulations = 4, kFirstCodes = 6;
+static_assert(kModulations.size() <= 1 << 4 && kCodes.size() <= 1 << 5, "the fields are full");
+
 constexpr int kEigenvalueBits = 10;
 constexpr int kEigenvaluesPerBlock = 8 * kControlBytes / kEigenvalueBits;
 
@@ -59,16 +63,31 @@ int Header::eigenvalue_blocks() const
     return needed ? divide_up(law.rank, kEigenvaluesPerBlock) : 0;
 }
 
+int Header::version() const
+{
+    return modulation < kFirstModulations && code < kFirstCodes ? least_version : 2;
+}
+
 ControlBlock Header::pack() const
 {
     Fields fields;
-    fields.put(kFrameVersion, 4);
+    fields.put(version(), 4);
     fields.put(law.scheme, 4);
     fields.put(law.rank - 1, 6);
-    fields.put(modulation, 2);
-    fields.put(code, 4);
-    fields.put(frame, 20);
-    fields.put(length, 16);
+    if (version() == 1) {
+        fields.put(modulation, 2);
+        fields.put(code, 4);
+        fields.put(frame, 20);
+        fields.put(length, 16);
+    } else {
+        fields.put(0, 1); // reserved
+        fields.put(modulation, 4);
+        fields.put(frame, 20);
+        fields.put(is_external(), 1);
+        if (!is_external())
+            fields.put(code, 5);
+        fields.put(length, is_external() ? 16 : 11);
+    }
     fields.put(law.seed, 32);
     fields.put(design_id, 32);
     return fields.block();
@@ -78,18 +97,32 @@ std::optional<Header> Header::parse(const ControlBlock& block)
 {
     Fields fields(block);
     Header header;
-    const int version = fields.get(4);
+    header.least_version = fields.get(4);
     header.law.scheme = fields.get(4);
     header.law.rank = fields.get(6) + 1;
-    header.modulation = fields.get(2);
-    header.code = fields.get(4);
-    header.frame = fields.get(20);
-    header.length = fields.get(16);
+    if (header.least_version == 1) {
+        header.modulation = fields.get(2);
+        header.code = fields.get(4);
+        header.frame = fields.get(20);
+        header.length = fields.get(16);
+    } else {
+        fields.get(1); // reserved for what this release may ignore
+        header.modulation = fields.get(4);
+        header.frame = fields.get(20);
+        const bool external = fields.get(1);
+        header.code = external ? kExternal : fields.get(5);
+        header.length = fields.get(external ? 16 : 11);
+        if (!external && header.code == kExternal)
+            return std::nullopt;
+    }
     header.law.seed = fields.get(32);
     header.design_id = fields.get(32);
     header.law.eigenvalues.fill(1);
-    if (version != kFrameVersion || header.law.scheme >= int(kSchemes.size()) ||
-        header.code >= int(kCodes.size()) || !header.law.rank_fits())
+    const bool known =
+        header.least_version == 2 || (header.least_version == 1 && header.version() == 1);
+    if (!known || header.law.scheme >= int(kSchemes.size()) ||
+        header.modulation >= int(kModulations.size()) || header.code >= int(kCodes.size()) ||
+        !header.law.rank_fits())
         return std::nullopt;
     return header;
 }

@@ -10,8 +10,6 @@
 
 namespace gr::sbfcast::dsp {
 
-constexpr int kFrameVersion = 1;
-
 constexpr int kControlBytes = 15;
 using ControlBlock = std::array<uint8_t, kControlBytes>;
 
@@ -19,13 +17,15 @@ struct Header : PayloadFormat {
     /// A sounding frame is all pilots, and says only its rank, the number of antennas.
     bool sounding = false;
     Law law;
-    /// A row of kModulations.
-    int modulation = index_of(kModulations, "qpsk", "modulation");
     uint32_t design_id = 0;
+    /// A waveform raises this for a layout that receivers of version 1 must not try to read.
+    int least_version = 1;
 
     static Header for_sounding(int antennas);
 
-    int bits_per_symbol() const { return kModulations[modulation].bits; }
+    /// The oldest version that can say all this, so that a frame reaches every receiver that it
+    /// can.
+    int version() const;
     /// How many control blocks the eigenvalues take. Only a Bingham scheme sends them.
     int eigenvalue_blocks() const;
     /// Where in the m-sequence the scrambler of the coded bits starts.

@@ -9,6 +9,11 @@
 
 namespace gr::sbfcast::dsp {
 
+/// The sizes of an OFDM body. 0 leaves one as it is.
+struct Layout {
+    int fft_size = 0, prefix = 0, pilot_period = 0;
+};
+
 class Modulator {
 public:
     virtual ~Modulator() = default;
@@ -18,6 +23,10 @@ public:
 
     /// Whether a design may have more than one band.
     virtual bool takes_bands() const { return false; }
+
+    /// From the next frame on. Throws std::invalid_argument, and changes nothing, if no frame can
+    /// have these sizes. A waveform with one layout ignores them.
+    virtual void set_layout(const Layout&) {}
 
     /// The coded bits that a full frame with this law and modulation holds.
     virtual int capacity(const Header& header) const = 0;

@@ -30,6 +30,7 @@ static const Binder bind_link_blocks([](py::module_& m) {
         .def("set_amplitude", &transmitter::set_amplitude, unlocked)
         .def("set_sounding_interval", &transmitter::set_sounding_interval, unlocked)
         .def("set_file_check", &transmitter::set_file_check, unlocked)
+        .def("set_layout", &transmitter::set_layout, unlocked)
         .def("sound", &transmitter::sound)
         .def("finish", &transmitter::finish)
         .def("counts", &transmitter::counts, unlocked);

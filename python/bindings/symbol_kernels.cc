@@ -21,9 +21,13 @@ dsp::Design design_of(const std::string& scheme, uint32_t seed, const Array<cf>&
     return {scheme, seed, int(factor.shape(0)), {factor.data(), factor.data() + factor.size()}};
 }
 
-void check_bits(int bits)
+/// By its name, or by its bits for an evenly spaced one.
+const dsp::Modulation& modulation_of(const py::object& which)
 {
-    require(bits == 1 || bits == 2 || bits == 4 || bits == 6, "a symbol has 1, 2, 4 or 6 bits");
+    if (!py::isinstance<py::str>(which))
+        return dsp::even_modulation(which.cast<int>());
+    return dsp::kModulations[dsp::index_of(dsp::kModulations, which.cast<std::string>(),
+                                           "modulation")];
 }
 
 Array<cf> precode(const std::string& scheme, uint32_t seed, const Array<cf>& factor, uint32_t frame,
@@ -56,21 +60,21 @@ py::tuple combine(const std::string& scheme, uint32_t seed, const Array<cf>& fac
     return py::make_tuple(symbols, gains);
 }
 
-Array<cf> map_bits(const Array<uint8_t>& bits, int bits_per_symbol)
+Array<cf> map_bits(const Array<uint8_t>& bits, const py::object& which)
 {
-    check_bits(bits_per_symbol);
-    require(bits.size() % bits_per_symbol == 0, "the bits must fill whole symbols");
-    Array<cf> symbols(bits.size() / bits_per_symbol);
-    dsp::map_bits(bits.data(), bits_per_symbol, symbols.size(), symbols.mutable_data());
+    const auto& modulation = modulation_of(which);
+    require(bits.size() % modulation.bits == 0, "the bits must fill whole symbols");
+    Array<cf> symbols(bits.size() / modulation.bits);
+    dsp::map_bits(bits.data(), modulation, symbols.size(), symbols.mutable_data());
     return symbols;
 }
 
-Array<float> demap(const Array<cf>& symbols, const Array<float>& snr, int bits_per_symbol)
+Array<float> demap(const Array<cf>& symbols, const Array<float>& snr, const py::object& which)
 {
-    check_bits(bits_per_symbol);
+    const auto& modulation = modulation_of(which);
     require(snr.size() == symbols.size(), "each symbol needs an SNR");
-    Array<float> llrs(symbols.size() * bits_per_symbol);
-    dsp::demap(symbols.data(), snr.data(), 1, bits_per_symbol, symbols.size(), llrs.mutable_data());
+    Array<float> llrs(symbols.size() * modulation.bits);
+    dsp::demap(symbols.data(), snr.data(), 1, modulation, symbols.size(), llrs.mutable_data());
     return llrs;
 }
 

@@ -24,7 +24,7 @@ _PUBLIC = {
     "blocks.symbols": ["mapper", "precoder", "combiner", "demapper"],
     "blocks.link": ["transmitter", "receiver"],
     "blocks.ofdm": ["ofdm_transmitter", "ofdm_receiver"],
-    "blocks.ctc": ["ctc_encoder", "ctc_decoder"],
+    "blocks.coders": ["ctc_encoder", "ctc_decoder", "ldpc_encoder", "ldpc_decoder"],
     "blocks.erasure": ["file_encoder", "stream_encoder"],
     "blocks.udp": ["udp_source", "udp_sink"],
     "blocks.erasure_decoder": ["erasure_decoder"],

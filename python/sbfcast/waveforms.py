@@ -73,9 +73,9 @@ WAVEFORMS = {
         sounding_symbols=7_280,
         sounding_interval=400_000,  # 2% of the air time
         search_reach=0.1,
-        search_window=1 << 17,
+        search_window=1 << 18,
         passband=0.44,
-        least_tail=40_000,  # one pilot period, of 32 OFDM symbols, at the largest FFT
+        least_tail=140_000,  # the longest pilot period, of 128 OFDM symbols, at the largest FFT
         report_delay=470_000,  # 256 OFDM symbols of 1536 samples, and a buffer of 65,536
     ),
 }

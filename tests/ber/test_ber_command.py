@@ -93,7 +93,9 @@ def test_the_user_with_the_lowest_rate_is_the_one_with_most_errors(ber, channel_
     assert one["ber_low"] < every["ber_high"] and every["ber_low"] < one["ber_high"]
 
 
-@pytest.mark.parametrize("code", ["bpsk ctc-1/2 48", "16qam ctc-2/3 72", "64qam ctc-3/4 96"])
+@pytest.mark.parametrize(
+    "code", ["bpsk ctc-1/2 48", "16qam ctc-2/3 72", "64qam ctc-3/4 96", "256nuc ldpc-7/10 1001"]
+)
 def test_every_scheme_works_with_padded_frames(ber, code):
     options = "--users 3 --frames 2 --power-db -20,40 --mod {} --fec {} --info-bits {}"
     result = ber(options.format(*code.split()))

@@ -49,8 +49,8 @@ def test_version_1_samples_still_decode():
 FIELDS = st.fixed_dictionaries(
     {name: st.integers(0, 2**width - 1) for name, width in frame_oracle.FIELDS.items()}
     | {
-        "version": st.sampled_from([1, 1, 1, 0, 2]),
-        "code": st.integers(0, 6),
+        "version": st.sampled_from([1, 1, 1, 0, 3]),
+        "code": st.integers(0, 7),
         "length": st.integers(0, 40) | st.integers(0, 65535),
     }
 )
@@ -67,6 +67,18 @@ def test_a_header_is_refused_or_read_back_whole(fields):
         assert 2280 <= header["symbols"] <= 1280 + 50 * 1500
 
 
+@given(FIELDS, st.integers(0, 15), st.integers(0, 31), st.integers(0, 1))
+def test_so_is_one_of_version_2_whatever_its_reserved_bit(fields, modulation, code, reserved):
+    fields |= {"version": 2, "modulation": modulation, "code": code}
+    fields["length"] %= 2048 if code != frame_oracle.EXTERNAL else 65536
+    header = native.parse_header(list(frame_oracle.header_block(reserved, **fields)))
+    if fields["scheme"] >= len(sbfcast.SCHEMES) or modulation > 8 or code > 21:
+        assert header is None
+    elif header is not None:
+        assert bytes(header["packed"]) == frame_oracle.header_block(**fields)
+        assert 2280 <= header["symbols"] <= 1280 + 50 * 1900
+
+
 def test_random_headers_over_noise_deliver_nothing_and_stop_nothing():
     rng = np.random.default_rng(7)
     design, h = worst_user("sbf-elliptic")
@@ -75,6 +87,9 @@ def test_random_headers_over_noise_deliver_nothing_and_stop_nothing():
         fields = {name: int(rng.integers(2**width)) for name, width in frame_oracle.FIELDS.items()}
         fields |= {"version": 1, "scheme": fields["scheme"] % 12, "code": fields["code"] % 7}
         fields["length"] >>= int(rng.integers(17))
+        if rng.integers(2):
+            fields |= {"version": 2, "modulation": rng.integers(10), "code": rng.integers(23)}
+            fields["length"] %= 2048
         header = frame_oracle.control_symbols(frame_oracle.header_block(**fields))
         parts += [frame_oracle.preamble(header, 1)[0], complex_normal(rng, rng.integers(3000))]
     parts.append(h @ frame_oracle.data_frame(design, [(0, True, b"still here")]))

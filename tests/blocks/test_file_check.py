@@ -56,7 +56,8 @@ def test_a_file_with_no_check_is_neither_passed_nor_failed():
     assert verdict(air.receive(send(b"plain", check=False)[0]).counts) == (0, 0)
 
 
-def test_the_check_is_as_specified():
+@pytest.mark.parametrize("code", [0, 11], ids=["turbo", "ldpc"])
+def test_the_check_is_as_specified(code):
     data, check = air.payload(300), bytes(4)
     pieces = data[:PACKET_BYTES], data[PACKET_BYTES:]
     for piece in pieces:
@@ -65,6 +66,7 @@ def test_the_check_is_as_specified():
     frame = frame_oracle.data_frame(
         design,
         [(0, False, pieces[0]), (1, True, pieces[1])],
+        code=code,
         padding=check + frame_oracle.crc(1, check),
     )
     assert verdict(air.receive(frame_oracle.shaped(frame)[0]).counts) == (1, 0)

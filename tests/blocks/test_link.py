@@ -33,11 +33,19 @@ def rng():
     return np.random.default_rng(5)
 
 
-@pytest.mark.parametrize(("modulation", "code"), list(itertools.product(BITS_PER_SYMBOL, CODES)))
+# Every pair that version 1 of the header has, and then each later code with some modulation.
+MODES = [
+    *itertools.product(list(BITS_PER_SYMBOL)[:4], CODES[:5]),
+    *zip(itertools.cycle(BITS_PER_SYMBOL), CODES[5:]),
+]
+
+
+@pytest.mark.parametrize(("modulation", "code"), MODES)
 def test_modulation_and_code_come_from_the_air(modulation, code, rng):
     design, h = worst_user("sbf-alamouti-elliptic")
     data = payload(3000)
-    got = receive(lab(rng, send(data, design, h, modulation=modulation, fec=code), 25))
+    snr_db = 25 if BITS_PER_SYMBOL[modulation] <= 6 else 35
+    got = receive(lab(rng, send(data, design, h, modulation=modulation, fec=code), snr_db))
     assert got.data == data
     assert {(r["modulation"], r["fec"]) for r in got.reports()} == {(modulation, code)}
 

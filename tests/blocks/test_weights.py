@@ -88,15 +88,16 @@ def test_power_range(scheme):
         np.testing.assert_allclose(power, 1, atol=1e-5)
 
 
-@pytest.mark.parametrize("width", [1, 2, 4, 6])
-def test_mapping_and_max_log_llrs(width, simd_levels):
+@pytest.mark.parametrize("which", [1, 2, 4, 6, 8, 10, *oracle.UNEVEN_LEVELS])
+def test_mapping_and_max_log_llrs(which, simd_levels):
     rng = np.random.default_rng(4)
-    points = oracle.constellation(width)
+    points = oracle.constellation(which)
+    width = len(points).bit_length() - 1
     labels = (np.arange(len(points))[:, None] >> np.arange(width)[::-1]) & 1
     received, snr = complex_normal(rng, 301), rng.uniform(0, 5, 301)
     distance = abs(received[:, None] - points) ** 2 * snr[:, None]
     expected = [distance[:, b == 0].min(1) - distance[:, b == 1].min(1) for b in labels.T]
     for _ in simd_levels:
-        np.testing.assert_allclose(native.map_bits(labels.ravel(), width), points, atol=1e-6)
-        llrs = native.demap(received, snr, width)
+        np.testing.assert_allclose(native.map_bits(labels.ravel(), which), points, atol=1e-6)
+        llrs = native.demap(received, snr, which)
         np.testing.assert_allclose(llrs, np.transpose(expected).ravel(), atol=1e-4)

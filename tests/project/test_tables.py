@@ -40,7 +40,7 @@ def test_each_kind_of_name_has_a_choice_in_grc():
 
 
 def test_the_air_format_gives_each_scheme_its_row_as_its_number():
-    text = (ROOT / "docs/air-format.md").read_text().split("## Repair packets")[0]
+    text = (ROOT / "docs/air-format.md").read_text().split("## Symbols and pulse")[0]
     rows = re.findall(r"^\| (\d+) \| `([\w-]+)` \|", text, re.M)
     assert [(int(number), name) for number, name in rows] == list(enumerate(schemes.SCHEMES))
 
@@ -48,5 +48,5 @@ def test_the_air_format_gives_each_scheme_its_row_as_its_number():
 @pytest.mark.parametrize("modulation", schemes.MODULATION_TABLE, ids=lambda row: row.name)
 def test_a_modulations_peak_is_its_largest_symbol(modulation):
     words = np.arange(2**modulation.bits)[:, None] >> np.arange(modulation.bits) & 1
-    largest = np.abs(native.map_bits(words.ravel(), modulation.bits)).max()
+    largest = np.abs(native.map_bits(words.ravel(), modulation.name)).max()
     assert modulation.peak == pytest.approx(largest + 5e-5, abs=6e-5)

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A transmitter in NumPy, written from docs/air-format.md. It will send any header."""
 
+import math
 import zlib
+from fractions import Fraction
 
 import numpy as np
 from gnuradio.sbfcast import SCHEMES
@@ -9,7 +11,12 @@ from gnuradio.sbfcast.native import native
 
 from tests.support import oracle
 
-WIDTHS = (1, 2, 4, 6)
+WIDTHS = (1, 2, 4, 6, 8, 10, 6, 8, 10)
+CONSTELLATIONS = (*WIDTHS[:6], *oracle.UNEVEN_LEVELS)
+EXTERNAL = 5
+_RATES = "1/5 1/4 1/3 2/5 4/9 1/2 5/9 3/5 5/8 2/3 7/10 11/15 3/4 7/9 4/5 5/6"
+LDPC_RATES = dict(enumerate(map(Fraction, _RATES.split()), EXTERNAL + 1))
+LIFTINGS = sorted(a << j for a in (2, 3, 5, 7, 9, 11, 13, 15) for j in range(8) if a << j <= 384)
 CODED_BITS = (2880, 1920, 1440, 1280)
 FIELDS = {
     "version": 4,
@@ -36,8 +43,9 @@ def bits_of(data):
     return np.unpackbits(np.frombuffer(data, np.uint8))
 
 
-def mapped(bits, width=2):
-    return oracle.constellation(width)[bits.reshape(-1, width) @ (1 << np.arange(width)[::-1])]
+def mapped(bits, modulation=1):
+    width, points = WIDTHS[modulation], oracle.constellation(CONSTELLATIONS[modulation])
+    return points[bits.reshape(-1, width) @ (1 << np.arange(width)[::-1])]
 
 
 def turbo(bits, coded_bits):
@@ -53,8 +61,77 @@ def block_of(values, widths):
     return int(text.ljust(120, "0"), 2).to_bytes(15, "big")
 
 
-def header_block(**fields):
-    return block_of([fields[name] for name in FIELDS], FIELDS.values())
+def header_block(reserved=0, **fields):
+    widths = FIELDS
+    if fields["version"] == 2:
+        external = fields["code"] == EXTERNAL
+        fields |= {"reserved": reserved, "external": external}
+        widths = {"version": 4, "scheme": 4, "rank": 6, "reserved": 1, "modulation": 4}
+        widths |= {"frame": 20, "external": 1}
+        widths |= {"length": 16} if external else {"code": 5, "length": 11}
+        widths |= {"seed": 32, "id": 32}
+    return block_of([fields[name] for name in widths], widths.values())
+
+
+def version_for(modulation, code):
+    return 1 if modulation < 4 and code <= EXTERNAL else 2
+
+
+def ldpc(bits, coded_bits, width=1):
+    """The code and its circular buffer are py3gpp's, which needs more than 640 bits."""
+    import py3gpp
+
+    size, rate = len(bits), len(bits) / coded_bits
+    graph, columns = (2, 10) if rate <= 0.25 or (size <= 3824 and rate <= 0.67) else (1, 22)
+    filled = next(columns * z for z in LIFTINGS if columns * z >= size)
+    block = np.pad(bits.astype(int), (0, filled - size), constant_values=-1)
+    word = py3gpp.nrLDPCEncode(block[:, None], graph, algo="thangaraj")
+    runs = py3gpp.nrRateMatchLDPC(word, coded_bits, 0, "BPSK", 1).reshape(width, -1)
+    return np.vstack([runs[0::2], runs[1::2]]).T.ravel().astype(np.uint8)
+
+
+def length_field(last, payload):
+    return (len(payload) + (last << 15)).to_bytes(2, "big")
+
+
+def aligned_words(packets, frame, code, padding):
+    info = b""
+    for sequence, last, payload in packets:
+        packet = sequence.to_bytes(4, "big") + length_field(last, payload) + payload
+        info += packet + crc(frame << 12 | len(info) // 120, packet) + padding * last
+        info += bytes(-len(info) % 120)
+    words = bits_of(info).reshape(-1, 960)
+    return np.concatenate([turbo(word, CODED_BITS[code]) for word in words]), len(words)
+
+
+def shared_words(packets, frame, rate, width, padding):
+    shared, starts = b"", []
+    for sequence, last, payload in packets:
+        starts.append((len(shared), sequence))
+        shared += length_field(last, payload) + payload + padding.ljust(8, b"\0") * last
+    starts.append((math.inf, sequence + 1))
+    longest, length = 480 if rate <= Fraction(1, 4) else 1056, 1
+    while 120 * length - 10 * (count := math.ceil(120 * length / longest)) < len(shared):
+        length += 1
+    coded, done = [], 0
+    for index, own in enumerate(np.array_split(range(120 * length), count)):
+        size = len(own) - 10
+        start, sequence = next(each for each in starts if each[0] >= done)
+        pointer = start - done if start < done + size else 0xFFFF
+        word = sequence.to_bytes(4, "big") + pointer.to_bytes(2, "big")
+        word += shared[done : done + size].ljust(size, b"\xff")
+        bits = bits_of(word + crc(frame << 12 | index, word))
+        symbols = math.ceil((len(bits) + 96 * (count == 1)) / rate / width)
+        coded.append(ldpc(bits, symbols * width, width))
+        done += size
+    return np.concatenate(coded), length
+
+
+def coded_packets(packets, frame, modulation, code, padding=b""):
+    """The coded bits and the header's length. `packets` holds (sequence number, last, payload)."""
+    if code in LDPC_RATES:
+        return shared_words(packets, frame, LDPC_RATES[code], WIDTHS[modulation], padding)
+    return aligned_words(packets, frame, code, padding)
 
 
 def control_symbols(block):
@@ -105,16 +182,7 @@ def data_frame(design, packets, frame=0, modulation=1, code=0, padding=b""):
     `padding` follows the CRC of a file's last packet.
     """
     factor, (_, rank), width = design.factor, design.factor.shape, WIDTHS[modulation]
-    info = b""
-    for sequence, last, payload in packets:
-        packet = (
-            sequence.to_bytes(4, "big") + (len(payload) + (last << 15)).to_bytes(2, "big") + payload
-        )
-        info += packet + crc(frame << 12 | len(info) // 120, packet) + padding * last
-        info += bytes(-len(info) % 120)
-    coded = np.concatenate(
-        [turbo(word, CODED_BITS[code]) for word in bits_of(info).reshape(-1, 960)]
-    )
+    coded, length = coded_packets(packets, frame, modulation, code, padding)
     opening = np.zeros(0)
     if "bingham" in design.scheme and rank > 1:
         sizes = np.linalg.norm(factor, axis=0)
@@ -124,7 +192,7 @@ def data_frame(design, packets, frame=0, modulation=1, code=0, padding=b""):
     lead = len(opening) // 48
     periods = max(lead + -(-len(coded) // (48 * width)), 20, 8 * rank * (rank > 16))
     room = (periods - lead) * 48 * width
-    data = mapped(np.pad(coded, (0, room - len(coded))) ^ pn(7919 * frame, room), width)
+    data = mapped(np.pad(coded, (0, room - len(coded))) ^ pn(7919 * frame, room), modulation)
     symbols = np.pad(np.r_[opening, data].reshape(periods, 48), ((0, 0), (0, 2))).ravel()
     body, early = (
         np.linalg.pinv(factor) @ oracle.precode(scheme, design.seed, factor, frame, symbols)
@@ -132,13 +200,13 @@ def data_frame(design, packets, frame=0, modulation=1, code=0, padding=b""):
     )
     body[:, : 50 * lead] = early[:, : 50 * lead]
     header = header_block(
-        version=1,
+        version=version_for(modulation, code),
         scheme=SCHEMES.index(design.scheme),
         rank=rank - 1,
         modulation=modulation,
         code=code,
         frame=frame,
-        length=len(info) // 120,
+        length=length,
         seed=design.seed,
         id=design.id,
     )

@@ -36,6 +36,8 @@ BAD = {
     "erasure_decoder": {"overwrite": "True"},
     "file_encoder": {"repair": "-1"},
     "mapper": {"modulation": "8psk"},
+    "ldpc_decoder": {"iterations": "0"},
+    "ldpc_encoder": {"rate": '"1/4"'},
     "ofdm_receiver": {"max_offset": "1"},
     "ofdm_transmitter": {"prefix": "7"},
     "precoder": {"antennas": "3"},

@@ -28,14 +28,15 @@ def band_of(fft_size, bands):
     return np.minimum((bins(fft_size) + count // 2) * bands // count, bands - 1)
 
 
-def hadamard_word(byte):
-    return np.array([(byte & i).bit_count() % 2 for i in range(256)], np.uint8)
+def hadamard_word(byte, inverted):
+    return np.array([(byte & i).bit_count() % 2 for i in range(256)], np.uint8) ^ inverted
 
 
-def preamble(control, rank, bands=1, fft_size=256, prefix=24):
+def preamble(control, rank, bands=1, fft_size=256, prefix=24, period=32):
     """Its grid: subcarriers by columns of F by symbols."""
     first = 64 * int(math.log2(fft_size // 128)) + bands - 1
-    shape = np.pad(np.r_[hadamard_word(first), hadamard_word(prefix // 2)], (0, 32))
+    high, low = divmod((32, 64, 128, 16).index(period), 2)
+    shape = np.pad(np.r_[hadamard_word(first, high), hadamard_word(prefix // 2, low)], (0, 32))
     header = np.zeros(1040, complex)
     header[np.arange(1040) * golden_step(1040) % 1040] = np.r_[
         control, mapped(shape ^ pn(2500, 544))
@@ -51,18 +52,18 @@ def put_pilots(grid, u, t, column):
     grid[u, column % rank, t] = math.sqrt(rank) * mapped(pn(20000, 2 * len(u)))
 
 
-def pilot_places(subcarriers, symbols, rank):
+def pilot_places(subcarriers, symbols, rank, period=32):
     """Each pilot's subcarrier, symbol and column, in their order."""
-    u, period, slot = np.indices((subcarriers, symbols // 32, 2)).reshape(3, -1)
-    pairs = -(-rank // 2)
-    t = 32 * period + 2 * ((7 * u + u // 16) % 16) + slot
-    return u, t, (2 * (u + golden_step(pairs) * period % pairs) + (u + slot) % 2) % rank
+    u, p, slot = np.indices((subcarriers, symbols // period, 2)).reshape(3, -1)
+    pairs, half = -(-rank // 2), period // 2
+    t = period * p + 2 * ((golden_step(half) * u + u // half) % half) + slot
+    return u, t, (2 * (u + golden_step(pairs) * p % pairs) + (u + slot) % 2) % rank
 
 
-def data_places(subcarriers, symbols):
+def data_places(subcarriers, symbols, period=32):
     """Each data symbol's subcarrier and symbol, in their order."""
     free = np.ones((subcarriers, symbols), bool)
-    free[pilot_places(subcarriers, symbols, 1)[:2]] = False
+    free[pilot_places(subcarriers, symbols, 1, period)[:2]] = False
     slots = np.nonzero(free)[1].reshape(subcarriers, -1)
     rounds, turn = np.divmod(np.arange(slots.size), subcarriers)
     u = turn * golden_step(subcarriers) % subcarriers
@@ -96,17 +97,19 @@ def coefficients(design, frame, fft_size, symbols):
     return a * np.linalg.norm(norms, axis=2, keepdims=True) / size
 
 
-def body(design, coded, frame, width, fft_size):
+def body(design, coded, frame, modulation, fft_size, period=32):
     """Its grid: subcarriers by columns of F by symbols."""
     subcarriers, rank = 13 * fft_size // 16, design.factors.shape[2]
-    opening = norm_symbols(design)
+    opening, width = norm_symbols(design), WIDTHS[modulation]
     needed = len(opening) + -(-len(coded) // width)
-    symbols = 32 * max(-(-needed // (30 * subcarriers)), -(-128 * max(rank, 4) // fft_size))
-    places = data_places(subcarriers, symbols)
+    symbols = period * max(
+        -(-needed // ((period - 2) * subcarriers)), -(-128 * max(rank, 4) // fft_size)
+    )
+    places = data_places(subcarriers, symbols, period)
     room = (len(places[0]) - len(opening)) * width
     s = np.zeros((subcarriers, symbols), complex)
     scrambled = np.pad(coded, (0, room - len(coded))) ^ pn(7919 * frame, room)
-    s[places] = np.r_[opening, mapped(scrambled, width)]
+    s[places] = np.r_[opening, mapped(scrambled, modulation)]
     if oracle.is_alamouti(design.scheme):
         s1, s2 = s[:, 0::2], s[:, 1::2]
         code = np.array([[s1, s2], [-s2.conj(), s1.conj()]]).transpose(2, 3, 0, 1)
@@ -114,7 +117,7 @@ def body(design, coded, frame, width, fft_size):
         code = s[:, :, None, None]
     spread = coefficients(design, frame, fft_size, symbols) @ code
     grid = spread.transpose(0, 2, 1, 3).reshape(subcarriers, rank, symbols)
-    put_pilots(grid, *pilot_places(subcarriers, symbols, rank))
+    put_pilots(grid, *pilot_places(subcarriers, symbols, rank, period))
     return grid
 
 
@@ -146,36 +149,26 @@ def sounding_frame(antennas):
     return symbols_of(head, factors) + symbols_of(grid, factors)
 
 
-def coded_packets(packets, frame, code):
-    """`packets` holds (sequence number, last, payload)."""
-    info = b""
-    for sequence, last, payload in packets:
-        packet = sequence.to_bytes(4, "big") + (len(payload) + (last << 15)).to_bytes(2, "big")
-        info += (
-            packet + payload + frame_oracle.crc(frame << 12 | len(info) // 120, packet + payload)
-        )
-        info += bytes(-len(info) % 120)
-    words = frame_oracle.bits_of(info).reshape(-1, 960)
-    return np.concatenate([frame_oracle.turbo(w, frame_oracle.CODED_BITS[code]) for w in words])
-
-
-def data_frame(design, packets, frame=0, modulation=1, code=0, fft_size=256, prefix=24, **lies):
+def data_frame(
+    design, packets, frame=0, modulation=1, code=0, fft_size=256, prefix=24, period=32, **lies
+):
     """`lies` replace fields of the header."""
-    rank, coded = design.factors.shape[2], coded_packets(packets, frame, code)
+    rank = design.factors.shape[2]
+    coded, length = frame_oracle.coded_packets(packets, frame, modulation, code)
     fields = {
-        "version": 1,
+        "version": frame_oracle.version_for(modulation, code) if period == 32 else 2,
         "scheme": SCHEMES.index(design.scheme),
         "rank": rank - 1,
         "modulation": modulation,
         "code": code,
         "frame": frame,
-        "length": len(coded) // frame_oracle.CODED_BITS[code],
+        "length": length,
         "seed": design.seed,
         "id": design.id,
     }
     control = control_symbols(frame_oracle.header_block(**fields | lies))
-    head = preamble(control, rank, design.bands, fft_size, prefix)
-    grid = body(design, coded, frame, WIDTHS[modulation], fft_size)
+    head = preamble(control, rank, design.bands, fft_size, prefix, period)
+    grid = body(design, coded, frame, modulation, fft_size, period)
     opening = symbols_of(head, design.factors, advances=design.advances)
     return opening + symbols_of(grid, design.factors, fft_size, prefix, design.advances)
 

@@ -84,14 +84,25 @@ def precode(scheme, seed, factor, frame, symbols):
     return blocks.transpose(1, 0, 2).reshape(len(factor), -1)
 
 
-def constellation(bits_per_symbol):
-    """The points, indexed by their bits with the first one highest."""
-    if bits_per_symbol == 1:
+# The positive levels of the non-uniform constellations, from docs/air-format.md.
+UNEVEN_LEVELS = {
+    "64nuc": (149, 370, 717, 1152),
+    "256nuc": (109, 129, 340, 394, 608, 755, 1005, 1323),
+    "1024nuc": (58, 61, 178, 181, 297, 307, 417, 442, 552, 608, 717, 810, 931, 1064, 1225, 1425),
+}
+
+
+def constellation(which):
+    """The points, indexed by their bits with the first one highest.
+
+    `which` is the bits of an evenly spaced one, or the name of another.
+    """
+    if which == 1:
         return np.array([-1, 1], complex)
-    size = 2 ** (bits_per_symbol // 2)
-    index = np.arange(size)
-    levels = np.empty(size)
-    levels[index ^ (index >> 1)] = 2 * index - (size - 1)
+    positive = np.array(UNEVEN_LEVELS.get(which) or range(1, 2 ** (which // 2), 2))
+    index = np.arange(2 * len(positive))
+    levels = np.empty(len(index))
+    levels[index ^ (index >> 1)] = np.r_[-positive[::-1], positive]
     points = (levels[:, None] + 1j * levels).ravel()
     return points / np.sqrt(np.mean(abs(points) ** 2))
 

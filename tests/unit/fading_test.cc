@@ -227,13 +227,14 @@ TEST(SoftSymbols, AreThePosteriorsMoments)
     for (const int width : {1, 2, 4, 6}) {
         const float snr = (1 << width) / 4.f;
         std::vector<cf> sent(kCount);
-        map_bits(random.below(2, kCount * width).data(), width, kCount, sent.data());
+        map_bits(random.below(2, kCount * width).data(), even_modulation(width), kCount,
+                 sent.data());
         const auto received = with_noise(sent, 1 / snr, random);
         const std::vector<float> gains(kCount, 2);
         std::vector<cf> means(kCount);
         std::vector<float> powers(kCount);
-        soft_symbols(received.data(), gains.data(), snr / 2, width, kCount, means.data(),
-                     powers.data());
+        soft_symbols(received.data(), gains.data(), snr / 2, even_modulation(width), kCount,
+                     means.data(), powers.data());
         Mean error;
         Mean stated;
         for (int i = 0; i < kCount; i++) {

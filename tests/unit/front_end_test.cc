@@ -217,13 +217,15 @@ TEST(GainSteps, TheDataPlacesAStepToTheSymbol)
     constexpr int kSymbols = 144, kBits = 6;
     for (const float size : {0.7f, 1.4f}) {
         std::vector<cf> symbols(kSymbols);
-        map_bits(random.below(2, kSymbols * kBits).data(), kBits, kSymbols, symbols.data());
+        map_bits(random.below(2, kSymbols * kBits).data(), even_modulation(kBits), kSymbols,
+                 symbols.data());
         random.add_noise(symbols, 1e-3f);
         for (int i = 0; i < 61; i++)
             symbols[i] /= size;
         const std::vector<float> gains(kSymbols, 1);
-        EXPECT_NEAR(symbols_before_step(symbols.data(), gains.data(), kSymbols, kBits, size), 61,
-                    1);
+        EXPECT_NEAR(symbols_before_step(symbols.data(), gains.data(), kSymbols,
+                                        even_modulation(kBits), size),
+                    61, 1);
     }
 }
 
@@ -234,11 +236,13 @@ TEST(LocalNoise, OnlyTheSymbolsUnderAWeakBurstLoseWeight)
     constexpr float kNoise = 1e-3f;
     for (const int bits : {1, 2, 4, 6}) {
         std::vector<cf> symbols(kSymbols);
-        map_bits(random.below(2, kSymbols * bits).data(), bits, kSymbols, symbols.data());
+        map_bits(random.below(2, kSymbols * bits).data(), even_modulation(bits), kSymbols,
+                 symbols.data());
         random.add_noise(symbols, kNoise);
         add_burst(symbols, random, -5, {1600, 1760});
         std::vector<float> gains(kSymbols, 1);
-        EXPECT_EQ(follow_noise(symbols.data(), gains.data(), kSymbols, bits, kNoise), 1);
+        EXPECT_EQ(
+            follow_noise(symbols.data(), gains.data(), kSymbols, even_modulation(bits), kNoise), 1);
         for (int i = 0; i < kSymbols; i++)
             ASSERT_EQ(gains[i] < 0.1, i >= 1600 && i < 1760) << bits << " bits, symbol " << i;
     }

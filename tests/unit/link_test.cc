@@ -9,6 +9,9 @@
 namespace gr::sbfcast::dsp {
 namespace {
 
+/// A codeword of the first code, on the air.
+constexpr int kWidth = 3 * kCodewordBits;
+
 using Bytes = std::vector<uint8_t>;
 
 /// The LLR of y = +-1 + n is 4 y Es/N0, where n has the variance N0 / (2 Es).
@@ -24,18 +27,21 @@ TEST(Link, AStreamCrossesFramesOfAnyCapacityAndCode)
 {
     Random random(1);
     const Bytes sent = random.below(256, 5000);
-    for (int capacity : {5760, 10007, 50000})
-        for (int code = 0; code < kExternal; code++) {
+    for (int capacity : {17280, 20011, 50000})
+        for (int code = 0; code < int(kCodes.size()); code++) {
+            const PayloadFormat mode{code};
+            if (mode.is_external())
+                continue;
             SendQueue queue(false);
             PacketDecoder decoder;
             SequenceLog log;
             Bytes received;
             size_t taken = 0;
             for (uint32_t frame = 0; !log.last_seen; frame++) {
-                taken += queue.add_stream(sent.data() + taken, sent.size() - taken, code, capacity);
+                taken += queue.add_stream(sent.data() + taken, sent.size() - taken, mode, capacity);
                 if (taken == sent.size())
                     queue.end_stream(true);
-                ASSERT_TRUE(queue.ready(code, capacity));
+                ASSERT_TRUE(queue.ready(mode, capacity));
                 PayloadFormat format{code, 0, frame};
                 Bytes bits;
                 queue.fill(format, capacity, bits);
@@ -60,7 +66,7 @@ PayloadFormat short_packets(int count, Random& random, Bytes& bits)
     for (int i = 0; i < count; i++)
         queue.add_packet(random.below(256, size).data(), size, {});
     PayloadFormat format;
-    EXPECT_EQ(queue.fill(format, count * codeword_width(kCodes[0]), bits), count);
+    EXPECT_EQ(queue.fill(format, count * kWidth, bits), count);
     return format;
 }
 
@@ -86,7 +92,7 @@ TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
     Bytes bits;
     PayloadFormat format = short_packets(8, random, bits);
     auto llrs = over_bpsk(bits, from_db(10), random);
-    std::fill_n(&llrs[3 * codeword_width(kCodes[0])], codeword_width(kCodes[0]), 0);
+    std::fill_n(&llrs[3 * kWidth], kWidth, 0);
     PacketDecoder decoder;
     SequenceLog log;
     for (const Packet& packet : decoder.decode(format, llrs.data()))
@@ -95,6 +101,45 @@ TEST(Link, ALostCodewordHidesNoOtherAndAWrongFrameNumberHidesAll)
     EXPECT_EQ(log.gaps, (decltype(log.gaps){{3, 3}}));
     format.frame++;
     EXPECT_TRUE(decoder.decode(format, llrs.data()).empty());
+}
+
+TEST(Link, ALostSharedCodewordHidesOnlyThePacketsThatItHolds)
+{
+    Random random(5);
+    std::vector<Bytes> sent;
+    SendQueue queue(false);
+    // Some are empty, and some span three codewords.
+    for (int i = 0; i < 40; i++) {
+        sent.push_back(random.below(256, i % 9 ? i * 37 % 300 : i % 2 * kMaxPayload));
+        queue.add_packet(sent[i].data(), sent[i].size(), {i % 7 == 0, i % 3 == 0});
+    }
+    PayloadFormat format{index_of(kCodes, "ldpc-1/2", "code")};
+    Bytes bits;
+    ASSERT_EQ(queue.fill(format, 1 << 20, bits), 40);
+    PacketDecoder decoder;
+    for (int word = 0, first_bit = 0, first_byte = 0; word < format.codewords(); word++) {
+        auto llrs = over_bpsk(bits, from_db(10), random);
+        std::fill_n(&llrs[first_bit], format.word_width(word), 0);
+        first_bit += format.word_width(word);
+        const int end_byte = first_byte + format.word_bytes(word) - kPacketOverhead;
+
+        std::vector<uint32_t> wanted, got;
+        for (int i = 0, start = 0; i < 40; i++) {
+            const int end = start + 2 + sent[i].size() + (i % 7 ? 0 : FileCheck::kBytes);
+            if (end <= first_byte || start >= end_byte)
+                wanted.push_back(i);
+            start = end;
+        }
+        for (const Packet& packet : decoder.decode(format, llrs.data())) {
+            got.push_back(packet.sequence);
+            EXPECT_EQ(Bytes(packet.payload, packet.payload + packet.size), sent.at(got.back()));
+            EXPECT_EQ(packet.last, got.back() % 7 == 0);
+            EXPECT_EQ(packet.repair, got.back() % 3 == 0);
+        }
+        EXPECT_EQ(got, wanted);
+        EXPECT_EQ(decoder.bad_codewords(), 1);
+        first_byte = end_byte;
+    }
 }
 
 TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
@@ -111,7 +156,7 @@ TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
     add(true);
     PayloadFormat format;
     Bytes bits;
-    queue.fill(format, 10 * codeword_width(kCodes[0]), bits);
+    queue.fill(format, 10 * kWidth, bits);
     PacketDecoder decoder;
     const auto& packets = decoder.decode(format, over_bpsk(bits, from_db(10), random).data());
     ASSERT_EQ(packets.size(), 2u);
@@ -123,16 +168,16 @@ TEST(Link, OnlyTheFlagMakesARepairPacketAndOnlySuchAreDiscarded)
 TEST(Link, AFrameWaitsForPromisedPacketsUnlessItIsLive)
 {
     const Bytes payload(kCodewordBytes - kPacketOverhead);
-    const int capacity = 2 * codeword_width(kCodes[0]);
+    const int capacity = 2 * kWidth;
     for (bool live : {false, true}) {
         SendQueue queue(live);
         queue.add_packet(payload.data(), payload.size(), {false, true, true});
-        EXPECT_EQ(queue.ready(0, capacity), live);
+        EXPECT_EQ(queue.ready({}, capacity), live);
         queue.add_packet(payload.data(), payload.size(), {false, true, true});
-        EXPECT_TRUE(queue.ready(0, capacity));
-        EXPECT_EQ(queue.ready(0, 2 * capacity), live);
+        EXPECT_TRUE(queue.ready({}, capacity));
+        EXPECT_EQ(queue.ready({}, 2 * capacity), live);
         queue.end_packets();
-        EXPECT_TRUE(queue.ready(0, 2 * capacity));
+        EXPECT_TRUE(queue.ready({}, 2 * capacity));
     }
 }
 

@@ -24,7 +24,7 @@ Description full_frame(int rank, int bands)
     frame.header.law.scheme = kElliptic;
     frame.header.law.rank = rank;
     frame.header.law.bands = bands;
-    frame.header.length = frame.capacity() / codeword_width(kCodes[0]);
+    frame.header.length = frame.header.filling(frame.capacity()).length;
     return frame;
 }
 
@@ -111,10 +111,10 @@ TEST(OfdmGrid, TheShortestCodewordMeetsEverySubcarrierAndPeriod)
         std::set<int> subcarriers, periods;
         for (int i = 0; i < kShortest; i++) {
             subcarriers.insert(places[first + i] / kSymbols);
-            periods.insert(places[first + i] % kSymbols / kPeriod);
+            periods.insert(places[first + i] % kSymbols / kStandard.period);
         }
         ASSERT_EQ(subcarriers.size(), kSubcarriers);
-        ASSERT_EQ(periods.size(), kSymbols / kPeriod);
+        ASSERT_EQ(periods.size(), kSymbols / kStandard.period);
     }
 }
 

@@ -33,6 +33,9 @@ public:
 
     /// Ends each byte stream with a check of all its bytes. Call it before the flowgraph starts.
     virtual void set_file_check(bool) {}
+
+    /// OFDM's FFT size, prefix and pilot period, from the next frame on. 0 leaves one as it is.
+    virtual void set_layout(int, int, int) {}
 };
 
 } // namespace gr::sbfcast

@@ -41,7 +41,7 @@ void to_corrections(const Header& header, const float* gains, float noise, int c
 {
     cf means[kRun];
     float powers[kRun];
-    soft_symbols(symbols, gains, 1 / noise, header.bits_per_symbol(), count, means, powers);
+    soft_symbols(symbols, gains, 1 / noise, header.constellation(), count, means, powers);
     const int group = header.law.alamouti() ? 2 : 1;
     for (int i = 0; i < count; i += group) {
         const int last = i + group - 1;

@@ -40,7 +40,9 @@ class FullLink:
         self._sweep, self._task = sweep, task
         self._words = Codewords(sweep, task)
         width = self._words.coded.shape[1]
-        self._words_a_frame = min(AIR_FRAME_SYMBOLS // sweep.symbols, AIR_FRAME_BITS // width)
+        self._words_a_frame = max(
+            1, min(AIR_FRAME_SYMBOLS // sweep.symbols, AIR_FRAME_BITS // width)
+        )
 
     def bit_errors(
         self, design: Design, user: Response, stream: int, powers_db: list[float]

@@ -35,7 +35,7 @@ class IdealLink:
     def __init__(self, sweep: Sweep, task: Task) -> None:
         self._sweep, self._task = sweep, task
         self._words = Codewords(sweep, task)
-        self._symbols = native.map_bits(self._words.coded.ravel(), sweep.bits_per_symbol)
+        self._symbols = native.map_bits(self._words.coded.ravel(), sweep.modulation)
         # P is over the noise in the whole sample band, of which OFDM's subcarriers see a part.
         self._noise_share = OCCUPIED if sweep.waveform == OFDM else 1.0
 
@@ -64,5 +64,5 @@ class IdealLink:
             amplitude = np.float32(10 ** (power_db / 20) / math.sqrt(self._noise_share))
             for own, law, g, signal, added in subcarriers:
                 z[own], snr[own] = native.combine(*law, amplitude * g, amplitude * signal + added)
-            errors[at] = self._words.bit_errors(native.demap(z, snr, sweep.bits_per_symbol))
+            errors[at] = self._words.bit_errors(native.demap(z, snr, sweep.modulation))
         return errors

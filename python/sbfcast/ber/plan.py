@@ -15,7 +15,7 @@ from ..design.problem import checked_limit
 from ..design.sweep import DRAWN_ROOMS, antennas_of, checked_powers, given_or_drawn
 from ..errors import InputError
 from ..native import native
-from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS, MAX_SEED
+from ..schemes import BITS_PER_SYMBOL, CODES_BY_NAME, LDPC_ITERATIONS, MAX_ANTENNAS, MAX_SEED, Code
 from ..wideband import OFDM
 from .curves import chosen_curves
 from .sweep import CURVES, Sweep
@@ -25,7 +25,11 @@ MAX_FRAMES = 10**9
 MAX_BITS = 2**62
 # A task holds a count for each user, curve, power and frame.
 MAX_USER_POINTS = 200_000
-TURBO_CODES = tuple(code for code in CODES if code.startswith("ctc"))
+# The families that can be swept, with their usual iterations.
+ITERATIONS = {"turbo": 10, "ldpc": LDPC_ITERATIONS}
+SWEPT_CODES = tuple(name for name, code in CODES_BY_NAME.items() if code.family in ITERATIONS)
+# What some code takes. Both ends are the LDPC code's.
+INFO_BITS = range(40, 8449)
 RECEIVERS, IMPAIRMENTS = ("ideal", "full"), ("none", "lab")
 
 _FIG2: dict[str, Any] = {
@@ -62,6 +66,19 @@ def _default_trials(frames: int, receiver: str, waveform: str) -> int:
     return frames
 
 
+def _checked_info_bits(code: Code, info_bits: int | None, usual: int) -> int:
+    """An LDPC codeword is as long as it can be, unless a length is given."""
+    if code.family == "ldpc":
+        given = code.word_bits if info_bits is None else info_bits
+        return inputs.whole_number("--info-bits", given, INFO_BITS[0], code.word_bits)
+    given = inputs.whole_number(
+        "--info-bits", usual if info_bits is None else info_bits, 1, MAX_BITS
+    )
+    if given not in (sizes := native.ctc_block_sizes()):
+        raise InputError(f"--info-bits is {given}; use one of {', '.join(map(str, sizes))}")
+    return given
+
+
 def plan_sweep(
     schemes: Iterable[SchemeLike] | None = None,
     H: Any = None,
@@ -75,7 +92,7 @@ def plan_sweep(
     modulation: str | None = None,
     fec: str | None = None,
     info_bits: int | None = None,
-    iterations: int = 10,
+    iterations: int | None = None,
     receiver: str = "ideal",
     impairments: str = "none",
     every_user: bool = False,
@@ -107,9 +124,8 @@ def plan_sweep(
         power_db = np.subtract(usual["power_db"], OFDM_GAIN_DB if waveform == OFDM else 0).tolist()
     frames = count("--frames", frames, usual["frames"], MAX_FRAMES)
     trials = count("--trials", trials, _default_trials(frames, receiver, waveform), frames)
-    info_bits = count("--info-bits", info_bits, usual["info_bits"], MAX_BITS)
-    if info_bits not in (sizes := native.ctc_block_sizes()):
-        raise InputError(f"--info-bits is {info_bits}; use one of {', '.join(map(str, sizes))}")
+    code = CODES_BY_NAME[inputs.one_of("--fec", fec or usual["fec"], SWEPT_CODES)]
+    info_bits = _checked_info_bits(code, info_bits, usual["info_bits"])
     if frames % trials:
         raise InputError(f"{trials} trials cannot share {frames} frames; make --frames a multiple")
     if trials > 1 and trials * (frames // trials * info_bits) ** 2 > MAX_BITS:
@@ -125,9 +141,9 @@ def plan_sweep(
         frames=frames,
         trials=trials,
         modulation=inputs.one_of("--mod", modulation or usual["modulation"], [*BITS_PER_SYMBOL]),
-        fec=inputs.one_of("--fec", fec or usual["fec"], TURBO_CODES),
+        fec=code.name,
         info_bits=info_bits,
-        iterations=inputs.whole_number("--iterations", iterations, 1, 1000),
+        iterations=count("--iterations", iterations, ITERATIONS[code.family], 1000),
         receiver=inputs.one_of("--receiver", receiver, RECEIVERS),
         impairments=inputs.one_of("--impairments", impairments, IMPAIRMENTS),
         every_user=bool(every_user),

@@ -7,14 +7,13 @@ the sweep alone, and each task seeds its own noise, so it does not matter who ru
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 import numpy as np
 
 from .. import __version__
 from ..design.own import OwnScheme
 from ..design.sweep import drawn_channels
-from ..schemes import BITS_PER_SYMBOL, SCHEMES
+from ..schemes import BITS_PER_SYMBOL, CODES_BY_NAME, SCHEMES
 from ..wideband import SINGLE_CARRIER, Response
 
 SISO_BOUND = "siso-bound"
@@ -66,7 +65,7 @@ class Sweep:
 
     @property
     def coded_bits(self) -> int:
-        return int(self.info_bits / Fraction(self.fec.removeprefix("ctc-")))
+        return CODES_BY_NAME[self.fec].coded_bits(self.info_bits, self.bits_per_symbol)
 
     @property
     def bits_per_symbol(self) -> int:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The PMT messages that the blocks exchange, to and from Python values."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..design import Design
 from ..errors import InputError
 from ..files.design_file import load_design
 from ..native import native
+from ..wideband.layout import Layout
 
 DesignLike = Design | str | PathLike[str]
 
@@ -34,8 +36,13 @@ def complex_vector(values: Any) -> Any:
     return pmt.init_c32vector(flat.size, flat.tolist())
 
 
-def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None = None) -> Any:
-    """The message for a `design` port. A modulation or code also sets the transmitter's."""
+def design_to_pmt(
+    design: Design,
+    modulation: str | None = None,
+    fec: str | None = None,
+    layout: Sequence[int] | None = None,
+) -> Any:
+    """The message for a `design` port. A mode or a `Layout` also sets the transmitter's."""
     fields = {
         "id": pmt.from_long(design.id),
         "scheme": pmt.intern(design.scheme),
@@ -52,6 +59,8 @@ def design_to_pmt(design: Design, modulation: str | None = None, fec: str | None
     for key, name in (("modulation", modulation), ("fec", fec)):
         if name is not None:
             fields[key] = pmt.intern(name)
+    if layout is not None:
+        fields |= {key: pmt.from_long(size) for key, size in Layout(*layout)._asdict().items()}
     message = pmt.make_dict()
     for key, value in fields.items():
         message = pmt.dict_add(message, pmt.intern(key), value)

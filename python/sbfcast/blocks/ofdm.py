@@ -2,12 +2,12 @@
 """The transmitter and the receiver with the OFDM waveform."""
 
 from ..native import native
+from ..wideband.layout import Layout
 from .arguments import as_int, input_errors
 from .link import WARN_AFTER, receiver, transmitter
 from .messages import DesignLike, design_message
 
-FFT_SIZE = 256
-PREFIX = 24
+FFT_SIZE, PREFIX, PILOT_PERIOD = Layout()
 
 
 class ofdm_transmitter(transmitter):
@@ -15,7 +15,8 @@ class ofdm_transmitter(transmitter):
 
     The design may have a factor for each band. `fft_size` is 128, 256, 512 or 1024. `prefix` is an
     even number of samples from 10 to half of that; the first 10 shape the spectrum, and the rest
-    hold echoes. `sounding_interval` is in samples.
+    hold echoes. `sounding_interval` is in samples. Each subcarrier has a pair of pilots in every
+    `pilot_period` symbols: 16, 32, 64 or 128.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class ofdm_transmitter(transmitter):
         amplitude: float = 0.5,
         mode: str = "packed",
         sounding_interval: int = 0,
+        pilot_period: int = PILOT_PERIOD,
     ) -> None:
         with input_errors():
             native.transmitter.__init__(
@@ -43,6 +45,13 @@ class ofdm_transmitter(transmitter):
                 mode,
                 int(sounding_interval),
             )
+        self.set_layout(fft_size, prefix, pilot_period)
+
+    def set_layout(self, fft_size: int, prefix: int, pilot_period: int) -> None:
+        """From the next frame on."""
+        sizes = Layout(fft_size, prefix, pilot_period)._asdict()
+        with input_errors():
+            super().set_layout(*(as_int(name, size, 1) for name, size in sizes.items()))
 
 
 class ofdm_receiver(receiver):

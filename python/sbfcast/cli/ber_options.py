@@ -4,12 +4,27 @@
 import argparse
 from typing import Any
 
-from ..ber.plan import DEFAULTS, IMPAIRMENTS, OFDM_GAIN_DB, PRESETS, RECEIVERS, TURBO_CODES
+from ..ber.plan import (
+    DEFAULTS,
+    IMPAIRMENTS,
+    INFO_BITS,
+    ITERATIONS,
+    OFDM_GAIN_DB,
+    PRESETS,
+    RECEIVERS,
+    SWEPT_CODES,
+)
 from ..ber.sweep import CURVES
 from ..design.sweep import DRAWN_ROOMS
-from ..native import native
 from ..schemes import BITS_PER_SYMBOL
 from . import channel_options, design_options, ranges, sweeps
+
+
+def _info_bits(text: str) -> int:
+    """argparse's own refusal would list every choice."""
+    if not text.isdecimal() or int(text) not in INFO_BITS:
+        raise argparse.ArgumentTypeError(f"give {INFO_BITS[0]} to {INFO_BITS[-1]}, such as 960")
+    return int(text)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,9 +60,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "1 with the full receiver)",
     )
     add("--mod", "", dest="modulation", choices=BITS_PER_SYMBOL)
-    add("--fec", "", choices=TURBO_CODES)
-    add("--info-bits", "in a codeword", type=int, choices=native.ctc_block_sizes(), metavar="K")
-    parser.add_argument("--iterations", type=int, default=10, metavar="I", help="(default: 10)")
+    add("--fec", "ctc-1/3 to ctc-3/4, or ldpc-1/5 to ldpc-5/6", choices=SWEPT_CODES, metavar="CODE")
+    add(
+        "--info-bits",
+        "in a codeword; LDPC's longest if not given",
+        type=_info_bits,
+        choices=INFO_BITS,
+        metavar="K",
+    )
+    parser.add_argument(
+        "--iterations",
+        type=int,
+        metavar="I",
+        help="(default: {turbo}, or {ldpc} for LDPC)".format(**ITERATIONS),
+    )
     parser.add_argument(
         "--receiver",
         choices=RECEIVERS,

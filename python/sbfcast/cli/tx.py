@@ -6,7 +6,7 @@ import logging
 
 from ..apps.tx.run import run_tx
 from ..apps.tx.settings import TxSettings
-from ..blocks.ofdm import FFT_SIZE, PREFIX
+from ..blocks.ofdm import FFT_SIZE, PILOT_PERIOD, PREFIX
 from ..erasure.stream import DELAY_SECONDS
 from ..schemes import BITS_PER_SYMBOL, CODES
 from . import link, radio_options
@@ -47,7 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="X.sigmf-meta, X.sigmf, X.cf32, - for standard output, or a ZMQ endpoint to bind",
     )
     add("--mod", choices=BITS_PER_SYMBOL, default=TxSettings.mod, help="default: %(default)s")
-    add("--fec", choices=CODES, default=TxSettings.fec, help="default: %(default)s")
+    add(
+        "--fec",
+        choices=CODES,
+        default=TxSettings.fec,
+        metavar="CODE",
+        help="%(choices)s (default: %(default)s)",
+    )
     add(
         "--rate",
         type=float,
@@ -74,6 +80,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples-per-symbol", type=int, metavar="K", help="single carrier (default: 2)")
     add("--fft-size", type=int, metavar="M", help=f"OFDM: 128 to 1024 (default: {FFT_SIZE})")
     add("--prefix", type=int, metavar="SAMPLES", help=f"OFDM: 10 and up (default: {PREFIX})")
+    add(
+        "--pilot-period",
+        type=int,
+        metavar="SYMBOLS",
+        help=f"OFDM: 16 to 128 (default: {PILOT_PERIOD})",
+    )
     radio_options.add_arguments(parser, "tx")
     link.add_loop_arguments(parser, "tx")
 

@@ -71,10 +71,16 @@ def _check(settings: TxSettings) -> None:
 
 def _sizes(settings: TxSettings, waveform: Waveform) -> dict[str, Any]:
     """The arguments that only this waveform's transmitter takes, as far as they are given."""
-    sizes = {"fft_size": settings.fft_size, "prefix": settings.prefix}
+    sizes = {
+        "fft_size": settings.fft_size,
+        "prefix": settings.prefix,
+        "pilot_period": settings.pilot_period,
+    }
     if not waveform.wideband:
         if any(value is not None for value in sizes.values()):
-            raise InputError("--fft-size and --prefix are for OFDM; add --waveform ofdm")
+            raise InputError(
+                "--pilot-period, --fft-size and --prefix are for OFDM; add --waveform ofdm"
+            )
         sizes = {"samples_per_symbol": settings.samples_per_symbol}
     elif settings.samples_per_symbol not in (None, waveform.samples_per_symbol):
         raise InputError("OFDM fills its sample rate; drop --samples-per-symbol, and set --rate")

@@ -23,6 +23,7 @@ class TxSettings(LinkSettings):
     samples_per_symbol: int | None = None
     fft_size: int | None = None
     prefix: int | None = None
+    pilot_period: int | None = None
     sounding_interval: int | None = None
 
     output: str | None = None

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ...schemes import BITS_PER_SYMBOL
+from ...schemes import MODULATION_TABLE
 from .modes import Mode
 
 # The centres of a histogram's bins, and the mean SNRs between which a threshold is interpolated.
@@ -19,6 +19,7 @@ STEP_DB = 0.5
 GAINS_DB = np.arange(-48, 16, STEP_DB)
 _MEANS_DB = np.arange(-15.0, 51)
 _QUADRATURE_NODES = 32
+_LEVELS = {row.name: row.levels for row in MODULATION_TABLE}
 
 
 def bit_information(modulation: str, snr_db: np.ndarray) -> np.ndarray:
@@ -28,10 +29,9 @@ def bit_information(modulation: str, snr_db: np.ndarray) -> np.ndarray:
 
     I and Q are Gray-labelled apart, so one axis is enough. BPSK has all its power on that axis.
     """
-    axes = min(BITS_PER_SYMBOL[modulation], 2)
-    bits = BITS_PER_SYMBOL[modulation] // axes
-    places = np.arange(2**bits)
-    levels = (places - places.mean()) / np.sqrt(axes * places.var())
+    positive = np.array(_LEVELS[modulation])
+    levels = np.r_[-positive[::-1], positive]
+    places, bits = np.arange(len(levels)), len(positive).bit_length()
     labels = ((places ^ places >> 1) >> np.arange(bits)[:, None]) & 1
     # The noise on one axis has the variance 1 / 2, which is Gauss-Hermite's own weight.
     noise, weights = np.polynomial.hermite.hermgauss(_QUADRATURE_NODES)
