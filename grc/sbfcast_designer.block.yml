@@ -144,6 +144,14 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: allow_scheme_change
+  label: Remote Dashboards
+  category: Network
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Only watch, May change the scheme]
+  hide: ${ 'none' if allow_scheme_change else 'part' }
 
 inputs:
 - domain: message
@@ -173,6 +181,7 @@ asserts:
 - ${ 'Warn After must be a time in seconds, or 0 for never.' and 0 <= warn_after <= 1e6 }
 - ${ 'Design Endpoint must be a ZMQ address, or empty.' and (design_endpoint == '' or design_endpoint.startswith(('tcp://', 'ipc://'))) }
 - ${ 'Report Endpoint must be a ZMQ address, or empty.' and (report_endpoint == '' or report_endpoint.startswith(('tcp://', 'ipc://'))) }
+- ${ 'A dashboard needs a Report Endpoint to change the scheme.' and (report_endpoint != '' or not allow_scheme_change) }
 
 templates:
   imports: from gnuradio import sbfcast
@@ -185,7 +194,7 @@ templates:
         expiry=${expiry}, max_users=${max_users}, codebook_size=${codebook_size},
         waveform=${waveform}, bands=${bands}, spacing=${spacing}, save_channels=${save_channels},
         moving_interval=${moving_interval}, fixed_sounding=${fixed_sounding},
-        warn_after=${warn_after})
+        warn_after=${warn_after}, allow_scheme_change=${allow_scheme_change})
   callbacks:
   - set_channels(${channels})
   - set_scheme(${scheme})
@@ -214,6 +223,7 @@ documentation: |-
   Save Channels: a .npy file to which each reported channel is added, with its time and its user's name.
   Endpoints: where to bind. Leave one empty for no socket.
   Key Folder: made by "sbfcast keygen". Use one whenever an endpoint is not on loopback.
+  Remote Dashboards: whether "sbfcast dashboard" may choose a built-in scheme, or the one that this block started with.
 
   The status port carries a dict of users, snr_db, left_out, moving, staleness, loop_delay, eigenvalues, rate_bits, capacity_bits, counts and more.
 

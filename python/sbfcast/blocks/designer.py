@@ -61,6 +61,7 @@ class designer(kept_block):
         moving_interval: takes the place of `interval` while users move.
         fixed_sounding: never ask the transmitter to sound more often, or less.
         warn_after: say so if no report has come this many seconds after the start; 0 is never.
+        allow_scheme_change: let `sbfcast dashboard` choose a built-in scheme, or this `scheme`.
     """
 
     def __init__(
@@ -90,6 +91,7 @@ class designer(kept_block):
         moving_interval: float = Settings.moving_interval,
         fixed_sounding: bool = Settings.fixed_sounding,
         warn_after: float = WARN_AFTER,
+        allow_scheme_change: bool = False,
     ) -> None:
         super().__init__("sbfcast_designer")
         settings = Settings(
@@ -124,6 +126,7 @@ class designer(kept_block):
             self._publish_status,
             save_channels,
             inputs.number("warn_after, in seconds,", warn_after, 0, 1e6),
+            allow_scheme_change,
         )
         self.message_port_register_in(_CHANNEL)
         self.set_msg_handler(_CHANNEL, self._take_channel)

@@ -85,6 +85,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"where to bind for {name}s (default: {default})",
         )
     group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
+    group.add_argument(
+        "--allow-scheme-change",
+        action="store_true",
+        help="let 'sbfcast dashboard' choose a built-in scheme, or that of --scheme",
+    )
     channel_options.add_arguments(parser, "--channels")
     wideband_options.add_arguments(parser)
 
@@ -107,6 +112,7 @@ def run(args: argparse.Namespace) -> int:
         args.keys,
         channels,
         save_channels=args.save_channels,
+        allow_scheme_change=args.allow_scheme_change,
     )
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

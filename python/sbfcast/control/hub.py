@@ -5,17 +5,19 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..files.channel_log import ChannelLog
 from .settings import Settings
 from .state.rounds import Round, Rounds
 from .wire.counters import Counters, name_some
-from .wire.messages import Report, encode_waveform
+from .wire.messages import MessageError, Report, encode_waveform, new_session
 from .wire.server import Server
+from .wire.status_message import SchemeRequest, StatusMessage
 from .wire.transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
@@ -45,7 +47,7 @@ class Hub:
     ) -> None:
         self.counts = Counters(
             *("reports", "malformed", "oversized", "stale", "wrong_size", "table_full"),
-            *("unknown_key", "joined", "expired", "wrong_waveform"),
+            *("unknown_key", "joined", "expired", "wrong_waveform", "refused"),
             *(("saved", "unsaved") if save_channels else ()),
         )
         self.endpoints = design_endpoint, report_endpoint
@@ -55,6 +57,8 @@ class Hub:
         self._changed = threading.Condition()
         self._rounds = Rounds(settings, self.counts)
         self._users: set[str] = set()
+        self._shown = StatusMessage(new_session(), {"users": []})
+        self._asked_scheme: str | None = None
         self._tick_at = 0.0
         # In simulated time: whether a step is waiting, and its time.
         self._step: tuple[bool, float] | None = None
@@ -83,6 +87,21 @@ class Hub:
         if server := self._server:
             server.publish(message)
 
+    def show(
+        self, status: Mapping[str, Any], schemes: Iterable[str] = (), chosen: str | None = None
+    ) -> None:
+        """Keep this status for any dashboard, which may then ask for one of `schemes`.
+
+        It is encoded later, on another thread, so it must not change afterwards.
+        """
+        self._shown = StatusMessage(self._shown.session, status, tuple(schemes), chosen)
+
+    def take_scheme(self) -> str | None:
+        """The scheme that a dashboard has asked for since the last call, if any."""
+        with self._changed:
+            asked, self._asked_scheme = self._asked_scheme, None
+        return asked
+
     def set_pace(self, interval: float, is_urgent: bool) -> None:
         """See the attributes of `Rounds`."""
         with self._changed:
@@ -108,7 +127,7 @@ class Hub:
             self._changed.notify_all()
 
     def _bind(self) -> Server:
-        server = Server(*self.endpoints, self._keys, self._add, self.counts)
+        server = Server(*self.endpoints, self._keys, self._add, self.counts, lambda: self._shown)
         try:
             self._log = ChannelLog(self._log_path) if self._log_path else None
         except InputError:
@@ -119,8 +138,11 @@ class Hub:
         self.endpoints = server.design_endpoint, server.report_endpoint
         return server
 
-    def _add(self, report: Report | TransmitterReport) -> None:
+    def _add(self, report: Report | TransmitterReport | SchemeRequest) -> None:
         with self._changed:
+            if isinstance(report, SchemeRequest):
+                self._ask(report)
+                return
             if isinstance(report, TransmitterReport):
                 self._rounds.from_transmitter.append(report)
                 return
@@ -131,6 +153,16 @@ class Hub:
         if held and (log := self._log):
             saved = log.add(time.time(), held.user, held.channel, held.variance, held.spacing)
             self.counts["saved" if saved else "unsaved"] += 1
+
+    def _ask(self, request: SchemeRequest) -> None:
+        if request.designer != self._shown.session:
+            raise MessageError("it asks another designer to change its scheme", "refused")
+        if request.scheme not in self._shown.schemes:
+            raise MessageError(
+                f"it asks for {request.scheme[:64]!r}, which is not offered", "refused"
+            )
+        self._asked_scheme = request.scheme
+        self.wake()
 
     def _over_at(self) -> float:
         if self._step:

@@ -13,6 +13,7 @@ from weakref import WeakSet
 
 from .. import inputs
 from ..design.kernels import single_threaded
+from ..design.own import BUILT_IN, SchemeLike, label_of
 from ..errors import InputError
 from ..wideband import Response
 from .designer import Designer
@@ -47,6 +48,7 @@ class DesignService:
 
     It binds when made. The callbacks run on the solving thread. Every method is safe from any
     thread, and `start` may follow `stop`. Each report that is taken is added to `save_channels`.
+    With `allow_scheme_change`, a dashboard may choose a built-in scheme, or that of `settings`.
     """
 
     def __init__(
@@ -60,7 +62,14 @@ class DesignService:
         on_status: Callable[[dict[str, Any]], None] = lambda _: None,
         save_channels: str | Path | None = None,
         warn_after: float = WARN_AFTER,
+        allow_scheme_change: bool = False,
     ) -> None:
+        if allow_scheme_change and not report_endpoint:
+            raise InputError("a dashboard changes the scheme through the report endpoint; give one")
+        # A request only picks from this table, so no message can have code loaded.
+        self._offered: dict[str, SchemeLike] = {
+            label_of(each): each for each in (*BUILT_IN, settings.scheme) if allow_scheme_change
+        }
         self.settings = settings
         self._on_design, self._on_status = on_design, on_status
         self._given = self._checked(channels)
@@ -76,6 +85,7 @@ class DesignService:
         self._switching = threading.Lock()  # held through each `start`, `stop` and `configure`
         self._worker: threading.Thread | None = None
         self._again = threading.Event()
+        self._show(self.status())
 
     @property
     def design_endpoint(self) -> str:
@@ -155,6 +165,9 @@ class DesignService:
     def _work(self, rounds: Iterator[Round]) -> None:
         designer, published, told = self._designer, None, None
         for each in rounds:
+            if asked := self.hub.take_scheme():
+                logger.info("a dashboard has chosen the scheme %s", asked)
+                self.configure(scheme=self._offered[asked])
             with self._solving, single_threaded():
                 if self._worker is not threading.current_thread():
                     return
@@ -178,7 +191,11 @@ class DesignService:
                     designer.planner.forget_solution()
                     self.hub.end_round(at_once=bool(self._given))
             self._warn_if_silent()
-            self._on_status(self.status())
+            self._show(status := self.status())
+            self._on_status(dict(status))
+
+    def _show(self, status: dict[str, Any]) -> None:
+        self.hub.show(status, self._offered, label_of(self.settings.scheme))
 
     def _warn_if_silent(self) -> None:
         is_expecting = self.report_endpoint and not (self._given or self.counts["reports"])

@@ -29,6 +29,7 @@ def describe(planner: Planner, group: Group | None, settings: Settings) -> dict[
         "snr_db": unknown,
         "measured_snr_db": [_or_nan(report.snr_db) for report in reports] or unknown,
         "packets": [_or_nan(report.packets) for report in reports] or unknown,
+        "loss": [_or_nan(report.loss) for report in reports] or unknown,
         "progress": [_or_nan(each.progress.share if each.progress else None) for each in reports]
         or unknown,
         "worst_snr_db": None,

@@ -245,6 +245,14 @@ def shown_name(scheme: SchemeLike) -> str:
     return str(as_scheme(scheme))
 
 
+def label_of(scheme: SchemeLike) -> str:
+    """Its name on a button, where a scheme of the user's own must differ from the built-in ones."""
+    if isinstance(scheme, str) and scheme in BUILT_IN:
+        return scheme
+    name = shown_name(scheme)
+    return f"{name} (yours)" if name in BUILT_IN else name
+
+
 def names_a_file(scheme: SchemeLike) -> bool:
     return isinstance(scheme, PathLike) or (isinstance(scheme, str) and scheme.endswith(".json"))
 

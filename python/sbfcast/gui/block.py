@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 from PyQt5 import QtCore, QtWidgets
 
 from .. import inputs
-from ..design.own import BUILT_IN, SchemeLike, names_a_file, shown_name
+from ..design.own import BUILT_IN, SchemeLike, label_of, names_a_file
 from ..errors import InputError
 from .controls import PowerControl, SchemeSelector, WalkControl
 from .feed import Feed
@@ -119,8 +119,7 @@ class dashboard(gr.hier_block2):
     def _button_for(self, scheme: SchemeLike) -> str:
         if isinstance(scheme, str) and ":" not in scheme and not names_a_file(scheme):
             return inputs.one_of("the scheme", scheme, BUILT_IN)
-        name = shown_name(scheme)
-        name += " (yours)" * (name in BUILT_IN)
+        name = label_of(scheme)
         self._schemes[name] = scheme
         return name
 

@@ -77,15 +77,15 @@ class _Client:
                 self._thread.join()
             self._thread = None
 
-    def _connect(self, socket: zmq.Socket | None = None) -> zmq.Socket:
-        socket = socket or self._open()
+    def _connect(self, socket: zmq.Socket | None = None, endpoint: str = "") -> zmq.Socket:
+        socket, endpoint = socket or self._open(), endpoint or self.endpoint
         if self._keys:
             self._keys.protect(socket)
         try:
-            socket.connect(self.endpoint)
+            socket.connect(endpoint)
         except zmq.ZMQError as error:
             socket.close()
-            raise InputError(f"cannot connect to {self.endpoint}; check the address") from error
+            raise InputError(f"cannot connect to {endpoint}; check the address") from error
         return socket
 
     def _run(self) -> None:

@@ -26,6 +26,7 @@ from .fields import (
     name_in,
     number_in,
 )
+from .status_message import SchemeRequest
 from .transmitter_report import TransmitterReport
 
 # About twice what 64 antennas need at full precision.
@@ -144,9 +145,11 @@ def encode_report(report: Report | TransmitterReport) -> bytes:
     return encode("report", fields, WIDEBAND_VERSION)
 
 
-def decode_report(data: bytes) -> Report | TransmitterReport:
+def decode_report(data: bytes) -> Report | TransmitterReport | SchemeRequest:
     limit = MAX_WIDEBAND_REPORT_BYTES if b'"response"' in data else MAX_REPORT_BYTES
-    fields = decode(("report", "transmitter"), data, limit)
+    fields = decode(("report", "transmitter", "scheme"), data, limit)
+    if fields["type"] == "scheme":
+        return SchemeRequest.parse(fields)
     if fields["type"] == "transmitter":
         return TransmitterReport.parse(fields)
     user = name_in(fields, "user")

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The designer's sockets: one publishes designs, one collects reports."""
+"""The designer's sockets: one publishes designs and the status, one collects reports."""
 
 import logging
+import math
 import socket
 import threading
 import time
@@ -15,6 +16,7 @@ from .counters import Counters
 from .endpoints import bind, check_endpoint, is_local, open_socket
 from .keys import ServerKeys
 from .messages import MAX_REPORT_BYTES, MessageError, Report, decode_report
+from .status_message import TOPIC, SchemeRequest, StatusMessage
 from .transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
@@ -22,6 +24,10 @@ logger = logging.getLogger(__name__)
 REPEAT_SECONDS = 1.0
 # Every subscription asks for the design again; a crowd that arrives together shares one copy.
 _REPLAY_SECONDS = 0.02
+# A dashboard renews its subscription every REPEAT_SECONDS. Without one, no status is encoded.
+_WATCH_SECONDS = 5 * REPEAT_SECONDS
+# A status goes out this often, unless encoding it would take over this share of the time.
+_STATUS_SECONDS, _STATUS_SHARE = 0.2, 0.05
 # Reports read before the other sockets get a turn.
 _BATCH = 256
 # Messages queued for each peer. Only the newest matter.
@@ -32,6 +38,9 @@ class Server:
     """Binds when made, and serves on its own thread from `start` to `close`.
 
     An empty endpoint leaves that socket out. `on_report` may raise MessageError.
+
+    Subscribers to the designs subscribe to everything, yet must never get a status. So ZMQ is told
+    of the dashboards' subscriptions only, and a design goes to every peer that it does not match.
     """
 
     def __init__(
@@ -39,11 +48,13 @@ class Server:
         design_endpoint: str,
         report_endpoint: str,
         keys: str | Path | None,
-        on_report: Callable[[Report | TransmitterReport], None],
+        on_report: Callable[[Report | TransmitterReport | SchemeRequest], None],
         counts: Counters,
+        status: Callable[[], StatusMessage],
     ) -> None:
         self._keys = ServerKeys.load(keys) if keys else None
-        self._on_report = on_report
+        self._on_report, self._status = on_report, status
+        self._status_due, self._watched_until = math.inf, 0.0
         self._counts = counts
         self._message: bytes | None = None
         self._closing = False
@@ -102,7 +113,7 @@ class Server:
         # Up to this, an oversized message is counted. Beyond it ZMQ hangs up without reading.
         listener.maxmsgsize = 4 * MAX_REPORT_BYTES
         if kind == zmq.XPUB:
-            listener.xpub_verbose = True
+            listener.xpub_manual = True
         if self._keys:
             self._keys.protect(listener)
         bound = bind(listener, endpoint)
@@ -126,12 +137,24 @@ class Server:
             poller.register(source, zmq.POLLIN)
         self._due = time.monotonic()
         while not self._closing:
-            for source, _ in poller.poll(int(1000 * max(self._due - time.monotonic(), 0)) + 1):
+            wait = min(self._due, self._status_due) - time.monotonic()
+            for source, _ in poller.poll(int(1000 * max(wait, 0)) + 1):
                 self._handlers[source]()
             if time.monotonic() >= self._due:
                 self._due = time.monotonic() + REPEAT_SECONDS
                 if self._designs is not None and self._message:
+                    self._designs.invert_matching = True
                     self._designs.send(self._message)
+            if time.monotonic() >= self._status_due:
+                self._send_status()
+
+    def _send_status(self) -> None:
+        assert self._designs is not None
+        began = time.thread_time()
+        self._designs.invert_matching = False
+        self._designs.send(self._status().encode())
+        due = time.monotonic() + max(_STATUS_SECONDS, (time.thread_time() - began) / _STATUS_SHARE)
+        self._status_due = due if due < self._watched_until else math.inf
 
     def _wake(self) -> None:
         self._alarm.recv(4096)
@@ -139,8 +162,17 @@ class Server:
 
     def _greet(self) -> None:
         assert self._designs is not None
-        if self._designs.recv().startswith(b"\x01"):
-            self._due = min(self._due, time.monotonic() + _REPLAY_SECONDS)
+        subscription, now = self._designs.recv(), time.monotonic()
+        if subscription == b"\x01" + TOPIC:
+            # Before 4.3.5, ZMQ would subscribe a peer that it has already freed. Such a peer leaves
+            # its unsubscription waiting, so if anything waits, the next renewal is taken instead.
+            if not self._designs.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                self._designs.subscribe(TOPIC)
+            self._watched_until = now + _WATCH_SECONDS
+            if self._status_due == math.inf:
+                self._status_due = now
+        elif subscription.startswith(b"\x01"):
+            self._due = min(self._due, now + _REPLAY_SECONDS)
 
     def _collect(self) -> None:
         for _ in range(_BATCH):
