@@ -12,6 +12,7 @@ from ..ber.tally import CONFIDENCE
 from ..ber.workers import usable_cores
 from . import ber_options, sweeps
 from .output import show, table
+from .settings import flags_of
 
 VERSION = 1
 
@@ -19,18 +20,15 @@ VERSION = 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     ber_options.add_arguments(parser)
     group = parser.add_argument_group("running and output")
-    where = group.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="W", help="processes (default: all cores)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument(
-        "--checkpoint",
-        metavar="FILE",
-        help="save progress here, resume from it, and keep it "
+    either = flags_of(group.add_mutually_exclusive_group())
+    either("--workers W", "processes (default: all cores)", int)
+    either("--scheduler ADDRESS", "run on this Dask cluster")
+    flags_of(group)(
+        "--checkpoint FILE",
+        "save progress here, resume from it, and keep it "
         "(default: a file in ~/.cache/sbfcast that goes when the sweep ends)",
     )
-    group.add_argument("--csv", metavar="FILE", help="also write the error rates as CSV")
-    group.add_argument("--plot", metavar="FILE", help="also plot them, to .png, .pdf or .svg")
-    group.add_argument("--quiet", action="store_true", help="show no progress bar")
+    sweeps.add_outputs(group, "error rates")
 
 
 def _bounds(low: float | None, high: float | None) -> str:

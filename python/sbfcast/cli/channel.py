@@ -10,72 +10,56 @@ from ..blocks.simulation.timeline import EVENT_FORMS
 from ..waveforms import WAVEFORMS
 from . import channel_options, link, wideband_options
 from .output import table
-from .settings import settings_from
+from .settings import flags_of, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     channel_options.add_arguments(parser)
-    add = parser.add_argument
+    add = flags_of(parser, RoomSettings)
     add(
-        "--input",
+        "--input RECORDING",
+        "one channel for each antenna; or -, or the ZMQ endpoint of a running tx",
         required=True,
-        metavar="RECORDING",
-        help="one channel for each antenna; or -, or the ZMQ endpoint of a running tx",
     )
     add(
-        "--output",
-        "-o",
+        "--output -o RECORDING",
+        f"or -, or a ZMQ endpoint; {EACH_USER} in the name stands for each user's number",
         required=True,
-        metavar="RECORDING",
-        help=f"or -, or a ZMQ endpoint; {EACH_USER} in the name stands for each user's number",
     )
+    add("--user K", f"from 0, a list such as 0,2, or all (default: 0, or all with {EACH_USER})")
     add(
-        "--user",
-        metavar="K",
-        help=f"from 0, a list such as 0,2, or all (default: 0, or all with {EACH_USER})",
+        "--power-db P",
+        f"default: {RoomSettings.power_db:g}, or with --replay 0",
+        float,
+        default=None,
     )
+    add("--seed K", "default: %(default)s", int)
     add(
-        "--power-db",
-        type=float,
-        metavar="P",
-        help=f"default: {RoomSettings.power_db:g}, or with --replay 0",
-    )
-    add("--seed", type=int, default=RoomSettings.seed, metavar="K", help="default: %(default)s")
-    add(
-        "--reference",
-        type=float,
-        metavar="RMS",
-        help="the input's total RMS that counts as P (default: as stated in it, or measured; "
+        "--reference RMS",
+        "the input's total RMS that counts as P (default: as stated in it, or measured; "
         "on a socket, the default --amplitude of tx)",
+        float,
     )
-    add("--samples-per-symbol", type=float, metavar="K", help="default: the recording's, or 2")
-    add("--format", metavar="TYPE", help="of raw samples: cf32, ci16, ci8, cu8, ...")
-    add("--num-channels", type=int, metavar="N", help="interleaved in raw samples (default: 1)")
-    add = parser.add_argument_group("through time").add_argument
-    add("--event", action="append", default=[], dest="events", metavar="EVENT", help=EVENT_FORMS)
-    add(
-        "--replay",
-        action="store_true",
-        help="play the channel file, a designer's log, through time",
-    )
-    add(
-        "--rate",
-        type=float,
-        metavar="HZ",
-        help="the sample rate (default: the recording's, or tx's)",
-    )
+    add("--samples-per-symbol K", "default: the recording's, or 2", float)
+    add("--format TYPE", "of raw samples: cf32, ci16, ci8, cu8, ...")
+    add("--num-channels N", "interleaved in raw samples (default: 1)", int)
+
+    add = flags_of(parser.add_argument_group("through time"))
+    add("--event EVENT", EVENT_FORMS, action="append", default=[], dest="events")
+    add("--replay", "play the channel file, a designer's log, through time")
+    add("--rate HZ", "the sample rate (default: the recording's, or tx's)", float)
+
     group = parser.add_argument_group("wideband")
     group.add_argument("--waveform", choices=WAVEFORMS, help="default: the recording's")
     wideband_options.add_grid_arguments(group)
 
-    add = parser.add_argument_group(
-        "impairments", "Each takes one number, a list with one for each user, LOW..HIGH, or off."
-    ).add_argument
-    add("--impairments", choices=PRESETS, default="none", help="the preset to start from")
+    forms = "Each takes one number, a list with one for each user, LOW..HIGH, or off."
+    add = flags_of(parser.add_argument_group("impairments", forms), RoomSettings)
+    add("--impairments", "the preset to start from", choices=PRESETS)
     for name, setting in SETTINGS.items():
         each = "" if setting.each == "user" else f" (for each {setting.each})"
-        add(f"--{name.replace('_', '-')}", metavar="X", help=setting.meaning + each)
-    add("--taps", metavar="GAINS", help="multipath at whole samples, such as 1,0,0.2j")
+        add(f"--{name.replace('_', '-')} X", setting.meaning + each)
+    add("--taps GAINS", "multipath at whole samples, such as 1,0,0.2j")
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

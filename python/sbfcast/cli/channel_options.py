@@ -7,34 +7,26 @@ import numpy as np
 
 from ..apps.channel_file import ChannelFile
 from ..files.channel_file import Channels
-from .settings import settings_from
+from .settings import flags_of, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser, flag: str | None = None) -> None:
     """Add the file, as the positional CHANNELS or else as the option `flag`, and its options."""
     what = "channel file, users by antennas: .npy, .npz, .mat, Octave text, JSON, CSV or text"
     group = parser.add_argument_group("channel file")
+    add = flags_of(group, ChannelFile)
     if flag:
-        group.add_argument(flag, dest="channels", metavar="FILE", help=what)
+        add(f"{flag} FILE", what, dest="channels")
     else:
         group.add_argument("channels", metavar="CHANNELS", help=what)
-    group.add_argument("--variable", metavar="V", help="which array, if the file holds several")
-    group.add_argument(
-        "--subcarrier",
-        metavar="I",
-        help="index from 0 into the third axis; or several at once: 4-12, 0,8,16 or all",
+    add("--variable V", "which array, if the file holds several")
+    add(
+        "--subcarrier I",
+        "index from 0 into the third axis; or several at once: 4-12, 0,8,16 or all",
     )
-    group.add_argument("--transpose", action="store_true", help="the file is antennas by users")
-    group.add_argument(
-        "--conjugate", action="store_true", help="the file holds the paper's h, with y = h^H x"
-    )
-    group.add_argument(
-        "--noise-db",
-        type=float,
-        default=0.0,
-        metavar="DB",
-        help="noise power in the file's units (default: 0, unit noise)",
-    )
+    add("--transpose", "the file is antennas by users")
+    add("--conjugate", "the file holds the paper's h, with y = h^H x")
+    add("--noise-db DB", "noise power in the file's units (default: 0, unit noise)", float)
 
 
 def chosen_file(args: argparse.Namespace) -> ChannelFile:

@@ -24,7 +24,7 @@ from ..waveforms import OFDM, SINGLE_CARRIER
 from ..wideband.paths import OFFICE_DELAY_SPREAD
 from . import channel_options, design_options, link, wideband_options
 from .output import cell, show, table
-from .settings import settings_from
+from .settings import flags_of, settings_from
 from .status import DATA_MISSING
 
 logger = logging.getLogger(__name__)
@@ -36,57 +36,50 @@ COMPARED = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--antennas", type=int, metavar="N", help=f"transmit antennas (default: {ANTENNAS})")
-    add("--users", type=int, metavar="M", help=f"receivers (default: {USERS})")
-    add("--input", metavar="FILE", help=f"what to send (default: {SAMPLE_BYTES} random bytes)")
-    add("--output-dir", type=Path, metavar="DIR", help="write a user-* file for each user")
-    which = parser.add_mutually_exclusive_group()
-    which.add_argument(
-        "--scheme",
-        metavar="S",
-        help=f"auto, {', '.join(SCHEMES)}, or your own as {OWN_FORMS} (default: {CODEBOOK} on "
+    add = flags_of(parser, DemoSettings)
+    add("--antennas N", f"transmit antennas (default: {ANTENNAS})", int)
+    add("--users M", f"receivers (default: {USERS})", int)
+    add("--input FILE", f"what to send (default: {SAMPLE_BYTES} random bytes)")
+    add("--output-dir DIR", "write a user-* file for each user", Path)
+    either = flags_of(parser.add_mutually_exclusive_group())
+    either(
+        "--scheme S",
+        f"auto, {', '.join(SCHEMES)}, or your own as {OWN_FORMS} (default: {CODEBOOK} on "
         "still Rayleigh channels of the default size, and otherwise auto)",
     )
-    which.add_argument(
-        "--design", dest="scheme", type=Path, metavar="FILE", help="send this design file's weights"
-    )
+    either("--design FILE", "send this design file's weights", Path, dest="scheme")
     design_options.add_codebook_size(parser)
     add(
-        "--power-db",
-        type=float,
-        metavar="P",
-        help="transmit power (default: enough to give the worst user 4 dB; "
+        "--power-db P",
+        "transmit power (default: enough to give the worst user 4 dB; "
         "with --compare or --gui, just enough for the best scheme)",
+        float,
     )
-    add("--seed", type=int, default=0, metavar="K", help="of channels, noise and weights")
-    add("--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights")
-    add("--rate-control", action="store_true", help="let the designer choose modulation and code")
-    add("--doppler", type=float, default=0.0, metavar="F", help="fading, in symbol rates")
-    add("--moving", type=int, metavar="K", help="only the first K users fade (default: all)")
+    add("--seed K", "of channels, noise and weights", int)
+    add("--no-refine", "use the paper's fixed weights")
+    add("--rate-control", "let the designer choose modulation and code")
+    add("--doppler F", "fading, in symbol rates", float)
+    add("--moving K", "only the first K users fade (default: all)", int)
     add(
-        "--loop-delay",
-        type=int,
-        metavar="SYMBOLS",
-        help="run in simulated time, with this long from a sounding to its design (default with "
+        "--loop-delay SYMBOLS",
+        "run in simulated time, with this long from a sounding to its design (default with "
         f"--doppler: {LOOP_DELAYS[SINGLE_CARRIER]}; OFDM: {LOOP_DELAYS[OFDM]} samples)",
+        int,
     )
-    add("--fixed-sounding", action="store_true", help="do not adapt the sounding to the motion")
+    add("--fixed-sounding", "do not adapt the sounding to the motion")
     add(
         "--impairments",
+        "the simulated channel's preset; office adds bursts, tones and AGC steps",
         choices=("lab", "office"),
-        default=DemoSettings.impairments,
-        help="the simulated channel's preset; office adds bursts, tones and AGC steps",
     )
     link.add_repair_argument(parser)
-    view = parser.add_mutually_exclusive_group()
-    view.add_argument(
-        "--compare",
+    either = flags_of(parser.add_mutually_exclusive_group())
+    either(
+        "--compare S",
+        f"send the same data under several schemes (default: {', '.join(COMPARED)})",
         nargs="*",
-        metavar="S",
-        help=f"send the same data under several schemes (default: {', '.join(COMPARED)})",
     )
-    view.add_argument("--gui", action="store_true", help="open the live dashboard")
+    either("--gui", "open the live dashboard")
     channel_options.add_arguments(parser, "--channels")
     wideband_options.add_arguments(parser, f"{OFFICE_DELAY_SPREAD:g}, or none with --channels")
 

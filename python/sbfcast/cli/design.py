@@ -21,6 +21,7 @@ from ..theory import capacity, user_rates
 from ..wideband import Response
 from . import channel_options, design_options, wideband_options
 from .output import show, table
+from .settings import flags_of
 
 log = logging.getLogger(__name__)
 
@@ -30,18 +31,11 @@ PLAUSIBLE_SNR_DB = (-20.0, 60.0)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     design_options.add_scheme(parser)
-    parser.add_argument(
-        "--power-db",
-        type=float,
-        default=3.0,
-        metavar="P",
-        help="total transmit power over unit noise (default: 3)",
-    )
-    parser.add_argument(
-        "--seed", type=int, default=0, metavar="K", help="seed of the weights (default: 0)"
-    )
-    parser.add_argument("--compare", action="store_true", help="also list every scheme's rate")
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the design here, as JSON")
+    add = flags_of(parser)
+    add("--power-db P", "total transmit power over unit noise (default: 3)", float, default=3.0)
+    add("--seed K", "seed of the weights (default: 0)", int, default=0)
+    add("--compare", "also list every scheme's rate")
+    add("-o --output FILE", "write the design here, as JSON")
     channel_options.add_arguments(parser)
     design_options.add_arguments(parser)
     wideband_options.add_arguments(parser)

@@ -8,6 +8,7 @@ from ..design.codebook import MAX_SIZE
 from ..design.covariance import DEFAULT_SOLVER, SOLVERS
 from ..design.own import BUILT_IN, OWN_FORMS
 from ..schemes import CODEBOOK, SCHEMES
+from .settings import flags_of
 
 
 class _Schemes(tuple[str, ...]):
@@ -18,55 +19,35 @@ class _Schemes(tuple[str, ...]):
 
 
 def add_scheme(group: Any) -> None:
-    group.add_argument(
-        "--scheme",
+    names = f"auto (the default: the highest worst-user rate), {', '.join(SCHEMES)}"
+    flags_of(group)(
+        "--scheme S",
+        f"{names}, or your own as {OWN_FORMS}",
         choices=_Schemes(BUILT_IN),
         default="auto",
-        metavar="S",
-        help=f"auto (the default: the highest worst-user rate), {', '.join(SCHEMES)}, "
-        f"or your own as {OWN_FORMS}",
     )
 
 
 def add_codebook_size(group: Any) -> None:
-    group.add_argument(
-        "--codebook-size",
-        type=int,
-        metavar="K",
-        help=f"pairs in {CODEBOOK}, 1 to {MAX_SIZE} (default: the best for the receiver)",
-    )
+    text = f"pairs in {CODEBOOK}, 1 to {MAX_SIZE} (default: the best for the receiver)"
+    flags_of(group)("--codebook-size K", text, int)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("search")
-    group.add_argument(
-        "--no-refine",
-        dest="refine",
-        action="store_false",
-        help="take fixed weights from randomisation alone, as the paper does",
-    )
-    group.add_argument(
-        "--draws",
-        type=int,
-        metavar="L",
-        help="Gaussian randomisations (default: 30 M N, fewer when M N exceeds 8192)",
-    )
-    group.add_argument(
-        "--antenna-limit",
-        type=float,
-        metavar="SHARE",
-        help="largest share of the mean power on one antenna, from 1/N to 1 (default: no limit)",
+    add = flags_of(group)
+    add("--no-refine", "take fixed weights from randomisation alone, as the paper does")
+    add("--draws L", "Gaussian randomisations (default: 30 M N, fewer when M N exceeds 8192)", int)
+    add(
+        "--antenna-limit SHARE",
+        "largest share of the mean power on one antenna, from 1/N to 1 (default: no limit)",
+        float,
     )
     add_codebook_size(group)
-    group.add_argument(
-        "--solver", choices=SOLVERS, default=DEFAULT_SOLVER, help="(default: %(default)s)"
-    )
+    add("--solver", "(default: %(default)s)", choices=SOLVERS, default=DEFAULT_SOLVER)
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {
-        "antenna_limit": args.antenna_limit,
-        "draws": args.draws,
-        "solver": args.solver,
-        "codebook_size": args.codebook_size,
+        name: getattr(args, name) for name in ("antenna_limit", "draws", "solver", "codebook_size")
     }

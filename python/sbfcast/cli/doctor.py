@@ -21,6 +21,7 @@ from pathlib import Path
 from .. import __version__, install_errors, locations
 from ..errors import InputError
 from ..files.streams import private_stdout
+from .settings import flags_of
 from .status import FAULT_FOUND
 
 _WIDTH = 100
@@ -34,22 +35,20 @@ class Finding:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--radios",
+    flags_of(parser)(
+        "--radios ARGS",
+        "also look for USRPs, which broadcasts on the network unless ARGS narrows the search "
+        "(such as type=b200)",
         nargs="?",
         const="",
-        metavar="ARGS",
-        help="also look for USRPs, which broadcasts on the network unless ARGS narrows the search "
-        "(such as type=b200)",
     )
-    radio = parser.add_mutually_exclusive_group().add_argument
-    radio(
-        "--uhd",
+    either = flags_of(parser.add_mutually_exclusive_group())
+    either(
+        "--uhd ARGS",
+        "open this USRP, without transmitting, and describe it; several are tried as an array",
         action="append",
-        metavar="ARGS",
-        help="open this USRP, without transmitting, and describe it; several are tried as an array",
     )
-    radio("--soapy", metavar="ARGS", help="the same for a SoapySDR receiver, such as driver=rtlsdr")
+    either("--soapy ARGS", "the same for a SoapySDR receiver, such as driver=rtlsdr")
 
 
 def _python() -> Finding:

@@ -16,6 +16,7 @@ from ..files.streams import private_stdout
 from ..radio.sample_socket import is_endpoint
 from ..waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from .output import show, table
+from .settings import flags_of
 
 # What a person is shown, in order. --json has every count.
 _ALWAYS = (
@@ -53,12 +54,11 @@ def repair_share(word: str) -> float | str:
 
 
 def add_repair_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--repair",
-        type=repair_share,
-        metavar="SHARE",
-        help=f"add this share of repair packets, which mend any losses; or '{ENDLESS}', "
+    flags_of(parser)(
+        "--repair SHARE",
+        f"add this share of repair packets, which mend any losses; or '{ENDLESS}', "
         "until stopped or until every reporting user has the file",
+        repair_share,
     )
 
 
@@ -66,47 +66,33 @@ def add_waveform_argument(parser: argparse.ArgumentParser, role: str) -> Any:
     """`role` is "tx" or "rx". Returns the group of options."""
     group = parser.add_argument_group("waveform")
     found = ", or else what a file holds" if role == "rx" else ""
-    group.add_argument(
-        "--waveform",
-        choices=WAVEFORMS,
-        help=f"default: the design's or the designer's{found}, or else single-carrier",
-    )
+    default = f"the design's or the designer's{found}, or else single-carrier"
+    flags_of(group)("--waveform", f"default: {default}", choices=WAVEFORMS)
     return group
 
 
 def add_loop_arguments(parser: argparse.ArgumentParser, role: str) -> None:
     """`role` is "tx" or "rx"."""
-    group = parser.add_argument_group("closed loop")
-    group.add_argument(
-        "--design-endpoint",
-        nargs="?",
-        const=DESIGN_ENDPOINT,
-        metavar="ENDPOINT",
-        help=f"follow a designer's designs (with no value: {DESIGN_ENDPOINT})",
-    )
+    add = flags_of(parser.add_argument_group("closed loop"))
+
+    def add_endpoint(flag: str, purpose: str, usual: str) -> None:
+        add(f"{flag} ENDPOINT", f"{purpose} (with no value: {usual})", nargs="?", const=usual)
+
+    add_endpoint("--design-endpoint", "follow a designer's designs", DESIGN_ENDPOINT)
     if role == "tx":
-        group.add_argument(
-            "--sounding-interval",
-            type=int,
-            metavar="SYMBOLS",
-            help=f"time between soundings, 0 for none (default: 0, or with --design-endpoint "
+        add(
+            "--sounding-interval SYMBOLS",
+            f"time between soundings, 0 for none (default: 0, or with --design-endpoint "
             f"{WAVEFORMS[SINGLE_CARRIER].sounding_interval}; "
             f"OFDM: {WAVEFORMS[OFDM].sounding_interval} samples; "
             "the designer adapts only that default to how the users move)",
+            int,
         )
     reported = "level" if role == "tx" else "channel"
-    group.add_argument(
-        "--report-endpoint",
-        nargs="?",
-        const=REPORT_ENDPOINT,
-        metavar="ENDPOINT",
-        help=f"report the {reported} to a designer (with no value: {REPORT_ENDPOINT})",
-    )
+    add_endpoint("--report-endpoint", f"report the {reported} to a designer", REPORT_ENDPOINT)
     if role == "rx":
-        group.add_argument(
-            "--user", metavar="NAME", help="name in reports (default: from host and process)"
-        )
-    group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
+        add("--user NAME", "name in reports (default: from host and process)")
+    add("--keys DIR", "CURVE keys, from 'sbfcast keygen'")
 
 
 def design_settings(args: argparse.Namespace) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import argparse
 from typing import Any
 
 from ..radio.settings import DEFAULT_LEAD_TIME, LOOP_LEAD_TIME
+from .settings import flags_of
 
 
 class _OneMoreDevice(argparse.Action):
@@ -24,37 +25,34 @@ def _channel_list(text: str) -> list[int]:
 def add_arguments(parser: argparse.ArgumentParser, role: str) -> None:
     """`role` is "tx" or "rx"."""
     sends = role == "tx"
-    add = parser.add_argument_group("radio").add_argument
+    add = flags_of(parser.add_argument_group("radio"))
     uhd_help = "UHD's device address, such as type=b200"
     if sends:
-        uhd_help += "; give it once for each device of an array"
-    add("--uhd", metavar="ARGS", action=_OneMoreDevice if sends else "store", help=uhd_help)
-    if not sends:
-        add("--soapy", metavar="ARGS", help="SoapySDR's device address, such as driver=rtlsdr")
-    add("--freq", type=float, metavar="HZ", help="centre frequency; there is no default")
-    add(
-        "--gain",
-        type=float,
-        metavar="DB",
-        help=f"default: {'the least that the device has' if sends else 'mid-range'}",
-    )
-    if sends:
         add(
-            "--channels",
-            type=_channel_list,
-            metavar="LIST",
-            help="the device's channel for each antenna (default: 0,1,...)",
+            "--uhd ARGS",
+            f"{uhd_help}; give it once for each device of an array",
+            action=_OneMoreDevice,
         )
-    add("--antenna", metavar="PORT", help="connector, such as TX/RX")
-    add("--subdevice", metavar="SPEC", help='UHD\'s subdevice list, such as "A:0 B:0"')
-    add("--clock-source", metavar="NAME", help="10 MHz reference: internal, external or gpsdo")
-    add("--time-source", metavar="NAME", help="PPS: internal, external or gpsdo")
-    add("--lo-offset", type=float, metavar="HZ", help="move the oscillator's leakage out of band")
+    else:
+        add("--uhd ARGS", uhd_help)
+        add("--soapy ARGS", "SoapySDR's device address, such as driver=rtlsdr")
+    add("--freq HZ", "centre frequency; there is no default", float)
+    add("--gain DB", f"default: {'the least that the device has' if sends else 'mid-range'}", float)
     if sends:
         add(
-            "--lead-time",
-            type=float,
-            metavar="SECONDS",
-            help="how far ahead samples go to the radio, until late packets lengthen it "
+            "--channels LIST",
+            "the device's channel for each antenna (default: 0,1,...)",
+            _channel_list,
+        )
+    add("--antenna PORT", "connector, such as TX/RX")
+    add("--subdevice SPEC", 'UHD\'s subdevice list, such as "A:0 B:0"')
+    add("--clock-source NAME", "10 MHz reference: internal, external or gpsdo")
+    add("--time-source NAME", "PPS: internal, external or gpsdo")
+    add("--lo-offset HZ", "move the oscillator's leakage out of band", float)
+    if sends:
+        add(
+            "--lead-time SECONDS",
+            "how far ahead samples go to the radio, until late packets lengthen it "
             f"(default: {DEFAULT_LEAD_TIME}, or {LOOP_LEAD_TIME} in closed loop)",
+            float,
         )

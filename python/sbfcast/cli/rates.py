@@ -9,31 +9,21 @@ from ..ber.rates import ANTENNAS, TRIALS, USERS, RateCurves, check_one_axis, swe
 from ..design.sweep import CURVES, DRAWN_ROOMS
 from . import channel_options, design_options, ranges, sweeps
 from .output import show, table
+from .settings import flags_of
 
 VERSION = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"A LIST is {ranges.SYNTAX}."
-    parser.add_argument("--antennas", type=int, metavar="N", help=f"(default: {ANTENNAS})")
-    parser.add_argument("--users", type=ranges.counts, metavar="LIST", help=f"(default: {USERS})")
-    parser.add_argument(
-        "--power-db",
-        type=ranges.numbers,
-        metavar="LIST",
-        help="(default: -2:9, or 3 when --users is a list)",
-    )
-    parser.add_argument(
-        "--trials",
-        type=int,
-        metavar="T",
-        help=f"Rayleigh draws (default: {TRIALS}; {DRAWN_ROOMS} with ofdm)",
-    )
-    parser.add_argument("--seed", type=int, default=0, metavar="K", help="(default: 0)")
+    add = flags_of(parser)
+    add("--antennas N", f"(default: {ANTENNAS})", int)
+    add("--users LIST", f"(default: {USERS})", ranges.counts)
+    add("--power-db LIST", "(default: -2:9, or 3 when --users is a list)", ranges.numbers)
+    add("--trials T", f"Rayleigh draws (default: {TRIALS}; {DRAWN_ROOMS} with ofdm)", int)
+    add("--seed K", "(default: 0)", int, default=0)
     sweeps.add_schemes(parser, CURVES)
-    parser.add_argument("--csv", metavar="FILE", help="also write the rates as CSV")
-    parser.add_argument("--plot", metavar="FILE", help="also plot them, to .png, .pdf or .svg")
-    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    sweeps.add_outputs(parser, "rates")
     channel_options.add_arguments(parser, flag="--channels")
     design_options.add_arguments(parser)
     sweeps.add_wideband_arguments(parser)

@@ -16,22 +16,29 @@ from ..errors import InputError
 from ..wideband import Response
 from ..wideband.paths import OFFICE_DELAY_SPREAD
 from . import channel_options, design_options, wideband_options
+from .settings import flags_of
 
 
 def add_schemes(parser: argparse.ArgumentParser, curves: Sequence[str]) -> None:
-    parser.add_argument(
-        "--schemes",
-        metavar="S,S",
-        help=f"any of {', '.join(curves[1:])} (default: all), or your own as {OWN_FORMS}; "
+    add = flags_of(parser)
+    add(
+        "--schemes S,S",
+        f"any of {', '.join(curves[1:])} (default: all), or your own as {OWN_FORMS}; "
         f"{curves[0]} is always given",
     )
-    parser.add_argument(
-        "--design",
+    add(
+        "--design FILE",
+        "add a curve for the weights in this design file; may be repeated",
         action="append",
         default=[],
-        metavar="FILE",
-        help="add a curve for the weights in this design file; may be repeated",
     )
+
+
+def add_outputs(group: argparse._ActionsContainer, results: str) -> None:
+    add = flags_of(group)
+    add("--csv FILE", f"also write the {results} as CSV")
+    add("--plot FILE", "also plot them, to .png, .pdf or .svg")
+    add("--quiet", "show no progress bar")
 
 
 def schemes(args: argparse.Namespace, curves: Sequence[str]) -> list[SchemeLike]:

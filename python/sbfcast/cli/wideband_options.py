@@ -10,45 +10,36 @@ from ..wideband import MAX_BANDS, SINGLE_CARRIER, WAVEFORMS, Response
 from ..wideband.paths import MAX_DELAY_SPREAD
 from ..wideband.response import MAX_FREQUENCIES
 from . import channel_options, ranges
+from .settings import flags_of
 
 
 def add_grid_arguments(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--spacing",
-        type=float,
-        metavar="SHARE",
-        help="the file's subcarriers are this share of the sample rate apart",
-    )
-    group.add_argument(
-        "--positions",
-        type=lambda text: ranges.in_order(text, MAX_FREQUENCIES),
-        metavar="LIST",
-        help="each subcarrier's offset from the carrier in steps of --spacing, in the file's "
+    add = flags_of(group)
+    add("--spacing SHARE", "the file's subcarriers are this share of the sample rate apart", float)
+    add(
+        "--positions LIST",
+        "each subcarrier's offset from the carrier in steps of --spacing, in the file's "
         "order, such as -26:-1,1:26 or 0:31,-32:-1",
+        lambda text: ranges.in_order(text, MAX_FREQUENCIES),
     )
 
 
 def add_arguments(parser: argparse.ArgumentParser, default_spread: str = "none") -> None:
     """For the commands that design."""
     group = parser.add_argument_group("wideband")
-    group.add_argument(
+    add = flags_of(group)
+    add(
         "--waveform",
+        "ofdm has a design for each band (default: %(default)s)",
         choices=WAVEFORMS,
         default=SINGLE_CARRIER,
-        help="ofdm has a design for each band (default: %(default)s)",
     )
-    group.add_argument(
-        "--bands",
-        type=int,
-        metavar="B",
-        help=f"1 to {MAX_BANDS} (default: the fewest that come close to the capacity)",
-    )
+    add("--bands B", f"1 to {MAX_BANDS} (default: the fewest that come close to the capacity)", int)
     add_grid_arguments(group)
-    group.add_argument(
-        "--delay-spread",
-        type=float,
-        metavar="SAMPLES",
-        help=f"draw paths with this RMS delay spread (default: {default_spread})",
+    add(
+        "--delay-spread SAMPLES",
+        f"draw paths with this RMS delay spread (default: {default_spread})",
+        float,
     )
 
 
