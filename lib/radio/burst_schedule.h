@@ -25,8 +25,9 @@ public:
     /// Begins a burst, and returns the time of its first sample.
     double begin(double now)
     {
-        const double earliest = d_broken ? std::max(now, end()) + kHostBuffer / d_rate + d_lead
-                                         : std::max(now + d_lead, end() + kGap);
+        const double lead = d_start ? d_lead : std::max(d_lead, kFirstLead);
+        const double earliest = d_broken ? std::max(now, end()) + kHostBuffer / d_rate + lead
+                                         : std::max(now + lead, end() + kGap);
         // A whole number of samples is an even number of ticks, which is all that an X410 counts.
         d_start = std::ceil(earliest * d_rate) / d_rate;
         d_sent = 0;
@@ -71,6 +72,8 @@ private:
     /// Each fault costs a frame or two. At this factor, six faults lengthen the lead time tenfold.
     static constexpr double kLengthening = 1.5;
     static constexpr double kLongestLead = 1;
+    /// A host is at its busiest as a flowgraph starts, which must not lengthen the lead for good.
+    static constexpr double kFirstLead = 0.02;
 
     double d_rate, d_lead;
     double d_start = 0, d_mended = 0;

@@ -56,8 +56,8 @@ TEST(BurstSchedule, ABurstStartsOnAWholeSample)
 TEST(BurstSchedule, OnlyTheLeadTimeIsEverInFlight)
 {
     BurstSchedule schedule(1e6, 0.005);
-    schedule.begin(10);
-    for (double now = 10.001; now < 11; now += 0.0013) {
+    EXPECT_NEAR(schedule.begin(10), 10.02, 1.5e-6); // only the first burst waits so long
+    for (double now = 10.016; now < 11; now += 0.0013) {
         EXPECT_FALSE(schedule.has_run_dry(now));
         schedule.add(schedule.due(now) * 1e6);
         EXPECT_NEAR(schedule.end() - now, 0.005, 2e-6);
