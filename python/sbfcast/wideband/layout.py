@@ -25,6 +25,8 @@ RAMP, PREAMBLE, LONGEST_SPARSE_BODY = 10, 2800, 1 << 17
 CODE_GAP = 1.45
 # That of both oscillators together, in sample rates: the simulated channel's `lab` preset.
 USUAL_LINEWIDTH = 1e-6
+# The receiver cancels most of the leakage from phase noise. At 25 dB, about this share is left.
+LEAKAGE_LEFT = 1 / 3
 # The estimator follows the channel through about this many cycles of the Doppler in a frame.
 MOST_CYCLES = 0.5
 
@@ -79,14 +81,15 @@ def sinr_db(layout: Layout, met: Conditions) -> float:
     """What is left of the SNR under this layout."""
     size, snr, spread = layout.fft_size, 10 ** (met.snr_db / 10), met.delay_spread
     subcarriers, symbols = WAVEFORMS[OFDM].occupied * size, layout.symbols(met.rank)
-    leakage = math.pi * met.linewidth * size / 3 + (math.pi * met.doppler * size) ** 2 / 6
+    leakage = LEAKAGE_LEFT * math.pi * met.linewidth * size / 3
+    leakage += (math.pi * met.doppler * size) ** 2 / 6
     # A path that is d samples later than the prefix holds turns 2 d / M of its power into noise.
     echoes = 2 * spread / size * math.exp((RAMP - layout.prefix) / spread) if spread else 0
     # Each column has a gain for each band, and for each delay at which paths stand over the noise.
-    # Each of those changes through the frame, and every symbol has a phase of its own.
+    # Each of those changes through the frame, and every symbol has a phase and a slope of it.
     across = met.bands + subcarriers / size * spread * math.log1p(snr)
     along = 1 + math.log1p(snr * (met.doppler * layout.frame_samples(met.rank)) ** 2) / 2
-    unknowns = met.rank * across * along + symbols / 2
+    unknowns = met.rank * across * along + symbols
     pilots = 2 * subcarriers * symbols / layout.pilot_period
     return -10 * math.log10((1 / snr + leakage + echoes) * (1 + unknowns / pilots))
 
