@@ -2,11 +2,12 @@
 """The Es/N0 at which each LDPC mode loses 1% of its longest codewords, in white noise.
 
 The receiver knows the SNR, so these are the figures of the code and the constellation alone. The
-last lines are the ladder of control/policy/modes.py: from the fastest mode down, each is the
-fastest that needs a step less than the one before.
+last lines are the ladder of control/policy/modes.py: the fewest modes that leave no step over
+1.2 dB, wherever there is one to fill it.
 """
 
 import argparse
+import itertools
 import math
 
 import numpy as np
@@ -19,7 +20,7 @@ from tests.support.ldpc_words import word_loss
 from tests.support.thresholds import threshold_db
 
 TARGET, STEP_DB = 0.01, 0.1
-LEAST_RUNG_DB = 0.6
+WIDEST_RUNG_DB = 1.2
 # The bits a symbol over which each constellation is worth trying.
 RANGES = {
     "qpsk": (0.4, 1.6),
@@ -41,6 +42,19 @@ def shannon_db(mode):
 def needed_db(mode, words):
     start_db = shannon_db(mode) + 0.9 + 0.12 * bits(*mode)
     return threshold_db(lambda db: word_loss(*mode, db, words), start_db, TARGET, STEP_DB)
+
+
+def ladder(found):
+    """Slowest first, from each mode's threshold."""
+    useful = []
+    for mode in sorted(found, key=lambda mode: (-round(bits(*mode), 2), found[mode])):
+        if not useful or found[mode] < found[useful[-1]]:
+            useful.append(mode)
+    kept = useful[:1]
+    for mode, slower in itertools.pairwise(useful[1:]):
+        if found[kept[-1]] - found[slower] > WIDEST_RUNG_DB:
+            kept.append(mode)
+    return [*useful[1:][-1:], *reversed(kept)]
 
 
 def main():
@@ -66,12 +80,8 @@ def main():
     ]
     print(table(("mode", "bit/symbol", "Es/N0", "over Shannon", "information"), rows), end="\n\n")
 
-    kept, limit_db = [], math.inf
-    for mode in sorted(modes, key=lambda mode: (-round(bits(*mode), 2), found[mode])):
-        if found[mode] <= limit_db:
-            kept.append(f'    Mode("{mode[0]}", "{mode[1]}", {found[mode]:.2f}),')
-            limit_db = found[mode] - LEAST_RUNG_DB
-    print(*reversed(kept), sep="\n")
+    for mode in ladder(found):
+        print(f'    Mode("{mode[0]}", "{mode[1]}", {found[mode]:.2f}),')
 
 
 if __name__ == "__main__":

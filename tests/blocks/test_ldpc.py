@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from gnuradio import fec, sbfcast
+from gnuradio.sbfcast.control.policy.modes import LDPC_MODES
 from gnuradio.sbfcast.native import native
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES_BY_NAME
 from hypothesis import given
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 from tests.blocks.test_ctc_coders import messages, random_bits, received, same, stream
 from tests.support import frame_oracle
-from tests.support.ldpc_words import noisy_words
+from tests.support.ldpc_words import noisy_words, word_loss
 
 CODES = [code for code in CODES_BY_NAME.values() if code.family == "ldpc"]
 # The largest lifting size of each of the standard's eight sets.
@@ -54,6 +55,18 @@ def test_a_clean_word_of_any_size_comes_back(code, size, width):
     bits = random_bits(size)[None]
     both = coder(size, code.coded_bits(size, width), width)
     assert np.array_equal(both.decode(2.0 * both.encode(bits) - 1), bits)
+
+
+@pytest.mark.parametrize("mode", [*LDPC_MODES[::9], LDPC_MODES[-1]], ids=str)
+def test_a_modes_threshold_is_right_to_a_few_tenths_of_a_decibel(mode):
+    assert word_loss(mode.modulation, mode.fec, mode.threshold_db + 0.1, 200) <= 0.01
+    assert word_loss(mode.modulation, mode.fec, mode.threshold_db - 0.25, 200) > 0.05
+
+
+def test_the_ladder_rises_in_small_steps_to_8_bits():
+    steps_db = np.diff([mode.threshold_db for mode in LDPC_MODES])
+    assert steps_db.min() > 0.4 and steps_db.max() < 1.4
+    assert np.all(np.diff([mode.bits for mode in LDPC_MODES]) > 0) and LDPC_MODES[-1].bits == 8
 
 
 def test_every_simd_level_gives_the_same_bits_even_where_it_fails(simd_levels):

@@ -12,6 +12,7 @@ from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODE_TABLE
 from tests.blocks.test_ofdm_format import expect_twin, packets_of
 from tests.support import air, frame_oracle, ofdm_air, ofdm_oracle
 from tests.support.ofdm_air import banded_design
+from tests.support.paths import GOLDEN
 
 MODULATIONS, CODES = list(BITS_PER_SYMBOL), [code.name for code in CODE_TABLE]
 LEAN = {"fft_size": 1024, "pilot_period": 64}
@@ -54,6 +55,30 @@ def test_ofdm_follows_the_specification_at_every_period(modulation, fec, fft_siz
     sizes = {"fft_size": fft_size, "pilot_period": period}
     expect_twin(ofdm_air.send(data, design, modulation=modulation, fec=fec, **sizes), symbols)
     assert ofdm_air.receive(ofdm_oracle.joined(symbols).sum(axis=0)).data == data
+
+
+# The frames of the golden samples: modulation, code, bytes, and OFDM's FFT size and pilot period.
+STORED = [
+    ("qpsk", "ldpc-1/4", 20, (256, 16)),
+    ("64nuc", "ldpc-5/9", 1200, (512, 32)),
+    ("256nuc", "ldpc-2/3", 2500, (1024, 16)),
+    ("1024nuc", "ldpc-3/5", 700, (512, 64)),
+    ("256qam", "ctc-1/2", 300, (512, 128)),
+    ("1024qam", "ldpc-1/2", 300, (256, 16)),
+]
+
+
+def stored_text(modulation, fec, size):
+    return (size * f"{modulation} {fec} ")[:size].encode()
+
+
+@pytest.mark.parametrize(
+    ("name", "receive"), [("frames-v2.ci8", air.receive), ("ofdm-frames-v2.ci8", ofdm_air.receive)]
+)
+def test_version_2_samples_still_decode(name, receive):
+    got = receive(np.fromfile(GOLDEN / name, np.int8).astype(np.float32).view(np.complex64))
+    assert got.data == b"".join(stored_text(*frame[:3]) for frame in STORED)
+    assert [(r["modulation"], r["fec"]) for r in got.reports()] == [frame[:2] for frame in STORED]
 
 
 def test_a_lean_frame_is_under_a_tenth_framing():
