@@ -99,6 +99,56 @@ def test_local_users_are_judged_by_their_losses_and_not_by_the_clock(lost, good)
     assert reading.loss == pytest.approx([0, lost / 6]) and reading.verdict()[1] is good
 
 
+def reported(*users):
+    """The reading after 6 s in which each user reports these (good packets, share lost) in turn."""
+    monitor, packets = Monitor(), np.zeros(len(users))
+    for step in range(30):
+        good, loss = zip(*(user[step % len(user)] for user in users), strict=True)
+        packets = packets + good
+        monitor.add(status(packets, [step] * len(users), loss=loss), step / 5)
+    return monitor.read(step / 5)
+
+
+def test_a_remote_user_that_loses_39_percent_is_failing_though_none_does_better():
+    reading = reported([(61, 0.39)], [(70, 0.3)])
+    assert reading.loss == pytest.approx([0.39, 0.3])
+    assert reading.verdict() == ("2 of 2 users are losing packets", False)
+
+
+def test_a_remote_user_that_loses_2_in_1000_is_fine_though_its_count_grows_slowly():
+    reading = reported([(1000, 0)], [(499, 0.002)])
+    assert reading.loss == pytest.approx([0, 0.002])
+    assert reading.verdict() == ("All 2 users keep up", True)
+
+
+@pytest.mark.parametrize(
+    ("reports", "loss"),
+    [
+        ([(999, 0), (0, math.nan), (1, 0.5)], 1 / 1001),
+        ([(10, 0), (0, 1), (10, math.nan)], 1 / 3),
+        ([(0, 1)], 1),
+        ([(0, math.nan)], math.nan),
+    ],
+)
+def test_reported_losses_are_weighted_by_their_packets(reports, loss):
+    assert reported(reports).loss == pytest.approx([loss], rel=0.1, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("loss", "verdict"),
+    [
+        ([0, 0.002], ("All 2 emulated users keep up", True)),
+        ([1, None], ("1 of 2 emulated users is losing packets", False)),
+        ([0, None], ("Waiting for packet counts from 1 of 2 emulated users", None)),
+        ([1, 1], ("No emulated user receives packets", False)),
+    ],
+)
+def test_an_experiments_tallies_stand_until_it_measures_again(loss, verdict):
+    monitor = Monitor()
+    monitor.add({"users": ["a", "b"], "loss": loss, "emulated": True}, 0)
+    assert monitor.read(100).verdict() == verdict
+
+
 def test_a_user_whose_report_stops_changing_has_dropped_out():
     monitor = Monitor()
     for now in np.arange(0, 12, 0.4):

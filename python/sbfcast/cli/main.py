@@ -25,6 +25,7 @@ COMMANDS = {
     "rx": "receive a file from a recording or a USRP",
     "channel": "pass a recording through the simulated channel",
     "designer": "design from live channel reports, and publish over ZMQ",
+    "dashboard": "watch a running designer or experiment",
     "keygen": "make CURVE keys for the ZMQ sockets",
     "rates": "sweep multicast rate against power or users",
     "ber": "sweep the worst user's coded error rate against power",

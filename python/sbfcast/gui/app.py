@@ -2,8 +2,6 @@
 """`sbfcast demo --gui`: the simulated system under the dashboard."""
 
 import logging
-import signal
-import sys
 from itertools import compress
 
 import numpy as np
@@ -14,18 +12,11 @@ from ..apps.demo.setup import Demo
 from ..blocks.erasure import file_encoder
 from ..control.policy.pacing import WALK_HERTZ
 from ..erasure.bundle import Bundle
-from ..errors import InputError
-from .display import require_display
+from .display import loading_qt, open_application, run_window
 
-try:
-    from PyQt5 import QtCore, QtWidgets
-
+with loading_qt():
     from .block import dashboard
     from .feed import symbol_ports
-except ImportError as error:
-    raise InputError(
-        f"the dashboard cannot load ({error}); install python3-pyqt5 and python3-pyqtgraph"
-    ) from error
 
 # Samples a second, summed over the receivers. This leaves most of two cores free.
 _LOAD = 6.4e6
@@ -82,22 +73,13 @@ def build(demo: Demo) -> tuple[DemoGraph, dashboard]:
 
 def run_dashboard(demo: Demo) -> int:
     """Run until the window is closed, or a signal asks for the end."""
-    application = QtWidgets.QApplication.instance()
-    if application is None:
-        require_display("the dashboard", "leave out --gui")
-        application = QtWidgets.QApplication(sys.argv[:1])
+    application = open_application("leave out --gui")
     # The window names the users, so the designer need not.
     logging.getLogger("gnuradio.sbfcast.control").setLevel(logging.WARNING)
     graph, board = build(demo)
-    # Python runs these between two of the dashboard's redraws.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: QtCore.QTimer.singleShot(0, application.quit))
-    window = board.widget()
-    window.resize(window.sizeHint().boundedTo(window.screen().availableSize()))
-    window.show()
     graph.start()
     try:
-        application.exec_()
+        run_window(application, board.widget())
     finally:
         graph.stop()
         graph.wait()

@@ -86,7 +86,7 @@ class dashboard(gr.hier_block2):
         probe = blocks.probe_signal_vc(_SPECTRUM_SAMPLES)
         self.connect(self, blocks.stream_to_vector(gr.sizeof_gr_complex, _SPECTRUM_SAMPLES), probe)
         controls = [control for control in (self._selector, self._power, self._walk) if control]
-        self._view = View(self._feed, probe.level, sample_rate, controls)
+        self._view = View(self._feed.reading, controls, self._feed, probe.level, sample_rate)
 
     def widget(self) -> View:
         return self._view

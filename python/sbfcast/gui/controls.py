@@ -43,12 +43,18 @@ class SchemeSelector(QtWidgets.QFrame):
         layout.addWidget(QtWidgets.QLabel("Scheme", objectName="title"))
         layout.addSpacing(4)
         self.buttons: dict[str, QtWidgets.QPushButton] = {}
+        self._exclusive = QtWidgets.QButtonGroup(self)
         self._rows = QtWidgets.QVBoxLayout(spacing=1)
         for heading, names in _groups().items():
             self._add(heading, {name: name for name in names})
         self._own_heading = "Your own"
         layout.addLayout(self._rows)
         layout.addStretch()
+        self.note = QtWidgets.QLabel(objectName="note", textFormat=QtCore.Qt.PlainText)
+        self.note.setWordWrap(True)
+        self.note.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+        layout.addWidget(self.note)
+        self.note.hide()
         self.show_value(scheme)
 
     def _add(self, heading: str, colours: dict[str, str]) -> None:
@@ -58,18 +64,32 @@ class SchemeSelector(QtWidgets.QFrame):
             self._rows.addWidget(QtWidgets.QLabel(heading, objectName="note"))
         for name, colour in colours.items():
             button = QtWidgets.QPushButton(_swatch(colour), f" {name}", checkable=True)
-            button.setAutoExclusive(True)
+            self._exclusive.addButton(button)
             # Qt would hold a lambda for good, and with it the flowgraph and its radio.
             button.clicked.connect(self._clicked)
             self._rows.addWidget(button)
             self.buttons[name] = button
 
-    @QtCore.pyqtSlot(str)
-    def show_value(self, scheme: str) -> None:
+    def _button(self, scheme: str) -> QtWidgets.QPushButton:
         if scheme not in self.buttons:
             self._add(self._own_heading, {scheme: OWN})
             self._own_heading = ""
-        self.buttons[scheme].setChecked(True)
+        return self.buttons[scheme]
+
+    @QtCore.pyqtSlot(str)
+    def show_value(self, scheme: str) -> None:
+        self._button(scheme).setChecked(True)
+
+    def offer(self, schemes: Sequence[str], chosen: str | None, note: str) -> None:
+        """Let only these be clicked."""
+        # An exclusive group refuses to have no button checked.
+        self._exclusive.setExclusive(False)
+        for name in filter(None, [*self.buttons, *schemes, chosen]):
+            self._button(name).setEnabled(name in schemes)
+            self._button(name).setChecked(name == chosen)
+        self._exclusive.setExclusive(True)
+        self.note.setText(note)
+        self.note.setVisible(bool(note))
 
     def _clicked(self) -> None:
         self._on_change(next(name for name, button in self.buttons.items() if button.isChecked()))

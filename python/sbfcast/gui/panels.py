@@ -92,8 +92,13 @@ def _round_step(least: float) -> float:
 
 
 def frequency_axis(plot: Any, sample_rate: float, low: float, high: float) -> float:
-    """Span these shares of the sample rate. Returns the sample rate in the axis's unit."""
+    """Span these shares of the sample rate. Returns the sample rate in the axis's unit.
+
+    A sample rate of 1 stands for one that is not known.
+    """
     unit, size = ("MHz", 1e6) if sample_rate >= 4e6 else ("kHz", 1e3)
+    if sample_rate == 1:
+        unit, size = "sample rates", 1.0
     width = sample_rate / size
     plot.setLabel("bottom", unit, color=FAINT)
     plot.setXRange(low * width, high * width, padding=0)
@@ -167,6 +172,7 @@ class SnrPanel(UserBars):
         self.cover(-4, 4)
 
     def draw(self, reading: Reading) -> None:
+        self.title.setText(f"SNR of each {reading.noun}, dB")
         both = np.concatenate([reading.measured_snr_db, reading.predicted_snr_db])
         # A user in a null must not flatten the others.
         both = np.maximum(both[np.isfinite(both)], -20)
@@ -178,18 +184,21 @@ class SnrPanel(UserBars):
 
 
 class PacketPanel(UserBars):
-    """Goodput; or packets a second, if some user does not report its bytes."""
+    """Goodput; or packets a second, if some user does not report its bytes; or a tallied share."""
 
     def __init__(self, simulated: bool) -> None:
         super().__init__("Goodput")
-        span = "simulated" if simulated else f"last {WINDOW_SECONDS:g} s"
-        self.note.setText(f"{span}   orange: losses")
+        self._span = "simulated" if simulated else f"last {WINDOW_SECONDS:g} s"
         self.lost = self.add(pg.ScatterPlotItem(symbol="x", size=12, brush=BAD, pen=None))
         self.cover(0, 10)
 
     def draw(self, reading: Reading) -> None:
         values, title, least = reading.packet_rate, "Good packets a second", 1.0
-        if reading.has_goodput:
+        span = "as last measured" if reading.is_tallied else self._span
+        self.note.setText(f"{span}   orange: losses")
+        if reading.is_tallied:
+            values, title, least = 100 * values, f"Received by each {reading.noun}, %", 100.0
+        elif reading.has_goodput:
             values, title, least = reading.goodput / 1e6, "Goodput, Mb/s", 0.01
         top = max(least, np.nan_to_num(values).max(initial=0))
         self.title.setText(title)
@@ -296,6 +305,7 @@ class EigenvaluePanel(Panel):
 
     def draw(self, reading: Reading) -> None:
         count = len(reading.eigenvalues)
+        self.setVisible(bool(count) or not reading.is_tallied)
         self.note.setText(f"rank {reading.rank} of {count}" if count else "no design yet")
         self.bars.setOpts(x=np.arange(1, count + 1), height=reading.eigenvalues)
         self.cover(0, reading.eigenvalues.max(initial=0) or 1)
@@ -321,6 +331,7 @@ class RatePanel(Panel):
         self.cover(0, 1)
 
     def draw(self, reading: Reading) -> None:
+        self.setVisible(bool(reading.history) or not reading.is_tallied)
         if not reading.history:
             self.note.setText("no design yet")
             return

@@ -17,10 +17,9 @@ from ..schemes import SCHEMES
 # Packet rates are averaged over this long, or over three reports if those take longer.
 WINDOW_SECONDS = 3.0
 HISTORY_SECONDS = 60.0
-# A receiver in this flowgraph counts its losses exactly.
 TOLERABLE_LOSS = 0.05
-# Any other is compared with the best user. Reports are not simultaneous, so users that lose
-# nothing still differ by a frame or two in a window.
+# A user that reports no losses is compared with the best user. Reports are not simultaneous, so
+# users that lose nothing still differ by a frame or two in a window.
 KEEPING_UP = 0.75
 
 
@@ -82,6 +81,19 @@ class Reading:
     """The share of each user's channel power that the designer cannot predict."""
     loop_delay: float | None = None
     """In symbols."""
+    phase_drift: float | None = None
+    """In degrees a second."""
+    is_tallied: bool = False
+    """Whether an experiment measured the losses. `packet_rate` is then the share that arrived."""
+    is_emulated: bool = False
+    """Whether the users are stand-ins, which the real receivers play in turn."""
+    activity: str = ""
+    warnings: tuple[str, ...] = ()
+    is_attached: bool = True
+
+    @property
+    def noun(self) -> str:
+        return "emulated user" if self.is_emulated else "user"
 
     @property
     def snr_db(self) -> np.ndarray:
@@ -122,6 +134,9 @@ class Reading:
     def verdict(self) -> tuple[str, bool | None]:
         """A headline, and whether it is good news; None if it is neither."""
         count, behind = len(self.users), int(self.behind.sum())
+        users, one = f"{count} {self.noun}s", f"The one {self.noun}"
+        if not self.is_attached:
+            return "Not attached to a designer", False
         if not count and self.wrong_waveform:
             return "The reports are of another waveform than the designer's", False
         if not count:
@@ -130,24 +145,37 @@ class Reading:
         if self.has_progress:
             done = int((self.progress == 1).sum())
             if done == count:
-                return (
-                    "The one user has" if count == 1 else f"All {count} users have"
-                ) + " the file", True
+                return (f"{one} has" if count == 1 else f"All {users} have") + " the file", True
             stuck = ((self.progress != 1) & (self.packet_rate == 0)).any()
             return (
-                f"{done} of {count} users {'has' if done == 1 else 'have'} the file",
+                f"{done} of {users} {'has' if done == 1 else 'have'} the file",
                 False if stuck else None,
             )
-        if unknown := 0 if behind else int(np.isnan(self.packet_rate).sum()):
-            return f"Waiting for packet counts from {unknown} of {count} users", None
-        if not self.best_rate:
-            return "No user receives packets", False
+        unknown = int(np.isnan(self.packet_rate).sum())
+        if unknown and not behind:
+            return f"Waiting for packet counts from {unknown} of {users}", None
+        if not unknown and not self.best_rate:
+            return f"No {self.noun} receives packets", False
         if behind:
-            return (
-                f"{behind} of {count} users {'is' if behind == 1 else 'are'} losing packets",
-                False,
-            )
-        return ("The one user is receiving" if count == 1 else f"All {count} users keep up"), True
+            return f"{behind} of {users} {'is' if behind == 1 else 'are'} losing packets", False
+        return (f"{one} is receiving" if count == 1 else f"All {users} keep up"), True
+
+
+def _reported_loss(good: np.ndarray, shares: np.ndarray) -> float:
+    """Over several reports, from each one's new good packets and the share that it lost.
+
+    A report stands for good / (1 - share) packets, and the loss is the shares' mean by those. One
+    that lost everything does not say of how many, so it stands for as many as the others.
+    """
+    if np.isnan(shares).all():
+        return math.nan
+    # The report after a total loss gives no share, since that loss is already told.
+    shares = np.nan_to_num(shares)
+    is_total = shares >= 1
+    sent = good[~is_total] / (1 - shares[~is_total])
+    usual = sent[sent > 0].mean() if sent.any() else 1.0
+    lost = sent @ shares[~is_total] + usual * is_total.sum()
+    return float(lost / (lost + good.sum())) if lost else 0.0
 
 
 def _slope(times: np.ndarray, totals: np.ndarray) -> float:
@@ -157,13 +185,16 @@ def _slope(times: np.ndarray, totals: np.ndarray) -> float:
 
 
 def _for_each_user(status: Mapping[str, Any], key: str) -> np.ndarray:
-    """NaN if the designer is of a release that does not have this key."""
+    """NaN if the status lacks this key, as an experiment's or an older designer's may."""
     users = len(status["users"])
     return np.array(status.get(key, [math.nan] * users), float).reshape(users)
 
 
 class _UserMeter:
-    """One user's recent totals of good and lost packets and of bytes, and its SNR."""
+    """One user's recent totals of good and lost packets and of bytes, and its SNR.
+
+    A receiver elsewhere gives no total of lost packets, but the share lost since its last report.
+    """
 
     def __init__(self) -> None:
         self._reports: deque[tuple[float, ...]] = deque()
@@ -174,6 +205,7 @@ class _UserMeter:
         packets: float,
         snr_db: float,
         payload_bytes: float,
+        lost_share: float = math.nan,
         lost: float = math.nan,
         air_time: float | None = None,
     ) -> None:
@@ -185,9 +217,8 @@ class _UserMeter:
                 return
             if packets < self._reports[-1][1]:
                 self._reports.clear()
-        self._reports.append(
-            (now, packets, snr_db, lost, payload_bytes, now if air_time is None else air_time)
-        )
+        air_time = now if air_time is None else air_time
+        self._reports.append((now, packets, snr_db, lost, lost_share, payload_bytes, air_time))
         while len(self._reports) > 3 and self._reports[0][0] < now - WINDOW_SECONDS:
             self._reports.popleft()
 
@@ -205,12 +236,14 @@ class _UserMeter:
         if not self.is_live(now):
             rate = 0.0 if self._reports else math.nan
             return rate, rate, math.nan, math.nan
-        times, packets, snr_db, lost, payload_bytes, air_times = np.array(self._reports).T
+        times, packets, snr_db, lost, shares, payload_bytes, air_times = np.array(self._reports).T
         if len(times) < 3 or times[0] == times[-1]:
             return math.nan, math.nan, snr_db[-1], math.nan
         good, bad = packets[-1] - packets[0], lost[-1] - lost[0]
         # A loss is counted only when a later packet arrives.
         loss = bad / (good + bad) if good else math.nan
+        if math.isnan(bad):
+            loss = _reported_loss(np.diff(packets), shares[1:])
         return _slope(times, packets), 8 * _slope(air_times, payload_bytes), snr_db[-1], loss
 
 
@@ -219,6 +252,7 @@ class Monitor:
         self._status: Mapping[str, Any] = {}
         self._meters: dict[str, _UserMeter] = {}
         self._local: defaultdict[str, _UserMeter] = defaultdict(_UserMeter)
+        self._tallies = np.empty((2, 0))
         self._history: deque[RatePoint] = deque()
         self._air: deque[tuple[float, Air]] = deque()
 
@@ -252,42 +286,49 @@ class Monitor:
 
         In a simulation, goodput is reckoned by `air_time`.
         """
-        self._local[user].add(now, packets, snr_db, payload_bytes, lost, air_time)
+        self._local[user].add(now, packets, snr_db, payload_bytes, lost=lost, air_time=air_time)
 
     def add(self, status: Mapping[str, Any], now: float) -> None:
-        """Take a designer's status. Anything else raises, and changes nothing."""
+        """Take a designer's status, or an experiment's. All else raises and changes nothing."""
         users = [str(user) for user in status["users"]]
-        payload_bytes = status.get("payload_bytes", [math.nan] * len(users))
-        columns = np.array(
-            [status["packets"], status["measured_snr_db"], payload_bytes, status["snr_db"]], float
-        )
-        reports = dict(zip(users, columns[:3].T.tolist(), strict=True))
+        keys = "packets", "measured_snr_db", "payload_bytes", "loss"
+        columns = np.array([_for_each_user(status, key) for key in keys])
+        reports = dict(zip(users, columns.T.tolist(), strict=True))
+        if len(reports) < len(users):
+            raise ValueError("two users have one name")
         frequencies = np.array(status.get("frequencies", ()), float)
         shape = len(users), len(frequencies)
-        scheme, rate, capacity = status["scheme"], status["rate_bits"], status["capacity_bits"]
+        scheme, rate, capacity = map(status.get, ("scheme", "rate_bits", "capacity_bits"))
+        drift = status.get("phase_drift")
+        faults = [f"{each['user']} {each['fault']}" for each in status.get("faults", ())]
         fields = {
             "users": tuple(reports),
-            "predicted_snr_db": columns[3],
+            "predicted_snr_db": _for_each_user(status, "snr_db"),
             "progress": _for_each_user(status, "progress"),
-            "left_out": tuple(status["left_out"]),
-            "scheme": scheme,
-            "mode": status["modulation"] and f"{status['modulation']} {status['fec']}",
-            "rank": int(status["rank"] or 0),
-            "eigenvalues": np.array(status["eigenvalues"], float),
+            "left_out": tuple(status.get("left_out", ())),
+            "scheme": scheme and str(scheme),
+            "mode": " ".join(filter(None, map(status.get, ("modulation", "fec")))) or None,
+            "rank": int(status.get("rank") or 0),
+            "eigenvalues": np.array(status.get("eigenvalues", ()), float).reshape(-1),
             "wrong_waveform": int(dict(status.get("counts", {})).get("wrong_waveform", 0)),
             "frequencies": frequencies,
             "moving": tuple(map(str, status.get("moving", ()))),
             "staleness": _for_each_user(status, "staleness"),
             "loop_delay": float(status.get("loop_delay") or 0) or None,
+            "phase_drift": None if drift is None else float(drift),
+            "is_tallied": "packets" not in status,
+            "is_emulated": bool(status.get("emulated")),
+            "activity": str(status.get("activity") or ""),
+            "warnings": (*map(str, status.get("warnings", ())), *faults),
             **{name: np.array(status.get(name, ()), float).reshape(shape) for name in MAPS},
         }
-        if scheme:
+        if scheme and "rate_bits" in status:
             # A design outlives its users, and has no rate once they are gone.
-            bits = (0.0, 0.0) if rate is None else (float(rate), float(capacity))
+            bits = (0.0, 0.0) if rate is None else (float(rate), float(capacity or 0))
             self._history.append(RatePoint(now, scheme if scheme in SCHEMES else OWN, *bits))
         while self._history and self._history[0].time < now - HISTORY_SECONDS:
             self._history.popleft()
-        self._status = fields
+        self._status, self._tallies = fields, columns[[1, 3]]
         self._meters = {user: self._meters.get(user) or _UserMeter() for user in users}
         for user, report in reports.items():
             self._meters[user].add(now, *report)
@@ -298,6 +339,9 @@ class Monitor:
             for user, reported in self._meters.items()
         ]
         rates, goodput, snr_db, loss = np.reshape([meter.read(now) for meter in meters], (-1, 4)).T
+        if self._status.get("is_tallied"):
+            snr_db, loss = self._tallies
+            rates = 1 - loss
         return Reading(
             measured_snr_db=snr_db,
             packet_rate=rates,

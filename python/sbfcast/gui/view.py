@@ -4,17 +4,21 @@
 """The dashboard's widget: a headline, the plots and any controls, redrawn on a timer."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
 from . import panels
-from .feed import Feed
 from .maps import Maps
-from .panels import BAD, FAINT, GOOD, INK, RULE
+from .panels import BAD, FAINT, GOOD, INK, RULE, UNKNOWN
 from .readings import WINDOW_SECONDS, Air, Reading
 
+if TYPE_CHECKING:
+    from .feed import Feed
+
 REFRESH_MS = 250
+_MOST_WARNINGS = 3
 _STYLE = f"""
     #dashboard {{ background: #eef1f4; }}
     #card {{ background: white; border: 1px solid {RULE}; border-radius: 6px; }}
@@ -22,6 +26,7 @@ _STYLE = f"""
     QLabel {{ color: {INK}; background: none; }}
     #headline {{ font-size: 17pt; font-weight: bold; }}
     #title {{ font-weight: bold; }}
+    #warnings {{ color: {BAD}; font-size: 11pt; padding: 0 4px; }}
     #note {{ color: {FAINT}; }}
     QPushButton {{
         color: {INK}; background: none; border: 1px solid transparent; border-radius: 4px;
@@ -29,33 +34,42 @@ _STYLE = f"""
     }}
     #action {{ border-color: {FAINT}; font-weight: bold; min-width: 36px; text-align: center; }}
     QPushButton:hover {{ background: #eef1f4; }}
-    QPushButton:checked {{ background: #d6e9f5; border-color: {GOOD}; }}
+    QPushButton:disabled {{ color: {UNKNOWN}; }}
+    QPushButton:checked {{ color: {INK}; background: #d6e9f5; border-color: {GOOD}; }}
 """
 
 
 class View(QtWidgets.QFrame):
-    """`reading` is what it shows now. `followed` is the user whose constellation was asked for."""
+    """`reading` is what it shows now. `followed` is the user whose constellation was asked for.
+
+    Only in a flowgraph is there a `feed` of local users' symbols, and `samples` for a spectrum.
+    """
 
     def __init__(
         self,
-        feed: Feed,
-        samples: Callable[[], Sequence[complex]],
-        sample_rate: float,
+        read: Callable[[], Reading],
         controls: Sequence[QtWidgets.QWidget],
+        feed: "Feed | None" = None,
+        samples: Callable[[], Sequence[complex]] | None = None,
+        sample_rate: float = 1.0,
     ) -> None:
         super().__init__(objectName="dashboard")
         self.setStyleSheet(_STYLE)
-        self._feed, self._samples = feed, samples
+        self._read, self._feed, self._samples = read, feed, samples
+        self._local = feed.users if feed else ()
         self.reading = Reading()
         self.followed: str | None = None
         self.headline = QtWidgets.QLabel(objectName="headline")
         self.summary = QtWidgets.QLabel(objectName="note", textFormat=QtCore.Qt.PlainText)
+        self.warnings = QtWidgets.QLabel(objectName="warnings", textFormat=QtCore.Qt.PlainText)
+        self.warnings.setWordWrap(True)
         self.air = QtWidgets.QLabel(objectName="note", textFormat=QtCore.Qt.PlainText)
         self.air.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
         self.air.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
         self.summary.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
-        self.snr, self.packets = panels.SnrPanel(), panels.PacketPanel(bool(feed.simulated_rate))
+        self.snr = panels.SnrPanel()
+        self.packets = panels.PacketPanel(bool(feed and feed.simulated_rate))
         self.maps = Maps(sample_rate)
         self.progress, self.staleness = panels.ProgressPanel(), panels.StalenessPanel()
         self._bars = (self.snr, self.packets, self.progress, self.staleness)
@@ -65,7 +79,7 @@ class View(QtWidgets.QFrame):
         self._arrange(controls)
         for bars in self._bars:
             bars.clicked.connect(self._follow)
-            if len(feed.users) > 1:
+            if len(self._local) > 1:
                 bars.setToolTip("Click a user to see its constellation, and again for the weakest")
         self._timer = QtCore.QTimer(self, interval=REFRESH_MS, timeout=self.refresh)
         self._timer.start()
@@ -87,7 +101,8 @@ class View(QtWidgets.QFrame):
         bottom, plots = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout()
         for panel in (self.constellation, self.spectrum, self.eigenvalues, self.rate):
             bottom.addWidget(panel, 1)
-        self.constellation.setVisible(bool(self._feed.users))
+        self.constellation.setVisible(bool(self._local))
+        self.spectrum.setVisible(bool(self._samples))
         plots.addWidget(self.maps, 8)
         plots.addWidget(self.snr, 5)
         self._plots, self._traffic = plots, QtWidgets.QHBoxLayout()
@@ -99,10 +114,11 @@ class View(QtWidgets.QFrame):
         plots.addLayout(bottom, 6)
         grid = QtWidgets.QGridLayout(self, spacing=10)
         grid.addLayout(top, 0, 0, 1, 2)
-        grid.addLayout(side, 1, 0)
-        grid.addLayout(plots, 1, 1)
+        grid.addWidget(self.warnings, 1, 0, 1, 2)
+        grid.addLayout(side, 2, 0)
+        grid.addLayout(plots, 2, 1)
         grid.setColumnStretch(1, 1)
-        grid.setRowStretch(1, 1)
+        grid.setRowStretch(2, 1)
 
     def _make_room_for_maps(self) -> None:
         """The SNR bars move down beside the goodput, and stay there."""
@@ -112,7 +128,7 @@ class View(QtWidgets.QFrame):
             self.snr.note.setText("ticks: predicted")
 
     def refresh(self) -> None:
-        self.reading = reading = self._feed.reading()
+        self.reading = reading = self._read()
         if reading.has_maps:
             self._make_room_for_maps()
         self.maps.draw(reading)
@@ -120,25 +136,27 @@ class View(QtWidgets.QFrame):
         colour = {True: GOOD, False: BAD, None: FAINT}[good]
         self.headline.setText(f'<font color="{colour}">{text}</font>')
         self.summary.setText(_summary(reading))
-        self.air.setText(_air(reading.air))
-        self.air.setVisible(any(reading.air))
+        self.air.setText(reading.activity or _air(reading.air))
+        self.air.setVisible(bool(reading.activity) or any(reading.air))
+        self.warnings.setText("\n".join(reading.warnings[:_MOST_WARNINGS]))
+        self.warnings.setVisible(bool(reading.warnings))
         for panel in (*self._bars, self.eigenvalues, self.rate):
             panel.draw(reading)
-        if len(samples := self._samples()):
+        if self._samples and len(samples := self._samples()):
             self.spectrum.draw(np.array(samples))
-        if self._feed.users:
-            self._draw_constellation(reading)
+        if self._feed and self._local:
+            self._draw_constellation(self._feed, reading)
 
-    def _draw_constellation(self, reading: Reading) -> None:
+    def _draw_constellation(self, feed: "Feed", reading: Reading) -> None:
         snr_db = dict(zip(reading.users, np.nan_to_num(reading.snr_db, nan=np.inf), strict=True))
-        user = self.followed or min(self._feed.users, key=lambda name: snr_db.get(name, np.inf))
-        symbols = self._feed.symbols(user, WINDOW_SECONDS)
-        weakest = not self.followed and user in snr_db and len(self._feed.users) > 1
+        user = self.followed or min(self._local, key=lambda name: snr_db.get(name, np.inf))
+        symbols = feed.symbols(user, WINDOW_SECONDS)
+        weakest = not self.followed and user in snr_db and len(self._local) > 1
         remark = ", no data" if not symbols.size else ", the weakest" if weakest else ""
         self.constellation.draw(user + remark, symbols)
 
     def _follow(self, user: str) -> None:
-        self.followed = user if user != self.followed and user in self._feed.users else None
+        self.followed = user if user != self.followed and user in self._local else None
         self.refresh()
 
 
@@ -164,4 +182,6 @@ def _summary(reading: Reading) -> str:
         parts.append(f"{len(reading.moving)} moving")
     if reading.moving and reading.loop_delay:
         parts.append(f"loop delay: {reading.loop_delay / 1e3:.0f} ksym")
+    if reading.phase_drift is not None and not reading.moving:
+        parts.append(f"phase drift: {reading.phase_drift:.1f}°/s")
     return "   |   ".join(filter(None, parts))

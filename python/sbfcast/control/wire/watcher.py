@@ -4,10 +4,12 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from queue import SimpleQueue
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from ...errors import InputError
 from .clients import _PATIENCE_SECONDS, _POLL_MS, _Client
 from .counters import Counters
 from .endpoints import check_endpoint, open_socket
@@ -100,3 +102,19 @@ class Watcher(_Client):
         return (
             f"no designer or experiment answers at {self.endpoint}; start one, or check the address"
         )
+
+
+def first_status(
+    design_endpoint: str, report_endpoint: str, keys: str | Path | None
+) -> StatusMessage:
+    """Raises InputError with the reason if none comes."""
+    news: SimpleQueue[StatusMessage | str] = SimpleQueue()
+    watcher = Watcher(design_endpoint, report_endpoint, keys, news.put, news.put)
+    watcher.start()
+    try:
+        first = news.get()
+    finally:
+        watcher.stop()
+    if isinstance(first, str):
+        raise InputError(first)
+    return first
