@@ -100,3 +100,29 @@ def test_a_mirrored_capture_is_read(run, samples):
 )
 def test_options_of_the_wrong_waveform_are_refused(run, options, message):
     assert message in run(f"tx --input sent -o x {options}", status=2)
+
+
+LEAN = "--mod 256nuc --fec ldpc-2/3 --fft-size 1024 --pilot-period 64"
+
+
+def test_lean_frames_are_found_in_a_capture_at_another_rate_and_carrier(run):
+    Path("long").write_bytes(air.payload(150_000))
+    run(f"tx --waveform ofdm --antennas 1 --input long -o air.cf32 {LEAN}")
+    # It starts just after the first preamble, so the next is a whole frame away.
+    wide = signal.resample_poly(np.fromfile("air.cf32", np.complex64)[3000:], 3, 2)
+    (wide * np.exp(0.2j * np.pi * np.arange(len(wide)))).astype(np.complex64).tofile("wide.cf32")
+    result = run("rx --waveform ofdm --input wide.cf32 --rate 30e6 --symbol-rate 20e6 -o got", 1)
+    assert result["bad_codewords"] == 0 and result["bytes"] > 80_000
+
+
+def test_a_file_under_repair_keeps_its_progress_across_a_change_of_mode(run):
+    """Each mode brings under two thirds of the packets."""
+    Path("long").write_bytes(data := air.payload(400_000))
+    parts = []
+    for mode in ("--mod 64qam --fec ctc-3/4", LEAN):
+        run(f"tx --waveform ofdm --antennas 1 --input long --repair 0.1 -o air.cf32 {mode}")
+        parts.append(np.fromfile("air.cf32", np.complex64))
+    first, second = parts[0][: int(0.6 * len(parts[0]))], parts[1][int(0.35 * len(parts[1])) :]
+    np.r_[first, second].tofile("both.cf32")
+    run("rx --waveform ofdm --input both.cf32 -o got")
+    assert Path("got").read_bytes() == data
