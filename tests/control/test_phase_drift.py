@@ -64,6 +64,7 @@ def test_the_designer_warns_once_when_sounding_cannot_keep_up(degrees, moving, w
     for now, reports in soundings(degrees, moving=moving, count=30):
         designer.update_status(Round(now, True, reports, reports, 0, (), False, {}, []), settings)
     assert caplog.text.count("sounding cannot keep up") == warnings
+    assert len(designer.status["warnings"]) == warnings
     assert moving or designer.status["phase_drift"] == pytest.approx(degrees, rel=0.02, abs=0.5)
 
 

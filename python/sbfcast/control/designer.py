@@ -41,6 +41,7 @@ class Designer:
         self._last_failure = ""
         self._logged: set[tuple[str, str]] = set()
         self._drift, self._has_warned_of_drift = PhaseDrift(), False
+        self._warnings: list[str] = []
         if given:
             self.planner.review(given, settings, 0.0)
             self._update_current(settings, may_halve=False)
@@ -84,6 +85,7 @@ class Designer:
             "deliveries": [each.as_dict() for each in taken.deliveries],
             "faults": [{"user": user, "fault": faults[user]} for user in sorted(faults)],
             "phase_drift": self._drift.degrees_per_second,
+            "warnings": self._warnings,
             "transmitter": transmitter and transmitter.as_dict(),
         }
         if taken.is_over:
@@ -107,13 +109,16 @@ class Designer:
     def _follow_drift(self, taken: Round) -> None:
         self._drift.update(taken.reports, taken.time)
         degrees = self._drift.degrees_before_redesign(self._observer.delay or 0)
-        if self._drift.is_steady and degrees > _MOST_DEGREES and not self._has_warned_of_drift:
+        self._warnings = []
+        if self._drift.is_steady and degrees > _MOST_DEGREES:
+            self._warnings = [
+                f"the antennas' phases drift by {degrees:.0f} degrees in the life of a design, so "
+                "sounding cannot keep up; check the radios' reference, or shorten "
+                "tx --sounding-interval"
+            ]
+            if not self._has_warned_of_drift:
+                logger.warning("%s", *self._warnings)
             self._has_warned_of_drift = True
-            logger.warning(
-                "the antennas' phases drift by %.0f degrees in the life of a design, so sounding "
-                "cannot keep up; check the radios' reference, or shorten tx --sounding-interval",
-                degrees,
-            )
 
     def _review(self, group: Group, settings: Settings, taken: Round) -> None:
         was_out = self.planner.left_out
