@@ -20,7 +20,7 @@ from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
 from gnuradio.sbfcast.apps.demo.setup import LOOP_DELAYS
 from gnuradio.sbfcast.apps.running import run_to_end
 from gnuradio.sbfcast.control.policy.modes import MODES
-from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.paths import OFFICE_DELAY_SPREAD
 
 WIDEBAND_RATE = 20e6

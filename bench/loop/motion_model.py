@@ -13,7 +13,7 @@ from gnuradio.sbfcast.control.policy.modes import DEFAULT_MODE, MODES
 from gnuradio.sbfcast.control.policy.motion.candidates import open_loop
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.design.kernels import single_threaded
-from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 
 from tests.support.model_loop import ModelLoop, arriving
 from tests.support.moving_room import ROOMS, Room

@@ -20,7 +20,7 @@ from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, DemoGraph
 from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.wire.messages import Report, encode_report
-from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.response import even_grid
 
 from bench.loop.soak_audit import REASONS, UNEXPLAINED, Audit, numbered

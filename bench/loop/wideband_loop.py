@@ -23,8 +23,8 @@ from gnuradio.sbfcast.apps.running import run_to_end
 from gnuradio.sbfcast.cli import ranges
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.wire.messages import encode_report
-from gnuradio.sbfcast.waveforms import WAVEFORMS
-from gnuradio.sbfcast.wideband import OFDM, Response
+from gnuradio.sbfcast.waveforms import OFDM, WAVEFORMS
+from gnuradio.sbfcast.wideband import Response
 from gnuradio.sbfcast.wideband.response import even_grid
 
 from bench.figures.bands import add_room_arguments, room_of

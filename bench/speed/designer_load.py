@@ -30,7 +30,7 @@ from gnuradio.sbfcast.control.wire.messages import (
     decode_published,
     encode_report,
 )
-from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.paths import rayleigh_paths
 from gnuradio.sbfcast.wideband.response import even_grid
 

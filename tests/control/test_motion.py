@@ -11,8 +11,8 @@ from gnuradio.sbfcast.control.policy.motion.forecast import Forecast
 from gnuradio.sbfcast.control.policy.motion.tracking import Tracker, miss
 from gnuradio.sbfcast.control.policy.pacing import Pacing
 from gnuradio.sbfcast.control.state.group import Motion
-from gnuradio.sbfcast.waveforms import WAVEFORMS
-from gnuradio.sbfcast.wideband import SINGLE_CARRIER, Response
+from gnuradio.sbfcast.waveforms import SINGLE_CARRIER, WAVEFORMS
+from gnuradio.sbfcast.wideband import Response
 from gnuradio.sbfcast.wideband.response import even_grid
 from hypothesis import given, settings
 from hypothesis import strategies as st

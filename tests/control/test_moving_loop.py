@@ -23,8 +23,7 @@ from gnuradio.sbfcast.control.wire.messages import (
     encode_announcement,
 )
 from gnuradio.sbfcast.design.kernels import single_threaded
-from gnuradio.sbfcast.waveforms import WAVEFORMS
-from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER
+from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -20,8 +20,8 @@ from gnuradio.sbfcast.control.state.observer import Observer
 from gnuradio.sbfcast.control.status import describe
 from gnuradio.sbfcast.control.wire.messages import Report
 from gnuradio.sbfcast.design import Design
-from gnuradio.sbfcast.waveforms import WAVEFORMS
-from gnuradio.sbfcast.wideband import OFDM, SINGLE_CARRIER, Response
+from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
+from gnuradio.sbfcast.wideband import Response
 
 # A sounding's error variance for each antenna, near what the real receivers report.
 SOUNDING_NOISE = {SINGLE_CARRIER: 1 / 3000, OFDM: 1 / 300}

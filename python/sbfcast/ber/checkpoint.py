@@ -12,7 +12,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import replacing
-from ..wideband import SINGLE_CARRIER, Response
+from ..waveforms import SINGLE_CARRIER
+from ..wideband import Response
 from .sweep import CURVES, Sweep
 from .tally import Tally
 

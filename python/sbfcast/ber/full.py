@@ -6,12 +6,12 @@ The receiver gets only samples. Codewords go in at the `coded` port and are deco
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
+from ..blocks.messages import stored_values
 from ..blocks.simulation.channel import channel
 from ..blocks.waveforms import RECEIVERS, TRANSMITTERS
 from ..design import Design
@@ -24,13 +24,6 @@ from .sweep import Sweep, Task
 # A frame on the air gets the data symbols of the link's own, as far as its length field allows.
 AIR_FRAME_SYMBOLS = 12 * 1440
 AIR_FRAME_BITS = 65535
-
-
-def _stored(store: Any) -> list[Any]:
-    """A flowgraph can end with the last messages still in the block's queue."""
-    port = pmt.intern("store")
-    handled = [store.get_message(index) for index in range(store.num_messages())]
-    return handled + [store.delete_head_nowait(port) for _ in range(store.nmsgs(port))]
 
 
 class FullLink:
@@ -87,9 +80,8 @@ class FullLink:
             top.wait()
 
         llrs = np.zeros(coded.shape, np.float32)
-        for pdu in _stored(store):
-            number = pmt.to_long(pmt.dict_ref(pmt.car(pdu), pmt.intern("frame"), pmt.PMT_NIL))
-            place = llrs[number * step : (number + 1) * step]
-            if pmt.length(pmt.cdr(pdu)) == place.size:
-                place[:] = np.reshape(pmt.f32vector_elements(pmt.cdr(pdu)), place.shape)
+        for report, values in stored_values(store):
+            place = llrs[report["frame"] * step :][:step]
+            if values.size == place.size:
+                place[:] = values.reshape(place.shape)
         return llrs

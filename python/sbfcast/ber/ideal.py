@@ -11,7 +11,8 @@ import numpy as np
 from ..design import Design
 from ..native import native
 from ..schemes import MAX_SEED
-from ..wideband import OCCUPIED, OFDM, Response, band_of
+from ..waveforms import WAVEFORMS
+from ..wideband import Response, band_of
 from .codewords import Codewords
 from .sweep import Sweep, Task
 
@@ -37,7 +38,7 @@ class IdealLink:
         self._words = Codewords(sweep, task)
         self._symbols = native.map_bits(self._words.coded.ravel(), sweep.modulation)
         # P is over the noise in the whole sample band, of which OFDM's subcarriers see a part.
-        self._noise_share = OCCUPIED if sweep.waveform == OFDM else 1.0
+        self._noise_share = WAVEFORMS[sweep.waveform].occupied
 
     def bit_errors(
         self, design: Design, user: Response, stream: int, powers_db: list[float]

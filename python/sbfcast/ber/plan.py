@@ -16,7 +16,7 @@ from ..design.sweep import DRAWN_ROOMS, antennas_of, checked_powers, given_or_dr
 from ..errors import InputError
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES_BY_NAME, LDPC_ITERATIONS, MAX_ANTENNAS, MAX_SEED, Code
-from ..wideband import OFDM
+from ..waveforms import WAVEFORMS
 from .curves import chosen_curves
 from .sweep import CURVES, Sweep
 
@@ -61,7 +61,7 @@ OFDM_GAIN_DB = 3
 def _default_trials(frames: int, receiver: str, waveform: str) -> int:
     if receiver == "full":
         return 1
-    if waveform == OFDM:
+    if WAVEFORMS[waveform].wideband:
         return max(n for n in range(1, DRAWN_ROOMS + 1) if frames % n == 0)
     return frames
 
@@ -121,7 +121,8 @@ def plan_sweep(
         return inputs.whole_number(name, default if value is None else value, 1, most)
 
     if power_db is None:
-        power_db = np.subtract(usual["power_db"], OFDM_GAIN_DB if waveform == OFDM else 0).tolist()
+        gain_db = OFDM_GAIN_DB if WAVEFORMS[waveform].wideband else 0
+        power_db = np.subtract(usual["power_db"], gain_db).tolist()
     frames = count("--frames", frames, usual["frames"], MAX_FRAMES)
     trials = count("--trials", trials, _default_trials(frames, receiver, waveform), frames)
     code = CODES_BY_NAME[inputs.one_of("--fec", fec or usual["fec"], SWEPT_CODES)]

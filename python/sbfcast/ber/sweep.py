@@ -14,7 +14,8 @@ from .. import __version__
 from ..design.own import OwnScheme
 from ..design.sweep import drawn_channels
 from ..schemes import BITS_PER_SYMBOL, CODES_BY_NAME, SCHEMES
-from ..wideband import SINGLE_CARRIER, Response
+from ..waveforms import SINGLE_CARRIER
+from ..wideband import Response
 
 SISO_BOUND = "siso-bound"
 # The paper's fixed schemes, from Gaussian randomisation alone.

@@ -16,9 +16,10 @@ from ..control.service import DesignService
 from ..control.settings import Settings
 from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..errors import InputError
-from ..wideband import OFDM
+from ..waveforms import OFDM
 from . import channel_options, design_options, wideband_options
 from .output import show, table
+from .settings import flags_of
 from .status import DATA_MISSING
 
 logger = logging.getLogger(__name__)
@@ -28,67 +29,48 @@ _LOG_SECONDS = 1.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    def option(group: Any, flag: str, kind: type, metavar: str, text: str) -> None:
-        default = getattr(Settings, flag.removeprefix("--").replace("-", "_"))
-        group.add_argument(
-            flag, type=kind, default=default, metavar=metavar, help=f"{text} (default: {default})"
-        )
-
-    parser.add_argument(
-        "--duration", type=float, metavar="SECONDS", help="stop after this (default: at Ctrl-C)"
-    )
-    group = parser.add_argument_group("design")
-    option(group, "--antennas", int, "N", "drop reports of another size; 0 follows the first")
+    flags_of(parser)("--duration SECONDS", "stop after this (default: at Ctrl-C)", float)
+    group, usual = parser.add_argument_group("design"), "(default: %(default)s)"
+    add = flags_of(group, Settings)
+    add("--antennas N", f"drop reports of another size; 0 follows the first {usual}", int)
     design_options.add_scheme(group)
-    option(group, "--seed", int, "K", "seed of the weights")
-    group.add_argument(
-        "--no-refine", dest="refine", action="store_false", help="use the paper's fixed weights"
-    )
-    group.add_argument(
-        "--antenna-limit", type=float, metavar="SHARE", help="most of the power on one antenna"
-    )
+    add("--seed K", f"seed of the weights {usual}", int)
+    add("--no-refine", "use the paper's fixed weights")
+    add("--antenna-limit SHARE", "most of the power on one antenna", float)
     design_options.add_codebook_size(group)
-    group.add_argument(
-        "--power-db",
-        type=float,
-        metavar="P",
-        help=f"transmit power for --channels; reports include it (default: {Settings.power_db})",
+    add(
+        "--power-db P",
+        f"transmit power for --channels; reports include it (default: {Settings.power_db})",
+        float,
+        default=None,
     )
-    group.add_argument("--rate-control", action="store_true", help="choose modulation and code")
-    option(group, "--margin-db", float, "DB", "SNR that rate control keeps in hand")
-    group = parser.add_argument_group("users")
-    group.add_argument(
-        "--min-snr-db",
-        type=float,
-        metavar="DB",
-        help="leave out the weakest until the rest can have this (default: what the slowest mode "
+    add("--rate-control", "choose modulation and code")
+    add("--margin-db DB", f"SNR that rate control keeps in hand {usual}", float)
+
+    add = flags_of(parser.add_argument_group("users"), Settings)
+    add(
+        "--min-snr-db DB",
+        "leave out the weakest until the rest can have this (default: what the slowest mode "
         "in use needs)",
+        float,
     )
-    option(group, "--interval", float, "SECONDS", "least time between redesigns")
-    option(group, "--moving-interval", float, "SECONDS", "the same while users move")
-    group.add_argument(
-        "--fixed-sounding", action="store_true", help="never ask tx to sound more often, or less"
+    add("--interval SECONDS", f"least time between redesigns {usual}", float)
+    add("--moving-interval SECONDS", f"the same while users move {usual}", float)
+    add("--fixed-sounding", "never ask tx to sound more often, or less")
+    add("--expiry SECONDS", f"forget a user that is quiet for this long {usual}", float)
+    add("--max-users M", f"size of the user table {usual}", int)
+    add(
+        "--save-channels FILE",
+        "add each reported channel to this .npy file, with its time and its user's name",
     )
-    option(group, "--expiry", float, "SECONDS", "forget a user that is quiet for this long")
-    option(group, "--max-users", int, "M", "size of the user table")
-    group.add_argument(
-        "--save-channels",
-        metavar="FILE",
-        help="add each reported channel to this .npy file, with its time and its user's name",
-    )
-    group = parser.add_argument_group("sockets")
-    for name, default in (("design", DESIGN_ENDPOINT), ("report", REPORT_ENDPOINT)):
-        group.add_argument(
-            f"--{name}-endpoint",
-            default=default,
-            metavar="ENDPOINT",
-            help=f"where to bind for {name}s (default: {default})",
-        )
-    group.add_argument("--keys", metavar="DIR", help="CURVE keys, from 'sbfcast keygen'")
-    group.add_argument(
+
+    add = flags_of(parser.add_argument_group("sockets"))
+    add("--design-endpoint ENDPOINT", f"where to bind for designs {usual}", default=DESIGN_ENDPOINT)
+    add("--report-endpoint ENDPOINT", f"where to bind for reports {usual}", default=REPORT_ENDPOINT)
+    add("--keys DIR", "CURVE keys, from 'sbfcast keygen'")
+    add(
         "--allow-scheme-change",
-        action="store_true",
-        help="let 'sbfcast dashboard' choose a built-in scheme, or that of --scheme",
+        "let 'sbfcast dashboard' choose a built-in scheme, or that of --scheme",
     )
     channel_options.add_arguments(parser, "--channels")
     wideband_options.add_arguments(parser)

@@ -6,7 +6,8 @@ import argparse
 from .. import inputs
 from ..errors import InputError
 from ..files.channel_file import Channels
-from ..wideband import MAX_BANDS, SINGLE_CARRIER, WAVEFORMS, Response
+from ..waveforms import SINGLE_CARRIER, WAVEFORMS
+from ..wideband import MAX_BANDS, Response
 from ..wideband.paths import MAX_DELAY_SPREAD
 from ..wideband.response import MAX_FREQUENCIES
 from . import channel_options, ranges

@@ -14,7 +14,7 @@ from .. import inputs, theory
 from ..errors import InputError
 from ..schemes import CODEBOOK, MAX_ANTENNAS, MAX_RANK, MAX_SEED, SCHEMES
 from ..theory.rates import STOCHASTIC
-from ..wideband import OFDM, SINGLE_CARRIER
+from ..waveforms import OFDM, SINGLE_CARRIER
 from . import checks
 from .covariance import RANK_THRESHOLD
 from .problem import checked_limit

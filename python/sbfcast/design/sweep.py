@@ -12,8 +12,8 @@ from .. import inputs
 from ..errors import InputError
 from ..schemes import SCHEMES
 from ..theory.rates import capacity
-from ..waveforms import waveform_named
-from ..wideband import OFDM, SINGLE_CARRIER, Response
+from ..waveforms import OFDM, SINGLE_CARRIER, waveform_named
+from ..wideband import Response
 from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD, rayleigh_paths
 from .banded import BandedCandidates
 from .kernels import single_threaded

@@ -14,7 +14,8 @@ from ..design.model import Design
 from ..design.own import BUILT_IN, GivenDesign, OwnScheme, SchemeLike, as_scheme, names_a_file
 from ..errors import InputError
 from ..schemes import MAX_ANTENNAS
-from ..wideband import MAX_BANDS, OFDM
+from ..waveforms import OFDM
+from ..wideband import MAX_BANDS
 from .atomic import replacing
 
 # A flat design keeps version 1, so that every release reads it.

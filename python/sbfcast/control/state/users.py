@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...wideband import SINGLE_CARRIER
+from ...waveforms import SINGLE_CARRIER
 from ..wire.messages import MessageError, Report, is_stale
 
 # An alias is a name cut to this length, a slash and a number.
