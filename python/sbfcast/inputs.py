@@ -70,13 +70,18 @@ def _refuse_rows(bad: np.ndarray, fault: str, remedy: str) -> None:
         )
 
 
+def as_array(value: Any) -> np.ndarray:
+    """What NumPy refuses, such as rows of unequal length, gives an array that holds no numbers."""
+    try:
+        return np.asarray(value)
+    except (ValueError, TypeError):
+        return np.asarray(None)
+
+
 def channel_matrix(channels: Any, *, allow_silent: bool = False) -> np.ndarray:
     """H as an M x N complex array. A vector is one user."""
-    try:
-        matrix = np.asarray(channels)
-    except (ValueError, TypeError):
-        matrix = None
-    if matrix is None or matrix.dtype.kind not in "iufc":
+    matrix = as_array(channels)
+    if matrix.dtype.kind not in "iufc":
         raise InputError("the channel matrix is not an array of numbers; give users x antennas")
     if matrix.size == 0:
         raise InputError("the channel matrix is empty; give one row for each user")

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import sbfcast
 from gnuradio.sbfcast import InputError, make_design, max_min_covariance, user_rates
 from gnuradio.sbfcast.design import open_loop_design
-from gnuradio.sbfcast.design.codebook import arriving_db
+from gnuradio.sbfcast.design.codebook import coded_db, estimation_loss_db
 from gnuradio.sbfcast.design.search import UserChannels
 from gnuradio.sbfcast.files.design_file import design_from_dict, design_to_dict
 from gnuradio.sbfcast.native import native
@@ -21,6 +21,12 @@ from tests.support import oracle
 from tests.support.air import noisy, payload, receive, run_transmitter
 from tests.support.channel_cases import rayleigh
 from tests.support.paths import GOLDEN
+
+
+def arriving_db(user_channels, factors, power_db):
+    """The SNR that the real code sees, less what the receiver's estimate of each band costs."""
+    loss_db = len(factors) * estimation_loss_db(factors.shape[2] // 2)
+    return coded_db(user_channels, factors, power_db) - loss_db
 
 
 def pairs_sent(seed, frame, size, draws):

@@ -13,7 +13,7 @@ from gnuradio.sbfcast import InputError
 from gnuradio.sbfcast.erasure import packets as limits
 from gnuradio.sbfcast.erasure.bundle import Bundle, Entry
 from gnuradio.sbfcast.erasure.carousel import Carousel
-from gnuradio.sbfcast.erasure.folder import unpack
+from gnuradio.sbfcast.erasure.folder import Folder
 from gnuradio.sbfcast.erasure.inbox import MEMORY_LIMIT, Inbox
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -24,6 +24,10 @@ STORED = GOLDEN / "repair-v1.hex"
 QUICK = settings(
     max_examples=100, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
 )
+
+
+def unpack(received, root, overwrite=False):
+    return Folder(root, overwrite).unpack(received)
 
 
 def bundle_of(files):

@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse
 from gnuradio import sbfcast
 from gnuradio.sbfcast import InputError, load_channels
-from gnuradio.sbfcast.files.channel_file import read_channels
+from gnuradio.sbfcast.files.channel_file import StoredChannels
 from gnuradio.sbfcast.files.channel_file.numbers import parse_number
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -324,7 +324,7 @@ def test_options(load):
 
 def test_summary_counts_users_and_not_constraints(tmp_path):
     np.savez(tmp_path / "h.npz", H=CUBE)
-    summary = read_channels(tmp_path / "h.npz", subcarrier="all").summary
+    summary = StoredChannels(tmp_path / "h.npz", subcarrier="all").read().summary
     assert summary == "3 users, 2 antennas, 4 subcarriers (12 constraints), variable H"
 
 

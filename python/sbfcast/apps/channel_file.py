@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..files.channel_file import Channels, read_channels
+from ..files.channel_file import Channels, StoredChannels
 from ..files.channel_file.subcarriers import Subcarriers
 from ..wideband import OCCUPIED, Response
 from ..wideband.paths import Paths, covers_waveform, fit_paths, paths_around
@@ -21,32 +21,16 @@ _FINE_STEP = OCCUPIED / 52
 
 
 @dataclass(frozen=True)
-class ChannelFile:
+class ChannelFile(StoredChannels):
     """Each field but `path` is named as its flag."""
 
     path: str
-    variable: str | None = None
-    subcarrier: str | None = None
-    transpose: bool = False
-    conjugate: bool = False
-    noise_db: float = 0.0
     spacing: float | None = None
     positions: Sequence[float] | None = None
 
     @property
     def has_grid(self) -> bool:
         return self.spacing is not None or self.positions is not None
-
-    def read(self, wideband: bool = False) -> Channels:
-        return read_channels(
-            self.path,
-            self.variable,
-            self.subcarrier,
-            transpose=self.transpose,
-            conjugate=self.conjugate,
-            noise_db=self.noise_db,
-            wideband=wideband,
-        )
 
     def response(self, allow_silent: bool = False) -> tuple[Channels, Response]:
         """What was read, and its response on all of its subcarriers or on the chosen ones."""

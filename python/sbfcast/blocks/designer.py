@@ -2,6 +2,7 @@
 """The designer block: a DesignService with message ports."""
 
 import logging
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -94,25 +95,8 @@ class designer(kept_block):
         allow_scheme_change: bool = False,
     ) -> None:
         super().__init__("sbfcast_designer")
-        settings = Settings(
-            antennas=antennas,
-            scheme=scheme,
-            power_db=power_db,
-            seed=seed,
-            refine=refine,
-            antenna_limit=antenna_limit,
-            min_snr_db=None if min_snr_db is _AUTOMATIC else min_snr_db,
-            rate_control=rate_control,
-            margin_db=margin_db,
-            interval=interval,
-            expiry=expiry,
-            max_users=max_users,
-            codebook_size=codebook_size,
-            waveform=waveform,
-            bands=bands,
-            moving_interval=moving_interval,
-            fixed_sounding=fixed_sounding,
-        )
+        given = locals() | {"min_snr_db": None if min_snr_db is _AUTOMATIC else min_snr_db}
+        settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
         if spacing is not None and not waveform_named(waveform).wideband:
             raise InputError("a spacing is for a wideband design; choose the waveform ofdm")
         self._spacing = spacing
@@ -128,10 +112,7 @@ class designer(kept_block):
             inputs.number("warn_after, in seconds,", warn_after, 0, 1e6),
             allow_scheme_change,
         )
-        self.message_port_register_in(_CHANNEL)
-        self.set_msg_handler(_CHANNEL, self._take_channel)
-        self.message_port_register_out(_DESIGN)
-        self.message_port_register_out(_STATUS)
+        self._add_ports({_CHANNEL: self._take_channel}, _DESIGN, _STATUS)
         # GNU Radio never starts a block that has no connections, and sockets do not count.
         self._in_flowgraph = False
         self._service.start()

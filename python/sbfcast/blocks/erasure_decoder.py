@@ -14,9 +14,9 @@ import pmt
 from ..control.state.file_progress import Progress
 from ..erasure.assembly import Assembly
 from ..erasure.bundle import Received
-from ..erasure.folder import unpack
+from ..erasure.folder import Folder
 from ..erasure.inbox import Inbox
-from ..errors import InputError
+from ..errors import InputError, os_errors
 from ..install_errors import InstallError
 from ..native import native
 from .arrays import Fallible
@@ -52,12 +52,8 @@ class erasure_decoder(Fallible, timed_block):
         super().__init__("sbfcast_erasure_decoder")
         self._folder = Path(output_dir) if output_dir else None
         if self._folder:
-            try:
+            with os_errors(f"cannot use {output_dir} as a folder", "name another"):
                 self._folder.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(
-                    f"cannot use {output_dir} as a folder: {error.strerror}; name another"
-                ) from error
         self._overwrite, self._live = overwrite, live
         self._inbox = Inbox(self._folder)
         self._keep(self._inbox)
@@ -65,10 +61,7 @@ class erasure_decoder(Fallible, timed_block):
         self._told_at = 0.0
         self._objects = self._files = 0
         self._counts = self._count()
-        self.message_port_register_in(_PACKETS)
-        self.set_msg_handler(_PACKETS, self._take)
-        self.message_port_register_out(_DATAGRAMS)
-        self.message_port_register_out(_PROGRESS)
+        self._add_ports({_PACKETS: self._take}, _DATAGRAMS, _PROGRESS)
 
     def stop(self) -> bool:
         # The scheduler can hear of the end before it has handed over the last packets.
@@ -145,7 +138,7 @@ class erasure_decoder(Fallible, timed_block):
     def _deliver(self, received: Received) -> None:
         if self._folder is None:
             raise InputError("a file has arrived with nowhere to go; give the decoder a folder")
-        for file in unpack(received, self._folder, self._overwrite):
+        for file in Folder(self._folder, self._overwrite).unpack(received):
             logger.info("received %s, %d bytes", file["path"], file["bytes"])
             self._files += 1
 

@@ -7,6 +7,8 @@ GNU Radio owns only the C++ half of such a block. If the caller drops the Python
 
 import gc
 import sys
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from gnuradio import gr
 
@@ -35,6 +37,14 @@ class kept_block(gr.basic_block):
         release_orphans()
         gr.basic_block.__init__(self, name, stream and [stream], stream and [stream])
         self._own_owners = native.owners(self.gateway)
+
+    def _add_ports(self, handlers: Mapping[Any, Callable[[Any], Any]], *outputs: Any) -> None:
+        """Registers a message input for each of the handlers, and these message outputs."""
+        for port, handler in handlers.items():
+            self.message_port_register_in(port)
+            self.set_msg_handler(port, handler)
+        for port in outputs:
+            self.message_port_register_out(port)
 
     def _keep(self, *parts: object) -> None:
         """Python closes the files and generators of a dropped block, even if it is then kept.

@@ -85,16 +85,11 @@ class frame_log(kept_block):
         self.points: list[Point] = []
         self._frames, self._frames_a_point = 0, 1
         self._kept: tuple[Point, Any] | None = None
-        for port, handler in self._ports():
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
-
-    def _ports(self) -> list[tuple[Any, Any]]:
-        return [(_FRAMES, self._take_frame), (_SYMBOLS, self._take_symbols)]
+        self._add_ports({_FRAMES: self._take_frame, _SYMBOLS: self._take_symbols})
 
     def stop(self) -> bool:
         # A block may be stopped with the last messages still in its queues.
-        for port, handler in self._ports():
+        for port, handler in ((_FRAMES, self._take_frame), (_SYMBOLS, self._take_symbols)):
             while waiting := native.take_pdus(self.gateway, port, None, 1):
                 handler(waiting[0])
         return True

@@ -41,9 +41,7 @@ class _supervisor(kept_block):
         self._array, self._timer = array, timer
         self._stopped, self._has_warned = threading.Event(), False
         self._watcher: threading.Thread | None = None
-        self.message_port_register_in(pmt.intern("restarted"))
-        self.message_port_register_out(pmt.intern("sound"))
-        self.set_msg_handler(pmt.intern("restarted"), self._on_restart)
+        self._add_ports({pmt.intern("restarted"): self._on_restart}, pmt.intern("sound"))
 
     def ask_for_sounding(self) -> None:
         self.message_port_pub(pmt.intern("sound"), pmt.PMT_T)

@@ -11,14 +11,15 @@ import numpy as np
 from .. import inputs
 from ..errors import InputError
 from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
-from ..theory.rates import column_powers, squared
+from ..theory.rates import squared
 from ..theory.users import wideband_rates
 from ..wideband import MAX_BANDS, Response, band_of
 from ..wideband.response import even_grid
 from ..wideband.skew import undoing_skew
 from . import band_weights
 from .band_problem import EXACT, PROMISED_GAP, ROUGH, BandOptimum, BandProblem, principal_columns
-from .choice import BEAMS, CONTENDERS, Options, first_of_the_best
+from .checks import TOLERANCE
+from .choice import BEAMS, CONTENDERS, Options, first_of_the_best, stochastic_factors, within_limit
 from .codebook import (
     SLIP_DB,
     choose_codebook,
@@ -28,8 +29,8 @@ from .codebook import (
     wanting_even_gains,
 )
 from .covariance import DEFAULT_SOLVER
-from .model import Design, open_loop_factor
-from .own import OwnScheme, within_limit
+from .model import Design
+from .own import OwnScheme
 from .problem import checked_limit
 from .search import WARM, search
 
@@ -162,16 +163,7 @@ class BandedCandidates:
         if scheme in BEAMS:
             draws = self._options.draws
             return band_weights.randomised(problem, roots, BEAMS[scheme], power_db, seed, draws)
-        return self._stochastic(scheme, roots)
-
-    def _stochastic(self, scheme: str, roots: np.ndarray) -> np.ndarray:
-        if scheme == OPEN_LOOP:
-            return np.array([open_loop_factor(self.response.antennas)] * len(roots))
-        if LAWS[scheme].draw == "bingham" and self._limit < 1:
-            # Bingham weights do not have covariance F F^H, so they may overload an antenna.
-            peaks = np.array([(squared(F) @ column_powers(scheme, F)).max() for F in roots])
-            return roots / np.sqrt(np.maximum(peaks / self._limit, 1))[:, None, None]
-        return roots
+        return stochastic_factors(scheme, roots, self._limit)
 
     def _held_factors(self, scheme: str, power_db: float, refine: bool) -> np.ndarray:
         key = (scheme, power_db, refine or scheme not in BEAMS)
@@ -248,7 +240,7 @@ class BandedCandidates:
         roots, held, rate_bits = found.factors, found.factors, found.rate_bits
         if scheme not in SEARCHED:
             roots = principal_columns(roots)
-            held = self._stochastic(scheme, roots)
+            held = stochastic_factors(scheme, roots, self._limit)
             rate_bits = self._worst_rate(scheme, problem, held, power_db)
         spread = roots[problem.user_channels.bands]
         capacity = self._by_subcarrier.solve(power_db, spread, FOLLOWED)
@@ -258,7 +250,8 @@ class BandedCandidates:
         """The user's weights, with the figures that a built-in scheme would have beside them."""
         optima = self._at(power_db)
         own = scheme.banded(self._as_given, self._advances, optima.problem, power_db)
-        factors, response = within_limit(own, self._limit), self._as_given.advanced(own.advances)
+        factors = within_limit(own.scheme, own.factor, self._limit, TOLERANCE)
+        response = self._as_given.advanced(own.advances)
         rate_bits = float(wideband_rates(own.scheme, factors, response, power_db).min())
         rated = self._published(CONTENDERS[0], power_db, optima.roots, rate_bits, optima)
         return replace(

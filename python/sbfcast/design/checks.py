@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import inputs
-from ..errors import InputError
+from ..errors import InputError, errors_at
 from ..schemes import LAWS, MAX_ANTENNAS, MAX_RANK, OPEN_LOOP
 from ..wideband import MAX_BANDS
 from ..wideband.skew import MAX_ADVANCE
@@ -18,19 +18,13 @@ MAX_NAME_LENGTH = 100
 
 def finite_array(name: str, value: Any) -> np.ndarray:
     """A complex copy."""
-    try:
-        array = np.asarray(value)
-    except (ValueError, TypeError):
-        array = np.asarray(None)
+    array = inputs.as_array(value)
     if array.dtype.kind not in "iufcb" or not array.size:
-        raise InputError(f"{name} must be an array of numbers, not {_described(value)}")
+        given = "None" if value is None else f"this {type(value).__name__}"
+        raise InputError(f"{name} must be an array of numbers, not {given}")
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, without NaN or infinity")
     return np.array(array, complex, order="C")
-
-
-def _described(value: Any) -> str:
-    return "None" if value is None else f"this {type(value).__name__}"
 
 
 def is_name(value: Any) -> bool:
@@ -92,10 +86,8 @@ def check_weights(scheme: str, factor: np.ndarray, covariance: np.ndarray) -> No
         check(slice(None))
     except InputError:
         for band in range(len(factor) if factor.ndim == 3 else 0):
-            try:
+            with errors_at(f"in band {band}, "):
                 check(slice(band, band + 1))
-            except InputError as error:
-                raise InputError(f"in band {band}, {error}") from None
         raise
 
 

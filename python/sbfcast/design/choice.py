@@ -4,12 +4,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from .. import inputs
 from ..errors import InputError
-from ..schemes import LAWS, MAX_SEED, SCHEMES
+from ..schemes import LAWS, MAX_SEED, OPEN_LOOP, SCHEMES
+from ..theory.rates import column_powers, squared
 from .codebook import checked_size
 from .covariance import DEFAULT_SOLVER
-from .model import Design
+from .model import Design, open_loop_factor
 
 MAX_DRAWS = 10**9
 # Rates closer than this ratio differ only by the solver's tolerance. The scheme that is listed
@@ -50,3 +53,21 @@ class Options:
 def first_of_the_best(rates: Mapping[str, float]) -> str:
     enough = max(rates.values()) / (1 + TIE)
     return next(scheme for scheme in SCHEMES if rates.get(scheme, -1.0) >= enough)
+
+
+def within_limit(scheme: str, factors: np.ndarray, limit: float, slack: float = 0.0) -> np.ndarray:
+    """The factors, turned down in each band where an antenna would carry more than `limit`."""
+    if limit == 1:
+        return factors
+    bands = factors.reshape(-1, *factors.shape[-2:])
+    peaks = np.array([(squared(F) @ column_powers(scheme, F)).max() for F in bands])
+    loads = np.where(peaks > limit * (1 + slack), peaks / limit, 1.0)
+    return (bands / np.sqrt(loads)[:, None, None]).reshape(factors.shape)
+
+
+def stochastic_factors(scheme: str, roots: np.ndarray, limit: float) -> np.ndarray:
+    """F for a scheme that needs no search, from a root of W* or from one for each band."""
+    if scheme == OPEN_LOOP:
+        return np.tile(open_loop_factor(roots.shape[-2]), (*roots.shape[:-2], 1, 1))
+    # Bingham weights do not have covariance F F^H, so they may overload an antenna.
+    return within_limit(scheme, roots, limit) if LAWS[scheme].draw == "bingham" else roots

@@ -69,12 +69,6 @@ def coded_db(user_channels: UserChannels, factors: np.ndarray, power_db: float) 
     return equivalent_snr_db(float(np.min(steady - FADING_COST * (steady - faded))))
 
 
-def arriving_db(user_channels: UserChannels, factors: np.ndarray, power_db: float) -> float:
-    """That SNR, less what the receiver's estimate of each band costs."""
-    loss_db = len(factors) * estimation_loss_db(factors.shape[2] // 2)
-    return coded_db(user_channels, factors, power_db) - loss_db
-
-
 def wanting_even_gains(
     user_channels: UserChannels, rank: int, capacity_bits: float
 ) -> UserChannels:

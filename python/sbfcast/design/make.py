@@ -10,18 +10,19 @@ import numpy as np
 
 from .. import inputs
 from ..errors import InputError
-from ..schemes import CODEBOOK, LAWS, OPEN_LOOP
-from ..theory.rates import capacity, column_powers, open_loop_bound, squared, worst_rate
+from ..schemes import CODEBOOK, LAWS
+from ..theory.rates import capacity, open_loop_bound, worst_rate
 from ..waveforms import waveform_named
 from ..wideband import Response
 from .banded import BandedCandidates
-from .choice import BEAMS, CONTENDERS, Options, first_of_the_best
+from .checks import TOLERANCE
+from .choice import BEAMS, CONTENDERS, Options, first_of_the_best, stochastic_factors, within_limit
 from .codebook import SLIP_DB, choose_codebook, estimation_loss_db, gap_db, wanting_even_gains
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
-from .model import Design, open_loop_factor
-from .own import OwnScheme, SchemeLike, as_scheme, within_limit
+from .model import Design
+from .own import OwnScheme, SchemeLike, as_scheme
 from .problem import Problem
 from .search import WARM, UserChannels, search
 
@@ -113,14 +114,7 @@ class Candidates:
                     self.problem, self.optimum, key[0], self.seed, refine, self._draws
                 )
             return self._fixed[key]
-        if scheme == OPEN_LOOP:
-            return open_loop_factor(self.problem.channels.shape[1])
-        factor = self.optimum.factor
-        if LAWS[scheme].draw == "bingham" and self.problem.limit < 1:
-            # Bingham weights do not have covariance F F^H, so they may overload an antenna.
-            load = self.problem.load(squared(factor) @ column_powers(scheme, factor))
-            return factor / np.sqrt(max(load, 1.0))
-        return factor
+        return stochastic_factors(scheme, self.optimum.factor, self.problem.limit)
 
     def rate(self, scheme: str, power_db: float, refine: bool = True) -> float:
         key = (scheme, power_db, refine)
@@ -186,7 +180,7 @@ class Candidates:
     def _own(self, scheme: OwnScheme, power_db: float) -> Design:
         """The user's weights, with the figures that a built-in scheme would have beside them."""
         own = scheme.flat(self.problem.channels, power_db)
-        factor = within_limit(own, self.problem.limit)
+        factor = within_limit(own.scheme, own.factor, self.problem.limit, TOLERANCE)
         rate_bits = worst_rate(own.scheme, factor, self.problem.channels, power_db)
         design = self._published(own.scheme, factor, power_db, rate_bits)
         return replace(design, seed=own.seed or self.seed, name=scheme.name)

@@ -17,14 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, errors_at
 from ..schemes import CODEBOOK, LAWS, MAX_RANK, OPEN_LOOP, SCHEMES
-from ..theory.rates import column_powers, squared
 from ..wideband import Response, band_of
 from ..wideband.response import even_grid
 from . import band_weights, user_code
 from .band_problem import BandProblem
-from .checks import MAX_NAME_LENGTH, TOLERANCE
+from .checks import MAX_NAME_LENGTH
 from .model import Design, unrated
 from .user_code import Function, NamedFunction, PickledFunction
 
@@ -85,10 +84,8 @@ class GivenDesign(OwnScheme):
         self.origin = origin or f"{design.label}-{self.digest}"
 
     def _fitting(self, antennas: int, banded: bool) -> Design:
-        try:
+        with errors_at(f"{self.name}: "):
             _check_fit(self.design, antennas, banded)
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
         return self.design
 
     def flat(self, H: np.ndarray, power_db: float) -> Design:
@@ -227,15 +224,6 @@ def _is_set(scheme: str) -> bool:
 
 def _widened(factor: np.ndarray, columns: int) -> np.ndarray:
     return np.pad(factor, ((0, 0), (0, max(columns - factor.shape[1], 0))))
-
-
-def within_limit(design: Design, limit: float) -> np.ndarray:
-    """The factor, turned down in each band where an antenna would carry more than `limit`."""
-    if limit == 1:
-        return design.factor
-    peaks = np.array([(squared(F) @ column_powers(design.scheme, F)).max() for F in design.factors])
-    loads = np.where(peaks > limit * (1 + TOLERANCE), peaks / limit, 1.0)
-    return (design.factors / np.sqrt(loads)[:, None, None]).reshape(design.factor.shape)
 
 
 def shown_name(scheme: SchemeLike) -> str:

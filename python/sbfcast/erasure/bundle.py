@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, os_errors
 from ..files.streams import BLOCK_BYTES
 from .packets import FILE, FOLDER
 from .spool import Spool
@@ -55,11 +55,8 @@ def _file_reader(path: Path, first: os.stat_result) -> Reader:
     """A file is read many times over, and no receiver could decode one that changed meanwhile."""
 
     def read(offset: int, count: int) -> bytes:
-        try:
-            with path.open("rb", buffering=0) as file:
-                data, now = os.pread(file.fileno(), count, offset), os.fstat(file.fileno())
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}; check the path") from error
+        with os_errors(f"cannot read {path}", "check the path"), path.open("rb", 0) as file:
+            data, now = os.pread(file.fileno(), count, offset), os.fstat(file.fileno())
         if (now.st_size, now.st_mtime_ns) != (first.st_size, first.st_mtime_ns):
             raise InputError(f"{path} changed while it was being sent; send a copy of it")
         return data

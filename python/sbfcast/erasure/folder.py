@@ -14,7 +14,7 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import os_errors
 from ..files.streams import BLOCK_BYTES
 from .bundle import Received
 
@@ -87,21 +87,16 @@ class Folder:
     def save(self, name: bytes, content: Iterable[bytes] | None) -> str:
         """Write one file, or with no content make a folder. Returns its path inside this one."""
         parts, used = safe_parts(name), []
-        try:
-            with ExitStack() as stack:
-                folder = os.open(self._root, _FOLDER)
+        failure = f"cannot write {self._root.joinpath(*parts)}"
+        with os_errors(failure, "choose another place"), ExitStack() as stack:
+            folder = os.open(self._root, _FOLDER)
+            stack.callback(os.close, folder)
+            for part in parts if content is None else parts[:-1]:
+                folder, part = _enter(folder, part)
                 stack.callback(os.close, folder)
-                for part in parts if content is None else parts[:-1]:
-                    folder, part = _enter(folder, part)
-                    stack.callback(os.close, folder)
-                    used.append(part)
-                if content is not None:
-                    used.append(self._write(folder, parts[-1], content))
-        except OSError as error:
-            raise InputError(
-                f"cannot write {self._root.joinpath(*parts)}: {error.strerror}; "
-                "choose another place"
-            ) from error
+                used.append(part)
+            if content is not None:
+                used.append(self._write(folder, parts[-1], content))
         return "/".join(used)
 
     def _write(self, folder: int, name: str, content: Iterable[bytes]) -> str:
@@ -135,8 +130,3 @@ class Folder:
             os.replace(scratch, candidate, src_dir_fd=folder, dst_dir_fd=folder)
             break
         return candidate
-
-
-def unpack(received: Received, root: Path, overwrite: bool = False) -> list[dict[str, object]]:
-    """Write one object, as a reception of its own."""
-    return Folder(root, overwrite).unpack(received)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, os_errors
 
 
 def file_path(name: str | Path) -> Path:
@@ -29,10 +29,8 @@ def replacing(path: str | Path) -> Iterator[Path]:
         return
     target = path.resolve()
     scratch = target.with_name(f".{target.stem}.{os.getpid()}.part{target.suffix}")
-    try:
+    with os_errors(f"cannot write {path}", "choose another place"):
         scratch.write_bytes(b"")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from error
     try:
         yield scratch
         if target.exists():

@@ -12,7 +12,7 @@ from .. import inputs
 from ..design.checks import TOLERANCE, is_name
 from ..design.model import Design
 from ..design.own import BUILT_IN, GivenDesign, OwnScheme, SchemeLike, as_scheme, names_a_file
-from ..errors import InputError
+from ..errors import InputError, errors_at, os_errors
 from ..schemes import MAX_ANTENNAS
 from ..waveforms import OFDM
 from ..wideband import MAX_BANDS
@@ -150,21 +150,16 @@ def design_from_dict(fields: Any) -> Design:
 def load_design(path: str | Path) -> Design:
     """Read a file written by `save_design` or `sbfcast design`."""
     remedy = "make a design file with 'sbfcast design CHANNELS -o FILE'"
-    try:
-        with open(path, "rb") as file:
-            text = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; {remedy}") from error
+    with os_errors(f"cannot read {path}", remedy), open(path, "rb") as file:
+        text = file.read(MAX_BYTES + 1)
     if len(text) > MAX_BYTES:
         raise InputError(f"{path} is too large to be a design; {remedy}")
     try:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON, or is cut short; {remedy}") from error
-    try:
+    with errors_at(f"{path}: "):
         return design_from_dict(fields)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def load_scheme(scheme: SchemeLike, built_in: Sequence[str] = BUILT_IN) -> str | OwnScheme:

@@ -41,11 +41,8 @@ def checked_spacing(spacing: Any) -> float:
 
 
 def _checked_frequencies(frequencies: Any, count: int) -> np.ndarray:
-    try:
-        values = np.asarray(frequencies)
-    except (TypeError, ValueError):
-        values = None
-    if values is None or values.dtype.kind not in "iuf" or values.shape != (count,):
+    values = inputs.as_array(frequencies)
+    if values.dtype.kind not in "iuf" or values.shape != (count,):
         raise InputError(f"the channel has {count} subcarriers; give a real frequency for each")
     values = values.astype(float)
     if not (np.abs(values) <= MAX_FREQUENCIES).all():
@@ -56,10 +53,7 @@ def _checked_frequencies(frequencies: Any, count: int) -> np.ndarray:
 
 
 def _checked_values(channels: Any, allow_silent: bool) -> np.ndarray:
-    try:
-        values = np.asarray(channels)
-    except (TypeError, ValueError):
-        values = np.asarray(None)
+    values = inputs.as_array(channels)
     if values.ndim < 3:
         return inputs.channel_matrix(values, allow_silent=allow_silent)[:, :, None]
     if values.ndim > 3 or not 1 <= values.shape[2] <= MAX_FREQUENCIES:

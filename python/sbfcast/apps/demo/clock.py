@@ -72,8 +72,7 @@ class Clock(kept_block):
         self._held: deque[tuple[int, Announcement | None, dict[str, Any]]] = deque()
         self._frames: queue.SimpleQueue[dict[str, int]] = queue.SimpleQueue()
         self._lost = 0
-        self.message_port_register_in(_STEPPED)
-        self.set_msg_handler(_STEPPED, self._take_frame)
+        self._add_ports({_STEPPED: self._take_frame})
 
     @staticmethod
     def hold(graph: ClosedLoop) -> None:

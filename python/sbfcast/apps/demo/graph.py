@@ -58,9 +58,7 @@ class Meter(kept_block):
         self._on_end = on_end
         self._lock = threading.Lock()
         self._total, self._count = 0.0, 0
-        for port, handler in ((_FRAMES, self._take_frame), (_SOUNDING, self._take_sounding)):
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
+        self._add_ports({_FRAMES: self._take_frame, _SOUNDING: self._take_sounding})
 
     def read(self) -> float:
         """The mean SNR in dB of the data frames since the last call."""

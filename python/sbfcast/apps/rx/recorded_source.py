@@ -8,9 +8,9 @@ from functools import partial
 from ...blocks.recording import recording_source
 from ...blocks.tuning.listener import Listener
 from ...blocks.tuning.resampler import padding
-from ...blocks.tuning.tuner import tuner
 from ...errors import InputError
 from ...files.recording import open_recording
+from ...native import native
 from ...radio.sample_socket import is_endpoint, subscribe_samples
 from .. import paths
 from .settings import RxSettings
@@ -42,12 +42,13 @@ def open_source(
     finder = tune(settings, recording, listeners)
     tuning = finder.tuning
     zeros = padding(tuning.samples_per_symbol, finder.waveform)
+    needs_tuner = tuning.shift or tuning.mirrored
     return Source(
         recording_source(recording, channel, zeros, finder.keep),
         finder.waveform,
         tuning.samples_per_symbol,
         recording,
         finder.counts,
-        tuner=tuner(tuning.shift, tuning.mirrored) if tuning.shift or tuning.mirrored else None,
+        tuner=native.tuner(tuning.shift, tuning.mirrored) if needs_tuner else None,
         explain_silence=finder.explain_silence,
     )

@@ -2,6 +2,7 @@
 """The simulated channel: turns the user's units into those of the C++ block."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from ...schemes import MAX_SEED
 from ...waveforms import SINGLE_CARRIER, waveform_named
 from ...wideband import Response
 from ...wideband.paths import Paths
-from . import interferers, room
+from . import room
 from .impairments import OFF, Impairments, random_stream, resolve, values_of
+
+# Drawn frequencies lie this near the centre, in symbol rates: where they hurt a signal.
+_IN_BAND = 0.6
 
 
 class channel(native.channel):
@@ -201,11 +205,37 @@ def _users(settings: dict[str, np.ndarray], signal: np.ndarray, sps: float, seed
                 iq_phase=np.radians(s["iq_phase_deg"]),
                 dc=math.sqrt(power) * 10 ** (s["dc_db"] / 20) * dc_turns[user],
                 gain=gain,
-                tones=interferers.tones(s, power, sps, random_stream(seed, f"tones of {user}")),
-                bursts=interferers.bursts(s, power, sps),
+                tones=_tones(s, power, sps, random_stream(seed, f"tones of {user}")),
+                bursts=_bursts(s, power, sps),
                 agc_step=10 ** (s["agc_db"] / 20),
                 agc_interval=s["agc_interval"] * sps,
                 full_scale=gain * rms * 10 ** (s["clip_db"] / 20),
             )
         )
     return users
+
+
+def _tones(
+    settings: Mapping[str, float], signal: float, sps: float, rng: np.random.Generator
+) -> list[Any]:
+    """The first is as set. The others have its power, and drift at most as fast."""
+    amplitude = np.sqrt(signal * 10 ** (settings["tone_db"] / 10))
+    made: list[Any] = []
+    for _ in range(int(settings["tones"]) if amplitude else 0):
+        turn, place, pace = rng.uniform(-1, 1, 3)
+        frequency = _IN_BAND * place if made else settings["tone_frequency"]
+        drift = settings["tone_drift"] * (pace if made else 1) / 1e6
+        phasor = amplitude * np.exp(1j * np.pi * turn)
+        made.append(native.ToneSettings(phasor, frequency / sps, drift / sps**2))
+    return made
+
+
+def _bursts(settings: Mapping[str, float], signal: float, sps: float) -> Any:
+    return native.BurstSettings(
+        power=signal * 10 ** (settings["burst_db"] / 10),
+        duty=0 if settings["burst_db"] == OFF else settings["burst_duty"],
+        length=settings["burst_length"] * sps,
+        hopping=settings["burst_hopping"],
+        bandwidth=settings["burst_bandwidth"] / sps,
+        hop_range=2 * _IN_BAND / sps,
+    )

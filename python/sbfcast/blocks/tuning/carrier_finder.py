@@ -25,7 +25,6 @@ from ...waveforms import waveform_named
 from ..lifetime import kept_block
 from .listener import Listener
 from .resampler import MAX_SAMPLES_PER_SYMBOL, resampling
-from .tuner import tuner
 
 _MOST_PATIENCE = 1 << 24  # samples, to bound the memory
 # Windows overlap by this share, which is more than a preamble.
@@ -68,7 +67,7 @@ class _rewinder(kept_block):
         self, sample_rate: float, tuning: Tuning, reach: float, listener: Listener
     ) -> None:
         super().__init__("rewinder", np.complex64)
-        self.tuning, self.tuner = tuning, tuner(tuning.shift)
+        self.tuning, self.tuner = tuning, native.tuner(tuning.shift, tuning.mirrored)
         self.history, self._rate = History(), sample_rate
         ratio = tuning.samples_per_symbol
 
@@ -95,8 +94,7 @@ class _rewinder(kept_block):
         self.set_min_output_buffer(0, buffered)
         self.tuner.set_min_output_buffer(0, buffered)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.message_port_register_in(pmt.intern("frames"))
-        self.set_msg_handler(pmt.intern("frames"), self._on_frame)
+        self._add_ports({pmt.intern("frames"): self._on_frame})
 
     def _on_frame(self, _: Any) -> None:
         # What the receiver has read must never reach it twice.
@@ -144,7 +142,7 @@ class _rewinder(kept_block):
             time.sleep(0.001)  # those samples are in the history too
             return
         log.info("found the carrier %+.0f Hz from the radio's centre", found.shift * self._rate)
-        self.tuner.set_tuning(found.shift)
+        self.tuner.set_tuning(found.shift, found.mirrored)
         self.tuning, self._found = found, None
         self._again, self._searched = self.history.since(0), self.history.end
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from ...native import native
 from ...search.tuning import Tuning, wrapped
 from ...waveforms import Waveform
 from ..arrays import array_source
 from ..messages import stored_values
 from ..waveforms import RECEIVERS
 from .resampler import padding, resampling
-from .tuner import tuner
 
 # The source can stop after each piece of this many samples.
 _PIECE = 1 << 16
@@ -71,7 +71,7 @@ class Listener:
 
         source = array_source(pieces(), np.complex64, [0])
         top = gr.top_block("listener")
-        centring = tuner(tuning.shift, tuning.mirrored)
+        centring = native.tuner(tuning.shift, tuning.mirrored)
         top.connect(source, centring, *resampling(rate, self.waveform), receiver)
         top.msg_connect(receiver, "frames", store, "store")
         top.start()

@@ -6,6 +6,6 @@ those, with `axes` for its shape and `subcarriers` for its frequencies.
 Text tables pass through `delimited` (cells), `table` (rows) and `columns` (meaning).
 """
 
-from .select import Channels, load_channels, read_channels
+from .select import Channels, StoredChannels, load_channels
 
-__all__ = ["Channels", "load_channels", "read_channels"]
+__all__ = ["Channels", "StoredChannels", "load_channels"]

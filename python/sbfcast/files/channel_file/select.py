@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, errors_at, os_errors
 from ...inputs import MAX_USERS
 from ...schemes import MAX_ANTENNAS
 from .axes import drop_single_axes, join_last_axis, labelled_axis, shape_of, stack_cells
@@ -67,6 +67,42 @@ class Channels:
         return ", ".join(parts)
 
 
+@dataclass(frozen=True)
+class StoredChannels:
+    """A channel file, and how to read it. `load_channels` explains the fields."""
+
+    path: str | Path
+    variable: str | None = None
+    subcarrier: Choice = None
+    transpose: bool = False
+    conjugate: bool = False
+    noise_db: float = 0.0
+
+    def read(self, wideband: bool = False) -> Channels:
+        path, subcarrier, noise_db = self.path, self.subcarrier, self.noise_db
+        if not abs(noise_db) <= 400:
+            raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
+        try:
+            with os_errors(f"cannot read {path}", "check the name"), errors_at(f"{path}: "):
+                with open_arrays(Path(path), self.transpose) as arrays:
+                    name, array = _choose_array(arrays, self.variable)
+                    wanted = "all" if wideband and subcarrier is None else subcarrier
+                    array = join_last_axis(array, subcarrier is not None)
+                    array = drop_single_axes(array, wanted is not None)
+                    stored = _subcarriers(arrays, array if array.ndim == 3 else np.ones((1, 1, 1)))
+                cube, chosen = _choose_subcarriers(array, wanted)
+                cube = cube.swapaxes(0, 1) if self.transpose else cube
+                _check(cube, chosen, wideband)
+        except MemoryError:
+            raise InputError(f"{path} is too large for the memory; save H alone") from None
+        matrix = cube.swapaxes(1, 2).reshape(-1, cube.shape[1]).astype(complex)
+        matrix /= 10 ** (noise_db / 20)
+        matrix = np.ascontiguousarray(matrix.conj() if self.conjugate else matrix)
+        if chosen:
+            _warn_of_junk(stored, chosen)
+        return Channels(matrix, name, chosen, stored, wideband)
+
+
 def load_channels(
     path: str | Path,
     variable: str | None = None,
@@ -87,56 +123,14 @@ def load_channels(
     noise_db: the noise power in the file's units; H is divided by its square root.
     wideband: return users x antennas x subcarriers, with all of them unless some are chosen.
     """
-    channels = read_channels(
-        path,
-        variable,
-        subcarrier,
-        transpose=transpose,
-        conjugate=conjugate,
-        noise_db=noise_db,
-        wideband=wideband,
+    channels = StoredChannels(path, variable, subcarrier, transpose, conjugate, noise_db).read(
+        wideband
     )
     if not wideband:
         return channels.matrix
     if not np.allclose(np.diff(channels.stored.positions()), 1, atol=0.01):
         log.warning("%s: its subcarriers do not ascend in steps of 1; give `frequencies`", path)
     return channels.cube
-
-
-def read_channels(
-    path: str | Path,
-    variable: str | None = None,
-    subcarrier: Choice = None,
-    *,
-    transpose: bool = False,
-    conjugate: bool = False,
-    noise_db: float = 0.0,
-    wideband: bool = False,
-) -> Channels:
-    """As `load_channels`, with an account of what was read."""
-    if not abs(noise_db) <= 400:
-        raise InputError(f"the noise level {noise_db} dB is out of range; give -400 to 400")
-    try:
-        with open_arrays(Path(path), transpose) as arrays:
-            name, array = _choose_array(arrays, variable)
-            wanted = "all" if wideband and subcarrier is None else subcarrier
-            array = join_last_axis(array, subcarrier is not None)
-            array = drop_single_axes(array, wanted is not None)
-            stored = _subcarriers(arrays, array if array.ndim == 3 else np.ones((1, 1, 1)))
-        cube, chosen = _choose_subcarriers(array, wanted)
-        cube = cube.swapaxes(0, 1) if transpose else cube
-        _check(cube, chosen, wideband)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except MemoryError:
-        raise InputError(f"{path} is too large for the memory; save H alone") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the name") from error
-    matrix = cube.swapaxes(1, 2).reshape(-1, cube.shape[1]).astype(complex) / 10 ** (noise_db / 20)
-    matrix = np.ascontiguousarray(matrix.conj() if conjugate else matrix)
-    if chosen:
-        _warn_of_junk(stored, chosen)
-    return Channels(matrix, name, chosen, stored, wideband)
 
 
 def _subcarriers(arrays: Arrays, cube: np.ndarray) -> Subcarriers:

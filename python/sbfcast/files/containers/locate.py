@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, errors_at
 from . import gnuradio_meta, sigmf_files
 from .gnuradio_meta import DETACHED
 from .sigmf_files import ARCHIVES, DATA, META, Metadata
@@ -95,10 +95,8 @@ def _in_archive(path: Path, inside: dict[str, Source]) -> Located:
         # An archive made from a foreign file may hold it under the conforming name.
         if len(inside) == 2 and datasets:
             return Located(path, inside[datasets[0]], metadata)
-        try:
+        with errors_at(f"in {path}, "):
             chosen = sigmf_files.dataset_of(meta.name, metadata, inside.__contains__)
-        except InputError as error:
-            raise InputError(f"in {path}, {error}") from None
         return Located(path, unpacked(inside[chosen]), metadata)
     found = metas or datasets or list(inside)
     if len(found) != 1:

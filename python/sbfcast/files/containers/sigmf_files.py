@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, errors_at
 from ..sample_format import SampleFormat, find_format, sample_format
 from .source import PACKED, Layout, Source, Span
 
@@ -102,10 +102,8 @@ def stated_format(metadata: Metadata, name: str) -> SampleFormat | None:
             fields.get("core:recorder")
         )
         datatype = "cu8" if unsigned else f"c{datatype[1:]}"
-    try:
+    with errors_at(f"{name}: "):
         return sample_format(str(datatype)) if datatype else None
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _is_paired(fields: dict[str, Any]) -> bool:
