@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import json
 import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.support.virtual_radio"]
+pytest_plugins = ["tests.support.virtual_radio", "tests.support.processes"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -42,5 +44,19 @@ def cli():
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def demo(capfd, caplog, tmp_path):
+    """Run `sbfcast demo --json ARGS` in this process, and return what it prints."""
+    from gnuradio.sbfcast.cli.main import main
+
+    def run(*args, size=3000, status=0):
+        (tmp_path / "sent").write_bytes(np.random.default_rng(1).bytes(size))
+        assert main(["demo", "--json", "--input", f"{tmp_path}/sent", *map(str, args)]) == status
+        assert "has not answered" not in caplog.text
+        return json.loads(capfd.readouterr().out)
 
     return run

@@ -1,5 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-import json
 import re
 
 import numpy as np
@@ -10,17 +9,6 @@ from gnuradio.sbfcast.wideband.paths import rayleigh_paths
 from gnuradio.sbfcast.wideband.response import even_grid
 
 from tests.support.loop_tools import channels
-
-
-@pytest.fixture
-def demo(capfd, caplog, tmp_path):
-    def run(*args, size=3000, status=0):
-        (tmp_path / "sent").write_bytes(np.random.default_rng(1).bytes(size))
-        assert main(["demo", "--json", "--input", f"{tmp_path}/sent", *map(str, args)]) == status
-        assert "has not answered" not in caplog.text
-        return json.loads(capfd.readouterr().out)
-
-    return run
 
 
 def test_the_defaults_give_32_users_the_file(cli, tmp_path):

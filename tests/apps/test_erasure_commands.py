@@ -19,8 +19,8 @@ from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.erasure.bundle import Bundle
 from gnuradio.sbfcast.erasure.carousel import Carousel
 
-from tests.apps.test_tx_rx_streams import DATA, feed, finish, start  # noqa: F401
 from tests.support.loop_tools import ANY_PORT, TIMEOUT, Events, report
+from tests.support.processes import DATA, feed, finish
 
 TX = "tx --antennas 1 --output air.cf32 --input"
 RX = "rx --input air.cf32"
@@ -141,7 +141,7 @@ def test_the_demo_gives_every_user_the_file_and_ends_with_the_last(run):
     assert [path.read_bytes() for path in Path("out").iterdir()] == [DATA] * 3
 
 
-def test_an_endless_carousel_in_a_pipe_ends_when_its_reader_has_the_file(start):  # noqa: F811
+def test_an_endless_carousel_in_a_pipe_ends_when_its_reader_has_the_file(start):
     tx = start("tx --antennas 1 --input sent --repair endless --output -")
     rx = start("rx --input - --output -", stdin=tx.stdout)
     tx.stdout.close()
@@ -149,7 +149,7 @@ def test_an_endless_carousel_in_a_pipe_ends_when_its_reader_has_the_file(start):
     assert tx.wait(TIMEOUT) == 0
 
 
-def test_a_live_receiver_waits_for_a_stopped_carousel_to_start_again(start, tmp_path):  # noqa: F811
+def test_a_live_receiver_waits_for_a_stopped_carousel_to_start_again(start, tmp_path):
     (tmp_path / "sent").write_bytes(DATA * 10)
     tx = start("tx --antennas 1 --input sent --repair endless --output -")
     head = os.read(tx.stdout.fileno(), 1 << 16)
@@ -172,7 +172,7 @@ def test_a_live_receiver_waits_for_a_stopped_carousel_to_start_again(start, tmp_
     assert (tmp_path / "got").read_bytes() == DATA * 10
 
 
-def test_the_loop_ends_the_carousel_and_names_who_left(start, tmp_path):  # noqa: F811
+def test_the_loop_ends_the_carousel_and_names_who_left(start, tmp_path):
     """The file is whole before the first sounding. The other user reports as released ones do."""
     (tmp_path / "sent").write_bytes(b"1")
     statuses = Events()
@@ -202,7 +202,7 @@ def test_the_loop_ends_the_carousel_and_names_who_left(start, tmp_path):  # noqa
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
-def test_a_stream_from_ffmpeg_outlives_a_lost_frame(start, tmp_path):  # noqa: F811
+def test_a_stream_from_ffmpeg_outlives_a_lost_frame(start, tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as spare:
         spare.bind(("127.0.0.1", 0))
         address = f"udp://127.0.0.1:{spare.getsockname()[1]}"

@@ -16,8 +16,8 @@ from gnuradio.sbfcast.radio import sample_socket
 from gnuradio.sbfcast.wideband import OCCUPIED
 from gnuradio.sbfcast.wideband.response import even_grid
 
-from tests.apps.test_tx_rx_streams import DATA, finish, start  # noqa: F401
 from tests.support.channel_cases import echoing_room, rayleigh
+from tests.support.processes import DATA, finish
 
 RATE = 100_000
 
@@ -101,7 +101,7 @@ def test_a_wideband_replay_takes_out_each_reports_timing(tmp_path):
 
 
 @pytest.mark.parametrize("waveform", ["single-carrier", "ofdm --delay-spread 1"])
-def test_a_file_crosses_a_live_room_to_two_receivers(start, tmp_path, waveform):  # noqa: F811
+def test_a_file_crosses_a_live_room_to_two_receivers(start, tmp_path, waveform):
     np.save(tmp_path / "h.npy", rayleigh(2, 3))
     chosen = f"--waveform {waveform.split()[0]}"
     receivers = [start(f"rx {chosen} --input ipc://user{m} --output got{m}") for m in (0, 1)]
@@ -117,7 +117,7 @@ def test_a_file_crosses_a_live_room_to_two_receivers(start, tmp_path, waveform):
         assert (tmp_path / f"got{m}").read_bytes() == DATA
 
 
-def test_a_transmitter_of_another_size_is_told_and_ctrl_c_keeps_the_recording(start, tmp_path):  # noqa: F811
+def test_a_transmitter_of_another_size_is_told_and_ctrl_c_keeps_the_recording(start, tmp_path):
     np.save(tmp_path / "h.npy", rayleigh(2, 3))
     tx = start("tx --antennas 2 --input /dev/zero --output ipc://air")
     room = start("channel h.npy --input ipc://air --output heard.cf32")

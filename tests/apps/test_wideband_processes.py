@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast import load_channels
 
-from tests.apps.test_tx_rx_streams import start  # noqa: F401
 from tests.support.loop_tools import TIMEOUT, wait_for
 from tests.support.plain_channel import random_channels
 from tests.support.virtual_radio.models import PLAIN
@@ -99,7 +98,7 @@ def test_a_file_arrives_though_each_was_killed_and_restarted(killed, virtual_rad
     assert np.all((snrs_db > FIRST_SNR_DB - 1) & (snrs_db < LAST_SNR_DB + 1))
 
 
-def test_datagrams_cross_a_sample_socket_under_repair(start, tmp_path):  # noqa: F811
+def test_datagrams_cross_a_sample_socket_under_repair(start, tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as ours:
         with socket.socket(type=socket.SOCK_DGRAM) as spare:
             for each in (ours, spare):

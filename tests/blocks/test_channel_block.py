@@ -7,6 +7,8 @@ from gnuradio import blocks, gr
 from gnuradio.sbfcast import InputError, channel
 from scipy import special, stats
 
+from tests.support.channel_runs import clean, db, gaussian, power, run, tones
+
 EVERYTHING = {
     "preset": "office",
     "burst_duty": 0.2,
@@ -21,40 +23,6 @@ EVERYTHING = {
     "chain_phase_deg": "-180..180",
     "chain_drift_deg": "-900..900",
 }
-
-
-def gaussian(*shape, seed=0):
-    return np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
-
-
-def db(power):
-    return 10 * np.log10(power)
-
-
-def power(x):
-    return np.mean(np.abs(x) ** 2)
-
-
-def run(block, x, most=100_000):
-    top = gr.top_block()
-    for port, row in enumerate(np.atleast_2d(x)):
-        top.connect(blocks.vector_source_c(np.asarray(row, complex).tolist()), (block, port))
-    sinks = [blocks.vector_sink_c() for _ in block.matrix()]
-    for port, sink in enumerate(sinks):
-        top.connect((block, port), sink)
-    top.run(most)
-    return [np.array(sink.data()) for sink in sinks]
-
-
-def clean(x, H=((1,),), **settings):
-    """The outputs at unit power with no noise."""
-    return run(channel(H, 0, impairments={"noise": 0, **settings}), x)
-
-
-def tones(time):
-    """A signal known at any time, flat to the edge of a pulse of roll-off 0.35."""
-    frequencies = np.linspace(-0.3375, 0.3375, 24)
-    return np.exp(2j * np.pi * np.outer(time, frequencies)) @ gaussian(24)
 
 
 @pytest.mark.parametrize(("users", "antennas"), [(1, 1), (5, 3), (2, 64)])

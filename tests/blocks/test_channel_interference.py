@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio.sbfcast import InputError, channel
 
-from tests.blocks.test_channel_block import clean, db, gaussian, power, run, tones
+from tests.support.channel_runs import clean, db, gaussian, power, run, tones
 
 
 def test_each_antenna_has_its_own_delay(simd_levels):

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from tests.blocks.test_channel_block import db, gaussian, power, run
+from tests.support.channel_runs import db, gaussian, power, run
 
 SKIPPING = np.r_[-26:0, 1:27]
 BAND = np.linspace(-0.406, 0.406, 101)

@@ -12,8 +12,8 @@ from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES_BY_NAME
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.blocks.test_ctc_coders import messages, random_bits, received, same, stream
 from tests.support import frame_oracle
+from tests.support.coder_runs import messages, random_bits, received, same, stream
 from tests.support.ldpc_words import noisy_words, word_loss
 
 CODES = [code for code in CODES_BY_NAME.values() if code.family == "ldpc"]

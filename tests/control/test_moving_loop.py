@@ -27,7 +27,6 @@ from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.apps.test_demo import demo  # noqa: F401
 from tests.support.loop_tools import report
 from tests.support.model_loop import ModelLoop, arriving
 from tests.support.moving_room import Room
@@ -192,7 +191,7 @@ def test_the_pace_travels_only_when_one_is_asked_for():
     assert not asked.repeats(Announcement(design))
 
 
-def test_on_the_real_link_only_those_asked_move_and_a_run_repeats(demo):  # noqa: F811
+def test_on_the_real_link_only_those_asked_move_and_a_run_repeats(demo):
     options = "--antennas 2 --users 3 --power-db 25 --doppler 2e-6 --moving 1 --loop-delay 30000"
     first, second = (demo(*options.split(), size=8000) for _ in range(2))
     assert first == second

@@ -24,7 +24,7 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 from sigmf.convert.wav import wav_to_sigmf
 
-from tests.files.test_recording import encode, noise, read, write_pair
+from tests.support.recordings import encode, noise, read, write_pair
 
 X = noise(1000)
 PAIRS = X.view(np.float32)

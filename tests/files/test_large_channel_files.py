@@ -14,7 +14,7 @@ from gnuradio.sbfcast import InputError, load_channels
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.control.wire.keys import ServerKeys, generate_keys
 
-from tests.files.test_recording import encode, noise
+from tests.support.recordings import encode, noise
 
 H = np.array([[1 + 2j, -0.5 - 1j], [0.25j, 3]])
 
