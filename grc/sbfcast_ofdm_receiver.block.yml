@@ -40,6 +40,13 @@ parameters:
   dtype: float
   default: 3.0
   hide: part
+- id: pattern
+  label: Test Pattern
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if str(pattern) == 'True' else 'part' }
 
 inputs:
 - domain: stream
@@ -71,6 +78,10 @@ outputs:
 - domain: message
   id: repair
   optional: true
+- domain: message
+  id: pattern
+  optional: true
+  hide: ${ str(pattern) != 'True' }
 
 asserts:
 - ${ 'Max Carrier Offset must be from 0 to 0.25; it is a fraction, not in Hz.' and 0 <= max_offset <= 0.25 }
@@ -82,7 +93,7 @@ templates:
   imports: from gnuradio import sbfcast
   make: >-
     sbfcast.ofdm_receiver(${design}, ${only_known}, ${max_offset}, ${shift}, ${mirrored},
-    ${threads}, ${warn_after})
+    ${threads}, ${warn_after}, ${pattern})
   callbacks:
   - set_design(${design})
   - set_tuning(${shift}, ${mirrored})
@@ -96,6 +107,7 @@ documentation: |-
   frames: a report on each frame, with its SNR, offsets, EVM and channel.
   sounding: each antenna's channel at 52 frequencies, for the SBF Reporter.
   repair: erasure-coded packets, for the SBF Erasure Decoder. They appear on no other port.
+  pattern: the test pattern's counts, for the SBF Reporter, which tells an experiment.
 
   Each frame describes itself, with its FFT size and prefix, so Design may stay None. With Only Known Designs, frames are refused unless their design was given here or on the design port.
 
@@ -108,5 +120,7 @@ documentation: |-
   Threads: how many share the decoding; 0 is one for each core, up to 3. The results are the same. With many receivers on one computer, 1 is fastest.
 
   Warn After: if no frame has come by then, the receiver says so in the console. 0 is never.
+
+  Test Pattern: count bit and codeword errors against the transmitter's pattern, in place of giving packets. The counts are on the frames port, and an SBF Frame Logger writes them to a file.
 
 file_format: 1

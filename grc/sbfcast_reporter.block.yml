@@ -37,6 +37,9 @@ inputs:
 - domain: message
   id: level
   optional: true
+- domain: message
+  id: pattern
+  optional: true
 
 asserts:
 - ${ 'Endpoint must be a ZMQ address.' and endpoint.startswith(('tcp://', 'ipc://')) }
@@ -51,7 +54,9 @@ documentation: |-
 
   Connect the receiver's sounding port, and give the transmitter a sounding interval. Connect the frames port too: from it the designer learns the loop's delay, the losses and the measured SNR. The progress port, from an SBF Erasure Decoder, adds how much of the file is here.
 
-  At a transmitter, connect only the level port. The designer then knows how far each design and modulation is backed off.
+  At a transmitter, connect the level port. The designer then knows how far each design and modulation is backed off.
+
+  For an experiment, connect the pattern port too, at the transmitter and at each receiver.
 
   Endpoint: the designer's report endpoint.
   User Name: unique in the group; up to 64 letters, digits or _.:@/-. If empty, it is made from host and process.

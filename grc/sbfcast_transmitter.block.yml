@@ -42,6 +42,11 @@ parameters:
   label: Sounding Interval
   dtype: int
   default: 100000
+- id: pattern
+  label: Test Pattern
+  dtype: raw
+  default: 0
+  hide: ${ 'none' if pattern else 'part' }
 
 inputs:
 - domain: stream
@@ -74,8 +79,13 @@ outputs:
 - domain: message
   id: level
   optional: true
+- domain: message
+  id: pattern
+  optional: true
+  hide: ${ not pattern }
 
 asserts:
+- ${ 'Test Pattern must be a number of frames, or endless in quotes.' and (pattern == 'endless' or isinstance(pattern, int) and pattern >= 0) }
 - ${ 'Antennas must be from 1 to 64.' and 1 <= antennas <= 64 }
 - ${ 'The design is for another number of antennas.' and getattr(design, 'antennas', antennas) == antennas }
 - ${ 'Choose Modulation from its list.' and modulation in ('bpsk', 'qpsk', '16qam', '64qam', '256qam', '1024qam', '64nuc', '256nuc', '1024nuc') }
@@ -88,7 +98,7 @@ templates:
   imports: from gnuradio import sbfcast
   make: >-
     sbfcast.transmitter(${antennas}, ${design}, ${modulation}, ${fec}, ${samples_per_symbol},
-    ${amplitude}, '${mode}', ${sounding_interval})
+    ${amplitude}, '${mode}', ${sounding_interval}, pattern=${pattern})
   callbacks:
   - set_design(${design})
   - set_modulation(${modulation})
@@ -107,6 +117,7 @@ documentation: |-
   repair: PDUs from an SBF File Encoder or SBF Stream Encoder.
   taken: back-pressure. How many PDUs have just left the queue.
   level: for an SBF Reporter, which tells the designer.
+  pattern: for the same reporter, which tells an experiment.
 
   Design: None for open loop, the result of sbfcast.make_design, or a file name in quotes.
 
@@ -115,5 +126,7 @@ documentation: |-
   Mode: Packed makes samples only while there is data. Continuous fills the gaps with idle frames. Burst is Packed with tx_sob and tx_eob tags.
 
   Sounding Interval: symbols between the frames from which receivers measure each antenna's channel. 0 is never; a closed loop needs them, and the default costs 3%.
+
+  Test Pattern: how many frames of it to send in place of data, or 'endless'. 0 is none.
 
 file_format: 1

@@ -14,17 +14,22 @@ void DecodingQueue::Slot::run()
     const dsp::Header& header = frame.header;
     packets.clear();
     bad = 0;
+    errors = {};
     cause = dsp::kNoise;
     if (header.sounding || !header.codewords() || refused) {
         information = dsp::mutual_information(frame.llrs.data(), frame.llrs.size());
         return;
     }
-    packets = decoder.decode(header, frame.llrs.data());
-    // A guess that no packet bears out was no frame, and has lost nothing.
-    if (frame.guessed && packets.empty())
+    if (pattern)
+        errors = pattern->check(header, header.design_id, frame.llrs.data());
+    else
+        packets = decoder.decode(header, frame.llrs.data());
+    if (is_false_guess())
         return;
-    bad = decoder.bad_codewords();
-    information = decoder.information(header, frame.llrs.data());
+    errors.snr = frame.snr;
+    bad = pattern ? errors.codeword_errors : decoder.bad_codewords();
+    information = pattern ? dsp::mutual_information(frame.llrs.data(), frame.llrs.size())
+                          : decoder.information(header, frame.llrs.data());
     if (bad) {
         reading->examine();
         cause = dsp::likeliest_cause(frame);
@@ -32,9 +37,12 @@ void DecodingQueue::Slot::run()
 }
 
 // Two jobs a thread keep the workers busy while the owner does one.
-DecodingQueue::DecodingQueue(int threads, std::function<void()> on_done)
+DecodingQueue::DecodingQueue(int threads, bool is_pattern, std::function<void()> on_done)
     : d_on_done(std::move(on_done)), d_slots(threads > 1 ? 2 * threads : 1)
 {
+    if (is_pattern)
+        for (Slot& each : d_slots)
+            each.pattern.emplace();
     try {
         for (int i = 1; i < threads; i++)
             d_workers.emplace_back([this] { work(); });

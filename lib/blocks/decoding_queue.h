@@ -7,6 +7,7 @@
 #pragma once
 
 #include "link/packet_codec.h"
+#include "link/pattern.h"
 #include "waveform/diagnosis.h"
 
 #include <condition_variable>
@@ -28,12 +29,21 @@ struct DecodingJob {
     dsp::Cause cause = dsp::kNoise;
     /// The mutual information of a coded bit.
     float information = 0;
+    /// Empty unless the frame was taken for the test pattern.
+    PatternErrors errors;
+
+    /// A guess that no packet or codeword bears out was no frame, and has lost nothing.
+    bool is_false_guess() const
+    {
+        return reading->frame().guessed && packets.empty() &&
+               errors.codeword_errors == errors.codewords;
+    }
 };
 
 class DecodingQueue {
 public:
     /// `threads` counts the owner. A worker calls `on_done` after each frame.
-    DecodingQueue(int threads, std::function<void()> on_done);
+    DecodingQueue(int threads, bool is_pattern, std::function<void()> on_done);
     ~DecodingQueue();
 
     bool has_workers() const { return !d_workers.empty(); }
@@ -53,6 +63,7 @@ private:
         void run();
 
         PacketDecoder decoder;
+        std::optional<Pattern> pattern;
         std::exception_ptr failure;
         bool done = false;
     };

@@ -31,6 +31,14 @@ long count_in(const pmt::pmt_t& dictionary, const char* key)
     return pmt::is_integer(value) ? std::max(pmt::to_long(value), 0L) : 0;
 }
 
+std::optional<double> real_in(const pmt::pmt_t& dictionary, const char* key)
+{
+    const auto value = entry(dictionary, key);
+    if ((pmt::is_real(value) || pmt::is_integer(value)) && pmt::to_double(value) >= 0)
+        return pmt::to_double(value);
+    return std::nullopt;
+}
+
 bool flag_in(const pmt::pmt_t& dictionary, const char* key)
 {
     return pmt::eq(entry(dictionary, key), pmt::PMT_T);

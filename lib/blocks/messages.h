@@ -7,6 +7,7 @@
 #include <gnuradio/block.h>
 
 #include <functional>
+#include <optional>
 
 namespace gr::sbfcast {
 
@@ -19,6 +20,9 @@ std::string name_in(const pmt::pmt_t& dictionary, const char* key);
 
 /// The whole number under `key` in a dictionary, or 0 if it has none above that.
 long count_in(const pmt::pmt_t& dictionary, const char* key);
+
+/// The real number under `key` in a dictionary, if it has one that is 0 or more.
+std::optional<double> real_in(const pmt::pmt_t& dictionary, const char* key);
 
 /// Whether a dictionary has true under `key`.
 bool flag_in(const pmt::pmt_t& dictionary, const char* key);

@@ -24,6 +24,8 @@ namespace {
 constexpr size_t kHeldDesigns = 64;
 constexpr int kMostThreads = 16;
 constexpr double kLongestSilence = 1e6;
+/// The most samples between two messages on the `pattern` port.
+constexpr int64_t kPatternSamples = 1 << 17;
 
 double decibels(float power) { return 10 * std::log10(std::max(power, 1e-10f)); }
 
@@ -42,6 +44,18 @@ pmt::pmt_t with_frequencies(const dsp::Frame& frame, const pmt::pmt_t& report)
                          pmt::init_f32vector(frequencies.size(), frequencies));
 }
 
+pmt::pmt_t with_errors(const PatternErrors& errors, pmt::pmt_t report)
+{
+    for (const auto& [name, count] : {std::pair{"bits", errors.bits},
+                                      {"bit_errors", errors.bit_errors},
+                                      {"raw_bits", errors.raw_bits},
+                                      {"raw_bit_errors", errors.raw_bit_errors},
+                                      {"codewords", errors.codewords},
+                                      {"codeword_errors", errors.codeword_errors}})
+        report = pmt::dict_add(report, pmt::mp(name), pmt::from_long(count));
+    return report;
+}
+
 class receiver_impl : public receiver {
 public:
     receiver_impl(const std::string& name, std::unique_ptr<dsp::Demodulator> demodulator,
@@ -50,8 +64,8 @@ public:
           d_only_known(only_known), d_demodulator(std::move(demodulator))
     {
         set_tag_propagation_policy(TPP_DONT);
-        for (const auto& port :
-             {d_packets_port, d_repair_port, d_llrs, d_symbols, d_frames_port, d_sounding})
+        for (const auto& port : {d_packets_port, d_repair_port, d_llrs, d_symbols, d_frames_port,
+                                 d_sounding, d_pattern_port})
             message_port_register_out(port);
         message_port_register_in(pmt::mp("design"));
         set_msg_handler(pmt::mp("design"), guarded(d_logger, "design", [this](const auto& design) {
@@ -95,6 +109,12 @@ public:
         d_warn_after = seconds;
     }
 
+    void set_pattern(bool on) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_is_pattern = on;
+    }
+
     pmt::pmt_t counts() override
     {
         std::lock_guard lock(d_mutex);
@@ -109,27 +129,32 @@ public:
                 causes = pmt::dict_add(causes, pmt::mp(dsp::kCauseNames[cause]),
                                        pmt::from_long(codewords));
         const double snr = d_frames ? decibels(d_snr_sum / d_frames) : std::nan("");
-        return dictionary({{"frames", pmt::from_long(d_frames)},
-                           {"soundings", pmt::from_long(d_soundings)},
-                           {"packets", pmt::from_long(d_log.packets)},
-                           {"bytes", pmt::from_long(d_bytes)},
-                           {"repair_packets", pmt::from_long(d_repair_packets)},
-                           {"bad_codewords", pmt::from_long(d_bad_codewords)},
-                           {"causes", causes},
-                           {"bursts", pmt::from_long(d_bursts)},
-                           {"tones", pmt::from_long(d_tones)},
-                           {"gain_steps", pmt::from_long(d_gain_steps)},
-                           {"unknown_design", pmt::from_long(d_unknown)},
-                           {"lost", pmt::from_long(d_log.lost)},
-                           {"missing", missing},
-                           {"restarts", pmt::from_long(d_log.restarts)},
-                           {"checks_passed", pmt::from_long(d_log.checks_passed)},
-                           {"checks_failed", pmt::from_long(d_log.checks_failed)},
-                           {"last_seen", pmt::from_bool(d_log.last_seen)},
-                           {"snr_db", pmt::from_double(snr)},
-                           {"design_id", pmt::from_long(d_latest.design_id)},
-                           {"seed", pmt::from_long(d_latest.law.seed)},
-                           {"scheme", d_frames ? pmt::mp(scheme_of(d_latest)) : pmt::PMT_NIL}});
+        auto counts =
+            dictionary({{"frames", pmt::from_long(d_frames)},
+                        {"soundings", pmt::from_long(d_soundings)},
+                        {"packets", pmt::from_long(d_log.packets)},
+                        {"bytes", pmt::from_long(d_bytes)},
+                        {"repair_packets", pmt::from_long(d_repair_packets)},
+                        {"bad_codewords", pmt::from_long(d_bad_codewords)},
+                        {"causes", causes},
+                        {"bursts", pmt::from_long(d_bursts)},
+                        {"tones", pmt::from_long(d_tones)},
+                        {"gain_steps", pmt::from_long(d_gain_steps)},
+                        {"unknown_design", pmt::from_long(d_unknown)},
+                        {"lost", pmt::from_long(d_log.lost)},
+                        {"missing", missing},
+                        {"restarts", pmt::from_long(d_log.restarts)},
+                        {"checks_passed", pmt::from_long(d_log.checks_passed)},
+                        {"checks_failed", pmt::from_long(d_log.checks_failed)},
+                        {"last_seen", pmt::from_bool(d_log.last_seen)},
+                        {"snr_db", pmt::from_double(snr)},
+                        {"design_id", pmt::from_long(d_latest.design_id)},
+                        {"seed", pmt::from_long(d_latest.law.seed)},
+                        {"scheme", d_frames ? pmt::mp(scheme_of(d_latest)) : pmt::PMT_NIL}});
+        if (!d_is_pattern)
+            return counts;
+        counts = pmt::dict_add(counts, pmt::mp("missed_frames"), pmt::from_long(d_pattern.missed));
+        return with_errors(d_pattern.total, counts);
     }
 
     bool check_topology(int, int outputs) override
@@ -143,7 +168,8 @@ public:
         set_output_multiple(1);
         std::lock_guard lock(d_mutex);
         // A finished frame wakes the block, which may be waiting for samples that never come.
-        d_queue.emplace(d_threads, [scheduler = detail()] { scheduler->d_tpb.notify_msg(); });
+        d_queue.emplace(d_threads, d_is_pattern,
+                        [scheduler = detail()] { scheduler->d_tpb.notify_msg(); });
         if (d_warn_after && !d_watch)
             d_watch.emplace(d_warn_after, [this] { warn_if_silent(); });
         return true;
@@ -189,6 +215,9 @@ public:
                 deliver_jobs(false);
             }
             deliver_jobs(ended);
+            d_samples += fresh;
+            if (d_is_pattern && d_samples >= d_tell_at)
+                tell_pattern();
             d_seen = !ended;
             consume_each(available[0] - d_seen);
         }
@@ -250,8 +279,30 @@ private:
     {
         d_queue->deliver(all, [this](const DecodingJob& job) {
             const dsp::Frame& frame = job.reading->frame();
+            if (job.is_false_guess())
+                return;
+            d_heard_at = d_samples;
             frame.header.sounding ? report_sounding(frame) : deliver(frame, job);
         });
+    }
+
+    /// It goes on while nothing is heard, which tells a receiver out of reach from one that left.
+    void tell_pattern()
+    {
+        std::vector<double> rows;
+        for (const auto& [id, each] : d_pattern.by_design) {
+            for (const long count : {long(id), each.frames, each.bits, each.bit_errors,
+                                     each.bit_squares, each.codewords, each.codeword_errors,
+                                     each.codeword_squares, each.raw_bits, each.raw_bit_errors})
+                rows.push_back(count);
+            rows.push_back(std::isfinite(each.snr) ? each.snr : 0);
+        }
+        message_port_pub(d_pattern_port,
+                         dictionary({{"design_id", pmt::from_long(d_latest.design_id)},
+                                     {"samples", pmt::from_long(d_samples)},
+                                     {"silence", pmt::from_long(d_samples - d_heard_at)},
+                                     {"errors", pmt::init_f64vector(rows.size(), rows)}}));
+        d_tell_at = d_samples + kPatternSamples;
     }
 
     void report_sounding(const dsp::Frame& frame)
@@ -272,7 +323,8 @@ private:
         message_port_pub(d_sounding, with_frequencies(frame, report));
     }
 
-    void tally(const dsp::Frame& frame, bool refused, int bad, dsp::Cause cause)
+    void tally(const dsp::Frame& frame, bool refused, int bad, dsp::Cause cause,
+               const PatternErrors& errors)
     {
         const dsp::Header& header = frame.header;
         std::lock_guard lock(d_mutex);
@@ -286,6 +338,8 @@ private:
         d_tones = std::max(d_tones, frame.evidence.tones);
         d_gain_steps += frame.evidence.gain_steps;
         d_ledger.add(frame, bad, cause);
+        if (d_is_pattern && !refused)
+            d_pattern.add(header.frame, header.design_id, errors);
     }
 
     void deliver_packets(const dsp::Frame& frame, const std::vector<Packet>& packets, int bad)
@@ -315,13 +369,11 @@ private:
 
     void deliver(const dsp::Frame& frame, const DecodingJob& job)
     {
-        const auto& [reading, known, refused, packets, bad, cause, information] = job;
+        const auto& [reading, known, refused, packets, bad, cause, information, errors] = job;
         const dsp::Header& header = frame.header;
         const bool carries = header.length && !refused;
-        if (frame.guessed && packets.empty())
-            return;
         deliver_packets(frame, packets, bad);
-        tally(frame, refused, bad, cause);
+        tally(frame, refused, bad, cause, errors);
         if (!heard(d_frames_port) && !heard(d_llrs) && !heard(d_symbols))
             return;
 
@@ -357,7 +409,7 @@ private:
                         {"total_packets", pmt::from_long(d_log.packets)},
                         {"total_bytes", pmt::from_long(d_payload_bytes)},
                         {"total_lost", pmt::from_long(d_log.lost)}});
-        report = with_frequencies(frame, report);
+        report = with_frequencies(frame, d_is_pattern ? with_errors(errors, report) : report);
         if (carries && heard(d_llrs))
             message_port_pub(d_llrs,
                              pmt::cons(report, pmt::init_f32vector(frame.llrs.size(), frame.llrs)));
@@ -369,7 +421,7 @@ private:
     const pmt::pmt_t d_packets_port = pmt::mp("packets"), d_llrs = pmt::mp("llrs"),
                      d_symbols = pmt::mp("symbols"), d_frames_port = pmt::mp("frames"),
                      d_sounding = pmt::mp("sounding");
-    const pmt::pmt_t d_repair_port = pmt::mp("repair");
+    const pmt::pmt_t d_repair_port = pmt::mp("repair"), d_pattern_port = pmt::mp("pattern");
     const bool d_only_known;
     const std::unique_ptr<dsp::Demodulator> d_demodulator;
     /// It exists while the flowgraph runs.
@@ -378,6 +430,8 @@ private:
     std::vector<dsp::cf> d_tuned;
     /// Samples at the head of the input that the demodulator has already: 0 or 1.
     int d_seen = 0;
+    /// Samples read: so far, when a frame was last heard, and when the `pattern` port is next due.
+    int64_t d_samples = 0, d_heard_at = 0, d_tell_at = 0;
     std::atomic<bool> d_has_samples = false;
 
     /// Guards what other threads read or set: everything below.
@@ -386,6 +440,8 @@ private:
     dsp::Tuner d_tuner;
     int d_threads = 1;
     SequenceLog d_log;
+    bool d_is_pattern = false;
+    PatternLog d_pattern;
     dsp::Header d_latest;
     long d_frames = 0, d_soundings = 0, d_bytes = 0, d_bad_codewords = 0, d_unknown = 0;
     long d_repair_packets = 0;

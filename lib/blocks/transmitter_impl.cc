@@ -3,6 +3,7 @@
 #include "blocks/messages.h"
 #include "blocks/scheduling.h"
 #include "blocks/shells.h"
+#include "link/pattern.h"
 #include "link/send_queue.h"
 
 #include <gnuradio/block_detail.h>
@@ -46,6 +47,22 @@ dsp::Layout layout_in(const pmt::pmt_t& message)
             int(count_in(message, "pilot_period"))};
 }
 
+/// What an experiment asks for with a design: so many frames of the test pattern, at `gain` times
+/// the full level, and then idle frames. The full level is the same for every design.
+struct PatternRequest {
+    long frames;
+    float gain, ceiling;
+};
+
+std::optional<PatternRequest> request_in(const pmt::pmt_t& message)
+{
+    const auto gain = real_in(message, "gain");
+    if (!gain)
+        return std::nullopt;
+    return PatternRequest{count_in(message, "frames"), float(std::min(*gain, 1.0)),
+                          float(real_in(message, "ceiling").value_or(INFINITY))};
+}
+
 class transmitter_impl : public transmitter {
 public:
     transmitter_impl(const std::string& name, std::unique_ptr<dsp::Modulator> modulator,
@@ -64,12 +81,18 @@ public:
         listen("repair", [this](const pmt::pmt_t& pdu) { enqueue(pdu, Port::repair); });
         listen("coded", [this](const pmt::pmt_t& pdu) { enqueue(pdu, Port::coded); });
         listen("design", [this](const pmt::pmt_t& design) { set_design(design); });
-        listen("sound", [this](const pmt::pmt_t&) { d_sounding_asked = true; });
+        listen("sound", [this](const pmt::pmt_t&) {
+            std::lock_guard lock(d_mutex);
+            d_sounding_asked = true;
+            d_restarts++;
+            tell_pattern();
+        });
         listen("step", [this](const pmt::pmt_t& frames) { allow(pmt::to_long(frames)); });
         message_port_register_out(d_bits_port);
         message_port_register_out(d_taken_port);
         message_port_register_out(d_stepped_port);
         message_port_register_out(d_level_port);
+        message_port_register_out(d_pattern_port);
     }
 
     void set_design(pmt::pmt_t message) override
@@ -88,6 +111,8 @@ public:
         if (!fec.empty())
             next.code = packet_code(fec);
         d_modulator->set_layout(layout_in(message));
+        if (d_pattern_frames && design.id != d_next.design_id)
+            d_request = request_in(message);
         next.law = design.law;
         next.design_id = design.id;
         d_next = next;
@@ -136,6 +161,12 @@ public:
         d_queue.set_file_check(on);
     }
 
+    void set_pattern(int64_t frames) override
+    {
+        std::lock_guard lock(d_mutex);
+        d_pattern_frames = d_pattern_left = frames;
+    }
+
     // As messages, these wake the block, and follow what was posted before them.
     void sound() override { _post(pmt::mp("sound"), pmt::PMT_T); }
     void finish() override { _post(pmt::mp("packets"), pmt::PMT_EOF); }
@@ -144,15 +175,22 @@ public:
     {
         const size_t posted = posted_pdus();
         std::lock_guard lock(d_mutex);
-        return dictionary({{"frames", pmt::from_long(d_frames)},
-                           {"soundings", pmt::from_long(d_soundings)},
-                           {"packets", pmt::from_long(d_packets)},
-                           {"samples", pmt::from_long(d_samples)},
-                           {"clipped", pmt::from_long(d_clipped)},
-                           {"dropped", pmt::from_long(d_dropped)},
-                           {"queued", pmt::from_long(d_queue.size() + posted)},
-                           {"design_id", pmt::from_long(d_next.design_id)},
-                           {"level", pmt::from_double(level())}});
+        const auto counts = dictionary({{"frames", pmt::from_long(d_frames)},
+                                        {"soundings", pmt::from_long(d_soundings)},
+                                        {"packets", pmt::from_long(d_packets)},
+                                        {"samples", pmt::from_long(d_samples)},
+                                        {"clipped", pmt::from_long(d_clipped)},
+                                        {"dropped", pmt::from_long(d_dropped)},
+                                        {"queued", pmt::from_long(d_queue.size() + posted)},
+                                        {"design_id", pmt::from_long(d_next.design_id)},
+                                        {"level", pmt::from_double(level())}});
+        if (!d_pattern_frames)
+            return counts;
+        const auto full = d_next.filling(capacity());
+        return pmt::dict_add(counts, pmt::mp("pattern_frame"),
+                             dictionary({{"bits", pmt::from_long(full.length * dsp::kCodewordBits)},
+                                         {"raw_bits", pmt::from_long(full.coded_bits())},
+                                         {"codewords", pmt::from_long(full.codewords())}}));
     }
 
     void forecast(int, gr_vector_int& required) override
@@ -191,6 +229,7 @@ public:
             return made;
         // The flowgraph may be run again.
         d_finishing = false;
+        d_pattern_left = d_pattern_frames;
         return WORK_DONE;
     }
 
@@ -265,7 +304,13 @@ private:
         return taken;
     }
 
-    float highest_level() const { return d_modulator->highest_level(d_design, d_next); }
+    float highest_level() const
+    {
+        if (!d_request)
+            return d_modulator->highest_level(d_design, d_next);
+        const auto sounding = dsp::Header::for_sounding(d_design.antennas);
+        return std::min(d_request->ceiling, d_modulator->highest_level(d_open_loop, sounding));
+    }
 
     float level() const { return std::min(d_amplitude, highest_level()); }
 
@@ -306,6 +351,8 @@ private:
         // What was posted before a step must be in its frame, whichever port is read first.
         if (is_stepping())
             return *d_allowed > 0 && !posted_pdus();
+        if (d_pattern_frames)
+            return !d_finishing;
         return data_is_ready() || (d_mode == kContinuous && !d_finishing);
     }
 
@@ -348,6 +395,39 @@ private:
         d_sounding_asked = false;
         d_since_sounding = 0;
         d_soundings++;
+        tell_pattern();
+    }
+
+    bool has_met_request() const { return d_request && !d_request->frames; }
+
+    /// Idle frames that follow a request's frames say so, by the complement of its design's id.
+    uint32_t pattern_id() const { return has_met_request() ? ~d_next.design_id : d_next.design_id; }
+
+    void tell_pattern()
+    {
+        if (d_pattern_frames)
+            message_port_pub(d_pattern_port,
+                             dictionary({{"design_id", pmt::from_long(pattern_id())},
+                                         {"level", pmt::from_double(level())},
+                                         {"restarts", pmt::from_long(d_restarts)},
+                                         {"clipped", pmt::from_long(d_clipped)}}));
+    }
+
+    /// Puts the next frame of the pattern in d_bits. Idle frames take no frame number here, so
+    /// that a gap in the numbers counts only frames that carried something.
+    void fill_pattern(dsp::Header& header)
+    {
+        header.design_id = pattern_id();
+        if (has_met_request()) {
+            header.law = d_open_loop.law;
+            return;
+        }
+        header.length = header.filling(capacity()).length;
+        d_pattern.encode(header, header.design_id, d_bits);
+        if (d_pattern_left > 0 && !--d_pattern_left)
+            d_finishing = true;
+        if (d_request && !--d_request->frames)
+            tell_pattern();
     }
 
     void start_data(uint64_t offset)
@@ -355,7 +435,11 @@ private:
         dsp::Header header = d_next;
         d_bits.clear();
         const size_t queued = d_queue.size();
-        d_packets += d_queue.fill(header, capacity(), d_bits);
+        const bool is_marker = has_met_request();
+        if (d_pattern_frames)
+            fill_pattern(header);
+        else
+            d_packets += d_queue.fill(header, capacity(), d_bits);
         tell_taken(queued - d_queue.size());
         d_emptied = queued && !d_queue.size();
         update_level();
@@ -363,8 +447,8 @@ private:
             message_port_pub(d_bits_port,
                              pmt::cons(dictionary({{"frame", pmt::from_long(header.frame)}}),
                                        pmt::init_u8vector(d_bits.size(), d_bits)));
-        start_frame(header, d_design, offset);
-        d_next.frame = (d_next.frame + 1) % dsp::kFrameNumbers;
+        start_frame(header, is_marker ? d_open_loop : d_design, offset);
+        d_next.frame = (d_next.frame + !is_marker) % dsp::kFrameNumbers;
         d_since_sounding += d_left / d_modulator->samples_per_symbol();
         d_frames++;
         if (is_stepping()) {
@@ -378,7 +462,8 @@ private:
 
     void start_frame(const dsp::Header& header, const dsp::Design& design, uint64_t offset)
     {
-        const float level = std::min(d_amplitude, d_highest_level);
+        const float gain = d_request && header.length ? d_request->gain : 1;
+        const float level = gain * std::min(d_amplitude, d_highest_level);
         d_left = d_modulator->begin_frame(header, d_bits, design, level);
         if (d_mode == kBurst && !d_on_air)
             add_item_tag(0, offset, pmt::mp("tx_sob"), pmt::PMT_T);
@@ -388,13 +473,14 @@ private:
     }
 
     const pmt::pmt_t d_taken_port = pmt::mp("taken"), d_stepped_port = pmt::mp("stepped");
-    const pmt::pmt_t d_level_port = pmt::mp("level");
+    const pmt::pmt_t d_level_port = pmt::mp("level"), d_pattern_port = pmt::mp("pattern");
     const dsp::Design d_open_loop;
     dsp::Design d_design;
     const std::unique_ptr<dsp::Modulator> d_modulator;
     const pmt::pmt_t d_bits_port = pmt::mp("bits");
     const Mode d_mode;
     SendQueue d_queue;
+    Pattern d_pattern;
     std::vector<uint8_t> d_bits;
 
     std::mutex d_mutex;
@@ -413,6 +499,12 @@ private:
     bool d_still = false;
     /// Frames that may still be sent. Empty unless time is simulated.
     std::optional<long> d_allowed;
+    /// Frames of the test pattern in a run of the flowgraph, and those left. -1 is endless.
+    int64_t d_pattern_frames = 0, d_pattern_left = 0;
+    /// Its `frames` are those still to send.
+    std::optional<PatternRequest> d_request;
+    /// Messages on the `sound` port, which a radio sends after each restart.
+    long d_restarts = 0;
     /// The last frame took the last packet.
     bool d_emptied = false;
     /// Samples still to render, of a frame while on the air and of the tail after that.

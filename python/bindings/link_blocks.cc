@@ -31,6 +31,7 @@ static const Binder bind_link_blocks([](py::module_& m) {
         .def("set_sounding_interval", &transmitter::set_sounding_interval, unlocked)
         .def("set_file_check", &transmitter::set_file_check, unlocked)
         .def("set_layout", &transmitter::set_layout, unlocked)
+        .def("set_pattern", &transmitter::set_pattern, unlocked)
         .def("sound", &transmitter::sound)
         .def("finish", &transmitter::finish)
         .def("counts", &transmitter::counts, unlocked);
@@ -42,6 +43,7 @@ static const Binder bind_link_blocks([](py::module_& m) {
         .def("set_tuning", &receiver::set_tuning)
         .def("set_threads", &receiver::set_threads)
         .def("set_warn_after", &receiver::set_warn_after)
+        .def("set_pattern", &receiver::set_pattern)
         .def("counts", &receiver::counts);
     bind_block<precoder, gr::sync_block>(m, "precoder").def("set_design", &precoder::set_design);
     bind_block<combiner, gr::sync_block>(m, "combiner")

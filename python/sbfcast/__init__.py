@@ -31,6 +31,7 @@ _PUBLIC = {
     "blocks.simulation.channel": ["channel"],
     "blocks.designer": ["designer"],
     "blocks.design_subscriber": ["design_subscriber"],
+    "blocks.frame_logger": ["frame_logger"],
     "blocks.reporter": ["reporter"],
     "blocks.usrp": ["usrp_sink", "usrp_source"],
     "blocks.tuning.carrier_finder": ["carrier_finder"],

@@ -46,6 +46,8 @@ NEW_GRC_DEFAULTS = {
 
 
 def as_promised_now(line):
+    if line == "flags: rx needs (output)":  # it needs less: with --pattern, no output
+        return "flags: rx needs ()"
     if line not in NEW_GRC_DEFAULTS:
         return line
     return f"{line.partition(' = ')[0]} = {NEW_GRC_DEFAULTS[line]}"

@@ -35,6 +35,7 @@ BAD = {
     "designer": {"expiry": "0"},
     "erasure_decoder": {"overwrite": "True"},
     "file_encoder": {"repair": "-1"},
+    "frame_logger": {"path": ""},
     "mapper": {"modulation": "8psk"},
     "ldpc_decoder": {"iterations": "0"},
     "ldpc_encoder": {"rate": '"1/4"'},

@@ -41,6 +41,10 @@ public:
     /// If no frame has come this long after the flowgraph's next start, or by its end, the receiver
     /// says so on standard error. 0, the default, is never.
     virtual void set_warn_after(double /*seconds*/) {}
+
+    /// Counts errors against the test pattern, in place of giving packets. Call it before the
+    /// flowgraph starts.
+    virtual void set_pattern(bool) {}
 };
 
 } // namespace gr::sbfcast

@@ -36,6 +36,10 @@ public:
 
     /// OFDM's FFT size, prefix and pilot period, from the next frame on. 0 leaves one as it is.
     virtual void set_layout(int, int, int) {}
+
+    /// Sends this many frames of the test pattern in place of data, and then ends the streams. -1
+    /// is endless, and 0 is off. Call it before the flowgraph starts.
+    virtual void set_pattern(int64_t /*frames*/) {}
 };
 
 } // namespace gr::sbfcast

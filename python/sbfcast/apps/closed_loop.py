@@ -69,8 +69,9 @@ class Attachment:
     def add_reporter(self, top: Any, ports: tuple[str, ...], **options: Any) -> None:
         """On these ports of the block, if the settings have a report endpoint."""
         if endpoint := self._settings.report_endpoint:
-            self.reporter = reporter(endpoint, keys=self._settings.keys, **options)
-            for port in ports:
+            keys, device = self._settings.keys, self._settings.device
+            self.reporter = reporter(endpoint, keys=keys, device=device, **options)
+            for port in (*ports, "pattern"):
                 top.msg_connect(self._block, port, self.reporter, port)
             if self._client:
                 self._client.user = self.reporter.user()

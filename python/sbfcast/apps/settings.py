@@ -41,6 +41,14 @@ class RadioSettings:
     def radio_flag(self) -> str:
         return "--soapy" if self.uhd is None else "--uhd"
 
+    @property
+    def device(self) -> str:
+        """The radio and its settings, as far as they were given."""
+        given = {name: getattr(self, name, None) for name in ("uhd", "soapy", "freq", "rate")}
+        given |= {name: getattr(self, name) for name in _RADIO_OPTIONS}
+        words = [f"{name} {value}" for name, value in given.items() if value is not None]
+        return ", ".join(words if self.has_radio else ["no radio", *words])
+
     def radio_options(self) -> dict[str, Any]:
         """The keyword arguments for a radio that the user gave."""
         given = {name: getattr(self, name) for name in _RADIO_OPTIONS}

@@ -6,6 +6,7 @@ from typing import Any
 
 import pmt
 
+from .. import inputs
 from ..native import native
 from .arguments import as_int, input_errors
 from .messages import DesignLike, design_message
@@ -23,7 +24,8 @@ class transmitter(native.transmitter):
     `coded`. With no design it sends open loop. `amplitude` is the RMS over all antennas
     together, and is reduced where the scheme's peaks would clip. `mode` is "packed" (samples only
     while there is data), "continuous" (idle frames fill the gaps) or "burst" (packed, with UHD's
-    burst tags). `sounding_interval` is in symbols; 0 is never.
+    burst tags). `sounding_interval` is in symbols; 0 is never. With a `pattern`, it sends that many
+    frames of the test pattern in place of data, or "endless" ones.
     """
 
     def __init__(
@@ -36,6 +38,7 @@ class transmitter(native.transmitter):
         amplitude: float = 0.5,
         mode: str = "packed",
         sounding_interval: int = 0,
+        pattern: int | str = 0,
     ) -> None:
         with input_errors():
             super().__init__(
@@ -48,6 +51,14 @@ class transmitter(native.transmitter):
                 mode,
                 int(sounding_interval),
             )
+        self.set_pattern(pattern)
+
+    def set_pattern(self, frames: int | str) -> None:
+        """Before the flowgraph starts. 0 is none."""
+        name = 'the pattern, unless "endless",'
+        super().set_pattern(
+            -1 if frames == "endless" else inputs.whole_number(name, frames, 0, 2**53)
+        )
 
     def set_design(self, design: DesignLike | None) -> None:
         """Switch at the next frame; None is open loop."""
@@ -84,7 +95,7 @@ class receiver(native.receiver):
     input, as a fraction of the sample rate, and `mirrored` undoes a swap of I and Q.
     `threads` share the decoding, with the same results; 0 suits the cores that there are.
     If no frame has come `warn_after` seconds after the start, or by the end, it says so on standard
-    error; 0 is never.
+    error; 0 is never. With `pattern` it counts errors against the test pattern instead.
     """
 
     def __init__(
@@ -96,12 +107,14 @@ class receiver(native.receiver):
         mirrored: bool = False,
         threads: int = 1,
         warn_after: float = WARN_AFTER,
+        pattern: bool = False,
     ) -> None:
         with input_errors():
             super().__init__(design_message(design), only_known, max_offset)
         self.set_tuning(shift, mirrored)
         self.set_threads(threads)
         self.set_warn_after(warn_after)
+        self.set_pattern(bool(pattern))
 
     def set_warn_after(self, seconds: float) -> None:
         """From the flowgraph's next start."""

@@ -31,6 +31,7 @@ class ofdm_transmitter(transmitter):
         mode: str = "packed",
         sounding_interval: int = 0,
         pilot_period: int = PILOT_PERIOD,
+        pattern: int | str = 0,
     ) -> None:
         with input_errors():
             native.transmitter.__init__(
@@ -46,6 +47,7 @@ class ofdm_transmitter(transmitter):
                 int(sounding_interval),
             )
         self.set_layout(fft_size, prefix, pilot_period)
+        self.set_pattern(pattern)
 
     def set_layout(self, fft_size: int, prefix: int, pilot_period: int) -> None:
         """From the next frame on."""
@@ -70,6 +72,7 @@ class ofdm_receiver(receiver):
         mirrored: bool = False,
         threads: int = 0,
         warn_after: float = WARN_AFTER,
+        pattern: bool = False,
     ) -> None:
         with input_errors():
             native.receiver.__init__(
@@ -78,3 +81,4 @@ class ofdm_receiver(receiver):
         self.set_tuning(shift, mirrored)
         self.set_threads(threads)
         self.set_warn_after(warn_after)
+        self.set_pattern(bool(pattern))

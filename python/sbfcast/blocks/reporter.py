@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import inputs
+from .. import __version__, inputs
 from ..control.state.averaging import ChannelAverage
 from ..control.state.file_progress import Progress
 from ..control.wire.clients import ReportClient
 from ..control.wire.counters import Counters
 from ..control.wire.endpoints import REPORT_ENDPOINT
 from ..control.wire.messages import MessageError, Report, check_user
+from ..control.wire.pattern_report import Errors, PatternReport
 from ..control.wire.transmitter_report import TransmitterReport
 from ..native import native
 from ..schemes import BITS_PER_SYMBOL, CODES
@@ -28,6 +29,7 @@ from ..wideband.response import EDGE, even_grid
 from .lifetime import kept_block
 
 _SOUNDING, _FRAMES, _PROGRESS, _LEVEL = map(pmt.intern, ("sounding", "frames", "progress", "level"))
+_PATTERN = pmt.intern("pattern")
 _unnamed = count()
 # Frames that wait for the next sounding. Of more than these, the first only say what was long ago.
 _HELD_FRAMES = 256
@@ -89,13 +91,15 @@ class reporter(kept_block):
 
     Connect the `sounding` port of either receiver. Connect its `frames` port too: it tells the
     designer of the loop's delay, the losses and the measured SNR. `progress`, from the erasure
-    decoder, is optional. At a transmitter, connect only its `level` port.
+    decoder, is optional. At a transmitter, connect its `level` port. For an experiment, connect the
+    `pattern` port too, at both ends.
 
     Args:
         endpoint: the designer's report endpoint.
         user: this receiver's name, unique in the group. By default, from host and process.
         keys: a folder from `sbfcast keygen`, if the designer uses CURVE.
         sample_rate: a transmitter's, in samples a second, for the designer to know.
+        device: the radio and its settings, in any words, for an experiment's manifest.
     """
 
     def __init__(
@@ -105,11 +109,15 @@ class reporter(kept_block):
         user: str = "",
         keys: str | Path | None = None,
         sample_rate: float | None = None,
+        device: str = "",
     ) -> None:
         super().__init__("sbfcast_reporter")
         self._user = check_user(user or _default_user())
         self._sample_rate = sample_rate and inputs.number("the sample rate", sample_rate, 0, 1e12)
         self._client = ReportClient(endpoint, keys)
+        # Each client keeps only its newest report, so the pattern's have their own.
+        self._pattern_client = ReportClient(endpoint, keys)
+        self._device = f"sbfcast {__version__} on {socket.gethostname()}: {device or 'a flowgraph'}"
         self._average = ChannelAverage()
         self._counts = Counters("malformed")
         self._frames: deque[Any] = deque(maxlen=_HELD_FRAMES)
@@ -126,6 +134,7 @@ class reporter(kept_block):
             (_FRAMES, self._take_frame),
             (_PROGRESS, self._take_progress),
             (_LEVEL, self._take_level),
+            (_PATTERN, self._take_pattern),
         ):
             self.message_port_register_in(port)
             self.set_msg_handler(port, handler)
@@ -139,6 +148,7 @@ class reporter(kept_block):
         while waiting := native.take_pdus(self.gateway, _PROGRESS, None, 1):
             self._take_progress(waiting[0])
         self._client.stop()
+        self._pattern_client.stop()
         return True
 
     def user(self) -> str:
@@ -232,6 +242,19 @@ class reporter(kept_block):
             self._client.send(TransmitterReport.parse(fields | {"sample_rate": self._sample_rate}))
         except MessageError as error:
             self._counts.drop("level", error)
+
+    def _take_pattern(self, message: Any) -> None:
+        # Its counts are totals, so only the newest message matters.
+        message = native.take_pdus(self.gateway, _PATTERN, message, _HELD_FRAMES)[-1]
+        try:
+            fields = native.value_of(message) | {"user": self._user, "device": self._device}
+            rows = np.reshape(fields.get("errors", []), (-1, 1 + len(Errors._fields))).tolist()
+            fields["errors"] = [[*map(int, counts), snr] for *counts, snr in rows]
+            self._pattern_client.send(PatternReport.parse(fields))
+        except (TypeError, ValueError) as error:
+            self._counts.drop("pattern", MessageError(str(error)))
+            return
+        self._pattern_client.start()
 
     def _take_frame(self, message: Any) -> None:
         self._frames.append(message)

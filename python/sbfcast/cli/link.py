@@ -22,6 +22,7 @@ from .settings import flags_of
 _ALWAYS = (
     *("complete", "antennas", "scheme", "design_id", "snr_db", "level", "seconds", "frames"),
     *("packets", "bytes", "lost", "clipped", "underflows", "late_packets", "overflows"),
+    *("missed_frames", "bits", "bit_errors", "ber", "raw_ber", "codewords", "codeword_errors"),
 )
 _IF_ANY = (
     *("files", "source_packets", "needed", "datagrams", "mended"),
@@ -33,6 +34,8 @@ _IF_ANY = (
 _LABELS = {
     "needed": "packets needed",
     "snr_db": "SNR (dB)",
+    "ber": "BER",
+    "raw_ber": "BER before decoding",
     "lost": "packets lost",
     "unknown_design": "frames refused",
     "bursts": "bursts blanked",
@@ -127,6 +130,10 @@ def _rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
 
     shown = [name for name in _ALWAYS if result.get(name) is not None]
     shown += [name for name in _IF_ANY if result.get(name)]
+    if "bits" in result:  # the test pattern has no packets
+        shown = [
+            name for name in shown if name not in ("packets", "bytes", "lost", "bad_codewords")
+        ]
     return [(_LABELS.get(name, name.replace("_", " ")), cell(name)) for name in shown]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..apps.rx.run import run_rx
 from ..apps.rx.settings import RxSettings
+from ..errors import InputError
 from ..radio.settings import DEFAULT_SAMPLE_RATE
 from . import link, radio_options
 from .settings import flags_of, settings_from
@@ -22,12 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--input RECORDING",
         "a file of samples, - for standard input, or a ZMQ endpoint to connect to",
     )
-    either = flags_of(parser.add_mutually_exclusive_group(required=True))
+    either = flags_of(parser.add_mutually_exclusive_group())
     either("--output -o FILE", "a file, - for standard output, or udp://HOST:PORT to send to")
     either("--output-dir DIR", "for files sent with --repair, by name", Path)
     add(
         "--overwrite", "replace files in --output-dir (default: a name that is taken gets a number)"
     )
+    add("--pattern", "count errors against the test pattern of tx, which needs no output")
+    add("--log FILE.csv", "write a row for each frame")
     add("--channel K", "which channel of a recording or radio, from 0", int)
     add(
         "--rate HZ",
@@ -58,6 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.output is None and args.output_dir is None and not args.pattern:
+        raise InputError("one of --output, --output-dir and --pattern is required")
     settings = settings_from(args, RxSettings, **link.design_settings(args))
     with link.quiet_stdout(args):
         result = run_rx(settings, link.log_progress)

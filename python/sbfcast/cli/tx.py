@@ -17,14 +17,20 @@ log = logging.getLogger(__name__)
 
 
 def _add_data_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add(
         "--input",
-        required=True,
         nargs="+",
         action="append",
         metavar="FILE",
         help="a file, - for standard input, or udp://HOST:PORT to listen on; "
         "with --repair, also several files or folders",
+    )
+    add(
+        "--pattern",
+        type=lambda word: int(word) if word.isdecimal() else word,
+        metavar="FRAMES",
+        help="send this many frames of the test pattern, or 'endless' ones",
     )
     link.add_repair_argument(parser)
     parser.add_argument(
@@ -92,8 +98,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _inputs(args: argparse.Namespace) -> list[str]:
     """--input may be given several times, each with several names."""
-    if args.repair is not None:
-        return [name for names in args.input for name in names]
+    if args.repair is not None or not args.input:
+        return [name for names in args.input or () for name in names]
     if len(args.input) > 1:
         log.warning("only the last --input is sent; add --repair SHARE to send them all")
     return list(args.input[-1])

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,8 @@ from ..files.channel_log import ChannelLog
 from .settings import Settings
 from .state.rounds import Round, Rounds
 from .wire.counters import Counters, name_some
-from .wire.messages import MessageError, Report, encode_waveform, new_session
+from .wire.messages import AnyReport, MessageError, encode_waveform, new_session
+from .wire.pattern_report import PatternReport
 from .wire.server import Server
 from .wire.status_message import SchemeRequest, StatusMessage
 from .wire.transmitter_report import TransmitterReport
@@ -52,6 +53,8 @@ class Hub:
         )
         self.endpoints = design_endpoint, report_endpoint
         """For designs and for reports, as bound."""
+        self.on_pattern: Callable[[PatternReport], None] | None = None
+        """Is given each report on the test pattern, on the hub's thread. The reader then wakes."""
         self._keys, self._log_path = keys, save_channels
         self._message = encode_waveform(settings.waveform) if settings.wideband else None
         self._changed = threading.Condition()
@@ -138,7 +141,12 @@ class Hub:
         self.endpoints = server.design_endpoint, server.report_endpoint
         return server
 
-    def _add(self, report: Report | TransmitterReport | SchemeRequest) -> None:
+    def _add(self, report: AnyReport | SchemeRequest) -> None:
+        if isinstance(report, PatternReport):
+            if self.on_pattern:
+                self.on_pattern(report)
+                self.wake()
+            return
         with self._changed:
             if isinstance(report, SchemeRequest):
                 self._ask(report)

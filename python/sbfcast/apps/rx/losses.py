@@ -8,6 +8,8 @@ from ...design import Design
 from .causes import explain, likeliest
 
 _RANGES_NAMED = 20
+# A frame whose header can be read has fewer wrong bits than this, unless they are other bits.
+_UNRELATED = 0.49
 
 
 def _name_ranges(count: int, ranges: Sequence[Sequence[int]]) -> str:
@@ -83,6 +85,25 @@ def count_losses(counts: Mapping[str, Any], has_end: bool) -> dict[str, Any]:
     is_cut = has_end and counts["restarts"] and not counts["repair_packets"]
     is_exact = bool(counts["packets"]) and not is_open and not is_cut
     return {"lost": counts["lost"] or (0 if is_exact else None), "lost_is_exact": is_exact}
+
+
+def pattern_rates(counts: Mapping[str, Any]) -> dict[str, float]:
+    """Over the frames that were heard. Empty if there is no test pattern."""
+    if not counts.get("bits"):
+        return {}
+    raw_ber = counts["raw_bit_errors"] / counts["raw_bits"]
+    return {"ber": counts["bit_errors"] / counts["bits"], "raw_ber": raw_ber}
+
+
+def name_pattern_faults(counts: Mapping[str, Any], design: Design | None) -> list[str]:
+    """Errors are what the test pattern is sent to count. The only fault is to have no count."""
+    if design and counts["unknown_design"]:
+        return [_name_mismatch(counts, design)]
+    if not counts["bits"]:
+        return ["no frame of the test pattern was heard; start the transmitter with --pattern"]
+    if counts["raw_ber"] > _UNRELATED:
+        return ["the frames do not hold the test pattern; start the transmitter with --pattern"]
+    return []
 
 
 def name_losses(

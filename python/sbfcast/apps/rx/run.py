@@ -2,27 +2,31 @@
 """A reception from start to end. Files, sockets and radios differ only in the end blocks."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gnuradio import gr
 
 from ... import inputs
 from ...blocks.arrays import check_blocks
+from ...blocks.frame_logger import frame_logger
 from ...blocks.link import receiver
 from ...blocks.tuning.listener import Listener
 from ...blocks.tuning.resampler import resampling
 from ...blocks.waveforms import RECEIVERS
 from ...errors import InputError
+from ...files.recording import files_named
 from ...radio.sample_socket import is_endpoint
 from ...waveforms import WAVEFORMS, Waveform
+from .. import paths
 from ..closed_loop import Attachment, chosen_waveform
 from ..running import OnProgress, has_port, progress, run_to_end
 from . import causes, data_out, plot, radio_source, record, recorded_source
-from .losses import count_losses, name_losses
+from .losses import count_losses, name_losses, name_pattern_faults, pattern_rates
 from .settings import RxSettings
 from .sources import Source
 
@@ -50,6 +54,14 @@ def _check(settings: RxSettings) -> None:
     if settings.threads is not None:
         inputs.number("--threads", settings.threads, 0, 16)
     data_out.check(settings)
+    if settings.log is not None:
+        paths.check_writable(settings.log)
+        read = files_named(settings.input) if settings.input else ()
+        paths.refuse_overwriting(settings.log, *read, settings.design_file)
+        others = {"--output": settings.output, "--record": settings.record, "--plot": settings.plot}
+        paths.refuse_sharing(settings.log, "--log", others)
+    if settings.pattern and settings.design and settings.report_endpoint:
+        raise InputError("an experiment changes the design all the time; drop --design")
     if settings.keys and not (settings.design_endpoint or settings.report_endpoint):
         raise InputError("--keys protects nothing here; add --report-endpoint")
     if settings.user and not settings.report_endpoint:
@@ -64,8 +76,8 @@ def _watcher(settings: RxSettings, rx: Any, data: data_out.DataOut) -> Callable[
     def should_stop() -> bool:
         nonlocal packets, since
         counts = rx.counts()
-        if counts["packets"] > packets:
-            packets, since = counts["packets"], time.monotonic()
+        if (heard := counts["frames" if settings.pattern else "packets"]) > packets:
+            packets, since = heard, time.monotonic()
         is_silent = time.monotonic() - since > (settings.timeout or math.inf)
         return data.is_over(counts, source_has_end, is_silent)
 
@@ -115,6 +127,8 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
     """Receive until the data or the samples end. `on_progress` is called for a live source."""
     design, expected = settings.design, chosen_waveform(settings)
     _check(settings)
+    if settings.pattern:
+        settings = replace(settings, output=os.devnull, output_dir=None)
     with suppress(data_out.LeaveOutput), ExitStack() as opened:
         # A designer's newest design may reach the transmitter first, so none is refused then.
         only_known = design is not None and not settings.design_endpoint
@@ -129,7 +143,11 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
         rx = RECEIVERS[waveform.name](design, only_known, settings.max_offset)
         if settings.threads is not None:
             rx.set_threads(settings.threads)
+        rx.set_pattern(settings.pattern)
         top = _receive_graph(source, rx, data.plain)
+        if logger := settings.log and frame_logger(settings.log):
+            opened.callback(logger.close)
+            top.msg_connect(rx, "frames", logger, "frames")
         opened.enter_context(record.recording(settings, source, top))
         picture = plot.Plot(settings, source, top, rx) if settings.plot else None
         if settings.tap:
@@ -139,6 +157,7 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
 
         def status() -> dict[str, Any]:
             counts = {**rx.counts(), **source.counts(), **data.counts()}
+            counts |= pattern_rates(counts)
             return counts if counts["frames"] else counts | dict.fromkeys(_FROM_FRAMES)
 
         # What came from a live source cannot be had again, so Ctrl-C keeps it.
@@ -153,10 +172,14 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
         run_to_end(top, watch, on_interrupt=top.stop if live else None)
         check_blocks(source.block)
         data.finish(rx.counts())
+    check_blocks(logger)
     result = {**status(), **designer.counts(), "waveform": waveform.name}
     if recording:
         result["cut_off"] = recording.cut_off
-    losses = name_losses(result, design, result["samples_per_symbol"], not data.is_udp)
+    if settings.pattern:
+        losses = name_pattern_faults(result, design)
+    else:
+        losses = name_losses(result, design, result["samples_per_symbol"], not data.is_udp)
     losses += data.other_transmissions()
     if not result["frames"]:
         lines, result["survey"] = source.explain_silence()

@@ -26,6 +26,8 @@ class RxSettings(LinkSettings):
     threads: int | None = None
     user: str | None = None
 
+    pattern: bool = False
+    log: str | None = None
     output: str | None = None
     output_dir: Path | None = None
     overwrite: bool = False

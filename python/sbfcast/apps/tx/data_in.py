@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ... import inputs
 from ...blocks.data import byte_source
 from ...blocks.erasure import file_encoder, stream_encoder
 from ...blocks.udp import udp_source
@@ -27,6 +28,11 @@ log = logging.getLogger(__name__)
 
 
 def check(settings: TxSettings) -> None:
+    if settings.pattern is not None:
+        if settings.inputs or settings.repair is not None or settings.delay:
+            raise InputError("--pattern is all that is sent; drop --input, --repair and --delay")
+        if settings.pattern != ENDLESS:
+            inputs.whole_number(f"--pattern, unless '{ENDLESS}',", settings.pattern, 1, 2**53)
     for name in settings.inputs:
         refuse_other_protocols(name)
     if settings.repair is None:
@@ -55,7 +61,7 @@ def check(settings: TxSettings) -> None:
 @dataclass
 class DataIn:
     source: Any = None
-    """Gives bytes or datagrams. A file encoder needs none."""
+    """Gives bytes or datagrams. A file encoder needs none, and nor does the test pattern."""
     encoder: Any = None
     on_interrupt: Callable[[], None] | None = None
     """How Ctrl-C ends a transmission that has no other end."""
@@ -85,6 +91,11 @@ def open_data(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
     def ready() -> bool:
         return bool(tx.counts()["samples"] >= settings.delay * settings.rate)
 
+    if settings.pattern is not None:
+        tx.set_pattern(settings.pattern)
+        if settings.pattern != ENDLESS:
+            return DataIn()
+        return DataIn(on_interrupt=tx.finish, greeting="sending the test pattern until Ctrl-C")
     if is_udp(settings.input):
         return _open_stream(settings, tx, opened)
     if settings.repair is not None:

@@ -117,9 +117,9 @@ def transmit_graph(data: data_in.DataIn, tx: transmitter, samples: Any) -> gr.to
             top.msg_connect(data.source, "pdus", data.encoder, "datagrams")
         else:
             top.msg_connect(tx, "taken", data.encoder, "taken")
-    elif has_port(data.source, "pdus"):
+    elif data.source and has_port(data.source, "pdus"):
         top.msg_connect(data.source, "pdus", tx, "packets")
-    else:
+    elif data.source:
         top.connect(data.source, tx)
     if data.is_udp:
         top.msg_connect(tx, "taken", data.source, "taken")

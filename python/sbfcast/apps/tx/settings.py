@@ -12,6 +12,7 @@ from ..settings import LinkSettings
 @dataclass(frozen=True, kw_only=True)
 class TxSettings(LinkSettings):
     inputs: Sequence[str] = ()
+    pattern: int | str | None = None
     repair: float | str | None = None
     repair_delay: float | None = None
     delay: float = 0.0

@@ -22,6 +22,7 @@ from .keys import ClientKeys
 from .messages import (
     MAX_BANDED_DESIGN_BYTES,
     Announcement,
+    AnyReport,
     MessageError,
     Report,
     decode_published,
@@ -30,7 +31,6 @@ from .messages import (
     new_session,
 )
 from .server import REPEAT_SECONDS
-from .transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
 
@@ -226,7 +226,7 @@ class ReportClient(_Client):
     def __init__(self, endpoint: str, keys: str | Path | None = None) -> None:
         super().__init__(endpoint, keys, Counters("reports", "sent"))
         self._session = new_session()
-        self._waiting: tuple[float, Report | TransmitterReport] | None = None
+        self._waiting: tuple[float, AnyReport] | None = None
         self._farewell = False
 
     def stop(self) -> None:
@@ -235,7 +235,7 @@ class ReportClient(_Client):
                 self._changed.wait_for(lambda: not self._waiting, _FAREWELL_SECONDS)
         super().stop()
 
-    def send(self, report: Report | TransmitterReport) -> None:
+    def send(self, report: AnyReport) -> None:
         with self._changed:
             numbered = replace(report, session=self._session, sequence=self.counts["reports"])
             self.counts["reports"] += 1

@@ -26,6 +26,7 @@ from .fields import (
     name_in,
     number_in,
 )
+from .pattern_report import PatternReport, PatternRequest
 from .status_message import SchemeRequest
 from .transmitter_report import TransmitterReport
 
@@ -103,6 +104,7 @@ class Announcement:
     sounding_interval: int | None = None
     still: bool | None = None
     left_out: tuple[str, ...] = ()
+    pattern: PatternRequest | None = None
 
     @property
     def key(self) -> tuple[int, str | None, str | None]:
@@ -113,6 +115,10 @@ class Announcement:
         """Whether it makes a transmitter do the same, sounding included."""
         pace = self.sounding_interval, self.still
         return old is not None and (old.key, old.sounding_interval, old.still) == (self.key, *pace)
+
+
+# What a radio sends to the report socket.
+AnyReport = Report | TransmitterReport | PatternReport
 
 
 def new_session() -> str:
@@ -133,7 +139,9 @@ def check_user(name: str) -> str:
     return name
 
 
-def encode_report(report: Report | TransmitterReport) -> bytes:
+def encode_report(report: AnyReport) -> bytes:
+    if isinstance(report, PatternReport):
+        return encode("pattern", report.as_fields())
     if isinstance(report, TransmitterReport):
         return encode("transmitter", vars(report))
     fields = {**vars(report), "progress": report.progress and asdict(report.progress)}
@@ -145,11 +153,13 @@ def encode_report(report: Report | TransmitterReport) -> bytes:
     return encode("report", fields, WIDEBAND_VERSION)
 
 
-def decode_report(data: bytes) -> Report | TransmitterReport | SchemeRequest:
+def decode_report(data: bytes) -> AnyReport | SchemeRequest:
     limit = MAX_WIDEBAND_REPORT_BYTES if b'"response"' in data else MAX_REPORT_BYTES
-    fields = decode(("report", "transmitter", "scheme"), data, limit)
+    fields = decode(("report", "transmitter", "scheme", "pattern"), data, limit)
     if fields["type"] == "scheme":
         return SchemeRequest.parse(fields)
+    if fields["type"] == "pattern":
+        return PatternReport.parse(fields)
     if fields["type"] == "transmitter":
         return TransmitterReport.parse(fields)
     user = name_in(fields, "user")
@@ -186,6 +196,7 @@ def encode_announcement(announcement: Announcement) -> bytes:
         **vars(announcement),
         "deliveries": deliveries,
         "left_out": announcement.left_out or None,
+        "pattern": announcement.pattern and announcement.pattern._asdict(),
     }
     if not design.banded:
         return encode("design", fields | {"design": design_to_dict(design)})
@@ -237,6 +248,7 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         left_out=tuple(each for each in left_out if isinstance(each, str))
         if isinstance(left_out, list)
         else (),
+        pattern=PatternRequest.parse(fields.get("pattern")),
     )
 
 

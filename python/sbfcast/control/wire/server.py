@@ -15,9 +15,8 @@ import zmq
 from .counters import Counters
 from .endpoints import bind, check_endpoint, is_local, open_socket
 from .keys import ServerKeys
-from .messages import MAX_REPORT_BYTES, MessageError, Report, decode_report
+from .messages import MAX_REPORT_BYTES, AnyReport, MessageError, decode_report
 from .status_message import TOPIC, SchemeRequest, StatusMessage
-from .transmitter_report import TransmitterReport
 
 logger = logging.getLogger(__name__)
 
@@ -48,7 +47,7 @@ class Server:
         design_endpoint: str,
         report_endpoint: str,
         keys: str | Path | None,
-        on_report: Callable[[Report | TransmitterReport | SchemeRequest], None],
+        on_report: Callable[[AnyReport | SchemeRequest], None],
         counts: Counters,
         status: Callable[[], StatusMessage],
     ) -> None:
