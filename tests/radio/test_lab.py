@@ -183,7 +183,8 @@ def test_the_commands_of_the_guide_run_on_each_device(model, virtual_radio, star
     gains = dict(zip(("tx", "rx"), family_of(model.name).cable_gains, strict=True))
     for block in re.findall(r"```console\n(.*?)```", GUIDE, re.S):
         boards = 2 if "serial=B" in block else 1
-        if boards > 1 and model is not B210:
+        # tests/apps/test_experiment.py runs the experiments, which have no end of their own.
+        if (boards > 1 and model is not B210) or "--pattern" in block:
             continue
         radio, programs = virtual_radio(np.ones((1, boards * model.channels)), model), []
         for line in re.findall(r"\$ sbfcast (.*)", block.replace("\\\n", " ")):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 TARGETS = ("1e-2", "1e-3", "1e-4", "1e-5")
 BROWN = "#6B2F00"
+_UNDER: dict[str, Any] = {"linewidth": 6, "alpha": 0.2, "zorder": 1, "marker": "o"}
 Curves = dict[str, dict[str, Any]]
 
 
@@ -76,8 +77,13 @@ def _styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def plot(found: Curves, heading: str, path: str | Path | None = None) -> "Figure":
-    """The bit error rate above the frame error rate. A point without errors is left out."""
+def plot(
+    found: Curves, heading: str, path: str | Path | None = None, under: Curves | None = None
+) -> "Figure":
+    """The bit error rate above the frame error rate. A point without errors is left out.
+
+    The simulated curves `under` measured ones are broad, pale lines.
+    """
     figure, bit_axes = plots.new_axes("", "worst user's bit error rate")
     figure.set_size_inches(9.6, 7.6)
     figure.suptitle(heading, fontsize=11, parse_math=False)
@@ -105,6 +111,11 @@ def plot(found: Curves, heading: str, path: str | Path | None = None) -> "Figure
             style, seen = styles[name] | {"label": label, "markersize": 4}, value > 0
             axes.plot(powers, np.where(seen, value, np.nan), **style)
             axes.vlines(powers[seen], low[seen], high[seen], style["color"], alpha=0.3, linewidth=1)
+            if points := (under or {}).get(name, {}).get("points"):
+                pairs = [(each["power_db"], each[rate] or np.nan) for each in points]
+                axes.plot(*zip(*pairs, strict=True), color=style["color"], **_UNDER)
+    if under:
+        bit_axes.plot([], [], color="0.3", label="simulated, on these channels", **_UNDER)
     plots.save(figure, path)
     return figure
 

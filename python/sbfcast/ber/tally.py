@@ -20,7 +20,7 @@ class Rate:
     high: float
 
 
-def estimate(errors: int, squares: float, samples: int, size: int) -> Rate:
+def estimate(errors: int, squares: float, samples: int, size: float) -> Rate:
     """An error rate from `samples` independent groups of `size` items each.
 
     `errors` and `squares` are the sums of the groups' error counts and of their squares. Errors

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..ber import checkpoint, report
 from ..ber.plan import plan_sweep
 from ..ber.run import run_sweep
-from ..ber.sweep import CURVES, Sweep
+from ..ber.sweep import CURVES
 from ..ber.tally import CONFIDENCE
 from ..ber.workers import usable_cores
 from . import ber_options, sweeps
@@ -39,7 +39,7 @@ def _bounds(low: float | None, high: float | None) -> str:
     return f"{low:.2f}" if low == high else f"{low:g} to {high:g}"
 
 
-def _text(sweep: Sweep, found: report.Curves) -> str:
+def curve_tables(found: report.Curves) -> str:
     rows = []
     for curve, content in found.items():
         points = content["points"]
@@ -61,7 +61,6 @@ def _text(sweep: Sweep, found: report.Curves) -> str:
     ]
     return "\n\n".join(
         [
-            f"Worst user's error rates: {report.title(sweep)}",
             table(["scheme", "P (dB)", "BER", interval, "FER", interval], rows),
             table(["P (dB) for a BER of", *report.TARGETS], needed),
             "A range ends at a power that showed no error; more frames would resolve it.",
@@ -79,7 +78,8 @@ def run(args: argparse.Namespace) -> int:
 
     settings = checkpoint.settings(found.sweep)
     result = {"version": VERSION, "settings": settings, "curves": found.details}
-    show(args.json, result, _text(found.sweep, found.details))
+    heading = f"Worst user's error rates: {report.title(found.sweep)}"
+    show(args.json, result, f"{heading}\n\n{curve_tables(found.details)}")
     if args.csv:
         found.write_csv(args.csv)
     if args.plot:

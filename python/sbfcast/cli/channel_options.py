@@ -10,9 +10,11 @@ from ..files.channel_file import Channels
 from .settings import flags_of, settings_from
 
 
-def add_arguments(parser: argparse.ArgumentParser, flag: str | None = None) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, flag: str | None = None, what: str = "channel file"
+) -> None:
     """Add the file, as the positional CHANNELS or else as the option `flag`, and its options."""
-    what = "channel file, users by antennas: .npy, .npz, .mat, Octave text, JSON, CSV or text"
+    what += ", users by antennas: .npy, .npz, .mat, Octave text, JSON, CSV or text"
     group = parser.add_argument_group("channel file")
     add = flags_of(group, ChannelFile)
     if flag:

@@ -29,6 +29,7 @@ COMMANDS = {
     "keygen": "make CURVE keys for the ZMQ sockets",
     "rates": "sweep multicast rate against power or users",
     "ber": "sweep the worst user's coded error rate against power",
+    "experiment": "measure error rates against power over the air",
     "grc": "open GNU Radio Companion with these blocks",
     "doctor": "check the installation",
 }

@@ -19,12 +19,14 @@ from . import channel_options, design_options, wideband_options
 from .settings import flags_of
 
 
-def add_schemes(parser: argparse.ArgumentParser, curves: Sequence[str]) -> None:
+def add_schemes(
+    parser: argparse.ArgumentParser, curves: Sequence[str], has_bound: bool = True
+) -> None:
     add = flags_of(parser)
     add(
         "--schemes S,S",
-        f"any of {', '.join(curves[1:])} (default: all), or your own as {OWN_FORMS}; "
-        f"{curves[0]} is always given",
+        f"any of {', '.join(curves[1:])} (default: all), or your own as {OWN_FORMS}"
+        + f"; {curves[0]} is always given" * has_bound,
     )
     add(
         "--design FILE",
