@@ -5,10 +5,11 @@ import argparse
 
 import numpy as np
 from gnuradio.sbfcast import SCHEMES, gap_bound, max_min_covariance
+from gnuradio.sbfcast.ber.rates import mean_rates
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.design.kernels import single_threaded
 from gnuradio.sbfcast.design.make import BEAMS, Candidates
-from gnuradio.sbfcast.design.sweep import mean_rates, rayleigh_channels
+from gnuradio.sbfcast.design.sweep import rayleigh_channels
 from gnuradio.sbfcast.theory import capacity, open_loop_bound
 from gnuradio.sbfcast.theory.rates import STOCHASTIC
 from scipy.stats import chi2_contingency

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.sbfcast import SCHEMES, load_design, make_design, plots
+from gnuradio.sbfcast.ber.rates import CURVES
 from gnuradio.sbfcast.cli import ranges
 from gnuradio.sbfcast.cli.main import main
-from gnuradio.sbfcast.design.sweep import CURVES, rayleigh_channels
+from gnuradio.sbfcast.design.sweep import rayleigh_channels
 
 from tests.support.channel_cases import rayleigh
 from tests.support.paths import GOLDEN

@@ -4,9 +4,10 @@ import dataclasses
 import numpy as np
 import pytest
 from gnuradio.sbfcast import SCHEMES, InputError, make_design, max_min_covariance, user_rates
+from gnuradio.sbfcast.ber.rates import mean_rates
 from gnuradio.sbfcast.design import open_loop_design
 from gnuradio.sbfcast.design.make import Candidates
-from gnuradio.sbfcast.design.sweep import mean_rates, rayleigh_channels
+from gnuradio.sbfcast.design.sweep import rayleigh_channels
 from gnuradio.sbfcast.files.design_file import design_from_dict, design_to_dict
 from hypothesis import given
 from hypothesis import strategies as st

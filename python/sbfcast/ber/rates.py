@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The sweep behind `sbfcast rates`, and its result as plain data, as CSV and as a plot."""
+"""Mean multicast rates over many channel draws, as in the paper's Fig. 1 and `sbfcast rates`."""
 
 import csv
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,23 +12,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import inputs, plots
+from ..design.banded import BandedCandidates
 from ..design.covariance import DEFAULT_SOLVER
-from ..design.own import SchemeLike
+from ..design.kernels import single_threaded
+from ..design.make import Candidates, candidates_for
+from ..design.own import OwnScheme, SchemeLike
 from ..design.problem import checked_limit
 from ..design.sweep import (
-    CURVES,
     DRAWN_ROOMS,
-    MeanRates,
     antennas_of,
     checked_powers,
     drawn_channels,
     given_or_drawn,
-    mean_rates,
 )
 from ..errors import InputError
 from ..files.atomic import replacing
-from ..schemes import MAX_ANTENNAS, MAX_SEED
+from ..schemes import MAX_ANTENNAS, MAX_SEED, SCHEMES
+from ..theory.rates import capacity
 from ..waveforms import waveform_named
+from ..wideband import Response
 from ..wideband.response import wideband_title
 from .curves import chosen_curves
 from .progress import progress_bar
@@ -35,10 +38,70 @@ from .progress import progress_bar
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+CURVES = ("capacity", "auto", *SCHEMES, "open-loop-bound")
 MAX_TRIALS = 10**7
 # The paper's Fig. 1, but for its 1000 trials.
 ANTENNAS, USERS, TRIALS = 8, 32, 200
 POWER_DB, POWER_SWEEP_DB = 3.0, tuple(map(float, range(-2, 10)))
+
+
+@dataclass(frozen=True)
+class MeanRates:
+    """The arrays are curves x powers, in bit/s/Hz. One trial has no standard error: it is NaN.
+
+    `rank_counts` and `rho_min` have an entry for each power, on which a wideband W* depends.
+    """
+
+    users: int
+    mean: np.ndarray
+    standard_error: np.ndarray
+    rank_counts: list[dict[int, int]]
+    rho_min: list[float]
+
+
+def _rate(
+    candidates: Candidates | BandedCandidates, curve: str | OwnScheme, power_db: float, refine: bool
+) -> float:
+    if isinstance(curve, OwnScheme):
+        return candidates.design(curve, power_db).rate_bits
+    if curve == "capacity":
+        return capacity(candidates.gain_and_rank(power_db)[0], power_db)
+    if curve == "open-loop-bound":
+        return candidates.open_loop_bound(power_db)
+    scheme = candidates.best(power_db, refine) if curve == "auto" else curve
+    return candidates.rate(scheme, power_db, refine)
+
+
+def mean_rates(
+    draws_of_channels: Iterable[np.ndarray | Response],
+    curves: Sequence[str | OwnScheme],
+    powers_db: Sequence[float],
+    *,
+    refine: bool = True,
+    **search: Any,
+) -> MeanRates:
+    """The worst user's rate for each of `CURVES` or the user's own, as a mean over the channels.
+
+    `search` has the keywords of `candidates_for`.
+    """
+    mean, spread = np.zeros((2, len(curves), len(powers_db)))
+    ranks: list[Counter[int]] = [Counter() for _ in powers_db]
+    total_gains = np.zeros(len(powers_db))
+    with single_threaded():
+        for count, channels in enumerate(draws_of_channels, 1):
+            candidates = candidates_for(channels, **search)
+            rates = np.array([[_rate(candidates, c, p, refine) for p in powers_db] for c in curves])
+            # Welford's update, so that memory does not grow with the trials.
+            change = rates - mean
+            mean += change / count
+            spread += change * (rates - mean)
+            for at, power_db in enumerate(powers_db):
+                gain, rank = candidates.gain_and_rank(power_db)
+                ranks[at][rank] += 1
+                total_gains[at] += gain
+    error = np.sqrt(spread / (count * (count - 1))) if count > 1 else np.full_like(mean, np.nan)
+    in_order = [dict(sorted(counts.items())) for counts in ranks]
+    return MeanRates(len(channels), mean, error, in_order, (total_gains / count).tolist())
 
 
 @dataclass(frozen=True)

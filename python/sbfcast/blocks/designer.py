@@ -172,7 +172,7 @@ class designer(kept_block):
             self.message_port_pub(_DESIGN, announcement_to_pmt(new))
 
     def _publish_status(self, status: dict[str, Any]) -> None:
-        # PMT symbols are never freed, so user names are not made into them for nobody.
+        # User names become PMT symbols, which are never freed, so this needs a subscriber.
         if self._in_flowgraph and not pmt.is_null(self.message_subscribers(_STATUS)):
             # A map goes as one vector, row by row: a PMT for each number would be slow.
             maps = {name: np.ravel(status[name]).astype(np.float32) for name in MAPS}

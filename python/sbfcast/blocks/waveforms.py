@@ -9,7 +9,7 @@ from .link import receiver, transmitter
 from .ofdm import ofdm_receiver, ofdm_transmitter
 
 TRANSMITTERS: dict[str, type[transmitter]] = {SINGLE_CARRIER: transmitter, OFDM: ofdm_transmitter}
-# These do not warn when they hear no frame. Those who make them know more, and say why.
+# These do not warn when they hear no frame, since the commands give a fuller diagnosis.
 RECEIVERS: dict[str, Callable[..., receiver]] = {
     SINGLE_CARRIER: partial(receiver, warn_after=0),
     OFDM: partial(ofdm_receiver, warn_after=0),

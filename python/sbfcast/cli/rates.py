@@ -5,8 +5,8 @@ import argparse
 
 import numpy as np
 
-from ..ber.rates import ANTENNAS, TRIALS, USERS, RateCurves, check_one_axis, sweep_rates
-from ..design.sweep import CURVES, DRAWN_ROOMS
+from ..ber.rates import ANTENNAS, CURVES, TRIALS, USERS, RateCurves, check_one_axis, sweep_rates
+from ..design.sweep import DRAWN_ROOMS
 from . import channel_options, design_options, ranges, sweeps
 from .output import show, table
 from .settings import flags_of

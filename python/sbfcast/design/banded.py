@@ -26,7 +26,7 @@ from .codebook import (
     equivalent_snr_db,
     estimation_loss_db,
     gap_db,
-    wanting_even_gains,
+    prefer_even_gains,
 )
 from .covariance import DEFAULT_SOLVER
 from .model import Design
@@ -43,8 +43,8 @@ CLOSE_DB = 0.06
 # Twice as many again cost the receiver 0.05 dB more (bench/link/ofdm_sensitivity.py), so they are
 # taken only where the last is this far from the capacity, as under long echoes.
 MOST_BANDS, FAR_DB = 52, 0.1
-# A warm design's capacity is followed from its own weights, in these few steps. It is a rate
-# that can be reached, and has no certificate.
+# After a warm start the capacity is estimated by these few steps from the design's own weights.
+# The result is a rate that can be reached, but it has no dual bound.
 FOLLOWED = ((10, 10), (20, 10))
 # `auto` tries one beam only where the pair's second has less than this share of the power.
 SILENT_BEAM = 0.02
@@ -235,7 +235,7 @@ class BandedCandidates:
         """The start's weights, moved a short way. They stand in for W*, which is not solved for."""
         problem, scheme = BandProblem(self.response, start.bands, self._limit), start.scheme
         beams = LAWS[scheme].beams if scheme in SEARCHED else start.factor.shape[-1]
-        user_channels = wanting_even_gains(problem.user_channels, start.rank, start.capacity_bits)
+        user_channels = prefer_even_gains(problem.user_channels, start.rank, start.capacity_bits)
         found = search(user_channels, power_db, start.factor[problem.held], beams, WARM)
         roots, held, rate_bits = found.factors, found.factors, found.rate_bits
         if scheme not in SEARCHED:

@@ -19,8 +19,7 @@ MAX_SIZE = MAX_RANK // 2
 SIZES = (1, 2, 4, 8, 12, 16, 24, MAX_SIZE)
 # A full frame's known symbols (docs/air-format.md): the preamble's segments, and the pilots.
 SEGMENTS, SEGMENT_SYMBOLS, PILOTS = 16, 80, 720
-# The turbo code loses about this many times what an ideal one loses to a changing gain. It is the
-# middle of the fading costs in control/policy/rate_control.py.
+# The turbo code loses about this many times what an ideal one loses to a changing gain.
 FADING_COST = 1.8
 # How uneven a user's gain may be at a high SNR, for these numbers of users. Less is better on the
 # real link. These are about the least that keep 8 antennas within 0.035 bit of capacity on
@@ -69,22 +68,20 @@ def coded_db(user_channels: UserChannels, factors: np.ndarray, power_db: float) 
     return equivalent_snr_db(float(np.min(steady - FADING_COST * (steady - faded))))
 
 
-def wanting_even_gains(
-    user_channels: UserChannels, rank: int, capacity_bits: float
-) -> UserChannels:
-    """The users that a codebook is searched for, cold or warm.
+def prefer_even_gains(user_channels: UserChannels, rank: int, capacity_bits: float) -> UserChannels:
+    """The same users, with a penalty on gains that differ much from one pair to the next.
 
     For the rate alone, a user with gain to spare may be left in a null of one pair, and that user
     then needs more power than any other on the real link. The loss to an uneven gain shrinks at a
     low SNR as SNR / (1 + SNR), and so does what is tolerated.
     """
-    wanting = copy.copy(user_channels)
+    penalised = copy.copy(user_channels)
     # With several bands a codeword meets so many gains that no single null matters.
     if user_channels.bands.max() == 0:
         users = len(user_channels.channels) if rank > 3 else 0
         tolerated_db = float(np.interp(users, UNEVEN_USERS, UNEVEN_DB))
-        wanting.uneven_db = tolerated_db * (1 - 2**-capacity_bits)
-    return wanting
+        penalised.uneven_db = tolerated_db * (1 - 2**-capacity_bits)
+    return penalised
 
 
 def choose_codebook(
@@ -95,26 +92,26 @@ def choose_codebook(
     seed: int,
     size: int | None = None,
 ) -> Found:
-    """Tries larger sizes for as long as more arrives.
+    """Tries larger sizes for as long as each gains more SNR than estimating its pairs costs.
 
     Args:
         factors: for each band, an N x r root of W*.
         size: K, if it is not to be chosen.
     """
     rank = max(factor.shape[1] for factor in factors)
-    wanting = wanting_even_gains(user_channels, rank, capacity_bits)
+    penalised = prefer_even_gains(user_channels, rank, capacity_bits)
 
     def of_size(size: int) -> Found:
         start = random_start(factors, size, np.random.default_rng([seed, size, 0]))
-        return search(wanting, power_db, start)
+        return search(penalised, power_db, start)
 
     def loss_db(size: int) -> float:
         return len(factors) * estimation_loss_db(size)
 
     if size is not None:
         return of_size(size)
-    # The pairs must span W*. Until they outgrow the preamble they are cheap, and twice the rank's
-    # excess over one pair is seldom too many.
+    # Spanning W* takes rank / 2 pairs. Pairs are cheap to estimate while the preamble has a segment
+    # for each column, so up to that size the search starts at 2 (rank - 2), seldom too many.
     fewest = max(rank / 2, min(2 * (rank - 2), SEGMENTS / 2) / len(factors))
     size, *larger = (each for each in SIZES if each >= fewest)
     best = of_size(size)

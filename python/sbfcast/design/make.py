@@ -17,7 +17,7 @@ from ..wideband import Response
 from .banded import BandedCandidates
 from .checks import TOLERANCE
 from .choice import BEAMS, CONTENDERS, Options, first_of_the_best, stochastic_factors, within_limit
-from .codebook import SLIP_DB, choose_codebook, estimation_loss_db, gap_db, wanting_even_gains
+from .codebook import SLIP_DB, choose_codebook, estimation_loss_db, gap_db, prefer_even_gains
 from .covariance import DEFAULT_SOLVER, optimise
 from .fixed import fixed_weights, rough_weights
 from .kernels import single_threaded
@@ -94,7 +94,7 @@ class Candidates:
     def _follow(self, scheme: str, power_db: float) -> np.ndarray:
         assert self._start
         most_bits = capacity(self.optimum.rho_min, power_db)
-        user_channels = wanting_even_gains(self._user_channels, self.optimum.rank, most_bits)
+        user_channels = prefer_even_gains(self._user_channels, self.optimum.rank, most_bits)
         return search(
             user_channels, power_db, self._start.factors, LAWS[scheme].beams, WARM
         ).factors[0]

@@ -187,7 +187,7 @@ class OwnFunction(OwnScheme):
         scheme, held = self._under_one_law(designs)
         factors = problem.in_every_band(held)
         if scheme != OPEN_LOOP:
-            factors = band_weights.aligned(factors, LAWS[scheme].beams if _is_set(scheme) else 1)
+            factors = band_weights.aligned(factors, LAWS[scheme].beams if _is_finite(scheme) else 1)
         return unrated(scheme, factors, designs[0].seed)
 
     def _under_one_law(self, designs: Sequence[Design]) -> tuple[str, np.ndarray]:
@@ -197,7 +197,7 @@ class OwnFunction(OwnScheme):
         """
         schemes = sorted({design.scheme for design in designs}, key=SCHEMES.index)
         scheme, widths = schemes[-1], [design.factor.shape[1] for design in designs]
-        if len(schemes) > 1 and not all(map(_is_set, schemes)):
+        if len(schemes) > 1 and not all(map(_is_finite, schemes)):
             raise InputError(
                 f"{self.name}{self._at()} returned {' and '.join(schemes)} for different bands; "
                 "a frame has one law, so return the same for each"
@@ -217,7 +217,7 @@ class OwnFunction(OwnScheme):
         )
 
 
-def _is_set(scheme: str) -> bool:
+def _is_finite(scheme: str) -> bool:
     """Whether the weights come from a finite set: a beam, a pair or a codebook of pairs."""
     return LAWS[scheme].draw in ("fixed", "codebook")
 

@@ -33,7 +33,7 @@ LARGEST_SNR = 1e9
 
 
 class UserChannels:
-    """Those whom a design serves, and the limit on the power that serves them.
+    """The users' channels as the search takes them, and the limit on each antenna's power.
 
     Args:
         channels: M x S x N, or M x N for one vector each.

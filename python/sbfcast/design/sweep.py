@@ -1,42 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Mean multicast rates over many channel draws, as in the paper's Fig. 1."""
+"""The channels and the powers of a sweep: drawn or given, flat or wideband."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .. import inputs
 from ..errors import InputError
-from ..schemes import SCHEMES
-from ..theory.rates import capacity
 from ..waveforms import OFDM, SINGLE_CARRIER, waveform_named
 from ..wideband import Response
 from ..wideband.paths import MAX_DELAY_SPREAD, OFFICE_DELAY_SPREAD, rayleigh_paths
-from .banded import BandedCandidates
-from .kernels import single_threaded
-from .make import Candidates, candidates_for, for_waveform
+from .make import for_waveform
 from .own import GivenDesign, OwnScheme
 
-CURVES = ("capacity", "auto", *SCHEMES, "open-loop-bound")
 # Each room that a sweep draws needs a design for each power.
 DRAWN_ROOMS = 10
-
-
-@dataclass(frozen=True)
-class MeanRates:
-    """The arrays are curves x powers, in bit/s/Hz. One trial has no standard error: it is NaN.
-
-    `rank_counts` and `rho_min` have an entry for each power, on which a wideband W* depends.
-    """
-
-    users: int
-    mean: np.ndarray
-    standard_error: np.ndarray
-    rank_counts: list[dict[int, int]]
-    rho_min: list[float]
 
 
 def rayleigh_channels(users: int, antennas: int, trials: int, seed: int) -> Iterator[np.ndarray]:
@@ -96,48 +75,3 @@ def checked_powers(power_db: Any) -> tuple[float, ...]:
     if not powers:
         raise InputError("there is no power to sweep; give at least one, in dB")
     return tuple(powers)
-
-
-def _rate(
-    candidates: Candidates | BandedCandidates, curve: str | OwnScheme, power_db: float, refine: bool
-) -> float:
-    if isinstance(curve, OwnScheme):
-        return candidates.design(curve, power_db).rate_bits
-    if curve == "capacity":
-        return capacity(candidates.gain_and_rank(power_db)[0], power_db)
-    if curve == "open-loop-bound":
-        return candidates.open_loop_bound(power_db)
-    scheme = candidates.best(power_db, refine) if curve == "auto" else curve
-    return candidates.rate(scheme, power_db, refine)
-
-
-def mean_rates(
-    draws_of_channels: Iterable[np.ndarray | Response],
-    curves: Sequence[str | OwnScheme],
-    powers_db: Sequence[float],
-    *,
-    refine: bool = True,
-    **search: Any,
-) -> MeanRates:
-    """The worst user's rate for each of `CURVES` or the user's own, as a mean over the channels.
-
-    `search` has the keywords of `candidates_for`.
-    """
-    mean, spread = np.zeros((2, len(curves), len(powers_db)))
-    ranks: list[Counter[int]] = [Counter() for _ in powers_db]
-    total_gains = np.zeros(len(powers_db))
-    with single_threaded():
-        for count, channels in enumerate(draws_of_channels, 1):
-            candidates = candidates_for(channels, **search)
-            rates = np.array([[_rate(candidates, c, p, refine) for p in powers_db] for c in curves])
-            # Welford's update, so that memory does not grow with the trials.
-            change = rates - mean
-            mean += change / count
-            spread += change * (rates - mean)
-            for at, power_db in enumerate(powers_db):
-                gain, rank = candidates.gain_and_rank(power_db)
-                ranks[at][rank] += 1
-                total_gains[at] += gain
-    error = np.sqrt(spread / (count * (count - 1))) if count > 1 else np.full_like(mean, np.nan)
-    in_order = [dict(sorted(counts.items())) for counts in ranks]
-    return MeanRates(len(channels), mean, error, in_order, (total_gains / count).tolist())

@@ -53,7 +53,7 @@ class Inbox:
         return next(each for each in self._objects.values() if each.has_work()).work()
 
     def foremost(self) -> Assembly | None:
-        """The object that matters most: like `latest`, but with no regard for stray packets."""
+        """The object being received. Unlike `latest`, it does not change for a stray packet."""
         return max(self._objects.values(), key=self._standing, default=None)
 
     def unfinished(self) -> int:
@@ -62,7 +62,7 @@ class Inbox:
         return self._abandoned + len({each.id for each in self._objects.values()} - whole)
 
     def _standing(self, each: Assembly) -> tuple[int, int]:
-        """Grows with each packet that an object holds, and falls with each of another object."""
+        """An object's priority: the packets that it holds, less those heard since its last."""
         held = 1 if each.complete else each.layout.packets - each.needed
         return max(held, 1) + each.heard_at, each.heard_at
 

@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 # Users that gain nothing from this many packets, or need this many times the file, are given up.
 _HOPELESS_PACKETS, _HOPELESS_TIMES = 2000, 50
-# Between two pauses go at least these shares of all packets so far, and of a run that gave nothing.
+# A round sends at least these shares of all packets so far, and of those since the last progress.
 _LEAST_OF_ALL, _LEAST_OF_STALL = 0.01, 0.125
 
 
@@ -75,7 +75,7 @@ def rounds(
         before = needs(graph, carousel)
         count = max(*before, int(_LEAST_OF_ALL * sent), int(_LEAST_OF_STALL * stalled))
         yield from send(count)
-        # A long round is not a lost message, which is all that `until` has the patience for.
+        # Sending a long round may outlast the time-out of `until`, so this wait has none.
         while graph.transmitter.counts()["queued"]:
             yield
         yield from until(decoded)

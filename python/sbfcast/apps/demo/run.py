@@ -51,7 +51,7 @@ def run_demo(demo: Demo, scheme: SchemeLike, data: bytes, folder: Path | None = 
         outputs = [folder / name for name in names]
         if not carousel:
             outputs = [stack.enter_context(replacing(path)) for path in outputs]
-        # The result names the users, and a designer in this process is never out of reach.
+        # The control plane's log is turned down: joins and reconnections mean nothing in a demo.
         for name, level in (("", logging.WARNING), (".wire.clients", logging.ERROR)):
             chatty = logging.getLogger(f"gnuradio.sbfcast.control{name}")
             stack.callback(chatty.setLevel, chatty.level)

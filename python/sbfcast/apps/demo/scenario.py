@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The demo's channels and power. As with an attenuator on a bench, the system is never told."""
+"""The demo's channels and power. Only the simulated channel is given them, never the designer."""
 
 import math
 
@@ -26,7 +26,7 @@ MARGINAL_SNR_DB = -0.1
 WIDEBAND_MARGINAL_SNR_DB = 0.3
 # Sounding is sent open loop, and this is 4 dB above where it is lost.
 SOUNDING_SNR_DB = -4.0
-# No scheme's fading costs this much. A user deaf to most of the band may, and gets no more.
+# The most power that is added for fading. Only a user deaf to most of the band would need more.
 _MOST_FADING_DB = 20
 
 

@@ -144,7 +144,7 @@ def prepare(settings: DemoSettings) -> Demo:
 
 
 def _is_showcase(settings: DemoSettings) -> bool:
-    """Whether this is the newcomer's run, which shows the method.
+    """Whether this is the default demo, which always sends a codebook so as to show the method.
 
     At this size one fixed pair is often as good as a codebook, so `auto` would take either.
     """

@@ -38,7 +38,7 @@ def check(settings: RxSettings) -> None:
         paths.refuse_sharing(name, "--record", others)
 
 
-class _Tolerant:
+class _BestEffortWriter:
     """A recording that cannot go on is no reason to stop receiving."""
 
     channels = 1
@@ -75,7 +75,7 @@ def recording(settings: RxSettings, source: Source, top: Any) -> Iterator[None]:
         create_recording(settings.record, 1, description="As `sbfcast rx` received it", **stated)
     )
     try:
-        sink = recording_sink(_Tolerant(writer))
+        sink = recording_sink(_BestEffortWriter(writer))
         top.connect(source.block, sink)
         yield
     finally:

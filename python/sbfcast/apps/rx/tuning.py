@@ -42,7 +42,7 @@ class RecordingTuner:
         self._settings, self._recording, self._listener = settings, recording, listener
         self.waveform = listener.waveform
         self._rate = settings.rate or recording.sample_rate
-        # The shift goes first: a fault in it is every waveform's, and so the one to name.
+        # The shift is checked first, since an error in it applies to every waveform.
         shift = self._given_shift()
         ratio = samples_per_symbol(
             settings, self._rate, recording.samples_per_symbol, self.waveform
@@ -82,9 +82,9 @@ class RecordingTuner:
         stream = islice(self._stream(), chunks)
         return self._listener.hear(stream, self._told, self._settings.max_offset)
 
-    def stranger(self) -> Tuning | None:
+    def other_design(self) -> Tuning | None:
         """Where there were frames of another design."""
-        return self._listener.stranger
+        return self._listener.other_design
 
     def settle(self, found: Tuning) -> None:
         """Tune there, and say so."""
@@ -192,11 +192,11 @@ def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) 
 def _find(tuners: list[RecordingTuner], deadline: float, is_asked: bool) -> RecordingTuner | None:
     """Looks for each waveform as told, then everywhere, and last for frames of any design."""
     for look in (
-        # Unless the first waveform was asked for, it is not worth a whole file before the others.
+        # If no waveform was asked for, each is tried on one chunk before any on the whole file.
         lambda t: None if is_asked else t.hear_as_told(1),
         RecordingTuner.hear_as_told,
         lambda t: t.search(deadline),
-        RecordingTuner.stranger,
+        RecordingTuner.other_design,
     ):
         for tuner in tuners:
             if found := look(tuner):

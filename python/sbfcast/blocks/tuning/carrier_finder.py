@@ -26,12 +26,12 @@ from ..lifetime import kept_block
 from .listener import Listener
 from .resampler import MAX_SAMPLES_PER_SYMBOL, resampling
 
-_MOST_PATIENCE = 1 << 24  # samples, to bound the memory
+_LONGEST_WAIT = 1 << 24  # samples, to bound the memory
 # Windows overlap by this share, which is more than a preamble.
 _OVERLAP = 1 / 8
-# The search may fall this many seconds behind the radio. Then it passes some windows by.
+# The search may fall this many seconds behind the radio. Then it skips some windows.
 _INPUT_SECONDS, _INPUT_LIMITS = 1.0, (1 << 18, 1 << 23)
-_MOST_PASSED = 7
+_MOST_SKIPPED = 7
 # Python runs once for each half of this buffer, so it grows with the rate. The tuner has one too.
 _OUTPUT_SECONDS, _OUTPUT_LIMITS = 0.005, (1 << 15, 1 << 17)
 # A carrier within this many symbol rates of the tuning is the receiver's to find.
@@ -72,20 +72,20 @@ class _rewinder(kept_block):
         ratio = tuning.samples_per_symbol
 
         def hear(chunks: Iterable[np.ndarray], place: Tuning, width: float) -> Tuning | None:
-            # Only capture tools swap I and Q.
+            # A radio's stream is never mirrored: only capture tools swap I and Q.
             if place.mirrored:
                 return None
             # Frames of another design are followed too, so that the receiver can name them.
-            listener.stranger = None
-            return listener.hear(chunks, place, width) or listener.stranger
+            listener.other_design = None
+            return listener.hear(chunks, place, width) or listener.other_design
 
         self._search = CarrierSearch(hear, [ratio], listener.waveform, tuning.shift)
         self._within = (tuning.shift - reach, tuning.shift + reach) if reach else None
         buffered = int(np.clip(_OUTPUT_SECONDS * sample_rate, *_OUTPUT_LIMITS))
-        patience = round(listener.waveform.report_delay * ratio) + 3 * buffered
-        self._patience = min(patience, _MOST_PATIENCE)
+        wait = round(listener.waveform.report_delay * ratio) + 3 * buffered
+        self._wait_for_frame = min(wait, _LONGEST_WAIT)
         self._searched = 0  # all before this place has been heard or searched
-        self._passed = 0  # windows, since the last that was searched
+        self._skipped = 0  # windows, since the last that was searched
         self._found: Tuning | None = None
         self._again = np.empty(0, np.complex64)
         self._input_size = int(np.clip(_INPUT_SECONDS * sample_rate, *_INPUT_LIMITS))
@@ -117,14 +117,14 @@ class _rewinder(kept_block):
         room[:count] = new[:count]
         self.history.append(new[:count].copy())
         self.consume(0, count)
-        if self.history.end - self._patience >= self._searched + self._search.window:
-            self._look(hurry=len(new) > 0.75 * self._input_size)
+        if self.history.end - self._wait_for_frame >= self._searched + self._search.window:
+            self._look(is_behind=len(new) > 0.75 * self._input_size)
         return count
 
-    def _look(self, hurry: bool) -> None:
+    def _look(self, is_behind: bool) -> None:
         window = self._search.window
-        self._passed = self._passed + 1 if hurry and self._passed < _MOST_PASSED else 0
-        if self._within and not self._passed:
+        self._skipped = self._skipped + 1 if is_behind and self._skipped < _MOST_SKIPPED else 0
+        if self._within and not self._skipped:
             samples = self.history.since(self._searched)[:window]
             # The search runs flowgraphs. A stop interrupts this block's thread, and the process
             # would crash if that thread were starting one.

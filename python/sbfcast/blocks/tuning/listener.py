@@ -24,12 +24,12 @@ _PIECE = 1 << 16
 class Listener:
     """Listens for the frames of one waveform.
 
-    With a `design`, only its frames count. The first tuning with others is kept as `stranger`.
+    With a `design`, only its frames count. The first tuning with others is kept as `other_design`.
     """
 
     def __init__(self, waveform: Waveform, design: Any = None) -> None:
         self.waveform, self._design = waveform, design
-        self.stranger: Tuning | None = None
+        self.other_design: Tuning | None = None
 
     def hear(self, chunks: Iterable[np.ndarray], tuning: Tuning, reach: float) -> Tuning | None:
         """The tuning as the frames show it, if there are any within `reach` symbol rates."""
@@ -41,7 +41,7 @@ class Listener:
         found = replace(tuning, shift=wrapped(tuning.shift + turns))
         if self._design is None or any(report["known"] for report in reports):
             return found
-        self.stranger = self.stranger or found
+        self.other_design = self.other_design or found
         return None
 
     def _reports(

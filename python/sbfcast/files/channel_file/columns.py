@@ -192,11 +192,11 @@ def _join(columns: list[Column], values: list[np.ndarray]) -> tuple[list[str], n
         titles = [stem for stem, _, _ in pairs]
         values = [to_complex(values[real], values[imaginary]) for _, real, imaginary in pairs]
     else:
-        _refuse_strangers(titles, values)
+        _refuse_other_columns(titles, values)
     return titles, np.column_stack(values)
 
 
-def _refuse_strangers(titles: list[str], values: list[np.ndarray]) -> None:
+def _refuse_other_columns(titles: list[str], values: list[np.ndarray]) -> None:
     """A column such as 'distance' beside 'ant0' and 'ant1' must not pass for an antenna."""
     stems = [re.sub(r"\d+", "0", " ".join(words(title))) for title in titles]
     family = max(stems, key=lambda stem: stems.count(stem) * ("0" in stem))

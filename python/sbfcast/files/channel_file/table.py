@@ -26,7 +26,7 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
 _BATCH_LINES = 2000  # more than a table has titles and notes
 
 
-class Makeup(NamedTuple):
+class CellCounts(NamedTuple):
     """How many of a row's cells are numbers, failed numbers and labels."""
 
     numbers: int
@@ -37,7 +37,7 @@ class Makeup(NamedTuple):
     def entries(self) -> int:
         return self.numbers + self.faults
 
-    def is_prose(self, usual: "Makeup") -> bool:
+    def is_prose(self, usual: "CellCounts") -> bool:
         """More words than a row of data and another length, without a user's worth of numbers."""
         as_many = self.numbers >= usual.entries > 1
         return self.labels > usual.labels and sum(self) != sum(usual) and not as_many
@@ -66,15 +66,15 @@ def refuse_too_many_users(lines: Iterator[str]) -> None:
 
 def read_table(text: str, transposed: bool) -> dict[str, np.ndarray]:
     rows, mark = split_rows(text)
-    makeups = {row.line: _makeup(row, mark) for row in rows}
-    candidates = [makeups[row.line] for row in rows if not row.comment]
-    tally = Counter(makeup for makeup in reversed(candidates) if makeup.entries)
+    counts_by_line = {row.line: _count_cells(row, mark) for row in rows}
+    candidates = [counts_by_line[row.line] for row in rows if not row.comment]
+    tally = Counter(counts for counts in reversed(candidates) if counts.entries)
     if not tally:
         raise InputError("it holds no numbers; give one row for each user, such as 1+2j, 0.5-1j")
-    usual = max(tally, key=lambda makeup: (tally[makeup], makeup.entries))
+    usual = max(tally, key=lambda counts: (tally[counts], counts.entries))
 
-    above, headers, body = _find_body(rows, makeups, usual)
-    body = _without_notes(body, makeups, usual)
+    above, headers, body = _find_body(rows, counts_by_line, usual)
+    body = _without_notes(body, counts_by_line, usual)
     if _numbers_the_columns(body, headers):
         headers, body = [body[0]], body[1:]
     width = max(len(row.cells) for row in body)
@@ -104,65 +104,69 @@ def _extent(row: Row) -> int:
     return max(index for index, cell in enumerate(row.cells, 1) if cell)
 
 
-def _makeup(row: Row, mark: str) -> Makeup:
+def _count_cells(row: Row, mark: str) -> CellCounts:
     cells = [cell for cell in row.cells if cell]
     if all(re.fullmatch(r"[-=:_+*]{3,}", cell) for cell in cells):
-        return Makeup(0, 0, 0)  # a ruled line
+        return CellCounts(0, 0, 0)  # a ruled line
     if cells[0] == "-" and not re.search(r"\d", "".join(cells)):
-        return Makeup(0, 0, len(cells))  # units, with none for the names
+        return CellCounts(0, 0, len(cells))  # units, with none for the names
     numbers = [cell for cell in cells if parse_number(cell, mark) is not None]
     faults = sum(resembles_number(cell) for cell in cells if parse_number(cell, mark) is None)
     labels = len(cells) - len(numbers) - faults
     # Beside other titles, "im", "I" and "i0" are titles too, though each could be a number.
     if labels and all(re.fullmatch(r"(?i)(im|i|j)[ .]?\d*", cell) for cell in numbers):
-        return Makeup(0, faults, labels + len(numbers))
-    return Makeup(len(numbers), faults, labels)
+        return CellCounts(0, faults, labels + len(numbers))
+    return CellCounts(len(numbers), faults, labels)
 
 
 def _find_body(
-    rows: list[Row], makeups: dict[int, Makeup], usual: Makeup
+    rows: list[Row], counts_by_line: dict[int, CellCounts], usual: CellCounts
 ) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows above the data, those of them that title the columns, and the rest."""
-    model = next(row for row in rows if not row.comment and makeups[row.line] == usual)
+    model = next(row for row in rows if not row.comment and counts_by_line[row.line] == usual)
     entries = usual.entries
     headers: list[Row] = []
     for index, row in enumerate(rows):
-        makeup = makeups[row.line]
-        if not makeup.entries:
-            if makeup.labels >= min(2, entries) and _extent(row) >= _extent(model) - 1:
+        counts = counts_by_line[row.line]
+        if not counts.entries:
+            if counts.labels >= min(2, entries) and _extent(row) >= _extent(model) - 1:
                 adjacent = headers and headers[-1].line == row.line - 1
                 headers = [*headers, row] if adjacent and not row.comment else [row]
-            elif headers and usual.labels and makeup.labels and not row.comment:
+            elif headers and usual.labels and counts.labels and not row.comment:
                 return rows[:index], headers, rows[index:]  # a name with no entries
         elif not (
-            row.comment or makeup.is_prose(usual) or _is_setting(rows[index:], makeups, entries)
+            row.comment
+            or counts.is_prose(usual)
+            or _is_setting(rows[index:], counts_by_line, entries)
         ):
             return rows[:index], headers, rows[index:]
     raise AssertionError("the usual row is data")
 
 
-def _is_setting(rows: list[Row], makeups: dict[int, Makeup], entries: int) -> bool:
+def _is_setting(rows: list[Row], counts_by_line: dict[int, CellCounts], entries: int) -> bool:
     """Whether the first row is like 'Frequency, 2.4e9': short, and above the header."""
     for index, row in enumerate(rows):
-        makeup = makeups[row.line]
-        if not row.comment and makeup.entries >= entries:
+        counts = counts_by_line[row.line]
+        if not row.comment and counts.entries >= entries:
             break
-        if index and makeup.labels >= max(2, entries) and not makeup.numbers:
-            return makeups[rows[0].line].labels > 0
+        if index and counts.labels >= max(2, entries) and not counts.numbers:
+            return counts_by_line[rows[0].line].labels > 0
     return False
 
 
-def _without_notes(body: list[Row], makeups: dict[int, Makeup], usual: Makeup) -> list[Row]:
-    rows = [row for row in body if not row.comment and any(makeups[row.line])]
+def _without_notes(
+    body: list[Row], counts_by_line: dict[int, CellCounts], usual: CellCounts
+) -> list[Row]:
+    rows = [row for row in body if not row.comment and any(counts_by_line[row.line])]
     while len(rows) > 1:
-        last, makeup = rows[-1], makeups[rows[-1].line]
-        apart = last.line > rows[-2].line + 1 or not makeups[rows[-2].line].numbers
+        last, counts = rows[-1], counts_by_line[rows[-1].line]
+        apart = last.line > rows[-2].line + 1 or not counts_by_line[rows[-2].line].numbers
         if _SUMMARY.fullmatch(next(cell for cell in last.cells if cell)):
             log.warning("line %d is a total or a mean, so it is not read as a user", last.line)
-        elif makeup.entries:
-            if not (apart and makeup.is_prose(usual)):
+        elif counts.entries:
+            if not (apart and counts.is_prose(usual)):
                 break
-        elif not apart and (usual.labels or sum(makeup) == sum(usual)):
+        elif not apart and (usual.labels or sum(counts) == sum(usual)):
             break
         rows.pop()
     return rows
