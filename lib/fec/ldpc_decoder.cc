@@ -83,14 +83,16 @@ using Size = hn::Vec<Sizes>;
 
 // These were tuned for the least loss near the threshold, from QPSK 1/5 to 1024 points at 4/5.
 /// The typical_magnitude() of a word of rate R is scaled to kTypical + R kTypicalSlope. That makes
-/// one unit of LLR about 7 steps in a word that can just be decoded.
-constexpr float kTypical = 7.5f, kTypicalSlope = 21;
-constexpr float kMostLlr = 79;
+/// one unit of LLR about 5 steps in a word that can just be decoded.
+constexpr float kTypical = 3, kTypicalSlope = 17;
+/// One message must be able to outvote a bit's own LLR, or a strong wrong one stays wrong in 1 word
+/// of 5000. Messages much over a third of a belief's range make saturated beliefs unstable.
+constexpr float kMostLlr = 42;
 constexpr uint8_t kMostMessage = 47;
 /// Exact decoding sends less than the least |Q|, by ln(1 + exp(-d)) for each other |Q| that is d
 /// larger. So f takes off an offset, but at most half. Where the second least is known and within
 /// kNear, it also takes off a quarter of what is left to kNear.
-constexpr uint8_t kOffsetOfLeast = 2, kOffsetOfSecond = 3, kNear = 20;
+constexpr uint8_t kOffsetOfLeast = 1, kOffsetOfSecond = 2, kNear = 12;
 
 /// A longer word is scaled by every 7th LLR, which meets each bit of every constellation.
 constexpr int kShortWord = 4096, kSampled = 7;

@@ -63,6 +63,13 @@ def test_a_modes_threshold_is_right_to_a_few_tenths_of_a_decibel(mode):
     assert word_loss(mode.modulation, mode.fec, mode.threshold_db - 0.25, 200) > 0.05
 
 
+def test_a_strong_wrong_llr_is_outvoted():
+    """Each batch has a word that kept one wrong bit while an LLR could outweigh a message."""
+    for seed in (1048, 1054, 1113):
+        both, bits, llrs = noisy_words("256nuc", "ldpc-3/4", 20.16, 100, seed=seed)
+        assert np.array_equal(both.decode(llrs), bits)
+
+
 def test_the_ladder_rises_in_small_steps_to_8_bits():
     steps_db = np.diff([mode.threshold_db for mode in LDPC_MODES])
     assert steps_db.min() > 0.4 and steps_db.max() < 1.4
