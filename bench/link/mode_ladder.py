@@ -3,7 +3,7 @@
 
 The receiver knows the SNR, so these are the figures of the code and the constellation alone. The
 last lines are the ladder of control/policy/modes.py: the fewest modes that leave no step over
-1.2 dB, wherever there is one to fill it.
+1 dB, wherever there is one to fill it.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from tests.support.ldpc_words import word_loss
 from tests.support.thresholds import threshold_db
 
 TARGET, STEP_DB = 0.01, 0.1
-WIDEST_RUNG_DB = 1.2
+WIDEST_RUNG_DB = 1.0
 # The bits a symbol over which each constellation is worth trying.
 RANGES = {
     "qpsk": (0.4, 1.6),

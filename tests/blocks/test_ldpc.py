@@ -72,7 +72,7 @@ def test_a_strong_wrong_llr_is_outvoted():
 
 def test_the_ladder_rises_in_small_steps_to_8_bits():
     steps_db = np.diff([mode.threshold_db for mode in LDPC_MODES])
-    assert steps_db.min() > 0.4 and steps_db.max() < 1.4
+    assert steps_db.min() > 0.3 and steps_db.max() < 1.4
     assert np.all(np.diff([mode.bits for mode in LDPC_MODES]) > 0) and LDPC_MODES[-1].bits == 8
 
 

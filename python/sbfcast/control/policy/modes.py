@@ -43,41 +43,44 @@ MODES = (
 # These need version 2 of the header. bench/link/mode_ladder.py measures them with a receiver that
 # knows the channel, so what a real one loses comes on top.
 LDPC_MODES = (
-    Mode("qpsk", "ldpc-1/5", -3.85),
-    Mode("qpsk", "ldpc-1/4", -2.73),
-    Mode("qpsk", "ldpc-1/3", -1.35),
-    Mode("qpsk", "ldpc-2/5", -0.26),
-    Mode("qpsk", "ldpc-4/9", 0.33),
-    Mode("qpsk", "ldpc-1/2", 1.01),
+    Mode("qpsk", "ldpc-1/5", -3.81),
+    Mode("qpsk", "ldpc-1/4", -2.71),
+    Mode("qpsk", "ldpc-1/3", -1.33),
+    Mode("qpsk", "ldpc-2/5", -0.27),
+    Mode("qpsk", "ldpc-4/9", 0.34),
+    Mode("qpsk", "ldpc-1/2", 1.02),
     Mode("qpsk", "ldpc-5/9", 1.72),
-    Mode("qpsk", "ldpc-5/8", 2.59),
-    Mode("qpsk", "ldpc-7/10", 3.50),
-    Mode("qpsk", "ldpc-7/9", 4.44),
+    Mode("qpsk", "ldpc-5/8", 2.62),
+    Mode("qpsk", "ldpc-7/10", 3.53),
+    Mode("qpsk", "ldpc-7/9", 4.46),
     Mode("16qam", "ldpc-4/9", 5.35),
-    Mode("16qam", "ldpc-1/2", 6.26),
-    Mode("16qam", "ldpc-5/9", 7.05),
-    Mode("16qam", "ldpc-5/8", 8.17),
-    Mode("16qam", "ldpc-7/10", 9.37),
-    Mode("16qam", "ldpc-3/4", 10.12),
-    Mode("64nuc", "ldpc-5/9", 11.37),
-    Mode("64nuc", "ldpc-3/5", 12.14),
-    Mode("64nuc", "ldpc-5/8", 12.61),
-    Mode("64nuc", "ldpc-2/3", 13.44),
-    Mode("64nuc", "ldpc-7/10", 14.06),
-    Mode("64nuc", "ldpc-11/15", 14.74),
+    Mode("16qam", "ldpc-1/2", 6.25),
+    Mode("16qam", "ldpc-5/9", 7.03),
+    Mode("16qam", "ldpc-3/5", 7.77),
+    Mode("16qam", "ldpc-5/8", 8.19),
+    Mode("16qam", "ldpc-2/3", 8.82),
+    Mode("16qam", "ldpc-7/10", 9.38),
+    Mode("16qam", "ldpc-3/4", 10.15),
+    Mode("64nuc", "ldpc-5/9", 11.31),
+    Mode("64nuc", "ldpc-3/5", 12.12),
+    Mode("64nuc", "ldpc-5/8", 12.63),
+    Mode("64nuc", "ldpc-2/3", 13.39),
+    Mode("64nuc", "ldpc-7/10", 14.05),
+    Mode("64nuc", "ldpc-11/15", 14.72),
+    Mode("64nuc", "ldpc-3/4", 15.08),
     Mode("256nuc", "ldpc-3/5", 15.92),
-    Mode("256nuc", "ldpc-5/8", 16.48),
-    Mode("256nuc", "ldpc-2/3", 17.54),
-    Mode("256nuc", "ldpc-7/10", 18.40),
-    Mode("256nuc", "ldpc-11/15", 19.32),
-    Mode("256nuc", "ldpc-3/4", 19.76),
-    Mode("1024nuc", "ldpc-5/8", 20.55),
-    Mode("1024nuc", "ldpc-2/3", 21.67),
-    Mode("1024nuc", "ldpc-7/10", 22.65),
-    Mode("1024nuc", "ldpc-11/15", 23.65),
-    Mode("1024nuc", "ldpc-3/4", 24.19),
-    Mode("1024nuc", "ldpc-7/9", 25.16),
-    Mode("1024nuc", "ldpc-4/5", 26.03),
+    Mode("256nuc", "ldpc-5/8", 16.53),
+    Mode("256nuc", "ldpc-2/3", 17.53),
+    Mode("256nuc", "ldpc-7/10", 18.43),
+    Mode("256nuc", "ldpc-11/15", 19.34),
+    Mode("256nuc", "ldpc-3/4", 19.80),
+    Mode("1024nuc", "ldpc-5/8", 20.53),
+    Mode("1024nuc", "ldpc-2/3", 21.66),
+    Mode("1024nuc", "ldpc-7/10", 22.64),
+    Mode("1024nuc", "ldpc-11/15", 23.68),
+    Mode("1024nuc", "ldpc-3/4", 24.20),
+    Mode("1024nuc", "ldpc-7/9", 25.14),
+    Mode("1024nuc", "ldpc-4/5", 26.07),
 )
 
 
@@ -86,7 +89,8 @@ def mode_named(modulation: str, fec: str) -> Mode:
     for mode in MODES + LDPC_MODES:
         if (mode.modulation, mode.fec) == (modulation, fec):
             return mode
-    rates, thresholds_db = zip(*((mode.bits, mode.threshold_db) for mode in MODES), strict=True)
+    known = LDPC_MODES if CODES_BY_NAME[fec].family == "ldpc" else MODES
+    rates, thresholds_db = zip(*((mode.bits, mode.threshold_db) for mode in known), strict=True)
     threshold_db = float(np.interp(Mode(modulation, fec, 0).bits, rates, thresholds_db))
     return Mode(modulation, fec, threshold_db + _CONVOLUTIONAL_DB * (fec == "cc"))
 
