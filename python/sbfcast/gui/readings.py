@@ -11,13 +11,13 @@ import numpy as np
 
 from ..control.policy.prediction import effective_snr
 from ..control.status import MAPS
+from ..control.wire.status_message import TOLERABLE_LOSS
 from ..plots import OWN
 from ..schemes import SCHEMES
 
 # Packet rates are averaged over this long, or over three reports if those take longer.
 WINDOW_SECONDS = 3.0
 HISTORY_SECONDS = 60.0
-TOLERABLE_LOSS = 0.05
 # A user that reports no losses is compared with the best user. Reports are not simultaneous, so
 # users that lose nothing still differ by a frame or two in a window.
 KEEPING_UP = 0.75

@@ -5,12 +5,10 @@ import math
 from typing import Any
 
 from ...control.policy.prediction import mean_snr_db
+from ...control.wire.status_message import TOLERABLE_LOSS
 from .audience import Designs
 from .plan import Plan, Point
 from .visits import Count
-
-# A user that loses more than this share of its codewords has dropped out.
-_TOLERABLE_LOSS = 0.1
 
 
 class View:
@@ -30,7 +28,7 @@ class View:
             if (row["modulation"], row["fec"]) == self._plan.modes[0]:
                 key = row["scheme"], row["power_db"]
                 worst[key] = max(worst.get(key, 0), row["fer"])
-        enough = [power_db for (_, power_db), loss in worst.items() if loss <= _TOLERABLE_LOSS]
+        enough = [power_db for (_, power_db), loss in worst.items() if loss <= TOLERABLE_LOSS]
         self.point = self.point._replace(power_db=min(enough, default=max(self._plan.powers_db)))
 
     def status(self, users: list[str], designs: Designs) -> dict[str, Any]:

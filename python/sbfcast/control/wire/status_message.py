@@ -12,6 +12,8 @@ from .fields import VERSION, MessageError, decode, encode, name_in
 TOPIC = b'{"type":"status"'
 # The two maps of 4096 users on OFDM take 2 MB.
 MAX_STATUS_BYTES = 64 * 1024 * 1024
+# A user whose `loss` is above this share has dropped out.
+TOLERABLE_LOSS = 0.05
 
 
 @dataclass(frozen=True)
