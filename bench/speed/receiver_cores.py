@@ -30,6 +30,7 @@ MODES = [
     ("ofdm", "16qam", "ctc-3/4", 15, 78),
     ("ofdm", "64qam", "ctc-2/3", 19, 104),
     ("ofdm", "64qam", "ctc-3/4", 21, 117),
+    ("ofdm", "256nuc", "ldpc-3/4", 24, 159),
     ("single-carrier", "qpsk", "ctc-1/3", 3, 6),
     ("single-carrier", "64qam", "ctc-2/3", 19, 36),
 ]
