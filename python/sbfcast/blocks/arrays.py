@@ -5,7 +5,10 @@ The stock file blocks refuse an empty file, cannot be stopped on a silent pipe, 
 full disk. These move whole buffers with NumPy, and keep an error for `check()` to raise.
 """
 
+import ctypes
 from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -15,6 +18,34 @@ from ..errors import InputError
 WORK_DONE = -1
 # Items in a source's buffer: large enough that the Python call for each refill does not count.
 _BUFFER_ITEMS = 1 << 16
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+class end_block(gr.sync_block):
+    """A source or a sink, whose ports all have one type.
+
+    GNU Radio defines a new class for each buffer of each call to `work`. With the short buffers of
+    a closed loop that takes more CPU than the link does, so the arrays are made here.
+    """
+
+    def __init__(self, name: str, dtype: type, inputs: int = 0, outputs: int = 0) -> None:
+        gr.sync_block.__init__(self, name, [dtype] * inputs, [dtype] * outputs)
+        self._layout = {"typestr": np.dtype(dtype).str, "version": 3}
+
+    def handle_forecast(self, items: int, ports: int) -> list[int]:
+        return [items] * ports
+
+    def handle_general_work(self, items: int, _: Any, inputs: Any, outputs: Any) -> int:
+        def array(buffer: Any) -> np.ndarray:
+            fields = {**self._layout, "shape": (items,), "data": (_address_in(buffer, None), False)}
+            return np.asarray(SimpleNamespace(__array_interface__=fields))
+
+        done: int = self.work([*map(array, inputs)], [*map(array, outputs)])
+        if inputs and done > 0:
+            self.gateway.consume_each(done)
+        return done
 
 
 class Fallible:
@@ -38,11 +69,11 @@ def check_blocks(*blocks: object) -> None:
             block.check()
 
 
-class array_source(Fallible, gr.sync_block):
+class array_source(Fallible, end_block):
     """Streams arrays of items by columns, one chosen column on each output."""
 
     def __init__(self, arrays: Iterator[np.ndarray], dtype: type, columns: Sequence[int]) -> None:
-        gr.sync_block.__init__(self, type(self).__name__, None, [dtype] * len(columns))
+        super().__init__(type(self).__name__, dtype, outputs=len(columns))
         for port in range(len(columns)):
             self.set_min_output_buffer(port, _BUFFER_ITEMS)
         self._arrays, self._columns = arrays, columns

@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 import numpy as np
-from gnuradio import gr
 
 from ..errors import InputError
 from ..files.streams import POLL_SECONDS, read_blocks, write_all
-from .arrays import Fallible, array_source
+from .arrays import Fallible, array_source, end_block
 
 
 class byte_source(array_source):
@@ -27,9 +26,9 @@ class byte_source(array_source):
         super().__init__(arrays(), np.uint8, [0])
 
 
-class byte_sink(Fallible, gr.sync_block):
+class byte_sink(Fallible, end_block):
     def __init__(self, file: IO[bytes], name: str) -> None:
-        gr.sync_block.__init__(self, "byte_sink", [np.uint8], None)
+        super().__init__("byte_sink", np.uint8, inputs=1)
         self._file, self._name = file, name
         self.items = 0
 

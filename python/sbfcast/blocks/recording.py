@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
-from gnuradio import gr
 
 from ..errors import InputError
 from ..files.recording import Recording
-from .arrays import Fallible, array_source
+from .arrays import Fallible, array_source, end_block
 
 
 class SampleWriter(Protocol):
@@ -44,16 +43,19 @@ class recording_source(array_source):
         super().__init__(arrays(), np.complex64, range(count) if channel is None else [channel])
 
 
-class recording_sink(Fallible, gr.sync_block):
+class recording_sink(Fallible, end_block):
     """One complex input for each channel."""
 
     def __init__(self, writer: SampleWriter) -> None:
-        gr.sync_block.__init__(self, "recording_sink", [np.complex64] * writer.channels, None)
+        super().__init__("recording_sink", np.complex64, inputs=writer.channels)
         self._writer = writer
 
     def work(self, inputs: list[np.ndarray], _: list[np.ndarray]) -> int:
+        samples = np.empty((len(inputs[0]), len(inputs)), np.complex64)
+        for column, each in enumerate(inputs):
+            samples[:, column] = each
         try:
-            self._writer.write(np.stack(inputs, axis=1))
+            self._writer.write(samples)
         except InputError as error:
             return self._fail(error)
         return len(inputs[0])

@@ -43,7 +43,7 @@ def _default_user() -> str:
 def _field(message: Any, key: str) -> Any:
     """A dict's entry as a Python value, or None."""
     try:
-        return pmt.to_python(pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL))
+        return native.value_of(pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL))
     except (ValueError, RuntimeError, TypeError):
         return None
 

@@ -51,6 +51,8 @@ class SampleFormat:
 
     def decode(self, data: bytes) -> np.ndarray:
         """complex64 samples, with an integer's full scale at 1."""
+        if self.part == np.float32:
+            return np.frombuffer(data, np.complex64)
         with np.errstate(all="ignore"):
             parts = self.centred(data).astype(np.float32, copy=False)
         if self.part.kind != "f":

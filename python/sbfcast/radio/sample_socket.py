@@ -41,6 +41,7 @@ _MAX_MESSAGE_BYTES = 1 << 26
 # Subscribers that were already waiting each retry within 0.2 s.
 _JOIN_SECONDS = 0.3
 _LINGER_MS = 1000
+_READABLE = int(zmq.POLLIN)
 # A connection that broke by accident has this long to come back. ZMQ retries within 0.2 s.
 _RETURN_SECONDS = 2.0
 
@@ -77,7 +78,8 @@ class SamplePublisher:
 
     def write(self, samples: np.ndarray) -> None:
         now = time.monotonic()
-        time.sleep(max(0.0, self._due - now))
+        if self._due > now:
+            time.sleep(self._due - now)
         self._due = max(self._due, now - POLL_SECONDS) + len(samples) / self._rate
         with self._writing:
             if not self._is_closed:
@@ -97,7 +99,8 @@ class SamplePublisher:
                 self._send(b"")
 
     def _follow_rooms(self) -> None:
-        while self._socket.poll(0):
+        # This is far quicker than a poll, and runs a thousand times a second.
+        while int(self._socket.get(zmq.EVENTS)) & _READABLE:
             message = self._socket.recv()
             joins, topic = message[:1] == b"\1", message[1:]
             if not topic.startswith(_ROOM_TOPIC):
@@ -172,18 +175,19 @@ class _Publisher:
 def _messages(
     socket: zmq.Socket, publisher: _Publisher, awaits_restart: Callable[[], bool]
 ) -> Iterator[bytes]:
+    socket.rcvtimeo, gone = round(1000 * POLL_SECONDS), False
     while True:
-        # Asked first, so that all that came before the publisher left is still read.
-        gone = publisher.has_gone()
-        if socket.poll(round(1000 * POLL_SECONDS)):
+        try:
             if not (message := socket.recv()) and not awaits_restart():
                 return
-            yield message
-        elif gone and not awaits_restart():
-            log.warning("the transmitter has gone, and the end of its samples was lost")
-            return
-        else:
-            yield b""
+            gone = False
+        except zmq.Again:
+            if gone and not awaits_restart():
+                log.warning("the transmitter has gone, and the end of its samples was lost")
+                return
+            # One more wait follows, so that all that came before the publisher left is still read.
+            message, gone = b"", publisher.has_gone()
+        yield message
 
 
 @contextmanager

@@ -24,7 +24,7 @@ _USUAL_BUFFER = 8192  # samples; GNU Radio's choice, unless a least or a most is
 def _make_little_ahead(settings: TxSettings, tx: Any, antennas: int) -> None:
     page = mmap.PAGESIZE // gr.sizeof_gr_complex  # a buffer is a whole number of these
     ahead = min(page * math.ceil(_LOOP_BUFFER_SECONDS * settings.rate / page), _FILE_BUFFER)
-    is_short = ahead < _USUAL_BUFFER and settings.uhd is not None
+    is_short = ahead < _USUAL_BUFFER and settings.is_live
     for port in range(antennas):
         (tx.set_max_output_buffer if is_short else tx.set_min_output_buffer)(port, ahead)
 

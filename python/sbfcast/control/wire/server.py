@@ -27,6 +27,7 @@ _REPLAY_SECONDS = 0.02
 _WATCH_SECONDS = 5 * REPEAT_SECONDS
 # A status goes out this often, unless encoding it would take over this share of the time.
 _STATUS_SECONDS, _STATUS_SHARE = 0.2, 0.05
+_HANDOVER_SECONDS = 0.005
 # Reports read before the other sockets get a turn.
 _BATCH = 256
 # Messages queued for each peer. Only the newest matter.
@@ -56,7 +57,7 @@ class Server:
         self._status_due, self._watched_until = math.inf, 0.0
         self._counts = counts
         self._message: bytes | None = None
-        self._closing = False
+        self._closing, self._sent = False, threading.Event()
         self._thread = threading.Thread(target=self._serve, name="sbfcast-server", daemon=True)
         # A context of its own, because it has a single authenticator for all its sockets.
         self._context = zmq.Context()
@@ -89,7 +90,11 @@ class Server:
     def publish(self, message: bytes) -> None:
         """Send this now, again every second, and to each new subscriber. Safe from any thread."""
         self._message = message
+        self._sent.clear()
         self._ring()
+        # The caller's next work would keep the interpreter from the serving thread for 5 ms.
+        if self._thread.is_alive():
+            self._sent.wait(_HANDOVER_SECONDS)
 
     def close(self) -> None:
         self._closing = True
@@ -144,6 +149,7 @@ class Server:
                 if self._designs is not None and self._message:
                     self._designs.invert_matching = True
                     self._designs.send(self._message)
+                self._sent.set()
             if time.monotonic() >= self._status_due:
                 self._send_status()
 
