@@ -3,6 +3,7 @@
 #include "blocks/messages.h"
 #include "blocks/scheduling.h"
 #include "blocks/shells.h"
+#include "blocks/stream_meter.h"
 #include "link/pattern.h"
 #include "link/send_queue.h"
 
@@ -31,6 +32,9 @@ constexpr long kDropsBetweenWarnings = 10000;
 
 /// A designer that finds all users still stretches the time between soundings by this much.
 constexpr int kStillStretch = 2;
+
+/// However short a designer wants the frames, each has room for this many bytes of packets.
+constexpr int kLeastRoom = 480;
 
 /// The row of kCodes for a code that the link layer applies itself.
 int packet_code(const std::string& name)
@@ -119,6 +123,8 @@ public:
         d_design = std::move(design);
         d_asked_interval = count_in(message, "sounding_interval");
         d_still = flag_in(message, "still");
+        const double share = real_in(message, "frame_share").value_or(1);
+        d_frame_share = share > 0 && share < 1 ? share : 1;
     }
 
     void set_modulation(const std::string& modulation) override
@@ -181,6 +187,7 @@ public:
                                         {"samples", pmt::from_long(d_samples)},
                                         {"clipped", pmt::from_long(d_clipped)},
                                         {"dropped", pmt::from_long(d_dropped)},
+                                        {"expired", pmt::from_long(d_expired)},
                                         {"queued", pmt::from_long(d_queue.size() + posted)},
                                         {"design_id", pmt::from_long(d_next.design_id)},
                                         {"level", pmt::from_double(level())}});
@@ -284,7 +291,12 @@ private:
                 tell_taken(d_queue.discard_repair());
             const bool repair = port == Port::repair;
             const bool more = repair && !d_finishing && flag_in(metadata, "more");
-            d_queue.add_packet(data, size, {flag_in(metadata, "last"), repair, more});
+            const double deadline = real_in(metadata, "deadline").value_or(0);
+            if (real_in(metadata, "arrival"))
+                d_meter.offer(size, deadline);
+            d_queue.add_packet(
+                data, size,
+                {flag_in(metadata, "last"), repair, more, deadline, flag_in(metadata, "partial")});
         } catch (const std::exception&) {
             tell_taken(1);
             d_dropped++;
@@ -332,15 +344,27 @@ private:
         for (int row = 0; row < int(dsp::kCodes.size()); row++)
             if (row != dsp::kExternal)
                 codes = pmt::list_add(codes, pmt::mp(dsp::kCodes[row].name));
+        const double offered = d_meter.offered_bit_rate();
+        const long sps = d_modulator->samples_per_symbol();
         message_port_pub(d_level_port,
                          dictionary({{"design_id", pmt::from_long(d_next.design_id)},
                                      {"scheme", pmt::mp(dsp::kSchemes[d_next.law.scheme].name)},
                                      {"amplitude", pmt::from_double(d_amplitude)},
                                      {"levels", levels},
+                                     {"offered_bit_rate", pmt::from_double(offered)},
+                                     {"samples_per_symbol", pmt::from_long(sps)},
                                      {"codes", pmt::to_tuple(codes)}}));
     }
 
-    int capacity() const { return d_modulator->capacity(d_next); }
+    /// The coded bits of the longest frame that may be sent now.
+    int capacity() const
+    {
+        const int full = d_modulator->capacity(d_next);
+        int bits = std::max<int>(d_frame_share * full, dsp::kCodewordBits);
+        while (bits < full && packet_room(d_next, bits) < kLeastRoom)
+            bits *= 2;
+        return std::min(bits, full);
+    }
 
     bool data_is_ready() const { return d_queue.ready(d_next, capacity()); }
 
@@ -435,11 +459,13 @@ private:
         dsp::Header header = d_next;
         d_bits.clear();
         const size_t queued = d_queue.size();
+        d_expired += d_queue.drop_expired(monotonic_now());
         const bool is_marker = has_met_request();
         if (d_pattern_frames)
             fill_pattern(header);
         else
             d_packets += d_queue.fill(header, capacity(), d_bits);
+        d_meter.count_frame(d_queue.sent_bytes(), d_queue.size());
         tell_taken(queued - d_queue.size());
         d_emptied = queued && !d_queue.size();
         update_level();
@@ -497,6 +523,10 @@ private:
     /// What the designer asks for: a shorter interval unless 0, or a longer one.
     int64_t d_asked_interval = 0;
     bool d_still = false;
+    /// And what share of a full frame it lets a frame have.
+    double d_frame_share = 1;
+    StreamMeter d_meter;
+    long d_expired = 0;
     /// Frames that may still be sent. Empty unless time is simulated.
     std::optional<long> d_allowed;
     /// Frames of the test pattern in a run of the flowgraph, and those left. -1 is endless.

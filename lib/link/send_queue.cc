@@ -75,6 +75,19 @@ int SendQueue::discard_repair()
     return count;
 }
 
+int SendQueue::drop_expired(double now)
+{
+    int datagrams = 0;
+    for (; !d_items.empty(); d_items.pop_front()) {
+        const Item& item = d_items.front();
+        if (!item.flags.deadline || item.flags.deadline >= now)
+            break;
+        d_bytes -= item.data.size() + kItemCost;
+        datagrams += !item.flags.partial;
+    }
+    return datagrams;
+}
+
 bool SendQueue::items_fill_frame(const PayloadFormat& mode, int capacity) const
 {
     int room = packet_room(mode, capacity);
@@ -126,6 +139,7 @@ int SendQueue::fill(PayloadFormat& format, int capacity, std::vector<uint8_t>& b
                    format);
         }
         d_bytes -= size + kItemCost;
+        d_sent_bytes += size;
         d_items.pop_front();
         packets++;
     }

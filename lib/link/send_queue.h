@@ -17,6 +17,10 @@ struct PacketFlags {
     bool repair = false;
     /// Whether others follow at once, so that a frame may wait for them.
     bool more = false;
+    /// The time after which it is not worth sending, or 0.
+    double deadline = 0;
+    /// Whether it is only a datagram's repair, or a piece of one before the last.
+    bool partial = false;
 };
 
 class SendQueue {
@@ -41,6 +45,9 @@ public:
     void end_packets();
     /// Drops the waiting packets of the erasure code. Returns how many.
     int discard_repair();
+    /// Drops the oldest packets while they are past their deadlines. They get no numbers, so no
+    /// receiver takes them for losses of the air. Returns how many datagrams they ended.
+    int drop_expired(double now);
 
     bool ready(const dsp::PayloadFormat& mode, int capacity) const;
 
@@ -52,6 +59,8 @@ public:
     bool mid_stream() const { return !d_stream.empty() || !d_items.empty(); }
 
     size_t size() const { return d_items.size(); }
+    /// Of all the packets so far that came whole, and not in a stream of bytes.
+    long sent_bytes() const { return d_sent_bytes; }
 
 private:
     struct Item {
@@ -70,6 +79,7 @@ private:
     uint32_t d_sequence = 0;
     std::deque<Item> d_items;
     size_t d_bytes = 0;
+    long d_sent_bytes = 0;
     std::vector<uint8_t> d_stream;
     bool d_stream_ended = false;
     bool d_stream_complete = false;

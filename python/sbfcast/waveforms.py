@@ -25,6 +25,7 @@ class Waveform:
     symbol_rate: float  # the usual one in Hz, by which a simulation tells the time
 
     frame_symbols: int  # a full frame, at the default sizes
+    data_symbols: int  # those of them that carry data
     sounding_symbols: int  # a sounding of up to 8 antennas
     sounding_interval: int  # the default, which ends in the sixth frame
 
@@ -54,6 +55,7 @@ WAVEFORMS = {
         roll_off=ROLL_OFF,
         symbol_rate=5e5,
         frame_symbols=19_280,
+        data_symbols=17_280,
         sounding_symbols=3_328,
         sounding_interval=100_000,  # 3% of the air time
         search_reach=0.25,
@@ -70,6 +72,7 @@ WAVEFORMS = {
         roll_off=0.0,
         symbol_rate=20e6,
         frame_symbols=74_480,
+        data_symbols=49_920,
         sounding_symbols=7_280,
         sounding_interval=400_000,  # 2% of the air time
         search_reach=0.1,

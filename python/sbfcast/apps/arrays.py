@@ -161,7 +161,7 @@ def transmit(
             **options,
         )
         tx = make_transmitter(settings, chosen_waveform(settings))
-        source = open_data(settings, tx, opened)
+        source = open_data(settings, chosen_waveform(settings), tx, opened)
         shape = tx.output_signature().max_streams(), _SAMPLES_A_BYTE * size
         sink, store = array_sink(np.empty(shape, np.complex64)), blocks.message_debug()
         top = transmit_graph(source, tx, sink)

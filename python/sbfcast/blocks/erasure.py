@@ -34,6 +34,7 @@ _SETTLE_SECONDS = 1.0
 _PACKETS, _TAKEN, _DELIVERY, _DATAGRAMS = map(
     pmt.intern, ("packets", "taken", "delivery", "datagrams")
 )
+_TIMES, _PARTIAL = (pmt.intern("arrival"), pmt.intern("deadline")), pmt.intern("partial")
 _MORE, _LAST = pmt.to_pmt({"more": True}), pmt.to_pmt({"last": True})
 _DISCARD = pmt.to_pmt({"last": True, "discard": True})
 
@@ -209,6 +210,8 @@ class timed_block(kept_block):
 class stream_encoder(timed_block):
     """Protects live `datagrams`: each goes out on `packets` at once, and repair packets follow.
 
+    The packets keep their datagram's `arrival` and `deadline`. All but its last are `partial`.
+
     Args:
         repair: the share of repair packets, rounded up to whole datagrams in each group.
         delay: the longest that a datagram waits for its repair, in seconds.
@@ -221,7 +224,7 @@ class stream_encoder(timed_block):
         super().__init__("sbfcast_stream_encoder")
         self._sender = StreamSender(repair, delay, packet_bytes)
         self._counts = dict.fromkeys(("datagrams", "packets", "dropped"), 0)
-        self._ended = False
+        self._ended, self._repair_metadata = False, pmt.PMT_NIL
         self.message_port_register_out(_PACKETS)
         self.message_port_register_in(_DATAGRAMS)
         self.set_msg_handler(_DATAGRAMS, self._take)
@@ -238,29 +241,40 @@ class stream_encoder(timed_block):
         """Datagrams taken, packets made, and messages dropped as no PDU or too long."""
         return dict(self._counts)
 
-    def _take(self, first: Any) -> None:
+    def _take(self, message: Any) -> None:
         with self._lock:
-            for datagram in native.take_pdus(self.gateway, _DATAGRAMS, first, BATCH):
-                if self._ended:
-                    return
-                if isinstance(datagram, bytes) and len(datagram) <= MAX_DATAGRAM_BYTES:
-                    self._add(datagram)
-                elif not isinstance(datagram, bytes) and pmt.is_eof_object(datagram):
+            while message is not None and not self._ended:
+                is_pdu = pmt.is_pair(message) and pmt.is_u8vector(data := pmt.cdr(message))
+                if is_pdu and len(datagram := native.value_of(data)) <= MAX_DATAGRAM_BYTES:
+                    self._add(datagram.tobytes(), pmt.car(message))
+                elif pmt.is_eof_object(message):
                     self._time_out()
                     self.message_port_pub(_PACKETS, pmt.PMT_EOF)
                     self._ended = True
                 else:
                     self._counts["dropped"] += 1
+                message = self.delete_head_nowait(_DATAGRAMS)
 
-    def _add(self, datagram: bytes) -> None:
+    def _add(self, datagram: bytes, metadata: Any) -> None:
         self._counts["datagrams"] += 1
-        self._publish(self._sender.add(datagram))
+        times = pmt.PMT_NIL
+        for key in _TIMES if pmt.is_dict(metadata) else ():
+            if pmt.dict_has_key(metadata, key):
+                times = pmt.dict_add(times, key, pmt.dict_ref(metadata, key, pmt.PMT_NIL))
+        if self._sender.is_too_full_for(datagram):
+            self._time_out()
+        *pieces, last = self._sender.add(datagram)
+        partial = pmt.dict_add(times, _PARTIAL, pmt.PMT_T)
+        self._publish(partial, pieces)
+        self._publish(times, [last])
         if self._sender.waiting == 1:
+            # Repair is as old as the first datagram that it may mend.
+            self._repair_metadata = partial
             self._set_deadline(self._sender.window)
 
     def _time_out(self) -> None:
-        self._publish(self._sender.close_group())
+        self._publish(self._repair_metadata, self._sender.close_group())
 
-    def _publish(self, packets: list[bytes]) -> None:
+    def _publish(self, metadata: Any, packets: list[bytes]) -> None:
         self._counts["packets"] += len(packets)
-        native.publish_pdus(self.gateway, _PACKETS, pmt.PMT_NIL, packets)
+        native.publish_pdus(self.gateway, _PACKETS, metadata, packets)

@@ -68,10 +68,10 @@ def design_to_pmt(
 
 
 def announcement_to_pmt(new: Announcement) -> Any:
-    """The same, with what the designer asks of the transmitter's sounding and test pattern."""
+    """The same, with what the designer asks of the soundings, the frames and the test pattern."""
     message = design_to_pmt(new.design, new.modulation, new.fec)
-    for key, value in (("sounding_interval", new.sounding_interval), ("still", new.still)):
-        if value:
+    for key in ("sounding_interval", "still", "frame_share"):
+        if value := getattr(new, key):
             message = pmt.dict_add(message, pmt.intern(key), pmt.to_pmt(value))
     for key, number in new.pattern._asdict().items() if new.pattern else ():
         message = pmt.dict_add(message, pmt.intern(key), pmt.to_pmt(number))

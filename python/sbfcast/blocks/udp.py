@@ -14,6 +14,7 @@ from typing import Any
 
 import pmt
 
+from .. import inputs
 from ..files import udp_socket
 from ..files.streams import POLL_SECONDS
 from ..native import native
@@ -25,6 +26,7 @@ logger = logging.getLogger(__name__)
 _PDUS, _TAKEN = pmt.intern("pdus"), pmt.intern("taken")
 # More than any datagram, so that none is cut short.
 _MOST_BYTES = 1 << 16
+MOST_DELAY = 3600.0
 
 
 class udp_source(kept_block):
@@ -32,10 +34,14 @@ class udp_source(kept_block):
 
     A PDU's `arrival` is when it was read, by `time.monotonic()`. Connect the transmitter's
     `taken` port to this block's, and this block ends when the transmitter does.
+
+    With a `max_delay` in seconds, each PDU also gets a `deadline` so much later. The transmitter
+    drops a PDU whose frame would begin after that.
     """
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, max_delay: float = 0.0) -> None:
         super().__init__("sbfcast_udp_source")
+        self._max_delay = inputs.number("the most delay in seconds", max_delay, 0, MOST_DELAY)
         self._socket = udp_socket.listening(address)
         self._keep(self._socket)
         self._address = address
@@ -85,11 +91,13 @@ class udp_source(kept_block):
     def _pass_on(self, most: int) -> None:
         """A burst is read to its end first, so that the blocks downstream do not slow that."""
         datagrams: list[bytes] = []
-        metadata = pmt.to_pmt({"arrival": time.monotonic()})
+        times = {"arrival": time.monotonic()}
+        if self._max_delay:
+            times["deadline"] = times["arrival"] + self._max_delay
         with suppress(BlockingIOError):
             while len(datagrams) < most:
                 datagrams.append(self._socket.recv(_MOST_BYTES))
-        native.publish_pdus(self.gateway, _PDUS, metadata, datagrams)
+        native.publish_pdus(self.gateway, _PDUS, pmt.to_pmt(times), datagrams)
         overflowed = udp_socket.overflowed(self._socket)
         if overflowed and not self._counts["overflowed"]:
             logger.warning("%s is losing datagrams; %s", self._address, udp_socket.OVERFLOW_REMEDY)

@@ -39,6 +39,12 @@ def _add_data_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help=f"the longest that a datagram waits for its repair (default: {DELAY_SECONDS})",
     )
+    parser.add_argument(
+        "--max-delay",
+        type=float,
+        metavar="SECONDS",
+        help="drop the datagrams that could not be on the air within this time, oldest first",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

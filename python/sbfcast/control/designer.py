@@ -127,9 +127,10 @@ class Designer:
         except (ValueError, ArithmeticError) as error:
             self.fail(str(error))
         if out := sorted(self.planner.left_out - was_out):
-            logger.warning(
-                "left out, to keep the rest at %g dB: %s", self.planner.floor_db, name_some(out)
-            )
+            aim = f"{self.planner.floor_db:g} dB"
+            if self.planner.stream_mode and (report := group.transmitter.latest):
+                aim = f"the stream's {(report.offered_bit_rate or 0) / 1e3:.0f} kb/s"
+            logger.warning("left out, to keep the rest at %s: %s", aim, name_some(out))
         if back := sorted((was_out - self.planner.left_out) & set(group.users)):
             logger.info("served again: %s", name_some(back))
         gap, self._reviewed_at = taken.time - self._reviewed_at, taken.time
@@ -143,6 +144,7 @@ class Designer:
             return
         modulation, fec = (mode.modulation, mode.fec) if mode else (None, None)
         new = Announcement(design, modulation, fec, self._session, self.counts["designs"])
+        new = replace(new, frame_share=planner.pacing.frame_share)
         if not settings.fixed_sounding:
             still = (planner.pacing.is_still and may_halve) or None
             new = replace(new, sounding_interval=planner.pacing.interval, still=still)

@@ -56,13 +56,15 @@ class StreamSender:
         self.waiting = 0
         """The datagrams in the open group."""
 
+    def is_too_full_for(self, datagram: bytes) -> bool:
+        """If so, `add` closes the group first."""
+        return len(self._symbols) + len(self._starts(datagram)) > _MAX_GROUP_SYMBOLS
+
     def add(self, datagram: bytes) -> list[bytes]:
-        room = self._size - _PIECE.size
-        starts = range(0, max(len(datagram), 1), room)
-        full = len(self._symbols) + len(starts) > _MAX_GROUP_SYMBOLS
-        packets = self.close_group() if full else []
+        starts = self._starts(datagram)
+        packets = self.close_group() if self.is_too_full_for(datagram) else []
         for start in starts:
-            piece = datagram[start : start + room]
+            piece = datagram[start : start + starts.step]
             flags = (_FIRST if start == 0 else 0) | (_LAST if start == starts[-1] else 0)
             symbol = _PIECE.pack(flags | len(piece)) + piece
             packets.append(self._packet(0, len(self._symbols), symbol))
@@ -80,6 +82,9 @@ class StreamSender:
         self._first = (self._first + self.waiting) % _DATAGRAM_NUMBERS
         self._symbols, self.waiting = [], 0
         return packets
+
+    def _starts(self, datagram: bytes) -> range:
+        return range(0, max(len(datagram), 1), self._size - _PIECE.size)
 
     def _packet(self, count: int, number: int, symbol: bytes) -> bytes:
         header = STREAM_HEADER.pack(*self._fixed, self._id, self._first, count, number)

@@ -40,5 +40,5 @@ def _slopes(products: np.ndarray, places: np.ndarray) -> np.ndarray:
         rise = (value.conj() * first).real
         bend = (value.conj() * second).real + np.abs(first) ** 2
         step = np.divide(-rise, bend, out=np.zeros_like(rise), where=bend < 0)
-        slopes += np.clip(step, -cell, cell)
+        slopes += np.minimum(np.maximum(step, -cell), cell)
     return np.asarray(slopes)

@@ -13,15 +13,16 @@ from typing import Any
 from ... import inputs
 from ...blocks.data import byte_source
 from ...blocks.erasure import file_encoder, stream_encoder
-from ...blocks.udp import udp_source
+from ...blocks.udp import MOST_DELAY, udp_source
 from ...erasure.bundle import Bundle
 from ...erasure.carousel import ENDLESS
 from ...erasure.folder import UNNAMED
-from ...erasure.stream import DELAY_SECONDS
+from ...erasure.stream import DELAY_SECONDS, MIN_DELAY
 from ...errors import InputError
 from ...files.recording import files_named
 from ...files.streams import read_blocks
 from ...files.udp_socket import is_udp, refuse_other_protocols
+from ...waveforms import Waveform
 from .settings import TxSettings
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,8 @@ def check(settings: TxSettings) -> None:
         settings.repair is None or not is_udp(settings.input)
     ):
         raise InputError("--repair-delay is for a UDP input with --repair; leave it out")
+    if settings.max_delay is not None and not is_udp(settings.input):
+        raise InputError("--max-delay drops datagrams, so it needs a UDP input; leave it out")
     # An older recording would be sent with the folder's other files.
     if settings.output and any(map(os.path.exists, files_named(settings.output))):
         output = Path(settings.output).resolve()
@@ -68,7 +71,7 @@ class DataIn:
     greeting: str = ""
     tick: Callable[[], None] = lambda: None
     """To be called often while the flowgraph runs."""
-    link_dropped: Callable[[], int] = int
+    link_counts: Callable[[], dict[str, Any]] = dict
 
     @property
     def is_udp(self) -> bool:
@@ -81,13 +84,14 @@ class DataIn:
             counts.pop(link_count, None)
         if self.is_udp:
             counts |= self.source.counts()
-            counts["dropped"] = self.link_dropped() + counts["overflowed"]
+            link = self.link_counts()
+            counts["dropped"] = link["dropped"] + link["expired"] + counts["overflowed"]
         if delivery := counts.get("delivery"):
             counts |= {f"users_{key}": delivery[key] for key in ("complete", "waiting", "left")}
         return dict(counts)
 
 
-def open_data(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
+def open_data(settings: TxSettings, waveform: Waveform, tx: Any, opened: ExitStack) -> DataIn:
     def ready() -> bool:
         return bool(tx.counts()["samples"] >= settings.delay * settings.rate)
 
@@ -97,7 +101,7 @@ def open_data(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
             return DataIn()
         return DataIn(on_interrupt=tx.finish, greeting="sending the test pattern until Ctrl-C")
     if is_udp(settings.input):
-        return _open_stream(settings, tx, opened)
+        return _open_stream(settings, waveform, tx, opened)
     if settings.repair is not None:
         return _open_carousel(settings, settings.repair, ready)
     path = Path(settings.input)
@@ -116,10 +120,30 @@ def ended_by_reader(settings: TxSettings) -> Iterator[None]:
             raise
 
 
-def _open_stream(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
-    delay = DELAY_SECONDS if settings.repair_delay is None else settings.repair_delay
+def _longest_wait(settings: TxSettings, waveform: Waveform) -> float:
+    """How long a datagram may wait for its frame, which must end within --max-delay. 0 is any."""
+    if settings.max_delay is None:
+        return 0.0
+    most = inputs.number("--max-delay", settings.max_delay, 0, MOST_DELAY)
+    sps = settings.samples_per_symbol or waveform.samples_per_symbol
+    frame = sps * waveform.frame_symbols / settings.rate
+    # It may have to wait for one frame, and then travel in the next.
+    if most < 2 * frame:
+        raise InputError(
+            f"a frame takes {frame:.2g} s at this --rate, so --max-delay must be at least "
+            f"{2.05 * frame:.2g}"
+        )
+    return most - frame
+
+
+def _open_stream(settings: TxSettings, waveform: Waveform, tx: Any, opened: ExitStack) -> DataIn:
+    wait, delay = _longest_wait(settings, waveform), settings.repair_delay
+    if delay is None:
+        delay = max(min(DELAY_SECONDS, wait or DELAY_SECONDS), MIN_DELAY)
+    elif wait and delay > wait:
+        raise InputError("repair would come after --max-delay; shorten --repair-delay")
     encoder = None if settings.repair is None else stream_encoder(float(settings.repair), delay)
-    source = udp_source(settings.input)
+    source = udp_source(settings.input, wait)
     opened.callback(source.close)
 
     def send_the_rest() -> None:
@@ -128,9 +152,7 @@ def _open_stream(settings: TxSettings, tx: Any, opened: ExitStack) -> DataIn:
 
     # Datagrams have no end but Ctrl-C.
     greeting = f"listening on {settings.input}; Ctrl-C ends the transmission"
-    return DataIn(
-        source, encoder, send_the_rest, greeting, link_dropped=lambda: tx.counts()["dropped"]
-    )
+    return DataIn(source, encoder, send_the_rest, greeting, link_counts=tx.counts)
 
 
 def _open_carousel(settings: TxSettings, repair: float | str, ready: Callable[[], bool]) -> DataIn:

@@ -136,9 +136,13 @@ def _warnings(counts: dict[str, Any]) -> list[str]:
         lines.append(f"{overflowed} datagram(s) overflowed the socket; {OVERFLOW_REMEDY}")
     if counts.get("given_up"):
         lines.append(f"{counts['queued']} packet(s) that still waited were given up")
-    if counts["dropped"] > overflowed:
+    if expired := counts["expired"]:
         lines.append(
-            f"{counts['dropped'] - overflowed} packet(s) were dropped; send at most "
+            f"{expired} datagram(s) were dropped, since they would have passed --max-delay"
+        )
+    if refused := counts["dropped"] - overflowed - expired:
+        lines.append(
+            f"{refused} packet(s) were dropped; send at most "
             f"{MAX_PAYLOAD} bytes a datagram, within the link's rate"
         )
     if counts.get("restarts"):
@@ -162,7 +166,7 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
     with ExitStack() as opened:
         tx = make_transmitter(settings, waveform)
         antennas = tx.output_signature().max_streams()
-        data = data_in.open_data(settings, tx, opened)
+        data = data_in.open_data(settings, waveform, tx, opened)
         samples = open_samples(settings, waveform, tx, opened)
         top = transmit_graph(data, tx, samples)
         is_sounding_fixed = settings.sounding_interval is not None

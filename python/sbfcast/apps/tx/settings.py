@@ -30,6 +30,7 @@ class TxSettings(LinkSettings):
     output: str | None = None
     rate: float = DEFAULT_SAMPLE_RATE
     burst: bool = False
+    max_delay: float | None = None
 
     @property
     def input(self) -> str:

@@ -62,13 +62,21 @@ def admit(
     return served
 
 
+def best_alone_db(forecast: Forecast) -> float:
+    """The highest SNR that any one user could have, with a beam of its own."""
+    alone = effective_snr(squared(forecast.means.values).sum(axis=1))
+    alone = np.where(forecast.moving, forecast.powers * forecast.means.antennas, alone)
+    return float(10 * np.log10(alone.max() + _SILENT))
+
+
 def admit_moving(forecast: Forecast, min_snr_db: float, left_out: np.ndarray) -> np.ndarray:
     """The same while users move. A fade passes, so it is no reason to leave anyone out.
 
-    A still user that was left out stays out. Any other goes only if a beam of its own would not
-    give it `min_snr_db` on average.
+    A user goes only if a beam of its own would not give it `min_snr_db` on average. A still one
+    that was left out may have been so for the others' sake, and returns once open loop would do.
     """
     handicaps = np.where(left_out, 10 ** (-HYSTERESIS_DB / 10), 1.0)
     strengths = forecast.powers * forecast.means.antennas * handicaps
-    served = (strengths >= 10 ** (min_snr_db / 10)) & (forecast.moving | ~left_out)
+    strengths[left_out & ~forecast.moving] /= forecast.means.antennas
+    served = strengths >= 10 ** (min_snr_db / 10)
     return served if served.any() else np.asarray(strengths >= _SILENT)

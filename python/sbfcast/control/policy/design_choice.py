@@ -16,11 +16,12 @@ from ...design import Design, make_design
 from ...design.banded import flat_gain
 from ...design.codebook import SLIP_DB, gap_db
 from ...schemes import MAX_SEED, OPEN_LOOP
+from ...theory.rates import squared
 from ..settings import Settings
 from ..state.group import Group
 from .loss_model import SnrDistribution
 from .modes import DEFAULT_MODE
-from .motion.candidates import Candidates, open_loop
+from .motion.candidates import BLENDS, PAIR, Candidates, open_loop
 from .prediction import effective_snr_db
 from .rate_control import Choice
 
@@ -30,15 +31,23 @@ logger = logging.getLogger(__name__)
 TRIGGER_DB = 0.1
 # Smaller moves may still hide a better design, which is sought this often.
 REFRESH_SECONDS = 1.0
+# So is one for a user that is left out, once its power has risen by this ratio.
+_RECOVERY = 2.0
 # A new design for the same users replaces the old one only if it gains this much.
 GAIN_DB = 0.05
 # A given matrix within this share of the last one's norm has drifted. Any other is a new problem.
 DRIFT = 0.2
 # Only a new design shows the loop's delay, so open loop takes a new seed after so many rounds.
 _ROUNDS_A_SEED = 8
+# All the blends are ranked once in so many rounds.
+_ROUNDS_A_SURVEY = 9
 # Between designs that lose nothing, each dB of the worst user's SNR at this outage is worth this
 # share of the goodput.
 _OUTAGE, _WORTH_OF_DB = 1e-3, 0.002
+
+
+def _powers(channels: np.ndarray) -> np.ndarray:
+    return np.asarray(squared(channels).sum(axis=tuple(range(1, channels.ndim))))
 
 
 def _make(group: Group, served: np.ndarray, settings: Settings, start: Design | None) -> Design:
@@ -75,10 +84,18 @@ class StillDesigns:
         if self._is_new_problem(group, served, settings):
             return True
         assert self._solved_for
-        if np.array_equal(group.channels, self._solved_for[0].channels):
+        old = self._solved_for[0].channels
+        if np.array_equal(group.channels, old):
             return False
+        # A user that was left out need not wait, once it has come from behind its wall.
+        if (_powers(group.channels[~served]) > _RECOVERY * _powers(old[~served])).any():
+            return True
         moved_db = abs(effective_db(self.design, group, settings)[served].min() - self._worst_db)
         return bool(moved_db >= TRIGGER_DB or now - self._solved_at >= REFRESH_SECONDS)
+
+    def hasten(self) -> None:
+        """The next new reports bring a solution."""
+        self._solved_at = -np.inf
 
     def solve(self, group: Group, served: np.ndarray, settings: Settings, now: float) -> None:
         is_new = self._is_new_problem(group, served, settings)
@@ -122,6 +139,7 @@ class MovingDesigns:
         self._last: Design | None = None
         self._has_warned = False
         self._rounds = 0
+        self._favourite, self._blends = PAIR, {0: PAIR}
 
     def candidates(self, group: Group, served: np.ndarray, settings: Settings) -> list[Design]:
         isotropic = open_loop(group.antennas, settings.wideband, settings.seed)
@@ -129,14 +147,27 @@ class MovingDesigns:
             return [isotropic]
         if settings.scheme != "auto":
             return self._of_the_chosen_scheme(group, served, settings)
-        _, *steered = self._candidates.designs(
-            group.forecast.of_users(served), isotropic, settings.bands, settings.antenna_limit
-        )
         # Fixed weights are always searched for, which the paper's are not.
-        steered = [each for each in steered if settings.refine or each.scheme != "alamouti"]
+        blends = [*BLENDS, PAIR] if settings.refine else [*BLENDS]
+        if self._favourite in blends and self._rounds % _ROUNDS_A_SURVEY:
+            # The best blend changes slowly, so the last one meets only a neighbour on either side.
+            at = blends.index(self._favourite) - self._rounds % 2
+            blends = blends[min(max(at, 0), len(blends) - 2) :][:2]
+        _, *steered = self._candidates.designs(
+            group.forecast.of_users(served),
+            isotropic,
+            settings.bands,
+            settings.antenna_limit,
+            blends,
+        )
+        self._blends = {each.id: blend for each, blend in zip(steered, blends, strict=False)}
         seed = (settings.seed + self._rounds // _ROUNDS_A_SEED) % (MAX_SEED + 1)
         self._rounds += 1
         return [open_loop(group.antennas, settings.wideband, seed), *steered]
+
+    def note_choice(self, design: Design) -> None:
+        """After open loop, the blend that is most like it is tried."""
+        self._favourite = self._blends.get(design.id, BLENDS[0])
 
     def _of_the_chosen_scheme(
         self, group: Group, served: np.ndarray, settings: Settings

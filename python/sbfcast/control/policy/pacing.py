@@ -8,6 +8,9 @@ share G, the choice maximises
     (1 - o(T)) (1 + G max(0, 1 - sqrt(e(T) / USELESS)))
 
 since the margin that an error calls for grows as its root.
+
+A new design waits for the frame on the air to end. So while knowledge is worth having, frames are
+shortened until that wait is a small part of the loop's delay.
 """
 
 import numpy as np
@@ -40,6 +43,11 @@ _TAPS = 6
 _ROUNDS_A_REVIEW = 4
 # What a design from perfect knowledge gives its worst user, over the weakest mean in open loop.
 _LEAD_DB = 2.0
+# Frames are the longest of these shares of a full one that last at most `_OF_DELAY` of the loop's
+# delay. Each is a whole number of OFDM's pilot periods. The shortest costs 10 to 16% more preamble.
+SHARES, _OF_DELAY = (1, 3 / 4, 1 / 2, 3 / 8, 1 / 4), 0.6
+# Frames stay full unless knowledge of the channels adds this share to the goodput.
+_LEAST_GAIN = 0.1
 
 
 def _errors(spectra: np.ndarray, noise: np.ndarray, gaps: np.ndarray, delay: float) -> np.ndarray:
@@ -71,6 +79,8 @@ class Pacing:
     def __init__(self) -> None:
         self.interval: int | None = None
         """The most symbols between two soundings, if the transmitter's own are too many."""
+        self.frame_share: float | None = None
+        """Of a full frame, if that would hold a design back."""
         self._still_rounds = self._moving_rounds = 0
         self._place, self._since_trial = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS
 
@@ -85,7 +95,7 @@ class Pacing:
         is_still = group.drift is not None and not group.motion and (group.drift < limit).all()
         self._still_rounds = self._still_rounds + 1 if is_still else 0
         if not group.motion:
-            self.interval, self._moving_rounds = None, 0
+            self.interval, self.frame_share, self._moving_rounds = None, None, 0
             self._place, self._since_trial = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS
 
     def review(
@@ -94,6 +104,8 @@ class Pacing:
         """Call it in each round while users move."""
         if self._moving_rounds % _ROUNDS_A_REVIEW == 0:
             self.choose(motion, _worth_of_knowledge(served, control, settings), settings.waveform)
+        if settings.scheme == OPEN_LOOP:
+            self.frame_share = None
         self._moving_rounds += 1
 
     def choose(self, motion: Motion, worth: float, waveform: str) -> None:
@@ -117,6 +129,9 @@ class Pacing:
         is_blind = staleness.max() > USELESS
         if may_pay and is_blind and self._since_trial > _ROUNDS_BETWEEN_TRIALS:
             self._place, self._since_trial = 0, 0
+        longest = _OF_DELAY * (delay + times.sounding_symbols / 2) / times.frame_symbols
+        share = next((each for each in SHARES if each <= longest), SHARES[-1])
+        self.frame_share = share if share < 1 and gains[self._place] >= _LEAST_GAIN else None
         # A frame may be a little short of full.
-        frames = FRAMES[self._place]
-        self.interval = int((frames - 0.25) * times.frame_symbols) if frames < FRAMES[-1] else None
+        frames = FRAMES[self._place] - 0.25 * (self.frame_share or 1)
+        self.interval = int(frames * times.frame_symbols) if frames < FRAMES[-2] else None

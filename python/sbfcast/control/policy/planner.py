@@ -4,14 +4,16 @@
 import numpy as np
 
 from ...design import Design
+from ...waveforms import WAVEFORMS
 from ..settings import Settings
 from ..state.group import Group
-from .admission import admit, admit_moving
+from .admission import HYSTERESIS_DB, admit, admit_moving, best_alone_db
 from .design_choice import MovingDesigns, StillDesigns, best_of, effective_db
 from .loss_model import snr_distribution
 from .modes import DEFAULT_MODE, Mode
 from .pacing import Pacing
 from .rate_control import RateControl, modes_in_use
+from .stream_floor import SPARE_DB, StreamFloor
 
 # By default W* must give each served user this much over the threshold of the slowest mode in use.
 # It is about what a design and a receiver lose against W*.
@@ -38,6 +40,9 @@ class Planner:
         self.solves = 0
         self.floor_db = 0.0
         """The SNR that a user must be able to have, to be served."""
+        self.stream_mode: Mode | None = None
+        """The slowest that carries a live stream, if that sets the floor."""
+        self._stream = StreamFloor()
         self.rate_control, self.pacing = RateControl(), Pacing()
         self._still, self._moving = StillDesigns(), MovingDesigns()
 
@@ -46,9 +51,7 @@ class Planner:
         if self.is_moving != bool(group.motion):
             self.is_moving = not self.is_moving
             self._still, self._moving = StillDesigns(), MovingDesigns()
-        self.floor_db = settings.min_snr_db or 0.0
-        if settings.min_snr_db is None:
-            self.floor_db = modes_in_use(group, settings)[0].threshold_db + _REACH_DB
+        self._set_floor(group, settings)
         candidates: list[Design] = []
         try:
             if self.is_moving:
@@ -77,6 +80,23 @@ class Planner:
         return found | dict.fromkeys(
             erratic, "reports a new weak channel each time, and is left out"
         )
+
+    def _set_floor(self, group: Group, settings: Settings) -> None:
+        before, self.stream_mode = self.stream_mode, None
+        if settings.min_snr_db is not None:
+            self.floor_db = settings.min_snr_db
+            return
+        modes, report = modes_in_use(group, settings), group.transmitter.latest
+        self.floor_db = modes[0].threshold_db + _REACH_DB
+        if not group.given and (
+            mode := self._stream.mode(report, modes, WAVEFORMS[settings.waveform])
+        ):
+            # If no user could have the stream, leaving some out would help nobody.
+            floor_db = mode.threshold_db + SPARE_DB
+            if best_alone_db(group.forecast) >= floor_db + HYSTERESIS_DB:
+                self.stream_mode, self.floor_db = mode, floor_db
+        if self.stream_mode != before:
+            self._still.hasten()
 
     def _served(self, group: Group) -> np.ndarray:
         return np.array([user not in self.left_out for user in group.users])
@@ -133,6 +153,9 @@ class Planner:
         self.rate_control.learn(group, served, settings, in_force)
         choices = self.rate_control.choose(designs, snrs)
         self.design, choice = best_of(designs, snrs, choices)
+        self._moving.note_choice(self.design)
+        if self.stream_mode and choice.mode.bits < self.stream_mode.bits:
+            choice = choice._replace(mode=self.stream_mode)
         if group.motion:
             self.pacing.review(group.motion, forecast, self.rate_control, settings)
         self.rate_control.adopt(choice)

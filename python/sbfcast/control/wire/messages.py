@@ -3,6 +3,7 @@
 
 import secrets
 from dataclasses import asdict, dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ class Announcement:
     """A design, with the modulation and code if rate control chose them.
 
     The transmitter is asked to sound at least every `sounding_interval` symbols, or if all is
-    `still`, half as often as it would.
+    `still`, half as often as it would. Its frames are to hold at most `frame_share` of a full one.
     """
 
     design: Design
@@ -105,6 +106,7 @@ class Announcement:
     still: bool | None = None
     left_out: tuple[str, ...] = ()
     pattern: PatternRequest | None = None
+    frame_share: float | None = None
 
     @property
     def key(self) -> tuple[int, str | None, str | None]:
@@ -113,8 +115,8 @@ class Announcement:
 
     def repeats(self, old: "Announcement | None") -> bool:
         """Whether it makes a transmitter do the same, sounding included."""
-        pace = self.sounding_interval, self.still
-        return old is not None and (old.key, old.sounding_interval, old.still) == (self.key, *pace)
+        asked = attrgetter("key", "sounding_interval", "still", "frame_share")
+        return old is not None and asked(old) == asked(self)
 
 
 # What a radio sends to the report socket.
@@ -245,6 +247,7 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         deliveries=Delivery.list_from(fields.get("deliveries")),
         sounding_interval=count_in(fields, "sounding_interval") or None,
         still=fields.get("still") is True or None,
+        frame_share=number_in(fields, "frame_share", 0, 1) or None,
         left_out=tuple(each for each in left_out if isinstance(each, str))
         if isinstance(left_out, list)
         else (),

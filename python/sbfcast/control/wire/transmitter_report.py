@@ -27,6 +27,7 @@ class TransmitterReport:
     offered_bit_rate: float | None = None
     session: str | None = None
     sequence: int | None = None
+    samples_per_symbol: int | None = None
 
     @classmethod
     def parse(cls, fields: dict[str, Any]) -> "TransmitterReport":
@@ -43,6 +44,7 @@ class TransmitterReport:
         levels = {name: number_in(levels, name, 0, amplitude) or 0.0 for name in levels}
         rates = (number_in(fields, key, 0, 1e12) for key in ("sample_rate", "offered_bit_rate"))
         rest: Any = *rates, name_in(fields, "session"), count_in(fields, "sequence")
+        rest += (count_in(fields, "samples_per_symbol"),)
         return cls(design_id, scheme, amplitude, levels, list(codes), *rest)
 
     def as_dict(self) -> dict[str, Any]:

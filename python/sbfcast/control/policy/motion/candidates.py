@@ -6,21 +6,25 @@ the best covariance for the users of whom something is known. They give an unkno
 The last is one pair of beams, which has no fading of its own and is best when all are known.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from ....design import Design, band_weights, open_loop_design
-from ....design.band_problem import BandProblem, principal_columns
+from ....design.band_problem import BandProblem
 from ....design.search import Stages, climb
 from ....theory.rates import squared
 from ....wideband import Response
 from ....wideband.skew import undoing_skew
-from ..loss_model import snr_distribution
 from .forecast import Forecast
 
 BLENDS = (0.75, 0.5, 0.25, 0.05)
+# Stands for the pair of beams, among the blends.
+PAIR = 0.0
 _ORTHOGONAL = "sbf-alamouti-orthogonal"
 # The channels differ each time and are known only roughly, so a short, soft search is enough.
 _STAGES: Stages = ((5, 8), (15, 8))
@@ -28,10 +32,12 @@ _STAGES: Stages = ((5, 8), (15, 8))
 _OUTAGE = 0.1
 # This much of a cold start is mixed into each warm one, so that a silent column can grow again.
 _COLD_SHARE = 0.1
+# That start and the antennas' skew change slowly, so they are found once in so many rounds.
+_ROUNDS_A_START = 8
 # Indoors these come within 0.1 dB of a band for each subcarrier. A band's beam must also hold
 # for longer than a still design's, which finer ones would not.
 _BANDS = 13
-# A pair's second beam of less than this size is as good as absent. No blend's column is so weak.
+# A pair's second beam of less than this size is as good as absent.
 _SILENT_COLUMN = 0.02
 
 
@@ -42,70 +48,86 @@ def open_loop(antennas: int, banded: bool, seed: int = 0) -> Design:
     return replace(flat, factor=flat.factors, covariance=flat.covariance[None]) if banded else flat
 
 
-def _worth_steering_to(forecast: Forecast, isotropic: Design) -> Response:
-    """The means that are known, each weakened by the margin that its error calls for."""
-    known = forecast.of_users(squared(forecast.means.values).any(axis=(1, 2)))
-    if not len(known.means):
-        return known.means
-    outage_db = snr_distribution([isotropic], known).outage_db(_OUTAGE)[0]
-    gains = squared(known.means.values).mean(axis=1)
-    effective = np.expm1(np.log1p(gains).mean(axis=1))
-    scales = np.sqrt(10 ** (outage_db / 10) / effective)
-    return Response(known.means.values * scales[:, None, None], known.means.frequencies)
+def _worth_steering_to(forecast: Forecast) -> Response:
+    """The means that are known, each weakened by the margin that its error calls for.
+
+    That is the outage of its gain in open loop, by the formulas of loss_model.py with W = I / N.
+    """
+    antennas, all_known = forecast.means.antennas, squared(forecast.means.values).mean(axis=(1, 2))
+    users = all_known > 0
+    known, error = all_known[users], forecast.errors[users]
+    mean, variance = known + error, (2 * known + error) * error / antennas / forecast.fades[users]
+    shape = mean**2 / (variance + 1e-6 * mean**2)
+    scales = np.sqrt(mean * gammaincinv(shape, _OUTAGE) / shape / known)
+    return Response(
+        forecast.means.values[users] * scales[:, None, None], forecast.means.frequencies
+    )
+
+
+def _unchecked(design: Design, **changes: Any) -> Design:
+    """Checking a design takes longer than ranking it, so that waits until it has been chosen."""
+    changed = object.__new__(Design)
+    vars(changed).update(vars(design), **changes)
+    vars(changed).pop("id", None)
+    return changed
 
 
 class Candidates:
     """Each search starts from the last one's result."""
 
     def __init__(self) -> None:
-        self._roots = np.zeros((0, 0, 0))
+        self._roots = self._cold = np.zeros((0, 0, 0))
         self._advances: tuple[int, ...] = ()
+        self._size: tuple[int, ...] = ()
+        self._rounds = 0
 
     def designs(
-        self, forecast: Forecast, isotropic: Design, bands: int | None, limit: float | None
+        self,
+        forecast: Forecast,
+        isotropic: Design,
+        bands: int | None,
+        limit: float | None,
+        blends: Sequence[float] = (*BLENDS, PAIR),
     ) -> list[Design]:
         """They have the seed and the waveform of the `isotropic` design, and no rates yet."""
-        channels = _worth_steering_to(forecast, isotropic)
+        channels = _worth_steering_to(forecast)
         if not len(channels):
             return [isotropic]
         bands = (bands or _BANDS) if isotropic.banded else 1
-        if self._roots.shape[1] != channels.antennas:
-            self._advances = ()
-        self._advances = undoing_skew(channels, self._advances)
+        size, old_size = (*channels.values.shape, bands), self._size
+        is_fresh = size != old_size or self._rounds % _ROUNDS_A_START == 0
+        self._size, self._rounds = size, self._rounds + 1
+        if is_fresh:
+            before = self._advances if size[1:2] == old_size[1:2] else ()
+            self._advances = undoing_skew(channels, before)
         problem = BandProblem(channels.advanced(self._advances), bands, limit or 1.0)
-        roots = principal_columns(self._covariance_roots(problem))
-        pair = self._climb(problem, roots[:, :, :2])
+        if is_fresh:
+            self._cold = problem.at_full_power(problem.cold_start())
+        is_warm = self._cold.shape == self._roots.shape
+        start = self._roots + _COLD_SHARE * self._cold if is_warm else self._cold
+        self._roots = self._climb(problem, start)
+        values, vectors = np.linalg.eigh(self._roots @ self._roots.conj().swapaxes(1, 2))
+        values = np.maximum(values, 0)
 
-        def design(scheme: str, held: np.ndarray) -> Design:
+        def design(blend: float) -> Design:
+            if blend == PAIR:
+                strongest = (vectors * np.sqrt(values)[:, None, :])[:, :, :-3:-1]
+                pair = self._climb(problem, strongest)
+                scheme, held = "alamouti", band_weights.aligned(pair, 2)
+                rank = int(np.linalg.matrix_rank(held, _SILENT_COLUMN).max())
+            else:
+                # The Hermitian root changes little from band to band, which keeps symbols short.
+                sizes = np.sqrt((1 - blend) * values + blend / channels.antennas)
+                held = (vectors * sizes[:, None, :]) @ vectors.conj().swapaxes(1, 2)
+                scheme, rank = _ORTHOGONAL, channels.antennas
             factors = problem.in_every_band(held)
             covariances = factors @ factors.conj().swapaxes(1, 2)
             if not isotropic.banded:
                 factors, covariances = factors[0], covariances[0]
-            return replace(
-                isotropic,
-                scheme=scheme,
-                factor=factors,
-                covariance=covariances,
-                rank=int(np.linalg.matrix_rank(held, _SILENT_COLUMN).max()),
-                antenna_limit=limit,
-                advances=self._advances,
-            )
+            matrices = {"factor": factors, "covariance": covariances, "advances": self._advances}
+            return _unchecked(isotropic, scheme=scheme, rank=rank, antenna_limit=limit, **matrices)
 
-        # The Hermitian root changes little from band to band, which keeps the symbols short.
-        values, vectors = np.linalg.eigh(roots @ roots.conj().swapaxes(1, 2))
-        blends = []
-        for blend in BLENDS:
-            sizes = np.sqrt((1 - blend) * values + blend / channels.antennas)
-            root = (vectors * sizes[:, None, :]) @ vectors.conj().swapaxes(1, 2)
-            blends.append(design(_ORTHOGONAL, root))
-        return [isotropic, *blends, design("alamouti", band_weights.aligned(pair, 2))]
-
-    def _covariance_roots(self, problem: BandProblem) -> np.ndarray:
-        start = problem.at_full_power(problem.cold_start())
-        if start.shape == self._roots.shape:
-            start = self._roots + _COLD_SHARE * start
-        self._roots = self._climb(problem, start)
-        return self._roots
+        return [isotropic, *map(design, blends)]
 
     @staticmethod
     def _climb(problem: BandProblem, start: np.ndarray) -> np.ndarray:

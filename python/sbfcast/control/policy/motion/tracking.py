@@ -85,7 +85,7 @@ def _first_as_old_as(tracks: np.ndarray, age: np.ndarray) -> np.ndarray:
     """The place of the newest earlier sounding that has this age, or else of the oldest."""
     places = np.arange(HISTORY)
     younger = (_ages(tracks) < age[:, None]) & (places < tracks["held"][:, None])
-    return np.asarray(np.clip(younger.sum(axis=1), 1, tracks["held"] - 1))
+    return np.asarray(np.minimum(np.maximum(younger.sum(axis=1), 1), tracks["held"] - 1))
 
 
 def _noise_shares(tracks: np.ndarray) -> np.ndarray:
@@ -195,7 +195,7 @@ class Tracker:
         older = _first_as_old_as(movers, np.full(len(movers), horizon))
         firsts = np.stack([np.maximum(older - 1, 1), older], axis=1)
         near, far = ages[each, firsts].T
-        far_share = np.clip((horizon - near) / np.maximum(far - near, 1), 0, 1)
+        far_share = np.minimum(np.maximum(horizon - near, 0) / np.maximum(far - near, 1), 1)
         shares = np.stack([1 - far_share, far_share], axis=1)
 
         usable = np.arange(HISTORY) >= firsts[:, :, None]
@@ -208,7 +208,9 @@ class Tracker:
 
         change = np.abs(np.log(scored_horizon / np.maximum(movers["scored_horizon"], 1)))
         is_new = (missed > _SURPRISE * movers["miss"]) | (change > np.log(_NEW_HORIZON))
-        memory = np.clip(_SCORED_VALUES / self._values(movers), *_MEMORY)
+        memory = np.minimum(
+            np.maximum(_SCORED_VALUES / self._values(movers), _MEMORY[0]), _MEMORY[1]
+        )
         movers["scored"] = np.minimum(movers["scored"] + 1, np.where(is_new, _SHORT_MEMORY, memory))
         for name, value in (
             ("miss", missed),
