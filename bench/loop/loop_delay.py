@@ -1,83 +1,75 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The loop's delay between real processes: a designer, `tx` and an `rx` for each user.
+"""Where the loop's delay goes, between a designer, `tx`, a live room and two `rx` as processes.
 
-This script is the air. It takes the transmitter's samples from a socket in real time, and passes
-them on through fading. The delay is the designer's own measurement, from the start of a sounding
-to that of the first frame designed from it. A radio's buffers would come on top.
+The delay runs from the start of a sounding to that of the first frame designed from it, while both
+users walk. Every stage is counted in samples of the air, so the stages add up to the whole. Use an
+idle machine. A radio's own delay would come on top; radio_delay.py measures that.
 """
 
 import argparse
-import json
-import signal
-import subprocess
 import sys
-import tempfile
-import time
-from contextlib import ExitStack
 
 import numpy as np
-from gnuradio import blocks, gr, sbfcast, zeromq
-from gnuradio.sbfcast.apps.demo.scenario import draw_channels
-from gnuradio.sbfcast.wideband import OFDM, WAVEFORMS
+from gnuradio.sbfcast.waveforms import WAVEFORMS
 
-AMPLITUDE, POWER_DB = 0.1, 10
-# In symbol rates: slow enough to be predicted, so that every round brings a new design.
-DOPPLERS = {"single-carrier": 1e-6, OFDM: 3e-7}
+from bench.loop.live_lab import LEAST_PACE, RATES, Lab, verdict
 
-
-def the_air(args, folder):
-    top, size = gr.top_block(), gr.sizeof_gr_complex
-    source = zeromq.sub_source(size, args.antennas, f"ipc://{folder}/tx", 100, False, -1)
-    split = blocks.vector_to_streams(size, args.antennas)
-    top.channel = sbfcast.channel(
-        draw_channels(args.users, args.antennas, 0),
-        POWER_DB,
-        AMPLITUDE,
-        impairments={"doppler": DOPPLERS[args.waveform]},
-        waveform=args.waveform,
-    )
-    top.connect(source, split)
-    for antenna in range(args.antennas):
-        top.connect((split, antenna), (top.channel, antenna))
-    for user in range(args.users):
-        sink = zeromq.pub_sink(size, 1, f"ipc://{folder}/rx{user}", 100, False, -1)
-        top.connect((top.channel, user), sink)
-    return top
+TARGETS_MS = {"ofdm": 20, "single-carrier": 30}
+# In Hz. Each is slow enough to be predicted, so that every round brings a new design.
+DOPPLERS = {"ofdm": 5, "single-carrier": 1}
+WARM_UP = 3.0  # seconds
+STAGES = (
+    "the sounding itself",
+    "room, sockets and receiver",
+    "reporter",
+    "report's way, and the round's end",
+    "designer",
+    "design's way to the transmitter",
+    "samples made ahead",
+    "rest of the frame",
+)
 
 
-def measure(args):
-    """The designer's last status, and the share of real time that the air kept to."""
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
+def stages(lab, times, start):
+    """For each design from `start` on, the samples that each stage took."""
+    sps, notes = times.samples_per_symbol, lab.notes
+    soundings = {(user, at): (began, ended) for began, ended, user, at in notes["sounding"]}
+    posted = {design: (when, made) for when, design, made in reversed(notes["posted"])}
+    first_heard = {(each[1], each[4]): each[5] for each in reversed(notes["report"])}
+    seen = set()
+    for began, ended, design, user, at in notes["round"]:
+        heard, is_new = first_heard.get((user, design)), design not in seen
+        seen.add(design)
+        if is_new and began > start and heard and design in posted:
+            arrived, made = posted[design]
+            clocked = lab.aired([*soundings[user, at], began, ended, arrived])
+            sounded = sps * at, sps * (at + times.sounding_symbols)
+            yield np.diff([*sounded, *clocked, made, sps * heard])
 
-        def launch(line):
-            command = [sys.executable, "-m", "gnuradio.sbfcast", *line.split(), "--json"]
-            process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
 
-        designs = f"--design-endpoint ipc://{folder}/designs"
-        reports = f"--report-endpoint ipc://{folder}/reports"
-        waveform = f"--waveform {args.waveform}"
-        designer = launch(f"designer {waveform} {designs} {reports}")
-        for user in range(args.users):
-            launch(f"rx {waveform} --input ipc://{folder}/rx{user} {reports} --output /dev/null")
-        launch(
-            f"tx {waveform} {designs} --antennas {args.antennas} --amplitude {AMPLITUDE} "
-            f"--rate {args.rate} --input /dev/zero --output ipc://{folder}/tx"
-        )
-        air = the_air(args, folder)
-        air.start()
-        while not air.channel.nitems_read(0):
-            time.sleep(0.01)
-        time.sleep(args.seconds)
-        pace = air.channel.nitems_read(0) / args.rate / args.seconds
-        designer.send_signal(signal.SIGINT)
-        status = json.loads(designer.communicate()[0])
-        air.stop()
-        air.wait()
-    return status, pace
+def account(args, waveform):
+    """Prints the table, and says whether the target is met."""
+    room = f"--power-db 10 --event 0:0,1:walk={DOPPLERS[waveform]}"
+    with Lab(
+        waveform, args.antennas, args.seed, room, "--rate-control", "--input /dev/zero"
+    ) as lab:
+        start = lab.start() + WARM_UP
+        lab.wait(WARM_UP + args.seconds)
+        lab.stop()
+    times, pace = WAVEFORMS[waveform], lab.pace(WARM_UP)
+    taken = 1e3 * np.array(list(stages(lab, times, start))).reshape(-1, len(STAGES)) / lab.rate
+    print(f"\n{waveform} at {lab.rate / 1e6:g} MS/s, {len(taken)} designs")
+    print(f"{100 * pace:.1f}% of real time{verdict(pace)}")
+    print("cores: " + ", ".join(f"{name} {cores:.2f}" for name, cores in lab.cpu.items()))
+    if not len(taken):
+        return False
+    whole = taken.sum(axis=1)
+    print(f"{'ms':36}  mean  median     95%")
+    for name, each in (*zip(STAGES, taken.T, strict=True), ("the whole loop", whole)):
+        print(f"{name:36}{each.mean():6.1f}{np.median(each):8.1f}{np.percentile(each, 95):8.1f}")
+    own = 1e3 * (lab.results["designer"]["loop_delay"] or np.nan) * times.samples_per_symbol
+    print(f"{'as the designer last measured it':36}{own / lab.rate:6.1f}", flush=True)
+    return pace >= LEAST_PACE and whole.mean() <= TARGETS_MS[waveform]
 
 
 def main():
@@ -85,20 +77,13 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--waveform", choices=WAVEFORMS, default=WAVEFORMS[0])
-    add("--rate", type=float, default=1e6, help="samples a second")
+    add("--waveform", choices=RATES, nargs="+", default=list(RATES))
     add("--antennas", type=int, default=4)
-    add("--users", type=int, default=2)
     add("--seconds", type=float, default=8)
-    add("--runs", type=int, default=3)
+    add("--seed", type=int, default=0)
     args = parser.parse_args()
-    symbol_rate = args.rate if args.waveform == OFDM else args.rate / 2
-    print("delay: symbols     ms  moving  stalest %  of real time %")
-    for _ in range(args.runs):
-        status, pace = measure(args)
-        delay, stalest = status["loop_delay"], np.max(status["staleness"])
-        cells = f"{len(status['moving']):7} {100 * stalest:10.0f} {100 * pace:15.0f}"
-        print(f"{delay:14.0f} {1e3 * delay / symbol_rate:6.1f} {cells}", flush=True)
+    missed = [waveform for waveform in args.waveform if not account(args, waveform)]
+    sys.exit(f"not shown to meet its target: {', '.join(missed)}" if missed else 0)
 
 
 if __name__ == "__main__":
