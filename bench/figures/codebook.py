@@ -17,7 +17,7 @@ import pmt
 from gnuradio import blocks, gr, sbfcast
 from gnuradio.sbfcast import plots
 from gnuradio.sbfcast.apps.demo.graph import AMPLITUDE, PACKET_BYTES
-from gnuradio.sbfcast.ber.full import _stored
+from gnuradio.sbfcast.blocks.messages import stored_values
 from gnuradio.sbfcast.cli.output import table
 from gnuradio.sbfcast.control.policy.loss_model import snr_distribution
 from gnuradio.sbfcast.control.policy.modes import MODES
@@ -85,10 +85,9 @@ def information(design, h, snr_db, frames):
         top.msg_connect(receiver, "llrs", store, "store")
     top.run()
     found = []
-    for pdu in _stored(store):
-        frame = pmt.to_long(pmt.dict_ref(pmt.car(pdu), pmt.intern("frame"), pmt.PMT_NIL))
-        llrs = np.array(pmt.f32vector_elements(pmt.cdr(pdu)))
-        found.append(1 - np.logaddexp(0, (1 - 2.0 * bits[frame]) * llrs).mean() / np.log(2))
+    for report, llrs in stored_values(store):
+        signs = 1 - 2.0 * bits[report["frame"]]
+        found.append(1 - np.logaddexp(0, signs * llrs).mean() / np.log(2))
     assert len(found) == 4 * frames
     return np.mean(found)
 

@@ -4,21 +4,87 @@
 import argparse
 from pathlib import Path
 
-from ..ber import checkpoint, report
-from ..ber.plan import plan_sweep
+from ..ber import checkpoint, plan, report
 from ..ber.run import run_sweep
 from ..ber.sweep import CURVES
 from ..ber.tally import CONFIDENCE
 from ..ber.workers import usable_cores
-from . import ber_options, sweeps
+from ..design.sweep import DRAWN_ROOMS
+from ..schemes import BITS_PER_SYMBOL
+from . import channel_options, design_options, ranges, sweeps
 from .output import show, table
-from .settings import flags_of
+from .settings import flags_of, keywords_from
 
 VERSION = 1
 
 
+def _info_bits(text: str) -> int:
+    """argparse's own refusal would list every choice."""
+    if not text.isdecimal() or int(text) not in (sizes := plan.INFO_BITS):
+        raise argparse.ArgumentTypeError(f"give {sizes[0]} to {sizes[-1]}, such as 960")
+    return int(text)
+
+
+def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"A LIST is {ranges.SYNTAX}. A frame is one codeword."
+    add = flags_of(parser)
+    add(
+        "--preset",
+        "the paper's Fig. 2 with 32 or 16 users, or its Fig. 3; other options override it",
+        choices=plan.PRESETS,
+    )
+    sweeps.add_schemes(parser, CURVES)
+    usual = {name: f"(default: {value})" for name, value in plan.DEFAULTS.items()}
+    powers = plan.DEFAULTS["power_db"]
+    add("--antennas N", usual["antennas"], int)
+    add("--users M", usual["users"], int)
+    add(
+        "--power-db LIST",
+        f"{plan.OFDM_GAIN_DB} dB lower by default with ofdm (default: {powers[0]}:{powers[-1]})",
+        ranges.numbers,
+    )
+    add("--frames F", f"at each power, over all trials {usual['frames']}", int)
+    add(
+        "--trials T",
+        "Rayleigh channel draws that share the frames "
+        f"(default: one for each frame; up to {DRAWN_ROOMS} with ofdm; 1 with the full receiver)",
+        int,
+    )
+    add("--mod", usual["modulation"], dest="modulation", choices=BITS_PER_SYMBOL)
+    add(
+        "--fec CODE",
+        f"ctc-1/3 to ctc-3/4, or ldpc-1/5 to ldpc-5/6 {usual['fec']}",
+        choices=plan.SWEPT_CODES,
+    )
+    add(
+        "--info-bits K",
+        f"in a codeword; LDPC's longest if not given {usual['info_bits']}",
+        _info_bits,
+        choices=plan.INFO_BITS,
+    )
+    add("--iterations I", "(default: {turbo}, or {ldpc} for LDPC)".format(**plan.ITERATIONS), int)
+    add(
+        "--receiver",
+        "ideal is given the channel and timing, as in the paper; "
+        "full is the receiver block, which gets only samples (default: ideal)",
+        choices=plan.RECEIVERS,
+        default="ideal",
+    )
+    add(
+        "--impairments",
+        "the simulated channel's preset, for the full receiver (default: none)",
+        choices=plan.IMPAIRMENTS,
+        default="none",
+    )
+    add("--every-user", "decode all users and take each trial's most errors, not the lowest rate's")
+    add("--seed K", "(default: 0)", int, default=0)
+    channel_options.add_arguments(parser, flag="--channels")
+    design_options.add_arguments(parser)
+    sweeps.add_wideband_arguments(parser)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    ber_options.add_arguments(parser)
+    _add_sweep_arguments(parser)
     group = parser.add_argument_group("running and output")
     either = flags_of(group.add_mutually_exclusive_group())
     either("--workers W", "processes (default: all cores)", int)
@@ -70,7 +136,7 @@ def curve_tables(found: report.Curves) -> str:
 
 def run(args: argparse.Namespace) -> int:
     schemes, H = sweeps.schemes(args, CURVES), sweeps.given_channels(args)
-    sweep = plan_sweep(schemes, H, **ber_options.keywords(args))
+    sweep = plan.plan_sweep(schemes, H, **keywords_from(args, plan.plan_sweep))
     sweeps.check_outputs(args, "csv", "plot", "checkpoint")
     path = Path(args.checkpoint) if args.checkpoint else checkpoint.default_path(sweep)
     workers = usable_cores() if args.workers is None else args.workers

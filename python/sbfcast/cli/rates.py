@@ -9,7 +9,7 @@ from ..ber.rates import ANTENNAS, CURVES, TRIALS, USERS, RateCurves, check_one_a
 from ..design.sweep import DRAWN_ROOMS
 from . import channel_options, design_options, ranges, sweeps
 from .output import show, table
-from .settings import flags_of
+from .settings import flags_of, keywords_from
 
 VERSION = 1
 
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     sweeps.check_outputs(args, "csv", "plot")
     if args.plot:
         check_one_axis(args.users or (), args.power_db or ())
-    found = sweep_rates(schemes, H, progress=not args.quiet, **sweeps.keywords(args))
+    found = sweep_rates(schemes, H, progress=not args.quiet, **keywords_from(args, sweep_rates))
     found.settings["channels"] = args.channels
     # The results are printed first, so that a full disk does not lose them.
     show(args.json, {"version": VERSION, **found.settings, "points": found.points()}, _text(found))

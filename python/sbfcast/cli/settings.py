@@ -4,6 +4,7 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import fields
+from inspect import signature
 from typing import Any, TypeVar
 
 Settings = TypeVar("Settings")
@@ -28,6 +29,12 @@ def flags_of(group: argparse._ActionsContainer, settings: type | None = None) ->
         return group.add_argument(*flags, help=help, **usual | options)
 
     return add
+
+
+def keywords_from(args: argparse.Namespace, function: Callable[..., Any]) -> dict[str, Any]:
+    """The arguments that are named as one of the function's keyword-only parameters."""
+    named = (p.name for p in signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY)
+    return {name: getattr(args, name) for name in named if name in args}
 
 
 def settings_from(args: argparse.Namespace, kind: type[Settings], **others: Any) -> Settings:

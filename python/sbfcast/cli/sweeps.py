@@ -4,7 +4,6 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..design.sweep import refuse_sizes
 from ..errors import InputError
 from ..wideband import Response
 from ..wideband.paths import OFFICE_DELAY_SPREAD
-from . import channel_options, design_options, wideband_options
+from . import channel_options, wideband_options
 from .settings import flags_of
 
 
@@ -46,13 +45,6 @@ def add_outputs(group: argparse._ActionsContainer, results: str) -> None:
 def schemes(args: argparse.Namespace, curves: Sequence[str]) -> list[SchemeLike]:
     names = curves if args.schemes is None else [name.strip() for name in args.schemes.split(",")]
     return [*names, *map(Path, args.design)]
-
-
-def keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """Those that `sweep_rates` and `plan_sweep` share."""
-    sizes = ("antennas", "users", "power_db", "trials", "seed", "refine")
-    names = (*sizes, "waveform", "bands", "delay_spread")
-    return {name: getattr(args, name) for name in names} | design_options.keywords(args)
 
 
 def add_wideband_arguments(parser: argparse.ArgumentParser) -> None:

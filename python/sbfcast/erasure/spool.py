@@ -5,27 +5,22 @@ import os
 import tempfile
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import os_errors
+from ..files.streams import write_at
 
 
 class Spool:
     """A sparse file with no name, so that not even a crash leaves it behind."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        self._folder = folder or tempfile.gettempdir()
-        try:
-            self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
-        except OSError as error:
-            raise self._refusal(error) from error
+        place = folder or tempfile.gettempdir()
+        self._refusal = f"cannot keep packets in {place}", "make room there"
+        with os_errors(*self._refusal):
+            self._file = tempfile.TemporaryFile(dir=place, buffering=0)  # noqa: SIM115
 
     def write(self, offset: int, data: bytes) -> None:
-        rest = memoryview(data)
-        try:
-            while rest:
-                written = os.pwrite(self._file.fileno(), rest, offset)
-                rest, offset = rest[written:], offset + written
-        except OSError as error:
-            raise self._refusal(error) from error
+        with os_errors(*self._refusal):
+            write_at(self._file, data, offset)
 
     def read(self, offset: int, count: int) -> bytes:
         return os.pread(self._file.fileno(), count, offset)
@@ -33,8 +28,3 @@ class Spool:
     def __del__(self) -> None:
         if hasattr(self, "_file"):
             self._file.close()
-
-    def _refusal(self, error: OSError) -> InputError:
-        return InputError(
-            f"cannot keep packets in {self._folder}: {error.strerror}; make room there"
-        )

@@ -19,6 +19,7 @@ from numpy.lib import format as npy
 
 from ..errors import InputError
 from ..wideband import OCCUPIED
+from .streams import write_at
 
 log = logging.getLogger(__name__)
 
@@ -85,15 +86,10 @@ class _File:
         self.dtype = record.dtype
         record["run"] = self.run
         if not self.records:
-            self._write(_header(record.dtype, 0), 0)
-        self._write(record.tobytes(), self._place(self.records))
-        self._write(_header(record.dtype, self.records + 1), 0)
+            write_at(self._file, _header(record.dtype, 0), 0)
+        write_at(self._file, record.tobytes(), self._place(self.records))
+        write_at(self._file, _header(record.dtype, self.records + 1), 0)
         self.records += 1
-
-    def _write(self, data: bytes, place: int) -> None:
-        while data:
-            written = os.pwrite(self._file.fileno(), data, place)
-            data, place = data[written:], place + written
 
     def close(self) -> None:
         if not self._file.closed and self._is_new and not self.records:

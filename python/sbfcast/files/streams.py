@@ -38,6 +38,14 @@ def write_all(file: IO[bytes], data: bytes | memoryview, name: str) -> None:
         raise InputError(f"cannot write {name}: {error.strerror}; choose another place") from error
 
 
+def write_at(file: IO[bytes], data: bytes, offset: int) -> None:
+    """The same at a given place in the file. A failure is an OSError."""
+    rest = memoryview(data)
+    while rest:
+        written = os.pwrite(file.fileno(), rest, offset)
+        rest, offset = rest[written:], offset + written
+
+
 @contextmanager
 def private_stdout() -> Iterator[IO[bytes]]:
     """Yield standard output, and meanwhile send all else that is printed to standard error.

@@ -14,7 +14,7 @@ import zmq
 from ... import inputs
 from ...errors import InputError
 from ...schemes import MAX_ANTENNAS
-from ...wideband import SINGLE_CARRIER, WAVEFORMS
+from ...waveforms import WAVEFORMS, waveform_named
 from ..state.file_progress import Delivery
 from .counters import Counters
 from .endpoints import check_endpoint, open_socket
@@ -139,8 +139,7 @@ class DesignClient(_Client):
         self._on_design, self._on_deliveries = on_design, on_deliveries
         self._antennas = inputs.whole_number("the number of antennas", antennas, 0, MAX_ANTENNAS)
         self._last_frames: list[bytes] = []
-        if waveform is not None:
-            inputs.one_of("the waveform", waveform, WAVEFORMS)
+        self._is_narrowband = waveform is not None and not waveform_named(waveform).wideband
         self._waveform = waveform
         self.current: Announcement | None = None
         self.user: str | None = None
@@ -182,7 +181,7 @@ class DesignClient(_Client):
         if len(frames) != 1:
             raise MessageError("it has more than one frame")
         new, old = decode_published(frames[0]), self.current
-        if self._waveform == SINGLE_CARRIER != _waveform_of(new):
+        if self._is_narrowband and WAVEFORMS[_waveform_of(new)].wideband:
             raise MessageError(
                 f"the designer is for {_waveform_of(new)} and this end runs {self._waveform}; "
                 "start both with one --waveform",
