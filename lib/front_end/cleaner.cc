@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "front_end/cleaner.h"
 
+#include "front_end/sample_kernels.h"
 #include "simd/kernels.h"
 
 #include <cmath>
@@ -112,18 +113,6 @@ void Cleaner::copy(cf offset)
     blank_padding();
 }
 
-const cf* Cleaner::blanked() { return blanked(d_work.data(), d_work.size()); }
-
-const cf* Cleaner::blanked(const cf* samples, int count)
-{
-    if (d_result.bursts.empty())
-        return samples;
-    d_blanked.reserve(kFrameRoom);
-    d_blanked.assign(samples, samples + count);
-    blank(d_result.bursts, {0, d_count}, d_blanked.data());
-    return d_blanked.data();
-}
-
 void Cleaner::find_bursts(int uneven)
 {
     blank_padding();
@@ -151,7 +140,8 @@ bool Cleaner::add_tones(int windows)
 {
     int& tones = d_result.evidence.tones;
     const int before = tones;
-    for (const double frequency : d_finder.find(blanked(), d_count, 0, windows)) {
+    for (const double frequency :
+         d_finder.find(d_work.data(), d_count, 0, windows, d_result.bursts)) {
         const bool known = std::any_of(d_tones.begin(), d_tones.begin() + tones, [&](auto& tone) {
             return distance(tone.frequency, frequency) < kSameTone;
         });
@@ -217,7 +207,7 @@ void Cleaner::cancel_tones(int uneven)
     drop_false_tones();
     split_pairs();
     find_bursts(uneven);
-    const double rest = moments(blanked(), d_count).power + kSilence;
+    const double rest = d_profile.mean_power(d_result.bursts) + kSilence;
     for (int k = 0; k < evidence.tones; k++) {
         evidence.tone_power += d_tones[k].power / rest;
         d_result.tone_residue += d_tones[k].residue / rest;
@@ -234,6 +224,8 @@ void Cleaner::finish(Span span, float gain)
     const Moments level = moments(first, span.length());
     const bool has_dc = std::norm(level.mean) * span.length() > kSignificantDc * level.power;
     const cf mean(has_dc ? level.mean * (double(span.length()) / kept) : 0);
+    if (!has_dc && gain == 1)
+        return;
     for (int i = 0; i < span.length(); i++)
         first[i] = (first[i] - mean) * gain;
     blank(d_result.bursts, span, d_work.data());
@@ -311,7 +303,10 @@ const Cleaned& Cleaner::revise(const std::vector<Span>& bursts, const std::vecto
 
 void Cleaner::examine(Evidence& evidence)
 {
-    evidence.clipped = share_on_rails(blanked(d_input, d_count), d_count);
+    d_blanked.reserve(kFrameRoom);
+    d_blanked.assign(d_input, d_input + d_count);
+    blank(d_result.bursts, {0, d_count}, d_blanked.data());
+    evidence.clipped = share_on_rails(d_blanked.data(), d_count);
     const Span live = without_padding(d_input, d_count);
     evidence.missing = float(zeros_in_gaps(d_input + live.start, live.length())) / d_count;
 }

@@ -39,8 +39,12 @@ std::vector<Span> drowned_spans(const std::vector<Levelled>& spans, const std::v
 
 class Cleaner {
 public:
-    /// The default blanks 2 ms at 1 MS/s.
-    explicit Cleaner(int longest_burst = 2048) : d_profile(longest_burst) {}
+    /// The defaults blank 2 ms at 1 MS/s, and level steps from 4 dB on. A signal whose power is
+    /// steadier than the single carrier's can show smaller ones.
+    explicit Cleaner(int longest_burst = 2048, float least_step = 2.5f)
+        : d_profile(longest_burst, least_step)
+    {
+    }
 
     /// In the first `uneven` samples the power jumps by design, as from beam to beam in a
     /// preamble, so only strong bursts are found there. The result holds until the next call.
@@ -74,9 +78,6 @@ private:
     void drop_false_tones();
     void split_pairs();
     void cancel_tones(int uneven);
-    /// The working copy, or other samples of the span, with the bursts zeroed.
-    const cf* blanked();
-    const cf* blanked(const cf* samples, int count);
     /// Blanks the bursts, undoes d_steps, and makes the working copy the result.
     void level();
     /// Zeroes the bursts in a span and removes its DC, after which it is multiplied by `gain`.

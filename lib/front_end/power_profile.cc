@@ -24,8 +24,6 @@ constexpr float kUnevenCore = 20, kUnevenEdge = 8;
 /// Quartiles are taken from at most this many blocks, which makes their range good to 10%.
 constexpr int kQuartileBlocks = 160;
 
-/// 4 dB. Smaller steps do little to a frame's first estimates, and pilots measure them better.
-constexpr float kLeastStep = 2.5f;
 /// The most that one block counts for in placing a step, and the doubt that is left, in blocks.
 constexpr float kMostVote = 2;
 constexpr int kDoubt = 4;
@@ -44,7 +42,10 @@ float cell_level(const float* powers)
 
 } // namespace
 
-PowerProfile::PowerProfile(int longest_burst) : d_reach(std::max(4, longest_burst / kCell)) {}
+PowerProfile::PowerProfile(int longest_burst, float least_step)
+    : d_reach(std::max(4, longest_burst / kCell)), d_least_step(least_step)
+{
+}
 
 void PowerProfile::measure(const cf* samples, int count, cf offset, int uneven)
 {
@@ -136,6 +137,18 @@ void PowerProfile::find_bursts(std::vector<Span>& bursts)
     }
 }
 
+float PowerProfile::mean_power(const std::vector<Span>& bursts) const
+{
+    double sum = 0;
+    int first = 0;
+    for (const Span& burst : bursts) {
+        sum = std::accumulate(d_powers.data() + first, d_powers.data() + burst.start / kPowerBlock,
+                              sum);
+        first = burst.end / kPowerBlock;
+    }
+    return std::accumulate(d_powers.begin() + first, d_powers.end(), sum) * kPowerBlock / d_count;
+}
+
 /// At a level L, a power p costs ln L + p / L, by the exponential and the Gamma law alike. The
 /// likeliest block is found first, and then the likeliest sample near it.
 int PowerProfile::locate(int cell, float before, float after) const
@@ -168,11 +181,17 @@ void PowerProfile::find_steps(std::vector<LevelStep>& steps) const
 {
     steps.clear();
     const int cells = d_levels.size(), half = d_reach / 2;
-    const auto apart = [](float a, float b) { return a > kLeastStep * b || b > kLeastStep * a; };
+    const auto apart = [&](float a, float b) {
+        return a > d_least_step * b || b > d_least_step * a;
+    };
     for (int c = std::max(d_uneven_blocks / kCellBlocks + 1, half); c + half < cells; c++) {
         if (!apart(d_levels[c - 2], d_levels[c + 1]))
             continue;
-        const float before = d_levels[c - half], after = d_levels[c + half];
+        // The running median is still drawn towards the other side here.
+        const auto level = [&](int first, int end) {
+            return median({&d_cells[std::max(first, 0)], d_cells.data() + std::min(end, cells)});
+        };
+        const float before = level(c - d_reach, c), after = level(c + 1, c + 1 + d_reach);
         const int position = locate(c, before, after);
         if (position > (steps.empty() ? 0 : steps.back().position))
             steps.push_back({position, after / before});

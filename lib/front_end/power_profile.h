@@ -18,8 +18,9 @@ struct LevelStep {
 
 class PowerProfile {
 public:
-    /// A rise of more than `longest_burst` samples counts as two steps.
-    explicit PowerProfile(int longest_burst);
+    /// A rise of more than `longest_burst` samples counts as two steps. `least_step` is a ratio
+    /// of powers. Smaller steps do little to a frame's first estimates, and pilots measure them.
+    PowerProfile(int longest_burst, float least_step);
 
     /// `offset` is the samples' DC. In the first `uneven` of them the power jumps by design.
     /// They must stay in place for find_steps().
@@ -27,6 +28,8 @@ public:
 
     void find_bursts(std::vector<Span>& bursts);
     void find_steps(std::vector<LevelStep>& steps) const;
+    /// With the bursts as zeros.
+    float mean_power(const std::vector<Span>& bursts) const;
 
 private:
     void follow_level();
@@ -34,6 +37,7 @@ private:
 
     /// The running median takes this many cells on each side.
     const int d_reach;
+    const float d_least_step;
     const cf* d_samples = nullptr;
     cf d_offset;
     int d_count = 0, d_uneven_blocks = 0;

@@ -34,29 +34,6 @@ void block_powers(const float* in, int blocks, cf offset, float* out)
     }
 }
 
-void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const cf* ramp,
-                   int blocks, float* samples)
-{
-    // a c = Re(a) c + Im(a) (i c), so four real weights meet four fixed rows.
-    cf rows[4][kToneBlock];
-    for (int i = 0; i < kToneBlock; i++) {
-        rows[0][i] = carrier[i];
-        rows[1][i] = carrier[i] * cf(0, 1);
-        rows[2][i] = ramp[i];
-        rows[3][i] = ramp[i] * cf(0, 1);
-    }
-    for (int b = 0; b < blocks; b++, samples += 2 * kToneBlock) {
-        const float weights[] = {values[b].real(), values[b].imag(), slopes[b].real(),
-                                 slopes[b].imag()};
-        for (int i = 0; i < 2 * kToneBlock; i += lanes()) {
-            Float v = load(samples + i);
-            for (int k = 0; k < 4; k++)
-                v = hn::NegMulAdd(all(weights[k]), load(reinterpret_cast<float*>(rows[k]) + i), v);
-            hn::StoreU(v, Floats(), samples + i);
-        }
-    }
-}
-
 /// From x to the nearest level of its axis.
 HWY_INLINE Float from_level(Float x, const Modulation& modulation)
 {
@@ -124,14 +101,6 @@ HWY_EXPORT(block_powers);
 void block_powers(const cf* in, int blocks, cf offset, float* out)
 {
     HWY_DYNAMIC_DISPATCH(block_powers)(parts(in), blocks, offset, out);
-}
-
-HWY_EXPORT(subtract_tone);
-void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const cf* ramp,
-                   int blocks, cf* samples)
-{
-    float* out = reinterpret_cast<float*>(samples);
-    HWY_DYNAMIC_DISPATCH(subtract_tone)(values, slopes, carrier, ramp, blocks, out);
 }
 
 HWY_EXPORT(decision_errors);

@@ -8,18 +8,12 @@ namespace gr::sbfcast::dsp {
 
 /// Powers and errors are averaged over blocks of this many samples or symbols.
 constexpr int kPowerBlock = 16;
-/// A tone's envelope has one value for this many samples.
-constexpr int kToneBlock = 32;
 
 /// The squared distance to the nearest point of the constellation.
 float decision_error(cf symbol, const Modulation& modulation);
 
 /// out[b] is the mean of |in - offset|^2 over block b.
 void block_powers(const cf* in, int blocks, cf offset, float* out);
-
-/// In block b, samples[i] -= values[b] carrier[i] + slopes[b] ramp[i].
-void subtract_tone(const cf* values, const cf* slopes, const cf* carrier, const cf* ramp,
-                   int blocks, cf* samples);
 
 /// out[b] is the mean over block b of gain x |symbol - the nearest point of the constellation|^2.
 void decision_errors(const cf* symbols, const float* gains, const Modulation& modulation,

@@ -47,7 +47,7 @@ inline float quantile(float* values, int count, float share)
     return *at;
 }
 
-inline float median(std::vector<float>& values)
+inline float median(std::vector<float> values)
 {
     return quantile(values.data(), values.size(), 0.5f);
 }

@@ -8,8 +8,9 @@
 // where it is steady, and a few dozen where it wanders, starts, or steps with an AGC.
 #pragma once
 
-#include "front_end/sample_kernels.h"
 #include "front_end/span.h"
+#include "front_end/tone_kernels.h"
+#include "simd/fft.h"
 
 #include <optional>
 
@@ -54,7 +55,8 @@ private:
     std::optional<std::pair<double, double>> two_lines(const Tone& tone);
     void measure(const Tone& tone);
     void straighten();
-    float block_noise(int first, int end, int most_differences);
+    /// Nothing, unless it is over `least`.
+    std::optional<float> block_noise(int first, int end, int most_differences, float least);
     /// Sets d_noises, and returns their usual value.
     float map_noise();
     /// Averages over 2 reach + 1 blocks, for the longest reach that fits.
@@ -67,15 +69,14 @@ private:
     int d_blocks = 0;
     cf d_carrier[kToneBlock];
     /// For each block: whether it counts; z; the turn taken out of z; the carrier's phase.
-    std::vector<char> d_usable;
+    std::vector<float> d_usable;
     std::vector<cf> d_measured, d_turns, d_phases;
     std::vector<cf> d_envelope, d_groups, d_values, d_slopes;
-    /// Running sums of z and of d_usable.
-    std::vector<cd> d_sums;
-    std::vector<int> d_counts;
+    /// Running sums of z's parts and of d_usable, padded by the longest reach.
+    std::vector<float> d_sums_i, d_sums_q, d_counts;
+    Fft d_fft{1024};
     /// The variance of z in each stretch of blocks.
     std::vector<float> d_noises;
-    std::vector<float> d_scratch;
 };
 
 } // namespace gr::sbfcast::dsp

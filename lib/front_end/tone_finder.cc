@@ -48,7 +48,8 @@ float ToneFinder::floor_around(int bin)
     return quantile(near, std::size(near), 0.5f);
 }
 
-const std::vector<double>& ToneFinder::find(const cf* samples, int count, cf offset, int windows)
+const std::vector<double>& ToneFinder::find(const cf* samples, int count, cf offset, int windows,
+                                            const std::vector<Span>& bursts)
 {
     d_frequencies.clear();
     windows = std::min({windows, count / kWindow, kMaxWindows});
@@ -56,8 +57,16 @@ const std::vector<double>& ToneFinder::find(const cf* samples, int count, cf off
         return d_frequencies;
     std::fill(d_spectrum.begin(), d_spectrum.end(), 0);
     const int spacing = count / windows;
-    for (int w = 0; w < windows; w++)
-        add_window(samples + w * spacing + (spacing - kWindow) / 2, offset);
+    for (int w = 0; w < windows; w++) {
+        const int first = w * spacing + (spacing - kWindow) / 2;
+        cf* window = d_fft.input();
+        std::copy_n(samples + first, kWindow, window);
+        for (const Span& burst : bursts)
+            for (int i = std::max(burst.start - first, 0); i < std::min(burst.end - first, kWindow);
+                 i++)
+                window[i] = 0;
+        add_window(window, offset);
+    }
 
     d_peaks.clear();
     const float over_median = kOverMedian[windows - 1];

@@ -18,8 +18,9 @@ public:
 
     /// The frequencies in turns a sample, strongest first. Up to `windows` windows are spread
     /// over the span. `offset` is the samples' DC, which is no tone. Now and then one is chance,
-    /// so each needs confirming.
-    const std::vector<double>& find(const cf* samples, int count, cf offset, int windows);
+    /// so each needs confirming. The bursts count as zeros.
+    const std::vector<double>& find(const cf* samples, int count, cf offset, int windows,
+                                    const std::vector<Span>& bursts = {});
 
 private:
     void add_window(const cf* samples, cf offset);

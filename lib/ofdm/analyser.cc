@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/analyser.h"
 
-#include "ofdm/kernels.h"
 #include "simd/kernels.h"
+#include "simd/rotate.h"
 
 #include <volk/volk.h>
 
@@ -55,13 +55,13 @@ void Analyser::analyse(const Numerology& numerology, double start, double late, 
         volk_32fc_32f_multiply_32fc(d_corrected.data(), d_corrected.data(), d_ramp.data(), size);
     else if (input == Input::mirrored)
         volk_32fc_conjugate_32fc(d_corrected.data(), d_corrected.data(), size);
-    turn(d_corrected.data(), -frequency * window, -frequency, size, d_fft.input());
+    rotate(d_corrected.data(), size, -frequency * window, -frequency, d_fft.input());
     d_fft.execute();
     // A window that is d samples early turns bin k by -k d / size.
     const double step = (start + numerology.prefix - window) / size;
     const int half = numerology.subcarriers() / 2;
-    turn(d_fft.output() + size - half, -half * step, step, half, subcarriers);
-    turn(d_fft.output() + 1, step, step, half, subcarriers + half);
+    rotate(d_fft.output() + size - half, half, -half * step, step, subcarriers);
+    rotate(d_fft.output() + 1, half, step, step, subcarriers + half);
 }
 
 float Analyser::share_within_band()

@@ -26,6 +26,9 @@ public:
     /// to measure.
     bool read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame);
 
+    /// The samples of the frame that was read last, as the front end left them.
+    const Cleaned& cleaned() const { return d_cleaner->result(); }
+
     /// Takes over what lasts from frame to frame, from the reader of the frame before.
     void follow(const BodyReader& last);
 
@@ -38,6 +41,8 @@ public:
 private:
     /// 600 us at 20 MS/s.
     static constexpr int kLongestBurst = 12000;
+    /// 1.1 dB. Over so many samples an OFDM signal's power is steady to a few per cent.
+    static constexpr float kLeastStep = 1.3f;
 
     const PilotPlan& plan() const { return d_estimator.plan(); }
     Analyser& analyser_for(const Numerology& numerology);
@@ -64,7 +69,7 @@ private:
     int d_arrived = 0;
 
     /// The second takes a long rise for two steps of gain. d_cleaner is the one that was used.
-    Cleaner d_blanking{kLongestBurst}, d_levelling;
+    Cleaner d_blanking{kLongestBurst, kLeastStep}, d_levelling;
     Cleaner* d_cleaner = nullptr;
     std::map<int, Analyser> d_analysers;
     /// For data and for sounding, which alternate.

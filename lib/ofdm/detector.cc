@@ -7,6 +7,7 @@ namespace {
 /// A preamble at -7 dB scores 0.16, and the score of noise has an RMS of 0.03. So noise passes
 /// about once in 1e5 samples, and the preamble's reader turns that down in microseconds.
 constexpr float kThreshold = 0.08f;
+constexpr float kSure = 0.2f;
 
 /// Rounding leaves a block of pure DC about this share of its energy as variance.
 constexpr double kRounding = 1e-5;
@@ -53,7 +54,7 @@ std::optional<Candidate> Detector::push(const cf* block)
     const double between =
         peak_offset(std::norm(d_scores[kReach - 1]), peak, std::norm(d_scores[kReach + 1]));
     return Candidate{int(kBlock * (kReach + between)) + kSyncSymbols * kStandard.length(),
-                     std::arg(d_scores[kReach]) / (2 * kPi)};
+                     std::arg(d_scores[kReach]) / (2 * kPi), peak > kSure * kSure};
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

@@ -17,6 +17,8 @@ struct Candidate {
     int age;
     /// The carrier offset, in turns for each symbol and so only up to a whole number.
     double turns;
+    /// Whether noise could hardly have scored so high.
+    bool is_sure = false;
 };
 
 class Detector {

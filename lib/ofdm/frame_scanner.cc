@@ -16,8 +16,10 @@ constexpr int kSlack = 32;
 /// Frames in a row that may be guessed without their pilots showing.
 constexpr int kGuesses = 2;
 
-/// The search takes tones out of up to this many samples at a time.
+/// The search takes tones out of up to this many samples at a time. Where a frame has just ended,
+/// it takes only enough to find the next.
 constexpr int kSearched = 1 << 14;
+constexpr int kSearchedAfterFrame = 2 * (kBehind + kAhead);
 
 /// Room for three ordinary frames, so that the store is seldom moved up.
 constexpr int kStore = 1 << 18;
@@ -58,22 +60,25 @@ const cf* FrameScanner::without_tones(int64_t position)
 {
     if (d_scanned + kAhead > d_searched_end) {
         d_searched_first = d_scanned - kBehind;
-        d_searched_end = std::min(d_store.stored(), d_searched_first + kSearched);
+        const int most = std::exchange(d_after_frame, false) ? kSearchedAfterFrame : kSearched;
+        d_searched_end = std::min(d_store.stored(), d_searched_first + most);
         const cf* stored = d_store.at(d_searched_first);
         const cf* cleaned = d_search_cleaner.for_search(stored, d_searched_end - d_searched_first);
         d_searched = cleaned == stored ? nullptr : cleaned;
     }
-    return d_searched ? d_searched + (position - d_searched_first) : d_store.at(position);
+    const bool is_cleaned = d_searched && position >= d_searched_first;
+    return is_cleaned ? d_searched + (position - d_searched_first) : d_store.at(position);
 }
 
-std::optional<Acquisition> FrameScanner::read_preamble(int64_t first, double turns)
+std::optional<Acquisition> FrameScanner::read_preamble(int64_t first, Candidate candidate)
 {
     const cf* samples = without_tones(first);
-    if (auto acquisition = d_preamble_reader.read(samples, turns))
+    if (auto acquisition = d_preamble_reader.read(samples, candidate.turns, candidate.is_sure))
         return acquisition;
     const Cleaned& cleaned = d_preamble_cleaner.clean(samples, PreambleReader::kSpan, 0);
-    return cleaned.samples == samples ? std::nullopt
-                                      : d_preamble_reader.read(cleaned.samples, turns);
+    return cleaned.samples == samples
+               ? std::nullopt
+               : d_preamble_reader.read(cleaned.samples, candidate.turns, candidate.is_sure);
 }
 
 void FrameScanner::scan()
@@ -83,7 +88,7 @@ void FrameScanner::scan()
     if (!candidate)
         return;
     const int64_t first = d_scanned - candidate->age - PreambleReader::kMargin;
-    d_acquired = read_preamble(first, candidate->turns);
+    d_acquired = read_preamble(first, *candidate);
     if (d_acquired)
         d_acquired->start += first;
 }
@@ -123,6 +128,15 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
     const bool found = enough && body.reader.read(body.hold(d_store.at(first), count, d_lasting),
                                                   local, heard, body.result);
     body.result.position = std::llround(acquisition.start);
+    // The search goes on through the frame, whose tones are gone already.
+    if (d_after_frame)
+        d_searched_end = 0;
+    d_after_frame = found && body.result.evidence.tones;
+    if (d_after_frame) {
+        d_searched = body.reader.cleaned().samples;
+        d_searched_first = first;
+        d_searched_end = first + count;
+    }
 
     const double end = acquisition.start + frame.length() * (1 + (found ? body.result.drift : 0));
     if (!frame.header.sounding) {

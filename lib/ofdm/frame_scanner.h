@@ -34,7 +34,7 @@ private:
     int64_t oldest_needed() const;
     /// The samples at a position near d_scanned, without their tones.
     const cf* without_tones(int64_t position);
-    std::optional<Acquisition> read_preamble(int64_t first, double turns);
+    std::optional<Acquisition> read_preamble(int64_t first, Candidate candidate);
     /// Gives the detector one block, and reads the preamble that it may report.
     void scan();
     bool guess_is_due() const;
@@ -56,6 +56,8 @@ private:
     /// null if they had none.
     int64_t d_searched_first = 0, d_searched_end = 0;
     const cf* d_searched = nullptr;
+    /// Whether that copy is the one that the last frame's reader made.
+    bool d_after_frame = false;
     std::optional<Acquisition> d_acquired;
     /// The frame that would follow the last, in case its preamble is lost; and how many such
     /// frames in a row may still turn out not to be there.

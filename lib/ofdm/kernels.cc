@@ -38,13 +38,6 @@ void turn_each(const cf* HWY_RESTRICT in, const float* HWY_RESTRICT turns, int c
         turn_one(floats(in + i), turns[i], floats(out + i));
 }
 
-void turn_evenly(const cf* HWY_RESTRICT in, float first, float step, int count,
-                 cf* HWY_RESTRICT out)
-{
-    for (int i = 0; i < count; i++)
-        turn_one(floats(in + i), first + i * step, floats(out + i));
-}
-
 void add_complex(float re, float im, const cf* HWY_RESTRICT in, int count, cf* HWY_RESTRICT sums)
 {
     const float* x = floats(in);
@@ -160,12 +153,6 @@ HWY_EXPORT(turn_each);
 void turn(const cf* in, const float* turns, int count, cf* out)
 {
     HWY_DYNAMIC_DISPATCH(turn_each)(in, turns, count, out);
-}
-
-HWY_EXPORT(turn_evenly);
-void turn(const cf* in, double first, double step, int count, cf* out)
-{
-    HWY_DYNAMIC_DISPATCH(turn_evenly)(in, first - std::floor(first), step, count, out);
 }
 
 HWY_EXPORT(add_complex);

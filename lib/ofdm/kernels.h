@@ -9,9 +9,6 @@ namespace gr::sbfcast::dsp::ofdm {
 /// out[i] = in[i] exp(2 pi i turns[i])
 void turn(const cf* in, const float* turns, int count, cf* out);
 
-/// out[i] = in[i] exp(2 pi i (first + i step))
-void turn(const cf* in, double first, double step, int count, cf* out);
-
 /// sums[i] += weight * in[i]
 void add_scaled(cf weight, const cf* in, int count, cf* sums);
 

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/preamble_reader.h"
 
-#include "ofdm/estimators/noise_map.h"
+#include "front_end/span.h"
 #include "ofdm/kernels.h"
 
 #include <volk/volk.h>
 
 #include <algorithm>
-#include <utility>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
@@ -17,10 +16,8 @@ constexpr int kLength = kStandard.length();
 /// Of the strongest path's share of the power. A preamble at -7 dB scores 0.4, or 0.2 if its paths
 /// or bands are many. Noise passes in about 3% of the searches, and its header then fails.
 constexpr float kSearchThreshold = 0.12f;
-/// Paths that are spread over a whole symbol leave no peak. Then the offsets are tried that put the
-/// most power within the band, if that is this share of all. Noise has 0.81 there, give or take
-/// 0.03.
-constexpr float kWithinBand = 0.92f;
+/// Paths that are spread over a whole symbol leave no peak. So where the detector is sure, this
+/// many more offsets are tried: those that put the most power within the band.
 constexpr size_t kMostByPower = 3;
 /// The delay profile is first sampled at this many delays, 8 for each width of a path's peak.
 constexpr int kDelays = 64;
@@ -51,25 +48,35 @@ struct Path {
 Path strongest_path(const Row& response, int bands)
 {
     static const auto turns = [] {
-        std::array<cf, kDelays> values;
-        for (int i = 0; i < kDelays; i++)
-            values[i] = cf(phasor(double(i) / kDelays));
+        std::array<std::array<cf, kDelays>, kChunk> values;
+        for (int lag = 0; lag < kChunk; lag++)
+            for (int i = 0; i < kDelays; i++)
+                values[lag][i] = cf(phasor(double(lag * i) / kDelays));
         return values;
     }();
-    cf alike[kChunk] = {};
+    // With the chunks side by side, the pairs of each lag make one dot product.
+    constexpr int kChunks = kPreambleWidth / kChunk;
+    Row columns;
+    for (int u = 0; u < kPreambleWidth; u++)
+        columns[u % kChunk * kChunks + u / kChunk] = response[u];
+    cf alike[kChunk];
     int pairs = 0;
-    for (int u = 0, opening = 0, band = 0; u < kPreambleWidth; u++) {
-        const int last_band = std::exchange(band, bands > 1 ? kStandard.band(u, bands) : 0);
-        if (u % kChunk == 0 || band != last_band)
+    for (int lag = 1; lag < kChunk; lag++) {
+        const int count = (kChunk - lag) * kChunks;
+        volk_32fc_x2_conjugate_dot_prod_32fc(&alike[lag], &columns[lag * kChunks], columns.data(),
+                                             count);
+        pairs += count;
+    }
+    for (int u = 1, opening = 0; bands > 1 && u < kPreambleWidth; u++) {
+        if (kStandard.band(u, bands) != kStandard.band(u - 1, bands))
             opening = u;
-        for (int v = opening; v < u; v++)
-            alike[u - v] += response[u] * std::conj(response[v]);
-        pairs += u - opening;
+        for (int v = u - u % kChunk; v < opening; v++, pairs--)
+            alike[u - v] -= response[u] * std::conj(response[v]);
     }
     std::array<float, kDelays> profile{};
     for (int lag = 1; lag < kChunk; lag++)
         for (int i = 0; i < kDelays; i++)
-            profile[i] += (alike[lag] * turns[lag * i % kDelays]).real();
+            profile[i] += (alike[lag] * turns[lag][i]).real();
     const int peak = std::max_element(profile.begin(), profile.end()) - profile.begin();
     const double place = peak + peak_offset(profile[(peak + kDelays - 1) % kDelays], profile[peak],
                                             profile[(peak + 1) % kDelays]);
@@ -104,7 +111,7 @@ double turns_a_symbol(const Preamble& rows, int symbols)
 
 } // namespace
 
-std::vector<Acquisition> PreambleReader::search(const cf* samples, double turns)
+std::vector<Acquisition> PreambleReader::search(const cf* samples, double turns, bool is_sure)
 {
     // The whole turns do not matter to the sum of the sync symbols, so it is formed only once.
     std::array<cf, kLength> folded{};
@@ -123,8 +130,8 @@ std::vector<Acquisition> PreambleReader::search(const cf* samples, double turns)
             continue;
         Row response;
         d_analyser.analyse(kStandard, 0, 0, frequency, response.data());
-        if (const float within = d_analyser.share_within_band(); within > kWithinBand)
-            by_power.emplace_back(within, frequency);
+        if (is_sure)
+            by_power.emplace_back(d_analyser.share_within_band(), frequency);
         volk_32fc_x2_multiply_conjugate_32fc(response.data(), response.data(), sync_symbol().data(),
                                              kPreambleWidth);
         const float power = clip(response);
@@ -218,9 +225,9 @@ bool PreambleReader::acquire()
     return true;
 }
 
-std::optional<Acquisition> PreambleReader::read(const cf* samples, double turns)
+std::optional<Acquisition> PreambleReader::read(const cf* samples, double turns, bool is_sure)
 {
-    const std::vector<Acquisition> guesses = search(samples, turns);
+    const std::vector<Acquisition> guesses = search(samples, turns, is_sure);
     if (guesses.empty() || !d_analyser.measure(samples, kSpan))
         return std::nullopt;
     for (const Acquisition& guess : guesses) {

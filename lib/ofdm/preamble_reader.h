@@ -27,13 +27,14 @@ public:
     /// `max_offset` is in turns a sample.
     explicit PreambleReader(double max_offset) : d_max_offset(max_offset) {}
 
-    /// The preamble begins about kMargin into the kSpan samples. `turns` is the detector's.
-    std::optional<Acquisition> read(const cf* samples, double turns);
+    /// The preamble begins about kMargin into the kSpan samples. `turns` and `is_sure` are the
+    /// detector's.
+    std::optional<Acquisition> read(const cf* samples, double turns, bool is_sure = false);
 
 private:
     /// The frequencies and starts to try, likeliest first. They differ by the whole turns a symbol
     /// that the detector cannot see.
-    std::vector<Acquisition> search(const cf* samples, double turns);
+    std::vector<Acquisition> search(const cf* samples, double turns, bool is_sure);
     /// Tries to read the header at d_found, and then completes that.
     bool acquire();
     void analyse_preamble();

@@ -157,14 +157,16 @@ int BodyEstimator::level_steps()
             d_gains[t] *= gains[t];
         for (int j = 0; j < plan().size(); j++)
             d_measured[j] *= gains[plan().pilots()[j].symbol];
+        smooth();
+    };
+    const std::vector<GainStep> steps = undo_gain_steps(measure, undo);
+    if (!steps.empty()) {
         // A fresh list of terms, without those that followed the steps.
         fit(Model::still);
         measure_noise();
         fit(final_model());
-    };
-    const std::vector<GainStep> steps = undo_gain_steps(measure, undo);
-    if (!steps.empty())
         converge(final_model());
+    }
     int count = 0, last = -symbols;
     for (const GainStep& step : steps) {
         // One that only made up for a wrong size elsewhere has shrunk again.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimators/noise_map.h"
 
+#include "front_end/span.h"
 #include "ofdm/kernels.h"
 #include "simd/kernels.h"
 
@@ -45,12 +46,15 @@ bool weigh(const std::vector<Tally>& lines, float* weights)
         if (line.count)
             means.push_back(line.mean());
     const float usual = means.empty() ? 0 : median(means);
+    std::vector<char> alone(count);
+    for (int i = 0; i < count; i++)
+        alone[i] = lines[i].stands_out(usual);
     bool any = false;
     for (int i = 0; i < count; i++) {
         // Lines that stand out by themselves stay out of the pool, and so spare their neighbours.
         Tally pool = lines[i];
         for (int j = std::max(i - kNeighbours, 0); j <= std::min(i + kNeighbours, count - 1); j++)
-            if (j != i && !lines[i].stands_out(usual) && !lines[j].stands_out(usual)) {
+            if (j != i && !alone[i] && !alone[j]) {
                 pool.sum += lines[j].sum;
                 pool.count += lines[j].count;
             }
@@ -62,13 +66,6 @@ bool weigh(const std::vector<Tally>& lines, float* weights)
 }
 
 } // namespace
-
-float median(std::vector<float> values)
-{
-    const auto middle = values.begin() + values.size() / 2;
-    std::nth_element(values.begin(), middle, values.end());
-    return *middle;
-}
 
 void NoiseMap::begin(const PilotPlan& plan, const cf* measured, const std::vector<char>& heard)
 {

@@ -11,8 +11,6 @@
 
 namespace gr::sbfcast::dsp::ofdm {
 
-float median(std::vector<float> values);
-
 class NoiseMap {
 public:
     /// Starts a body. `heard` is for each symbol whether it arrived and was not blanked. With no

@@ -2,6 +2,7 @@
 #include "ofdm/estimators/offset_search.h"
 
 #include "ofdm/kernels.h"
+#include "simd/rotate.h"
 
 #include <algorithm>
 #include <utility>
@@ -30,7 +31,7 @@ void OffsetSearch::measure_spectra(const PilotPlan& plan, const cf* measured, co
     const std::vector<cf> ones(points, 1);
     d_twiddles.resize(plan.grid().symbols() * points);
     for (int t = 0; t < plan.grid().symbols(); t++)
-        turn(ones.data(), reach * step * t, -step * t, points, &d_twiddles[t * points]);
+        rotate(ones.data(), points, reach * step * t, -step * t, &d_twiddles[t * points]);
 
     d_spectra.assign(kStrips * points, 0);
     std::vector<cf> sums(points);
