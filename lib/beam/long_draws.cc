@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beam/long_draws.h"
 
-#include "beam/weights.h"
+#include "beam/known_draws.h"
 
 namespace gr::sbfcast::dsp {
 
@@ -10,13 +10,9 @@ void distrust_long_draws(const Law& law, uint32_t frame, uint32_t first, int cou
 {
     if (law.draw() != Draw::bingham)
         return;
-    // Spreading 1, or the pair (1, 0), leaves the coefficients a themselves.
     const int run = law.alamouti() ? 2 : 1;
-    std::vector<cf> unit(count);
-    for (int t = 0; t < count; t += run)
-        unit[t] = 1;
     std::vector<cf> a(law.rank * count);
-    spread(law, frame, first, unit.data(), count, a.data(), count);
+    draw_coefficients(law, frame, first, count, a.data());
     for (int start = 0; start < count; start += run) {
         float energy = 0;
         for (int k = 0; k < law.rank; k++)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/body_reader.h"
 
+#include "beam/known_draws.h"
 #include "beam/long_draws.h"
-#include "beam/weights.h"
 #include "fec/bits.h"
 #include "front_end/faults.h"
 #include "ofdm/estimators/delay_profile.h"
@@ -233,11 +233,8 @@ void BodyReader::equalise_grid()
     d_symbols.resize(d_received.size());
     d_gains.resize(d_received.size());
 
-    // Spreading 1, or the pair (1, 0), leaves the coefficients a themselves.
-    std::vector<cf> unit(symbols, 1);
     std::vector<float> trust = d_estimator.noise_map().symbols();
     for (int t = 0; pairs && t < symbols; t += 2) {
-        unit[t + 1] = 0;
         // Both symbols of a pair meet the mean of its two noises.
         const float sum = trust[t] + trust[t + 1];
         trust[t] = trust[t + 1] = sum > 0 ? 2 * trust[t] * trust[t + 1] / sum : 0;
@@ -246,7 +243,7 @@ void BodyReader::equalise_grid()
     cf g[PilotPlan::kAlong * kMaxRank];
     for (int u = 0; u < subcarriers; u++) {
         const Law law = with_norms(header.law, d_norms, numerology.band(u, header.law.bands));
-        spread(law, header.frame, u * symbols, unit.data(), symbols, a.data(), symbols);
+        draw_coefficients(law, header.frame, u * symbols, symbols, a.data());
         // c(t) = g(t) a(t), one polynomial in t at a time.
         d_estimator.channel().response(plan(), u, g);
         mix(g, rank, a.data(), symbols, symbols, c.data());

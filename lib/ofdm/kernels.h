@@ -26,10 +26,6 @@ constexpr int kGramOverrun = 8;
 void gram(const float* rows, size_t stride, int first, int size, const float* weights, int count,
           float* out);
 
-/// Undoes y = c s, or for Alamouti pairs y1 = c1 s1 - c2 s2*, y2 = c1 s2 + c2 s1*. Gives each
-/// symbol's unbiased estimate and its power gain.
-void equalise(const cf* y, const cf* c, bool pairs, int count, cf* symbols, float* gains);
-
 constexpr int kBlock = 40;
 
 /// Sums over a block x, and its partner of an earlier time.

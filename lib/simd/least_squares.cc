@@ -1,32 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simd/least_squares.h"
 
-#include <Eigen/Cholesky>
+#include "simd/kernels.h"
+
+#include <algorithm>
+#include <cfloat>
 
 namespace gr::sbfcast::dsp {
-
-using Eigen::Map;
-using Eigen::MatrixXcd;
-using Eigen::VectorXcd;
 
 void LeastSquares::factor(const cf* regressors, const float* weights, int size, int count,
                           double ridge)
 {
     d_size = size;
-    d_lower.assign(size * size, 0);
-    Map<MatrixXcd> normal(d_lower.data(), size, size);
-
-    // U^H W U, from a few observations at a time, so that no copy of U is needed.
-    constexpr int kRows = 128;
-    MatrixXcd rows(size, kRows);
-    for (int first = 0; first < count; first += kRows) {
-        const int taken = std::min(kRows, count - first);
-        for (int j = 0; j < taken; j++) {
-            const double root = std::sqrt(weights[first + j]);
-            for (int i = 0; i < size; i++)
-                rows(i, j) = root * std::conj(cd(regressors[i * count + first + j]));
-        }
-        normal.selfadjointView<Eigen::Lower>().rankUpdate(rows.leftCols(taken));
+    d_matrix.resize(size * size);
+    std::vector<cf> weighted(count);
+    for (int row = 0; row < size; row++) {
+        for (int j = 0; j < count; j++)
+            weighted[j] = weights[j] * std::conj(regressors[row * count + j]);
+        for (int column = 0; column <= row; column++)
+            d_matrix[column * size + row] =
+                dot(weighted.data(), regressors + column * count, count);
     }
     decompose(ridge);
 }
@@ -34,45 +27,67 @@ void LeastSquares::factor(const cf* regressors, const float* weights, int size, 
 void LeastSquares::factor_toeplitz(const cf* squares, int side, int blocks, double ridge)
 {
     d_size = side * blocks;
-    d_lower.resize(d_size * d_size);
+    d_matrix.resize(d_size * d_size);
     for (int column = 0; column < d_size; column++) {
         const int top = column - column % side;
         for (int row = column; row < d_size; row++)
-            d_lower[column * d_size + row] = squares[(row - top) * side + column - top];
+            d_matrix[column * d_size + row] = squares[(row - top) * side + column - top];
     }
     decompose(ridge);
 }
 
 void LeastSquares::decompose(double ridge)
 {
-    d_ridge = ridge;
-    Map<MatrixXcd> normal(d_lower.data(), d_size, d_size);
-    normal.diagonal().array() += ridge;
-    const Eigen::LLT<Eigen::Ref<MatrixXcd>> in_place(normal);
+    const int size = d_size;
+    float largest = 0;
+    for (int i = 0; i < size; i++)
+        largest = std::max(largest, diagonal(i));
+    // Rounding moves the eigenvalues by up to about half of this.
+    d_ridge = std::max<double>(ridge, 2 * FLT_EPSILON * size * largest);
+
+    // Cholesky's method, a column at a time: take out the earlier columns, and scale what is left.
+    std::vector<cf> weights(size), earlier(size);
+    for (int j = 0; j < size; j++) {
+        cf* line = &d_matrix[j * size];
+        for (int k = 0; k < j; k++) {
+            line[k] = d_matrix[k * size + j];
+            weights[k] = std::conj(line[k]);
+        }
+        if (j)
+            mix(weights.data(), j, &d_matrix[j], size, size - j, &earlier[j]);
+        const float root = std::sqrt(std::max((line[j] - earlier[j]).real(), 0.f) + d_ridge);
+        line[j] = root;
+        for (int i = j + 1; i < size; i++)
+            line[i] = (line[i] - earlier[i]) * (1 / root);
+    }
 }
 
 double LeastSquares::evidence(int i, cd whitened, double noise) const
 {
-    return std::norm(whitened) / noise - std::log(std::norm(d_lower[i * (d_size + 1)]) / d_ridge);
+    return std::norm(whitened) / noise - std::log(diagonal(i) * diagonal(i) / d_ridge);
 }
 
 double LeastSquares::measured_share(int i) const
 {
-    return 1 - d_ridge / std::norm(d_lower[i * (d_size + 1)]);
+    return 1 - d_ridge / (diagonal(i) * diagonal(i));
 }
 
 void LeastSquares::whiten(cd* b, int size) const
 {
-    const auto lower =
-        Map<const MatrixXcd>(d_lower.data(), d_size, d_size).topLeftCorner(size, size);
-    lower.triangularView<Eigen::Lower>().solveInPlace(Map<VectorXcd>(b, size));
+    std::vector<cf> z(size);
+    for (int i = 0; i < size; i++)
+        b[i] = z[i] = (cf(b[i]) - dot(&d_matrix[i * d_size], z.data(), i)) / diagonal(i);
 }
 
 void LeastSquares::solve(cd* z, int size) const
 {
-    const auto lower =
-        Map<const MatrixXcd>(d_lower.data(), d_size, d_size).topLeftCorner(size, size);
-    lower.adjoint().triangularView<Eigen::Upper>().solveInPlace(Map<VectorXcd>(z, size));
+    std::vector<cf> conjugates(size);
+    for (int i = size - 1; i >= 0; i--) {
+        const cf later =
+            dot(d_matrix.data() + i * d_size + i + 1, conjugates.data() + i + 1, size - i - 1);
+        conjugates[i] = (std::conj(cf(z[i])) - later) / diagonal(i);
+        z[i] = std::conj(conjugates[i]);
+    }
 }
 
 } // namespace gr::sbfcast::dsp

@@ -6,6 +6,9 @@
 // The solution obeys the normal equations L L^H c = b, with b_i = sum over j of w_j conj(u_i[j])
 // y_j. The leading rows of the Cholesky factor L belong to the model of the leading regressors
 // alone, so one factor serves every such model.
+//
+// Eigen would be compiled for SSE2 alone. With the kernels that are chosen at run time, and in
+// single precision, the 600 unknowns of a fading frame take a fraction of its time.
 #pragma once
 
 #include "simd/types.h"
@@ -15,7 +18,7 @@ namespace gr::sbfcast::dsp {
 class LeastSquares {
 public:
     /// u_i[j] is regressors[i * count + j], for i below `size`. `ridge` is added to the diagonal,
-    /// and keeps a singular system solvable.
+    /// and keeps a singular system solvable. It is raised if rounding could outweigh it.
     void factor(const cf* regressors, const float* weights, int size, int count, double ridge);
 
     /// The same from the normal matrix, if that is made of `blocks` x `blocks` squares which depend
@@ -37,12 +40,15 @@ public:
     double measured_share(int i) const;
 
 private:
-    /// Turns the normal matrix in d_lower into L.
+    /// Turns the normal matrix in d_matrix into L.
     void decompose(double ridge);
+
+    float diagonal(int i) const { return d_matrix[i * (d_size + 1)].real(); }
 
     double d_ridge = 0;
     int d_size = 0;
-    std::vector<cd> d_lower;
+    /// Line j holds row j of L up to the diagonal, and column j from there on.
+    std::vector<cf> d_matrix;
 };
 
 } // namespace gr::sbfcast::dsp

@@ -168,7 +168,8 @@ TEST(DataAid, ComesNearTheBoundForUnknownData)
             auto received = with_noise(frame.symbols, noise, random);
             frame.fit(model, received, noise);
             before.add(frame.error(model));
-            aid_with_data(frame.plan, frame.header, received.data(), {}, noise, model);
+            std::vector<cf> draws;
+            aid_with_data(frame.plan, frame.header, received.data(), {}, noise, model, draws);
             after.add(frame.error(model));
         }
         const double known = kPilotShare + (1 - kPilotShare) * share_of_information(noise, random);
@@ -191,7 +192,8 @@ TEST(DataAid, LeavesOutBursts)
     const Span burst{9001, 9301};
     for (int t = burst.start; t < burst.end; t++)
         received[t] = random.complex_normal(1000);
-    aid_with_data(frame.plan, frame.header, received.data(), {burst}, kNoise, model);
+    std::vector<cf> draws;
+    aid_with_data(frame.plan, frame.header, received.data(), {burst}, kNoise, model, draws);
     EXPECT_LT(frame.error(model), 0.5 * before);
 }
 

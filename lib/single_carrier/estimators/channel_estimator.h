@@ -46,6 +46,10 @@ public:
 
     /// Null unless the pace is fast.
     DopplerModel* doppler_model() { return d_pace == Pace::fast ? &d_doppler : nullptr; }
+    const DopplerModel* doppler_model() const
+    {
+        return d_pace == Pace::fast ? &d_doppler : nullptr;
+    }
 
     /// g a for each probe.
     const cf* expected() const { return d_expected.data(); }

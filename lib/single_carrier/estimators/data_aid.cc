@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "single_carrier/estimators/data_aid.h"
 
+#include "beam/known_draws.h"
 #include "beam/soft_symbols.h"
-#include "beam/weights.h"
 #include "simd/kernels.h"
 
 #include <volk/volk.h>
@@ -30,6 +30,8 @@ struct Run {
     int first;
     int count;
     const cf* received;
+    /// Its coefficients a.
+    const cf* draws;
 };
 
 /// Combining gave u with y = g a u. So the gradient is conj(a v) y, with
@@ -68,33 +70,44 @@ void keep_data(const Run& run, const std::vector<Span>& bursts, cf* symbols)
 }
 
 void pull_with(const Run& run, const Header& header, const std::vector<Span>& bursts, float noise,
-               cf* beams, DopplerModel& model)
+               DopplerModel& model)
 {
     const Law& law = header.law;
     const int start = kPreambleLength + run.first;
     const double middle = start + (run.count - 1) / 2.0;
-    cf g[kMaxRank];
-    cf slope[kMaxRank];
-    model.straighten(start, run.count, g, slope);
+    // g and its slope, and what each makes of a.
+    cf line[2 * kMaxRank], c[kRun], slopes[kRun];
+    model.straighten(start, run.count, line, line + law.rank);
+    cf* const products[] = {c, slopes};
+    mix_rows(line, 2, law.rank, run.draws, run.count, run.count, products, 0);
+    for (int t = 0; t < run.count; t++)
+        c[t] += float(t) * slopes[t];
 
     cf symbols[kRun];
     float gains[kRun];
-    combine(law, g, header.frame, run.first, run.received, run.count, symbols, gains, slope);
+    equalise(run.received, c, law.alamouti(), run.count, symbols, gains);
     to_corrections(header, gains, noise, run.count, symbols);
     keep_data(run, bursts, symbols);
-    spread(law, header.frame, run.first, symbols, run.count, beams, kRun);
 
+    // What multiplies conj(a) in the gradient.
+    const cf* y = run.received;
+    for (int t = 0; !law.alamouti() && t < run.count; t++)
+        c[t] = y[t] * std::conj(symbols[t]);
+    for (int t = 0; law.alamouti() && t < run.count; t += 2) {
+        c[t] = y[t] * std::conj(symbols[t]) + y[t + 1] * std::conj(symbols[t + 1]);
+        c[t + 1] = y[t + 1] * symbols[t] - y[t] * symbols[t + 1];
+    }
     cf gradient[kMaxRank];
     for (int k = 0; k < law.rank; k++)
-        volk_32fc_x2_conjugate_dot_prod_32fc(&gradient[k], run.received, beams + k * kRun,
-                                             run.count);
+        volk_32fc_x2_conjugate_dot_prod_32fc(&gradient[k], c, run.draws + k * run.count, run.count);
     model.pull(middle, gradient);
 }
 
 } // namespace
 
 void aid_with_data(const FramePlan& plan, const Header& header, const cf* symbols,
-                   const std::vector<Span>& bursts, float noise, DopplerModel& model)
+                   const std::vector<Span>& bursts, float noise, DopplerModel& model,
+                   std::vector<cf>& draws)
 {
     const int pilots = plan.periods() * (kPeriodLength - kPeriodData);
     if (model.unknowns() < kTolerableError * pilots)
@@ -102,11 +115,15 @@ void aid_with_data(const FramePlan& plan, const Header& header, const cf* symbol
     // Control blocks have another law and another constellation.
     const int start = header.eigenvalue_blocks() * kControlPeriods * kPeriodLength;
     const int end = plan.periods() * kPeriodLength;
-    std::vector<cf> beams(plan.rank() * kRun);
+    draws.resize(plan.rank() * end);
     for (int step = 0; step < kMostSteps; step++) {
         for (int first = start; first < end; first += kRun) {
-            const Run run{first, std::min(kRun, end - first), symbols + kPreambleLength + first};
-            pull_with(run, header, bursts, noise, beams.data(), model);
+            const int count = std::min(kRun, end - first);
+            cf* a = &draws[plan.rank() * first];
+            if (!step)
+                draw_coefficients(header.law, header.frame, first, count, a);
+            pull_with({first, count, symbols + kPreambleLength + first, a}, header, bursts, noise,
+                      model);
         }
         if (model.step() < kSettledError * noise)
             return;

@@ -16,8 +16,9 @@
 namespace gr::sbfcast::dsp::single_carrier {
 
 /// `symbols` are the whole frame's, to which `model` was fitted. Those in `bursts` are left out.
-/// Nothing is done if the pilots alone are enough.
+/// Nothing is done if the pilots alone are enough. `draws` is room for the frame's a.
 void aid_with_data(const FramePlan& plan, const Header& header, const cf* symbols,
-                   const std::vector<Span>& bursts, float noise, DopplerModel& model);
+                   const std::vector<Span>& bursts, float noise, DopplerModel& model,
+                   std::vector<cf>& draws);
 
 } // namespace gr::sbfcast::dsp::single_carrier
