@@ -22,6 +22,10 @@ struct Evidence {
     float clipped = 0;
     /// The share of the frame that is not there: zeros, or what follows a slip or the stream's end.
     float missing = 0;
+    /// Whether another signal, as strong as ours or more, came in and stayed to the frame's end.
+    bool intruder = false;
+    /// Whether the channel's model has so many unknowns that the pilots cannot show its error.
+    bool outrun = false;
     /// Shares of the pilots' error. What they leave is noise. `narrowband` has a narrow spectrum,
     /// `echo` follows linearly from other symbols, `fading` changes slowly, and `distortion` is
     /// a nonlinear function of the signal.

@@ -18,6 +18,8 @@ constexpr float kSlipOdds = 12;
 constexpr float kLeastSlip = 2;
 /// Pilots under this share of the mean power have faded, not slipped.
 constexpr float kFaded = 0.5f;
+/// A signal that halves the pairs' correlation doubles their power.
+constexpr float kLouder = 1.5f;
 
 float power_of(const PilotPair& pair)
 {
@@ -60,7 +62,7 @@ float coherence_of(const std::vector<PilotPair>& pairs)
 /// So the sum of c P / 2 - Re(a conj b), taken from the end, climbs as far back as the slip. In
 /// place it falls by m = c P / 2 a pair, with the variance v = (1 - c^2) P^2 / 2, and ever reaches
 /// a height h with the probability exp(-2 m h / v).
-float share_after_slip(const std::vector<PilotPair>& pairs, float coherence)
+Slip find_slip(const std::vector<PilotPair>& pairs, float coherence)
 {
     const int count = pairs.size();
     float power = 0;
@@ -71,17 +73,26 @@ float share_after_slip(const std::vector<PilotPair>& pairs, float coherence)
     float highest = power * std::max(height, kLeastSlip);
     float sum = 0;
     float energy = 0;
-    int slipped = 0;
+    Slip slip;
     for (int n = 1; n <= count; n++) {
         const PilotPair& pair = pairs[count - n];
         energy += power_of(pair);
         sum += coherence * power_of(pair) / 2 - (pair.first * std::conj(pair.second)).real();
         if (sum > highest && energy > kFaded * n * power) {
             highest = sum;
-            slipped = n;
+            slip = {float(n) / count,
+                    energy * (count - n) > kLouder * n * (count * power - energy)};
         }
     }
-    return count ? float(slipped) / count : 0;
+    return slip;
+}
+
+void note_slip(Slip slip, Evidence& evidence)
+{
+    if (slip.is_louder)
+        evidence.intruder = true;
+    else
+        evidence.missing = std::max(evidence.missing, slip.share);
 }
 
 } // namespace gr::sbfcast::dsp

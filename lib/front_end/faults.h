@@ -31,8 +31,17 @@ using PilotPair = std::pair<cf, cf>;
 /// The mean of Re(a conj b), over the mean power.
 float coherence_of(const std::vector<PilotPair>& pairs);
 
-/// The share of the pairs, at their end, that have power but no longer agree: after lost samples,
-/// data lies in their place. In place, they would have the correlation `coherence`.
-float share_after_slip(const std::vector<PilotPair>& pairs, float coherence);
+/// The pairs at the end that have power but no longer agree.
+struct Slip {
+    /// Of all the pairs.
+    float share = 0;
+    /// After lost samples, data of the same power lies in their place. Another signal adds its own.
+    bool is_louder = false;
+};
+/// In place, the pairs would have the correlation `coherence`.
+Slip find_slip(const std::vector<PilotPair>& pairs, float coherence);
+
+/// Sets `missing` or `intruder`.
+void note_slip(Slip slip, Evidence& evidence);
 
 } // namespace gr::sbfcast::dsp

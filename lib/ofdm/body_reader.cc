@@ -5,7 +5,6 @@
 #include "beam/long_draws.h"
 #include "fec/bits.h"
 #include "front_end/faults.h"
-#include "ofdm/estimators/delay_profile.h"
 #include "ofdm/estimators/error_analysis.h"
 #include "ofdm/kernels.h"
 #include "simd/kernels.h"
@@ -86,20 +85,23 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     if (!analyser.measure(cleaned.samples, count))
         return false;
 
-    Windows windows = analyse(analyser, cleaned.bursts);
+    Placement placed = analyse(analyser, cleaned.bursts);
     if (const double drift = d_estimator.phase().offsets().drift;
         std::abs(drift - d_drift) * sizes.length() > kMostWalk) {
         d_drift = drift;
-        windows = analyse(analyser, cleaned.bursts);
+        placed = analyse(analyser, cleaned.bursts);
     }
+    d_paths = placed.paths;
     if (!d_estimator.estimate())
         return false;
     frame.evidence = cleaned.evidence;
-    frame.evidence.gain_steps = std::max(frame.evidence.gain_steps, d_estimator.level_steps());
-    cancel_leakage(analyser, windows);
+    if (!frame.hurried) {
+        frame.evidence.gain_steps += d_estimator.level_steps();
+        cancel_leakage(analyser, placed.windows);
+    }
 
     frame.evidence.noisy_runs = noisy_runs(d_estimator.noise_map().symbols());
-    report(windows, frame);
+    report(placed.windows, frame);
     if (frame.guessed && frame.snr < kLeastGuessedSnr)
         return false;
     settle_norms();
@@ -124,7 +126,7 @@ Cleaner& BodyReader::clean(const cf* samples, int count)
     return d_levelling;
 }
 
-Windows BodyReader::analyse(Analyser& analyser, const std::vector<Span>& bursts)
+BodyReader::Placement BodyReader::analyse(Analyser& analyser, const std::vector<Span>& bursts)
 {
     const Description& frame = d_acquisition.frame;
     Windows windows;
@@ -146,7 +148,7 @@ Windows BodyReader::analyse(Analyser& analyser, const std::vector<Span>& bursts)
         windows.frequency += paths.frequency;
     analyser.analyse(windows, d_received);
     d_estimator.begin(plan, windows, d_received.data());
-    return windows;
+    return {windows, paths};
 }
 
 void BodyReader::cancel_leakage(Analyser& analyser, const Windows& windows)
@@ -167,17 +169,18 @@ void BodyReader::examine(Frame& frame)
 
     const int count = kPreambleLength + d_arrived * d_acquisition.frame.numerology.length();
     // A slip can mislead the estimate of the drift, so the prefixes are also sought without it.
-    const auto slipped = [&](float coherence, double drift) {
-        return share_after_slip(prefix_pairs(cleaned.samples, {0, count}, d_acquisition, drift),
-                                coherence);
+    const auto slip_at = [&](float coherence, double drift) {
+        return find_slip(prefix_pairs(cleaned.samples, {0, count}, d_acquisition, drift),
+                         coherence);
     };
     const float coherence =
         coherence_of(prefix_pairs(cleaned.samples, {0, kPreambleLength}, d_acquisition, 0));
     // Interference spoils the prefixes too. The next frame's position will still show a slip.
     const bool is_quiet = !evidence.bursts && !evidence.tones && cleaned.levelled.empty();
-    if (is_quiet && coherence > kLeastCoherence)
-        evidence.missing = std::max(
-            evidence.missing, std::min(slipped(coherence, 0), slipped(coherence, frame.drift)));
+    if (is_quiet && coherence > kLeastCoherence) {
+        const Slip slips[] = {slip_at(coherence, 0), slip_at(coherence, frame.drift)};
+        note_slip(slips[slips[1].share < slips[0].share], evidence);
+    }
 
     Analyser& analyser = analyser_for(kStandard);
     analyser.measure(cleaned.samples, count);
@@ -187,8 +190,10 @@ void BodyReader::examine(Frame& frame)
                          d_acquisition.start + t * kStandard.length() * (1 + frame.drift), 0,
                          frame.frequency, sync[t].data());
     const bool is_spoilt = frame.guessed || overlap({0, kPreambleLength}, cleaned.bursts);
-    analyse_error(is_spoilt ? nullptr : &sync, d_estimator.channel(), d_estimator.noise_map(),
-                  evidence);
+    const Span body{kPreambleLength, count};
+    const bool is_steady = !evidence.bursts && !evidence.tones;
+    const float far = is_steady ? far_echo(analyser, body, d_acquisition.frame.numerology) : 0;
+    analyse_error(is_spoilt ? nullptr : &sync, d_estimator, {d_paths.unrepeated, far}, evidence);
 }
 
 void BodyReader::report(const Windows& windows, Frame& frame) const

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "front_end/cleaner.h"
+#include "ofdm/estimators/delay_profile.h"
 #include "ofdm/estimators/leakage.h"
 #include "ofdm/preamble_reader.h"
 #include "waveform/demodulator.h"
@@ -23,7 +24,7 @@ public:
 
     /// `acquisition.start` counts from `samples`. Only the first `heard` symbols of the body are
     /// read. Fills all of `frame` but its position, symbols and LLRs; false if there is no frame
-    /// to measure.
+    /// to measure. One that is marked as hurried keeps its leakage, and its small steps of gain.
     bool read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame);
 
     /// The samples of the frame that was read last, as the front end left them.
@@ -44,6 +45,11 @@ private:
     /// 1.1 dB. Over so many samples an OFDM signal's power is steady to a few per cent.
     static constexpr float kLeastStep = 1.3f;
 
+    struct Placement {
+        Windows windows;
+        Paths paths;
+    };
+
     const PilotPlan& plan() const { return d_estimator.plan(); }
     Analyser& analyser_for(const Numerology& numerology);
 
@@ -52,7 +58,7 @@ private:
     /// Returns the cleaner whose result is to be used.
     Cleaner& clean(const cf* samples, int count);
     /// Fills d_received through windows that follow d_drift, and starts the estimator on it.
-    Windows analyse(Analyser& analyser, const std::vector<Span>& bursts);
+    Placement analyse(Analyser& analyser, const std::vector<Span>& bursts);
     void cancel_leakage(Analyser& analyser, const Windows& windows);
     /// Sets the frame's header, offsets, SNR and channel.
     void report(const Windows& windows, Frame& frame) const;
@@ -67,6 +73,7 @@ private:
     /// Of the frame that was read last, with the number of its symbols that arrived.
     Acquisition d_acquisition;
     int d_arrived = 0;
+    Paths d_paths;
 
     /// The second takes a long rise for two steps of gain. d_cleaner is the one that was used.
     Cleaner d_blanking{kLongestBurst, kLeastStep}, d_levelling;

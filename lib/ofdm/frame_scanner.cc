@@ -124,6 +124,7 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
     const BodyReader& last = d_bodies.latest()->reader;
     Body& body = d_bodies.spare();
     body.reader.follow(last);
+    body.result.hurried = d_hurry;
     const int count = kPreambleLength + heard * frame.numerology.length() + BodyReader::kMargin;
     const bool found = enough && body.reader.read(body.hold(d_store.at(first), count, d_lasting),
                                                   local, heard, body.result);

@@ -79,6 +79,17 @@ void LeastSquares::whiten(cd* b, int size) const
         b[i] = z[i] = (cf(b[i]) - dot(&d_matrix[i * d_size], z.data(), i)) / diagonal(i);
 }
 
+void LeastSquares::whiten(cf* rows, int size, int count) const
+{
+    std::vector<cf> earlier(count);
+    for (int i = 0; i < size; i++) {
+        if (i)
+            mix(&d_matrix[i * d_size], i, rows, count, count, earlier.data());
+        for (int n = 0; n < count; n++)
+            rows[i * count + n] = (rows[i * count + n] - earlier[n]) * (1 / diagonal(i));
+    }
+}
+
 void LeastSquares::solve(cd* z, int size) const
 {
     std::vector<cf> conjugates(size);
@@ -87,6 +98,16 @@ void LeastSquares::solve(cd* z, int size) const
             dot(d_matrix.data() + i * d_size + i + 1, conjugates.data() + i + 1, size - i - 1);
         conjugates[i] = (std::conj(cf(z[i])) - later) / diagonal(i);
         z[i] = std::conj(conjugates[i]);
+    }
+}
+
+void LeastSquares::multiply(cd* c, int size) const
+{
+    std::vector<cf> conjugates(size), z(size);
+    std::transform(c, c + size, conjugates.begin(), [](cd value) { return cf(std::conj(value)); });
+    for (int i = 0; i < size; i++) {
+        z[i] = std::conj(dot(&d_matrix[i * d_size + i], &conjugates[i], size - i));
+        c[i] = dot(&d_matrix[i * d_size], z.data(), i + 1);
     }
 }
 

@@ -28,9 +28,14 @@ public:
     /// Replaces b by z = L^-1 b. |z_i|^2 is the squared error that regressor i removes, after
     /// those before it. In white noise alone its mean is the noise power at w = 1.
     void whiten(cd* b, int size) const;
+    /// The same for many b at once, which reads L only once. Entry i of each is in row i.
+    void whiten(cf* rows, int size, int count) const;
 
     /// Replaces z by the coefficients c = L^-H z of the first `size` regressors.
     void solve(cd* z, int size) const;
+
+    /// Replaces c by L L^H c, which is the normal matrix times c.
+    void multiply(cd* c, int size) const;
 
     /// A ridge says that each c_i is CN(0, noise / ridge). Regressor i then adds this to the log of
     /// the probability of y: |z_i|^2 / noise - ln(L_ii^2 / ridge).

@@ -74,6 +74,7 @@ std::optional<Explanation> BodyEstimator::explain(const cf* samples, const Acqui
     d_plan.set(acquisition.header, periods, acquisition.preamble.data());
     const Cleaned& cleaned = d_cleaner.clean(samples - kMargin, 2 * (d_plan.symbols() + kMargin),
                                              kMargin + 2 * kPreambleLength, d_levels);
+    d_was_louder = !cleaned.levelled.empty() && cleaned.levelled.back().gain < 1;
     std::vector<int> joints;
     for (size_t k = 1; k < cleaned.levelled.size(); k++)
         joints.push_back(cleaned.levelled[k].start);
@@ -165,9 +166,11 @@ Span BodyEstimator::symbols_in(Span samples, const Timing& timing, int guard) co
 BodyEstimator::Faults BodyEstimator::find_faults(const Cleaned& cleaned, const Estimate& estimate,
                                                  const Header& header)
 {
-    // Some of the spans that the front end took for steps of gain may be long bursts.
     Faults faults;
+    if (d_channel.is_saturated(d_plan))
+        return faults;
     d_screen.measure(d_plan, d_channel.expected(), received());
+    // Some of the spans that the front end took for steps of gain may be long bursts.
     std::vector<float> snrs;
     for (const Levelled& span : cleaned.levelled)
         snrs.push_back(d_screen.snr_within(d_plan, symbols_in(span, estimate.timing, 0)));
@@ -261,7 +264,9 @@ void BodyEstimator::examine(const Header& header, float evm, Evidence& evidence)
     evidence.missing += 1 - float(d_plan.periods()) / periods_of(header);
     const float error = evm * evm + kSilence;
     evidence.narrowband = std::min(1.f, d_cleaner.result().tone_residue * (1 + error) / error);
-    analyse_error(d_plan, d_channel.expected(), d_preamble.data(), received(), evidence);
+    evidence.outrun = d_channel.is_saturated(d_plan);
+    analyse_error(d_plan, d_channel.expected(), d_preamble.data(), received(), d_was_louder,
+                  evidence);
 }
 
 } // namespace gr::sbfcast::dsp::single_carrier

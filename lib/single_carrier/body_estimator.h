@@ -100,7 +100,8 @@ private:
     ProbeScreen d_screen;
     ControlCode d_control;
 
-    /// Before the equaliser.
+    /// For examine(): whether the power rose by a step, and the preamble before the equaliser.
+    bool d_was_louder = false;
     std::array<cf, kPreambleLength> d_preamble;
     std::vector<cf> d_received = with_room<cf>(kMaxSymbols + 2 * Equaliser::kReach);
     std::vector<cf> d_draws;

@@ -40,7 +40,7 @@ void report_channel(const Combiner& data, float noise, Frame& frame)
 bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int periods,
                       PlacedFrame& frame)
 {
-    auto found = choose_model(samples, acquisition, periods);
+    auto found = choose_model(samples, acquisition, periods, frame.hurried);
     // A sounding header has no CRC, and a preamble seen at the wrong offset can resemble one.
     if (!found || ((acquisition.header.sounding || acquisition.guessed) && !found->fit.confirmed))
         return false;
@@ -64,7 +64,8 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int per
     // A guess still has the eigenvalues of the frame before.
     frame.header = header.value_or(acquisition.header);
     if (header || (has_data && frame.guessed)) {
-        d_chosen->sharpen(frame.header, *found);
+        if (!frame.hurried)
+            d_chosen->sharpen(frame.header, *found);
         read_data(data, found->fit.noise, frame);
     } else {
         frame.symbols.clear();
@@ -80,7 +81,8 @@ void BodyReader::examine(Frame& frame)
 }
 
 std::optional<Explanation> BodyReader::choose_model(const cf* samples,
-                                                    const Acquisition& acquisition, int periods)
+                                                    const Acquisition& acquisition, int periods,
+                                                    bool hurried)
 {
     d_chosen = &d_slow;
     auto best = d_slow.explain(samples, acquisition, periods);
@@ -96,7 +98,7 @@ std::optional<Explanation> BodyReader::choose_model(const cf* samples,
     };
     const bool levelled = best->levelled;
     consider(d_fast);
-    if (levelled)
+    if (levelled && !hurried)
         consider(d_fading);
     return best;
 }

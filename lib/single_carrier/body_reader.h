@@ -29,7 +29,8 @@ struct PlacedFrame : Frame {
 class BodyReader {
 public:
     /// `samples` points at the frame's position. Only its first `periods` periods are read.
-    /// False if the frame was a false alarm, or cannot be measured.
+    /// False if the frame was a false alarm, or cannot be measured. One that is marked as hurried
+    /// gets no second fast model, and no help from its data.
     bool read(const cf* samples, const Acquisition& acquisition, int periods, PlacedFrame& frame);
 
     /// Completes the evidence of the frame that was read last, whose samples must still be there.
@@ -38,7 +39,7 @@ public:
 private:
     /// Sets d_chosen, and returns its explanation. Nothing, if the frame cannot be measured.
     std::optional<Explanation> choose_model(const cf* samples, const Acquisition& acquisition,
-                                            int periods);
+                                            int periods, bool hurried);
     /// Sets the frame's symbols, its LLRs, and the SNR of its data.
     void read_data(const Combiner& data, float noise, Frame& frame);
 

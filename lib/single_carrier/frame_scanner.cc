@@ -114,6 +114,7 @@ int FrameScanner::periods_at_hand() const
 const PlacedFrame* FrameScanner::read(const Acquisition& acquisition, int periods)
 {
     Body& body = d_bodies.spare();
+    body.result.hurried = d_hurry;
     const int symbols = kPreambleLength + periods * period_length(acquisition.header);
     const cf* samples =
         body.hold(d_store.at(acquisition.position - kMargin), 2 * (symbols + kMargin), d_lasting);

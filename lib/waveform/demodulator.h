@@ -16,6 +16,8 @@ struct Frame {
     Header header;
     /// The header was not heard, but guessed. Only a packet's CRC can bear that out.
     bool guessed = false;
+    /// It was read without the refinements that take the most time.
+    bool hurried = false;
     /// Of the frame's start, in samples of the stream.
     int64_t position = 0;
     /// How many samples it takes there, drift included; 0 if that is not stated.
@@ -82,6 +84,9 @@ public:
     /// Only the demodulator's own thread may copy or drop the pointer.
     virtual std::shared_ptr<Reading> take(bool lasting) = 0;
 
+    /// Whether the frames from now on are to be hurried.
+    void set_hurry(bool hurry) { d_hurry = hurry; }
+
     /// The next frame, complete, and valid until the next call.
     const Frame* next()
     {
@@ -91,6 +96,9 @@ public:
         reading->complete();
         return &reading->frame();
     }
+
+protected:
+    bool d_hurry = false;
 };
 
 } // namespace gr::sbfcast::dsp

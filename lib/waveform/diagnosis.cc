@@ -27,8 +27,12 @@ constexpr float kMuchDistortion = 0.25f;
 /// Any other fault is blamed once it costs 2 dB.
 constexpr float kMuchError = 0.37f;
 
+/// -30 dB.
+constexpr float kLeastSnr = 1e-3f;
 /// A frame number that jumps further belongs to a new transmission.
 constexpr uint32_t kLongestGap = 4096;
+/// Once two transmitters' frames have overlapped, so many frames are taken to share the air.
+constexpr int kSharedFrames = 8;
 /// The doubt in a frame's position, in samples, and in its length, as a share.
 constexpr double kPositionSlack = 3;
 constexpr double kLengthSlack = 1e-4;
@@ -65,6 +69,8 @@ float margin(const Frame& frame)
 Cause likeliest_cause(const Frame& frame)
 {
     const Evidence& seen = frame.evidence;
+    if (seen.intruder)
+        return kCollision;
     if (seen.missing > kLeastMissing)
         return kLostSamples;
 
@@ -73,7 +79,8 @@ Cause likeliest_cause(const Frame& frame)
     if (kClippingError * seen.clipped * received > kMuchDistortion * error)
         return kClipping;
 
-    const bool steady_error_is_small = margin(frame) > 0;
+    const float spare = margin(frame);
+    const bool steady_error_is_small = spare > 0;
     if (seen.blanked > kMuchBlanked || (seen.bursts && steady_error_is_small))
         return kBursts;
 
@@ -83,34 +90,59 @@ Cause likeliest_cause(const Frame& frame)
          std::pair(seen.narrowband / kMuchError, kTone)});
     if (worst.first > 1)
         return worst.second;
+    if (steady_error_is_small && seen.outrun)
+        return kFading;
     if (steady_error_is_small && seen.gain_steps)
         return kGainSteps;
-    return steady_error_is_small && seen.noisy_runs ? kBursts : kNoise;
+    if (steady_error_is_small && seen.noisy_runs)
+        return kBursts;
+    // More power cannot help a frame that had plenty.
+    return spare > kNarrowMargin ? kUnknown : kNoise;
 }
 
 void LossLedger::add(const Frame& frame, int bad, Cause cause)
 {
     const Header& header = frame.header;
     const int codewords = header.codewords();
-    const Heard heard{header.frame, frame.position,        frame.samples, codewords,
-                      bad,          frame.evidence.bursts, cause};
+    Heard heard{header.frame, frame.position,        frame.samples, codewords,
+                bad,          frame.evidence.bursts, cause,         header.design_id};
     d_codewords[cause] += bad;
+    d_failed += bad;
+    d_failed_snr_db += bad * 10 * std::log10(std::max(frame.snr, kLeastSnr));
     if (d_last)
         explain_gap(*d_last, heard, frame);
     d_last = heard;
 }
 
-void LossLedger::explain_gap(const Heard& last, const Heard& next, const Frame& frame)
+void LossLedger::blame(Heard& heard, Cause cause)
 {
+    d_codewords[heard.cause] -= heard.bad;
+    d_codewords[cause] += heard.bad;
+    heard.cause = cause;
+}
+
+void LossLedger::explain_gap(Heard& last, Heard& next, const Frame& frame)
+{
+    const auto took_under = [&](double samples) {
+        return next.position - last.position < samples * (1 - kLengthSlack) - kPositionSlack;
+    };
+    // Lost samples make a frame come early, but it is still a later one of the same transmission.
     const uint32_t unheard = (next.number - last.number - 1) % kFrameNumbers;
+    if (took_under(last.samples) && (unheard > kLongestGap || next.design_id != last.design_id))
+        d_shared = kSharedFrames;
+    if (d_shared) {
+        d_shared--;
+        blame(last, kCollision);
+        blame(next, kCollision);
+        return;
+    }
     if (unheard > kLongestGap)
         return;
     // The frames between are taken to be like the shorter of these two.
     const long lost = long(unheard) * std::min(last.codewords, next.codewords);
-    const double least = last.samples + unheard * std::min(last.samples, next.samples);
-    if (next.position - last.position < least * (1 - kLengthSlack) - kPositionSlack) {
-        d_codewords[last.cause] -= last.bad;
-        d_codewords[kLostSamples] += last.bad + lost;
+    if (took_under(last.samples + unheard * std::min(last.samples, next.samples))) {
+        blame(last, last.cause == kCollision ? kCollision : kLostSamples);
+        d_codewords[last.cause] += lost;
     } else if (!lost) {
         return;
     } else if (last.bad || next.bad) {

@@ -17,13 +17,15 @@ enum Cause {
     kLostSamples,
     kGainSteps,
     kNoSignal,
+    kCollision,
+    kUnknown,
     kCauses
 };
 
-/// As reports give them. python/sbfcast/cli/causes.py has the remedies.
+/// As reports give them. python/sbfcast/apps/rx/causes.py has the remedies.
 constexpr std::array<const char*, kCauses> kCauseNames = {
-    "noise", "bursts", "tone",         "clipping",   "compression",
-    "echo",  "fading", "lost samples", "gain steps", "no signal"};
+    "noise",  "bursts",       "tone",       "clipping",  "compression", "echo",
+    "fading", "lost samples", "gain steps", "no signal", "collision",   "unknown"};
 
 /// For a frame that lost packets, and has been examined.
 Cause likeliest_cause(const Frame& frame);
@@ -35,6 +37,8 @@ public:
     void add(const Frame& frame, int bad, Cause cause);
 
     const std::array<long, kCauses>& codewords() const { return d_codewords; }
+    /// The mean in dB over the bad codewords of the frames that were heard. NaN if there are none.
+    double failed_snr_db() const { return d_failed_snr_db / d_failed; }
 
 private:
     struct Heard {
@@ -43,11 +47,17 @@ private:
         double samples;
         int codewords, bad, bursts;
         Cause cause;
+        uint32_t design_id;
     };
-    void explain_gap(const Heard& last, const Heard& next, const Frame& frame);
+    /// Moves a frame's bad codewords to another cause.
+    void blame(Heard& heard, Cause cause);
+    void explain_gap(Heard& last, Heard& next, const Frame& frame);
 
     std::optional<Heard> d_last;
     std::array<long, kCauses> d_codewords = {};
+    double d_failed = 0, d_failed_snr_db = 0;
+    /// For how many more frames another transmitter is taken to be on the air.
+    int d_shared = 0;
 };
 
 } // namespace gr::sbfcast::dsp

@@ -104,7 +104,8 @@ Paths find_paths(const Analyser& analyser, const Windows& windows)
     const int size = windows.numerology.fft_size;
     const double turns = std::arg(product * phasor(-windows.frequency * size)) / (2 * kPi);
     return {(valley.start + valley.end - prefix - kRamp) / 2.0,
-            is_wide ? kSpanStep * divide_up(span + kSlopes, kSpanStep) : 0, turns / size};
+            is_wide ? kSpanStep * divide_up(span + kSlopes, kSpanStep) : 0, turns / size,
+            floor / (power + kSilence)};
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

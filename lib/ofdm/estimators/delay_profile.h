@@ -20,6 +20,9 @@ struct Paths {
     int span = 0;
     /// What the windows' frequency leaves of the carrier offset, in turns a sample.
     double frequency = 0;
+    /// The valley's floor, as a share of the power: the noise, and paths that the prefix cannot
+    /// hold.
+    float unrepeated = 0;
 };
 
 /// Some path must have a delay near 0.

@@ -30,6 +30,8 @@ constexpr int kLeastWindows = 4;
 constexpr float kFaultShare = 0.05f;
 /// In the first round phase noise widens the band. In the second it is gone.
 constexpr int kFastRounds = 2;
+/// Of the probes, as unknowns. Such a fit hides three quarters of any fault in them.
+constexpr float kSaturatedShare = 0.75f;
 
 /// The sum of n exponential values of mean 1 passes this less than once in 20,000 times.
 double beyond_chance(int n) { return n + 4 * std::sqrt(n) + 5; }
@@ -148,9 +150,9 @@ float ChannelEstimator::fit(const FramePlan& plan, int terms, float noise)
     return d_misfit;
 }
 
-void ChannelEstimator::fit_band(const FramePlan& plan, float noise)
+void ChannelEstimator::fit_band(const FramePlan& plan)
 {
-    d_doppler.fit(plan, d_unwound.data(), noise);
+    d_doppler.fit(plan, d_unwound.data());
     d_doppler.predict(plan, d_expected.data());
 }
 
@@ -229,11 +231,11 @@ double ChannelEstimator::follow_fast(const FramePlan& plan, float noise)
         const double centre = d_doppler.choose_band(plan, d_unwound.data(), noise);
         shift(plan, centre);
         frequency += centre;
-        fit_band(plan, noise);
+        fit_band(plan);
         d_tracker.track(plan, d_measured.data(), d_expected.data(), noise, d_phases.data());
         unwind_probes();
     }
-    fit_band(plan, noise);
+    fit_band(plan);
     return frequency;
 }
 
@@ -259,7 +261,7 @@ void ChannelEstimator::refit(const FramePlan& plan, const cf* symbols, float noi
     prepare(plan);
     measure(plan, symbols);
     if (d_pace == Pace::fast)
-        fit_band(plan, noise);
+        fit_band(plan);
     else
         fit(plan, d_max_terms, noise);
 }
@@ -267,6 +269,11 @@ void ChannelEstimator::refit(const FramePlan& plan, const cf* symbols, float noi
 int ChannelEstimator::unknowns() const
 {
     return d_pace == Pace::fast ? d_doppler.unknowns() : d_terms * d_rank;
+}
+
+bool ChannelEstimator::is_saturated(const FramePlan& plan) const
+{
+    return d_pace == Pace::fast && unknowns() > kSaturatedShare * plan.size();
 }
 
 float ChannelEstimator::variance(const FramePlan& plan) const

@@ -35,6 +35,9 @@ public:
     /// Whether the last fit shows g to move faster than the polynomial follows well.
     bool is_outrun(const FramePlan& plan, float noise) const;
 
+    /// Whether it has so many unknowns that it would follow almost any probes.
+    bool is_saturated(const FramePlan& plan) const;
+
     /// Fits g again, to symbols from which f and theta are gone.
     void refit(const FramePlan& plan, const cf* symbols, float noise);
 
@@ -72,7 +75,7 @@ private:
     /// These find g and theta in turn. The second returns the carrier offset that it took out.
     void follow_slowly(const FramePlan& plan, float noise);
     double follow_fast(const FramePlan& plan, float noise);
-    void fit_band(const FramePlan& plan, float noise);
+    void fit_band(const FramePlan& plan);
     /// Fits at most `terms` terms. Returns a probe's mean squared error, scaled to one symbol.
     float fit(const FramePlan& plan, int terms, float noise);
     int terms_worth_their_noise(const cd* whitened, int terms, float noise) const;

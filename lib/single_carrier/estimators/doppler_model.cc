@@ -143,17 +143,20 @@ double DopplerModel::choose_band(const FramePlan& plan, const cf* means, float n
 
     // Moving a band leaves its normal matrix as it is, so one factor serves every first line.
     const int size = d_most_lines * d_rank;
+    const int count = 8 * divide_up(d_most_lines, 8);
+    std::vector<cf> whitened(size * count);
+    for (int i = 0; i < size; i++)
+        for (int lower = 0; lower < d_most_lines; lower++)
+            whitened[i * count + lower] = cf(sides[(d_most_lines - lower) * d_rank + i]);
+    d_widest.fit.whiten(whitened.data(), size, count);
     double best = -HUGE_VAL;
     int best_first = 0;
     d_lines = 1;
     for (int first = 1 - d_most_lines; first <= 0; first++) {
-        const cd* from = &sides[(first + d_most_lines) * d_rank];
-        std::vector<cd> whitened(from, from + size);
-        d_widest.fit.whiten(whitened.data(), size);
         double evidence = 0;
         for (int lines = 1; lines <= d_most_lines; lines++) {
             for (int i = (lines - 1) * d_rank; i < lines * d_rank; i++)
-                evidence += d_widest.fit.evidence(i, whitened[i], noise);
+                evidence += d_widest.fit.evidence(i, whitened[i * count - first], noise);
             if (evidence > best) {
                 best = evidence;
                 best_first = first;
@@ -162,13 +165,14 @@ double DopplerModel::choose_band(const FramePlan& plan, const cf* means, float n
         }
     }
     d_first = -(d_lines / 2);
+    d_ridge = ridge_for(plan, means, noise, d_lines);
     return (best_first - d_first) / d_period;
 }
 
-void DopplerModel::fit(const FramePlan& plan, const cf* means, float noise)
+void DopplerModel::fit(const FramePlan& plan, const cf* means)
 {
     prepare(plan);
-    update(d_chosen, d_blocks, d_lines, ridge_for(plan, means, noise, d_lines));
+    update(d_chosen, d_blocks, d_lines, d_ridge);
     std::vector<cd> solution = project(plan, means, d_first, d_lines);
     d_chosen.fit.whiten(solution.data(), solution.size());
     d_chosen.fit.solve(solution.data(), solution.size());
@@ -229,14 +233,13 @@ void DopplerModel::predict(const FramePlan& plan, cf* expected) const
 float DopplerModel::variance(double t) const
 {
     // An entry of g is v^H c, and c has the covariance noise (L L^H)^-1. So it is |L^-1 v|^2.
-    double sum = 0;
-    for (int k = 0; k < d_rank; k++) {
-        std::vector<cd> v(d_lines * d_rank);
-        each_line(t, [&](int at, cf value) { v[at + k] = std::conj(value); });
-        d_chosen.fit.whiten(v.data(), v.size());
-        for (const cd& entry : v)
-            sum += std::norm(entry);
-    }
+    std::vector<cf> v(d_lines * d_rank * d_rank);
+    each_line(t, [&](int at, cf value) {
+        for (int k = 0; k < d_rank; k++)
+            v[(at + k) * d_rank + k] = std::conj(value);
+    });
+    d_chosen.fit.whiten(v.data(), d_lines * d_rank, d_rank);
+    const float sum = correlate(v.data(), v.data(), v.size()).real();
     return sum / d_rank;
 }
 
@@ -258,21 +261,11 @@ void DopplerModel::pull(double t, const cf* gradient)
 
 std::vector<cd> DopplerModel::slope_at_probes() const
 {
-    // b - A c, which is A (c_probes - c). A is Hermitian, and its blocks below the diagonal are
-    // kept.
-    const int size = d_lines * d_rank;
-    std::vector<cd> slope(size);
-    for (int row = 0; row < size; row++) {
-        const int top = row - row % d_rank;
-        const cd offset = d_from_probes[row] - d_coefficients[row];
-        slope[row] += d_chosen.ridge * offset;
-        for (int below = top; below < size; below++) {
-            const cd entry = d_blocks[(below - top) * d_rank + row - top];
-            slope[below] += entry * offset;
-            if (below >= top + d_rank)
-                slope[row] += std::conj(entry) * cd(d_from_probes[below] - d_coefficients[below]);
-        }
-    }
+    // b - A c, which is A (c_probes - c).
+    std::vector<cd> slope(d_lines * d_rank);
+    for (size_t i = 0; i < slope.size(); i++)
+        slope[i] = d_from_probes[i] - d_coefficients[i];
+    d_chosen.fit.multiply(slope.data(), slope.size());
     return slope;
 }
 

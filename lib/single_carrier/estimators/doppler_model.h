@@ -29,7 +29,7 @@ public:
     double choose_band(const FramePlan& plan, const cf* means, float noise);
 
     /// Fits c within the chosen band.
-    void fit(const FramePlan& plan, const cf* means, float noise);
+    void fit(const FramePlan& plan, const cf* means);
 
     /// g at symbol t.
     void channel(double t, cf* g) const;
@@ -90,6 +90,8 @@ private:
     Factor d_complete;
     int d_first = 0;
     int d_lines = 1;
+    /// It is chosen with the band, so that fitting again needs no new factor.
+    double d_ridge = 0;
     /// c, a line at a time, and what it is from the probes alone.
     std::vector<cf> d_coefficients;
     std::vector<cf> d_from_probes;

@@ -210,7 +210,7 @@ Parts PreambleModel::fit()
 }
 
 /// A pair of pilots meets one gain, so the two agree in any fading, unless they have slipped.
-float slipped_share(const FramePlan& plan, const cf* symbols, float coherence)
+Slip pilots_slip(const FramePlan& plan, const cf* symbols, float coherence)
 {
     std::vector<PilotPair> pairs;
     for (int j = kSegments; j < plan.size(); j++) {
@@ -218,17 +218,20 @@ float slipped_share(const FramePlan& plan, const cf* symbols, float coherence)
         pairs.push_back({symbols[t] * std::conj(plan.known()[t]),
                          symbols[t + 1] * std::conj(plan.known()[t + 1])});
     }
-    return share_after_slip(pairs, coherence);
+    return find_slip(pairs, coherence);
 }
 
 } // namespace
 
 void analyse_error(const FramePlan& plan, const cf* expected, const cf* preamble, const cf* symbols,
-                   Evidence& evidence)
+                   bool was_louder, Evidence& evidence)
 {
     const Parts parts = PreambleModel(plan, preamble).fit();
     const float coherence = parts.signal / (parts.signal + parts.noise + parts.echo + kSilence);
-    evidence.missing = std::max(evidence.missing, slipped_share(plan, symbols, coherence));
+    Slip slip = pilots_slip(plan, symbols, coherence);
+    // The front end has taken a large rise of the power out already.
+    slip.is_louder |= slip.share > 0 && was_louder;
+    note_slip(slip, evidence);
 
     // The error that both pilots of a pair share is the model's.
     float error = kSilence;

@@ -18,7 +18,8 @@ namespace gr::sbfcast::dsp::single_carrier {
 
 /// Sets the shares of the error, and raises `missing` if the pilots slip. `expected` is g a for
 /// each probe; `preamble` is as it was before any equaliser, and `symbols` the frame after it.
+/// `was_louder` says that the frame's end came with more power than its start.
 void analyse_error(const FramePlan& plan, const cf* expected, const cf* preamble, const cf* symbols,
-                   Evidence& evidence);
+                   bool was_louder, Evidence& evidence);
 
 } // namespace gr::sbfcast::dsp::single_carrier

@@ -23,7 +23,8 @@ CAUSES = {
     ),
     "echo": (
         "echo, or skew between the transmit channels",
-        f"align the channels' timing and cable lengths, lower the symbol rate, or {_SLOWER}",
+        "with OFDM, send with a longer --prefix, and a larger --fft-size if it needs one; "
+        f"otherwise align the channels' timing, lower the symbol rate, or {_SLOWER}",
     ),
     "fading": (
         "fast fading, or an oscillator that wanders",
@@ -37,6 +38,14 @@ CAUSES = {
     "no signal": (
         "that there was no signal at all for whole frames",
         "check the transmitter for underflows, and the antennas and cables",
+    ),
+    "collision": (
+        "another transmitter on the same frequency",
+        "stop it, or move one of the two to another frequency",
+    ),
+    "unknown": (
+        "something that the pilots do not show, since the SNR was ample",
+        f"look at the constellation with --plot, or {_SLOWER}",
     ),
 }
 # A second cause is named if it took this share of the lost codewords.
@@ -62,7 +71,7 @@ def explain(counts: Mapping[str, Any]) -> list[str]:
     also = "".join(f", and then {CAUSES[name][0]}" for name in others)
     if first == "noise" and {"clipping", "compression"} & set(others):
         remedy = _SLOWER
-    return [
-        f"{total} codeword(s) failed at a mean SNR of {counts['snr_db']:.1f} dB; "
-        f"the likeliest cause is {what}{also}: {remedy}"
-    ]
+    # Frames that were never heard have no SNR.
+    snr_db = counts.get("failed_snr_db")
+    at = "" if snr_db is None else f" at a mean SNR of {snr_db:.1f} dB"
+    return [f"{total} codeword(s) failed{at}; the likeliest cause is {what}{also}: {remedy}"]
