@@ -2,6 +2,7 @@
 // Frames to packets and reports. Decoding is part of this block: messages have no back-pressure, so
 // a separate decoder that fell behind would queue LLRs without limit.
 #include "blocks/decoding_queue.h"
+#include "blocks/load_meter.h"
 #include "blocks/messages.h"
 #include "blocks/scheduling.h"
 #include "blocks/shells.h"
@@ -14,6 +15,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <atomic>
+#include <chrono>
 #include <cstdio>
 #include <deque>
 #include <mutex>
@@ -115,6 +117,14 @@ public:
         d_is_pattern = on;
     }
 
+    void set_live_rate(double sample_rate) override
+    {
+        if (!(sample_rate >= 0))
+            throw std::invalid_argument("sample_rate must be 0, for a recording, or more");
+        std::lock_guard lock(d_mutex);
+        d_live_rate = sample_rate;
+    }
+
     pmt::pmt_t counts() override
     {
         std::lock_guard lock(d_mutex);
@@ -128,6 +138,8 @@ public:
             if (const long codewords = d_ledger.codewords()[cause])
                 causes = pmt::dict_add(causes, pmt::mp(dsp::kCauseNames[cause]),
                                        pmt::from_long(codewords));
+        const double failed_db = d_ledger.failed_snr_db();
+        const auto failed = std::isnan(failed_db) ? pmt::PMT_NIL : pmt::from_double(failed_db);
         const double snr = d_frames ? decibels(d_snr_sum / d_frames) : std::nan("");
         auto counts =
             dictionary({{"frames", pmt::from_long(d_frames)},
@@ -137,6 +149,8 @@ public:
                         {"repair_packets", pmt::from_long(d_repair_packets)},
                         {"bad_codewords", pmt::from_long(d_bad_codewords)},
                         {"causes", causes},
+                        {"failed_snr_db", failed},
+                        {"hurried", pmt::from_long(d_hurried)},
                         {"bursts", pmt::from_long(d_bursts)},
                         {"tones", pmt::from_long(d_tones)},
                         {"gain_steps", pmt::from_long(d_gain_steps)},
@@ -203,6 +217,7 @@ public:
     {
         d_has_samples = true;
         if (d_output.empty()) {
+            const auto began = std::chrono::steady_clock::now();
             const int fresh = available[0] - d_seen;
             d_demodulator->push(tuned(static_cast<const dsp::cf*>(inputs[0]) + d_seen, fresh),
                                 fresh);
@@ -218,6 +233,7 @@ public:
             d_samples += fresh;
             if (d_is_pattern && d_samples >= d_tell_at)
                 tell_pattern();
+            measure_load(fresh, std::chrono::steady_clock::now() - began);
             d_seen = !ended;
             consume_each(available[0] - d_seen);
         }
@@ -252,6 +268,14 @@ private:
                 : "No sample has reached it; check that the transmitter has data to send";
         // GNU Radio's logger writes to standard output, which may be carrying the user's data.
         std::fprintf(stderr, "sbfcast: %s has heard no frame. %s.\n", alias().c_str(), advice);
+    }
+
+    void measure_load(int samples, std::chrono::duration<double> busy)
+    {
+        std::lock_guard lock(d_mutex);
+        if (d_live_rate)
+            d_load.add(samples / d_live_rate, busy.count());
+        d_demodulator->set_hurry(d_live_rate && d_load.must_hurry());
     }
 
     static const char* scheme_of(const dsp::Header& header)
@@ -331,6 +355,10 @@ private:
         if (refused && !d_unknown++)
             d_logger->warn("refusing frames of design {:08x} ({}, seed {}), which is not held here",
                            header.design_id, scheme_of(header), header.law.seed);
+        if (frame.hurried && !d_hurried++)
+            d_logger->warn(
+                "this computer is falling behind the radio, so frames now get less work, "
+                "and may need more SNR; lower the sample rate, or take load off it");
         d_frames++;
         d_snr_sum += frame.snr;
         d_latest = header;
@@ -439,6 +467,9 @@ private:
     std::deque<std::pair<uint32_t, dsp::Law>> d_held;
     dsp::Tuner d_tuner;
     int d_threads = 1;
+    double d_live_rate = 0;
+    LoadMeter d_load;
+    long d_hurried = 0;
     SequenceLog d_log;
     bool d_is_pattern = false;
     PatternLog d_pattern;

@@ -42,6 +42,7 @@ static const Binder bind_link_blocks([](py::module_& m) {
         .def("set_design", &receiver::set_design)
         .def("set_tuning", &receiver::set_tuning)
         .def("set_threads", &receiver::set_threads)
+        .def("set_live_rate", &receiver::set_live_rate)
         .def("set_warn_after", &receiver::set_warn_after)
         .def("set_pattern", &receiver::set_pattern)
         .def("counts", &receiver::counts);

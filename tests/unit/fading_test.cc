@@ -55,7 +55,7 @@ struct FadingFrame : TestFrame {
             for (int k = 0; k < plan.rank(); k++)
                 truth[t * plan.rank() + k] *= turn;
         }
-        model.fit(plan, means_of(received).data(), noise);
+        model.fit(plan, means_of(received).data());
         return centre;
     }
 

@@ -45,6 +45,11 @@ public:
     /// Counts errors against the test pattern, in place of giving packets. Call it before the
     /// flowgraph starts.
     virtual void set_pattern(bool) {}
+
+    /// Says that the samples come live, this many a second; 0, the default, is for a recording. A
+    /// live receiver that falls behind does less work on each frame, says so, and counts those
+    /// frames.
+    virtual void set_live_rate(double /*sample_rate*/) {}
 };
 
 } // namespace gr::sbfcast

@@ -121,6 +121,11 @@ class receiver(native.receiver):
         with input_errors():
             super().set_warn_after(seconds)
 
+    def set_live_rate(self, sample_rate: float) -> None:
+        """Of a radio's samples. If the receiver then falls behind, it does less for each frame."""
+        with input_errors():
+            super().set_live_rate(sample_rate)
+
     def set_threads(self, threads: int) -> None:
         """From the flowgraph's next start."""
         chosen = as_int("threads", threads, 0) or min(len(os.sched_getaffinity(0)), _USEFUL_THREADS)

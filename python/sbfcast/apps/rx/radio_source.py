@@ -100,6 +100,10 @@ def open_source(settings: RxSettings, listener: Listener) -> Source:
         heard = samples.astype(np.complex64)
         return no_frame.explain(heard, listener, told, device.sample_rate, is_file=False)
 
+    def attach(top: Any, receiver: Any) -> None:
+        top.msg_connect(receiver, "frames", finder, "frames")
+        receiver.set_live_rate(waveform.samples_per_symbol * symbol_rate)
+
     return Source(
         block,
         waveform,
@@ -107,7 +111,7 @@ def open_source(settings: RxSettings, listener: Listener) -> Source:
         counts=counts,
         tuner=finder,
         explain_silence=explain_silence,
-        attach=lambda top, receiver: top.msg_connect(receiver, "frames", finder, "frames"),
+        attach=attach,
         stated={
             "sample_rate": device.sample_rate,
             "frequency": device.frequency,
