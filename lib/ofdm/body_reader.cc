@@ -35,8 +35,9 @@ std::vector<PilotPair> prefix_pairs(const cf* samples, Span span, const Acquisit
                                     double drift)
 {
     std::vector<PilotPair> pairs;
-    for (int elapsed = 0, t = 0;; t++) {
-        const Numerology& sizes = t < kPreambleSymbols ? kStandard : acquisition.frame.numerology;
+    for (int elapsed = 0;;) {
+        const Numerology& sizes =
+            elapsed < acquisition.frame.lead() ? kStandard : acquisition.frame.numerology;
         const int start = std::lround(acquisition.start + elapsed * (1 + drift));
         if (start + sizes.length() > span.end)
             return pairs;
@@ -78,7 +79,7 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     d_acquisition = acquisition;
     d_arrived = heard;
     const Description& sizes = acquisition.frame;
-    const int count = kPreambleLength + heard * sizes.numerology.length();
+    const int count = sizes.lead() + heard * sizes.numerology.length();
     d_cleaner = &clean(samples, count + kMargin);
     const Cleaned& cleaned = d_cleaner->result();
     Analyser& analyser = analyser_for(sizes.numerology);
@@ -131,7 +132,7 @@ BodyReader::Placement BodyReader::analyse(Analyser& analyser, const std::vector<
     const Description& frame = d_acquisition.frame;
     Windows windows;
     windows.numerology = frame.numerology;
-    windows.start = d_acquisition.start + kPreambleLength;
+    windows.start = d_acquisition.start + frame.lead();
     windows.frequency = d_acquisition.frequency;
     windows.drift = d_drift;
     windows.kept = kept_shares(windows, frame.symbols(), d_arrived, bursts);

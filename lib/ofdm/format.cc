@@ -117,6 +117,12 @@ int Description::symbols() const
            std::max(divide_up(elements, period_elements(*this)), least_periods(*this));
 }
 
+int Description::lead() const
+{
+    const bool is_long_sounding = header.sounding && !(numerology == kStandard);
+    return kPreambleLength + (is_long_sounding ? symbols() * kStandard.length() : 0);
+}
+
 bool Description::plausible() const
 {
     return numerology.fault().empty() && !is_too_sparse(*this) &&

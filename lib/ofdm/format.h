@@ -47,7 +47,7 @@ struct Numerology {
     }
 };
 
-/// Preambles and sounding frames always have these sizes, so a receiver needs to be told none.
+/// Preambles always have these sizes, so a receiver needs to be told none.
 constexpr Numerology kStandard;
 
 /// The preamble is one sync symbol, repeated with these signs, and then the header's symbols.
@@ -83,8 +83,11 @@ struct Description {
     int capacity() const;
     /// Of the body.
     int symbols() const;
+    /// The samples before the body. A sounding with a long prefix has its body twice, and the first
+    /// has the standard sizes, for receivers that know no others.
+    int lead() const;
     /// Of the whole frame, in samples.
-    int length() const { return kPreambleLength + symbols() * numerology.length(); }
+    int length() const { return lead() + symbols() * numerology.length(); }
     /// False for sizes that no transmitter makes, and that could exhaust a receiver's memory.
     bool plausible() const;
 };

@@ -104,7 +104,7 @@ std::optional<int> FrameScanner::symbols_heard(const Acquisition& acquisition) c
 {
     const Description& frame = acquisition.frame;
     if (d_store.end()) {
-        const double body = *d_store.end() + kSlack - acquisition.start - kPreambleLength;
+        const double body = *d_store.end() + kSlack - acquisition.start - frame.lead();
         return std::min<int64_t>(frame.symbols(), body / frame.numerology.length());
     }
     if (d_store.stored() < acquisition.start + frame.length() + BodyReader::kMargin)
@@ -125,7 +125,7 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
     Body& body = d_bodies.spare();
     body.reader.follow(last);
     body.result.hurried = d_hurry;
-    const int count = kPreambleLength + heard * frame.numerology.length() + BodyReader::kMargin;
+    const int count = frame.lead() + heard * frame.numerology.length() + BodyReader::kMargin;
     const bool found = enough && body.reader.read(body.hold(d_store.at(first), count, d_lasting),
                                                   local, heard, body.result);
     body.result.position = std::llround(acquisition.start);

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 namespace gr::sbfcast::dsp::ofdm {
 namespace {
@@ -36,6 +37,15 @@ const Numerology& checked(const Numerology& numerology)
     if (!numerology.fault().empty())
         throw std::invalid_argument(numerology.fault());
     return numerology;
+}
+
+/// The shortest symbols that have the data's prefix, unless the standard one is as long.
+Numerology for_sounding(int prefix)
+{
+    Numerology sizes{kStandard.fft_size, std::max(prefix, kStandard.prefix)};
+    while (!sizes.fault().empty())
+        sizes.fft_size *= 2;
+    return sizes;
 }
 
 } // namespace
@@ -74,21 +84,34 @@ float FrameSender::highest_level(const Design& design, const Header&) const
 int FrameSender::begin_frame(const Header& header, std::vector<uint8_t>& bits, const Design& design,
                              float level)
 {
-    d_frame = Description::fitted(header, header.sounding ? kStandard : d_numerology);
+    d_frame = Description::fitted(header, header.sounding ? for_sounding(d_numerology.prefix)
+                                                          : d_numerology);
+    const Numerology sizes = d_frame.numerology;
+    const int length = d_frame.length();
     d_norms = norms_of(design);
     d_standard.set(design, level);
-    if (!header.sounding) {
-        if (!d_own || !(d_own->numerology() == d_frame.numerology))
-            d_own.emplace(d_frame.numerology);
+    d_second_body.reset();
+    if (!(sizes == kStandard)) {
+        if (!d_own || !(d_own->numerology() == sizes))
+            d_own.emplace(sizes);
         d_own->set(design, level);
+        if (header.sounding)
+            d_second_body = sizes;
     }
-    grid().set(d_frame);
     spread_preamble();
+    begin_body(header.sounding ? kStandard : sizes);
     if (!header.sounding)
         place_data(bits);
-    d_streams.resize(size_t(grid().subcarriers()) * header.law.rank * kPitch);
     d_next = 0;
-    return d_frame.length();
+    return length;
+}
+
+void FrameSender::begin_body(const Numerology& numerology)
+{
+    d_frame.numerology = numerology;
+    grid().set(d_frame);
+    d_streams.resize(size_t(grid().subcarriers()) * d_frame.header.law.rank * kPitch);
+    d_next = kPreambleSymbols;
 }
 
 void FrameSender::spread_preamble()
@@ -159,14 +182,17 @@ int FrameSender::make_symbol(cf* const* antennas, size_t offset)
     const bool in_body = d_next >= kPreambleSymbols;
     const int t = in_body ? d_next - kPreambleSymbols : d_next;
     d_next++;
-    Synthesiser& synthesiser = in_body && !d_frame.header.sounding ? *d_own : d_standard;
+    Synthesiser& synthesiser = in_body && !(d_frame.numerology == kStandard) ? *d_own : d_standard;
     if (in_body && t % kStretch == 0)
         spread_stretch(t);
     if (t % kBatch == 0 && in_body)
         synthesiser.load(&d_streams[t % kStretch], kPitch);
     else if (t % kBatch == 0)
         synthesiser.load(&d_preamble[t], kPreamblePitch);
-    return synthesiser.make(t % kBatch, d_overlaps.data(), antennas, offset);
+    const int clipped = synthesiser.make(t % kBatch, d_overlaps.data(), antennas, offset);
+    if (d_second_body && d_next == kPreambleSymbols + grid().symbols())
+        begin_body(*std::exchange(d_second_body, std::nullopt));
+    return clipped;
 }
 
 int FrameSender::begin_tail()

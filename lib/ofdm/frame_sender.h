@@ -34,6 +34,7 @@ private:
     void spread_stretch(int first);
     /// Of the frame's next symbol, in samples.
     int next_length() const;
+    void begin_body(const Numerology& numerology);
     /// Writes that symbol from antennas[n][offset] on. Returns how many of its samples clipped.
     int make_symbol(cf* const* antennas, size_t offset);
 
@@ -41,12 +42,14 @@ private:
     /// What was asked for. A frame's own sizes may be smaller.
     Numerology d_numerology;
     Synthesiser d_standard;
-    /// For the body of the last data frame.
+    /// For the last body whose sizes were not the standard ones.
     std::optional<Synthesiser> d_own;
     Signalling d_signalling;
     Grid d_data_grid, d_sounding_grid;
 
     Description d_frame;
+    /// The sizes of a sounding's second body, until its first has been sent.
+    std::optional<Numerology> d_second_body;
     Norms d_norms;
     /// The data symbols in their order, and then on the grid.
     std::vector<cf> d_symbols, d_elements;

@@ -158,8 +158,7 @@ std::optional<Description> Signalling::read_header(const Row* rows)
     if (!header)
         return std::nullopt;
     Description frame{*header, kStandard};
-    if (!header->sounding)
-        read_shape(llrs + kControlBits, frame);
+    read_shape(llrs + kControlBits, frame);
     return frame.plausible() ? std::optional(frame) : std::nullopt;
 }
 

@@ -54,6 +54,23 @@ def test_a_sounding_and_two_frames_follow_one_another(antennas):
     expect_twin(ofdm_air.send(data, design, sounding_interval=10**6), symbols)
 
 
+@pytest.mark.parametrize(("fft_size", "prefix"), [(128, 16), (128, 40), (1024, 200), (1024, 300)])
+def test_a_sounding_follows_a_long_prefix_with_a_second_body(fft_size, prefix):
+    design, data = banded_design("sbf-elliptic", 10, 1), air.payload(100)
+    sizes = {"fft_size": fft_size, "prefix": prefix}
+    symbols = ofdm_oracle.sounding_frame(10, prefix)
+    symbols += ofdm_oracle.data_frame(design, packets_of(data), **sizes)
+    expect_twin(ofdm_air.send(data, design, sounding_interval=10**6, **sizes), symbols)
+
+
+def test_a_stored_sounding_with_a_second_body_is_still_read():
+    """Two antennas, of which the second is half as strong and 40 samples late; prefix 64."""
+    stored = np.fromfile(GOLDEN / "ofdm-long-sounding-v1.ci8", np.int8)
+    got = ofdm_air.receive(stored.astype(np.float32).view(np.complex64), ["sounding"])
+    powers = np.mean(abs(got.reports("sounding")[0]["channel"].reshape(2, 52)) ** 2, axis=1)
+    assert powers[0] > 500 and powers[1] / powers[0] == pytest.approx(0.25, rel=0.05)
+
+
 def test_version_1_samples_still_decode():
     """A sounding frame and three others, through a room, as 8-bit I and Q."""
     stored = np.fromfile(GOLDEN / "ofdm-frames-v1.ci8", np.int8)

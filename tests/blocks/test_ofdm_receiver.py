@@ -9,7 +9,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, sbfcast
 
-from tests.support import air, ofdm_air, ofdm_oracle
+from tests.support import air, ofdm_air, ofdm_oracle, ofdm_sweep
 from tests.support.ofdm_air import FRAME_BYTES, FRAME_SAMPLES, LEVEL, banded_design, receive, send
 from tests.support.oracle import complex_normal
 
@@ -127,6 +127,63 @@ def test_a_longer_prefix_holds_longer_echoes():
     streams = send(data, banded_design("alamouti"), fft_size=1024, prefix=128, **FAST)
     clean = ofdm_air.through(streams, ofdm_air.room(rng, 4, spread=18, longest=100))
     assert receive(ofdm_air.lab(rng, clean, 20)).data == data
+
+
+@pytest.mark.parametrize("seed", [*range(40), 82, 99, 135, 169, 197, 208, 342, 368])
+def test_above_its_threshold_a_drawn_link_loses_nothing(seed):
+    case = ofdm_sweep.draw(seed)
+    assert case.lost() == 0, case
+
+
+@pytest.mark.parametrize("echo", [0.1, 0.5, 2])
+@pytest.mark.parametrize(("fft_size", "prefix"), [(256, 64), (256, 128), (1024, 200)])
+def test_the_prefix_holds_all_the_echo_that_it_promises(fft_size, prefix, echo):
+    rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
+    streams = send(data, None, 1, fft_size=fft_size, prefix=prefix, **FAST)
+    clean = ofdm_air.through(streams, ofdm_air.filters([[1, echo]], [[0, prefix - 10]]))
+    got = receive(ofdm_air.lab(rng, clean, 30, ppm=10, linewidth=0))
+    assert got.data == data and got.counts["snr_db"] > 29
+
+
+def test_a_faint_echo_at_the_end_of_a_long_prefix_is_not_left_as_noise():
+    rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
+    streams = send(data, None, 1, fft_size=1024, prefix=128, **FAST)
+    clean = ofdm_air.through(streams, ofdm_air.filters([[1, 0.03]], [[0, 110]]))
+    assert receive(ofdm_air.lab(rng, clean, 30, ppm=10, linewidth=0)).counts["snr_db"] > 29.2
+
+
+@pytest.mark.parametrize(
+    ("ppm", "linewidth", "least_db"), [(100, 0, 38), (25, 5e-7, 34.5)], ids=["clock", "lab"]
+)
+def test_leakage_between_1024_subcarriers_is_cancelled(ppm, linewidth, least_db):
+    """Left in, it would hold the SNR to 27 and 31.5 dB."""
+    rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
+    clean = send(data, None, 1, fft_size=1024, **FAST)[0]
+    got = receive(ofdm_air.lab(rng, clean, 45, ppm=ppm, linewidth=linewidth))
+    assert got.data == data and got.counts["snr_db"] > least_db
+
+
+@pytest.mark.parametrize("offset", [0, 0.0123])
+def test_q_that_lags_i_costs_no_snr(offset):
+    rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
+    clean = np.pad(send(data, None, 1, **FAST)[0], 500)
+    y = ofdm_air.noisy(rng, clean * np.exp(2j * np.pi * offset * np.arange(len(clean))), 29)
+    lag = np.exp(-2j * np.pi * 0.1 * np.fft.rfftfreq(len(y)))
+    got = receive(y.real + 1j * np.fft.irfft(np.fft.rfft(y.imag) * lag, len(y)))
+    assert got.data == data and got.counts["snr_db"] > 28.7
+
+
+def test_a_sounding_measures_a_hall_that_the_prefix_holds():
+    rng = np.random.default_rng(1)
+    block = sbfcast.ofdm_transmitter(4, fft_size=512, prefix=128, amplitude=LEVEL)
+    block.sound()
+    block.finish()
+    taps = ofdm_air.room(rng, 4, spread=30, longest=110)
+    clean = ofdm_air.through(ofdm_air.streams_of(block), taps)
+    got = receive(ofdm_air.lab(rng, clean, 25, power=LEVEL**2, linewidth=0), ["sounding"])
+    (report,) = got.reports("sounding")
+    true = abs(ofdm_air.response(taps, report["frequencies"])) * 10 ** (25 / 20)
+    assert np.mean((abs(report["channel"].reshape(4, 52)) - true) ** 2) < 1e-2 * np.mean(true**2)
 
 
 def test_64_antennas_in_open_loop():

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from gnuradio import sbfcast
 from gnuradio.sbfcast.apps.rx import causes
 from gnuradio.sbfcast.blocks import observers
 from gnuradio.sbfcast.cli import main
@@ -150,6 +151,63 @@ def test_the_cause_is_named(waveform, cause, rng):
     assert causes.likeliest(got.counts) == cause
     (advice,) = causes.explain(got.counts)
     assert ("raise the SNR" in advice) == (cause == "noise")
+
+
+@pytest.mark.parametrize(("fft_size", "prefix", "delay"), [(256, 24, 50), (1024, 256, 600)])
+def test_an_echo_beyond_the_prefix_brings_the_advice_to_lengthen_it(fft_size, prefix, delay, rng):
+    sizes = {"fft_size": fft_size, "prefix": prefix}
+    x = ofdm_air.send(air.payload(30_000), None, 1, modulation="64qam", fec="ctc-3/4", **sizes)[0]
+    x = np.pad(x, 1000)
+    (advice,) = causes.explain(
+        ofdm_air.receive(ofdm_air.lab(rng, x + np.roll(x, delay) / 2, 40)).counts
+    )
+    assert "--prefix" in advice and "raise" not in advice
+
+
+@both_waveforms
+@pytest.mark.parametrize("level_db", [0, 6])
+def test_a_second_transmitter_is_not_taken_for_lost_samples(waveform, level_db, rng):
+    _, streams, h = sent(waveform, QAM64)
+    y = h @ streams
+    other = y[:60_000] * np.exp(0.01j * np.arange(60_000)) * 10 ** (level_db / 20)
+    y[50_000:110_000] += other[: len(y) - 50_000]
+    counts = MODULES[waveform].receive(MODULES[waveform].lab(rng, y, 30)).counts
+    assert causes.likeliest(counts) == "collision" and "lost samples" not in counts["causes"]
+
+
+def test_fading_that_32_antennas_pilots_cannot_follow_is_not_taken_for_bursts(rng):
+    x = ofdm_air.streams_of(
+        sbfcast.transmitter(32, amplitude=0.1), air.payload(2 * air.FRAME_BYTES)
+    )
+    y = np.sum(x * air.fading(rng, 32, x.shape[1], 5e-4), axis=0)
+    assert causes.likeliest(air.receive(air.lab(rng, y, 20)).counts) == "fading"
+
+
+@both_waveforms
+def test_losses_in_a_dip_are_quoted_at_the_snr_of_the_frames_that_failed(waveform, rng):
+    _, streams, h = sent(waveform, QAM64)
+    y, module = h @ streams, MODULES[waveform]
+    dipped = np.concatenate([y, y / 10, y])
+    counts = module.receive(module.lab(rng, dipped, 25, power=np.mean(abs(y) ** 2))).counts
+    assert counts["snr_db"] > 20 and counts["failed_snr_db"] == pytest.approx(5, abs=1)
+    assert f"SNR of {counts['failed_snr_db']:.1f} dB" in causes.explain(counts)[0]
+
+
+@both_waveforms
+@pytest.mark.parametrize(("rate", "is_behind"), [(0, False), (1, False), (1e12, True)])
+def test_a_live_receiver_that_falls_behind_hurries_and_says_so(waveform, rate, is_behind, rng):
+    def make():
+        block = (
+            sbfcast.receiver() if waveform == "single-carrier" else sbfcast.ofdm_receiver(threads=1)
+        )
+        block.set_live_rate(rate)
+        return block
+
+    _, streams, h = sent(waveform, QPSK)
+    y = heard(waveform, streams, h, 10, rng)
+    # Enough for any computer to spend the 40 ms by which it may be behind.
+    counts = air.receive(np.tile(y, 15_000_000 // len(y) if is_behind else 1), (), make=make).counts
+    assert (counts["hurried"] > 0) == is_behind and counts["bad_codewords"] == 0
 
 
 def test_frames_that_never_came_are_blamed_on_the_signal(rng):

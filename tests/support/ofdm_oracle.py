@@ -140,13 +140,20 @@ def symbols_of(grid, factors, fft_size=256, prefix=24, advances=()):
     return list(useful[:, :, np.arange(-prefix, fft_size + RAMP) % fft_size] * window)
 
 
-def sounding_frame(antennas):
+def sounding_frame(antennas, prefix=24):
     factors = np.eye(antennas)[None] / math.sqrt(antennas)
-    grid = np.zeros((208, antennas, 2 * max(antennas, 8)), complex)
-    u, t = np.indices((208, grid.shape[2])).reshape(2, -1)
-    put_pilots(grid, u, t, u + golden_step(antennas) * t)
-    head = preamble(mapped(pn(4096 + 211 * antennas, 1536)), antennas)
-    return symbols_of(head, factors) + symbols_of(grid, factors)
+
+    def sounding_body(fft_size, prefix):
+        grid = np.zeros((13 * fft_size // 16, antennas, 2 * max(antennas, 8)), complex)
+        u, t = np.indices((len(grid), grid.shape[2])).reshape(2, -1)
+        put_pilots(grid, u, t, u + golden_step(antennas) * t)
+        return symbols_of(grid, factors, fft_size, prefix)
+
+    prefix = max(prefix, 24)
+    fft_size = next(size for size in (256, 512, 1024) if prefix <= size // 2)
+    head = preamble(mapped(pn(4096 + 211 * antennas, 1536)), antennas, 1, fft_size, prefix)
+    second = sounding_body(fft_size, prefix) if prefix > 24 else []
+    return symbols_of(head, factors) + sounding_body(256, 24) + second
 
 
 def data_frame(
