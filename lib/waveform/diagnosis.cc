@@ -10,6 +10,8 @@ namespace {
 
 /// A preamble can be missed for noise only where the data is within about 1 dB of failing.
 constexpr float kNarrowMargin = 0.07f;
+/// Noise cannot explain a loss where a coded bit carries this much.
+constexpr float kAmple = 0.98f;
 /// The information is taken from this many runs of LLRs, each so long.
 constexpr int kRuns = 15;
 constexpr int kRunLength = 384;
@@ -37,10 +39,9 @@ constexpr int kSharedFrames = 8;
 constexpr double kPositionSlack = 3;
 constexpr double kLengthSlack = 1e-4;
 
-/// How much more a typical coded bit carries than the code needs, in bits. If that is above 0, the
-/// frame's steady error does not explain a loss. A bit with the LLR L is wrong with the probability
+/// What a typical coded bit carries, in bits. A bit with the LLR L is wrong with the probability
 /// p = 1 / (1 + exp |L|), and carries 1 - H(p).
-float margin(const Frame& frame)
+float information(const Frame& frame)
 {
     const int count = frame.llrs.size();
     std::vector<float> informations;
@@ -59,9 +60,14 @@ float margin(const Frame& frame)
         if (2 * heard > kRunLength)
             informations.push_back(1 - entropy / heard);
     }
+    return informations.empty() ? 0 : median(informations);
+}
+
+/// What the code needs of that. With more, the frame's steady error does not explain a loss.
+float needed(const Frame& frame)
+{
     const Code& code = kCodes[frame.header.code];
-    const float needed = float(code.numerator) / code.denominator + code.gap;
-    return (informations.empty() ? 0 : median(informations)) - needed;
+    return float(code.numerator) / code.denominator + code.gap;
 }
 
 } // namespace
@@ -79,8 +85,8 @@ Cause likeliest_cause(const Frame& frame)
     if (kClippingError * seen.clipped * received > kMuchDistortion * error)
         return kClipping;
 
-    const float spare = margin(frame);
-    const bool steady_error_is_small = spare > 0;
+    const float carried = information(frame);
+    const bool steady_error_is_small = carried > needed(frame);
     if (seen.blanked > kMuchBlanked || (seen.bursts && steady_error_is_small))
         return kBursts;
 
@@ -97,7 +103,7 @@ Cause likeliest_cause(const Frame& frame)
     if (steady_error_is_small && seen.noisy_runs)
         return kBursts;
     // More power cannot help a frame that had plenty.
-    return spare > kNarrowMargin ? kUnknown : kNoise;
+    return steady_error_is_small && carried > kAmple ? kUnknown : kNoise;
 }
 
 void LossLedger::add(const Frame& frame, int bad, Cause cause)
@@ -150,7 +156,8 @@ void LossLedger::explain_gap(Heard& last, Heard& next, const Frame& frame)
     } else if (last.bursts || next.bursts) {
         d_codewords[kBursts] += lost;
     } else {
-        d_codewords[margin(frame) < kNarrowMargin ? kNoise : kNoSignal] += lost;
+        d_codewords[information(frame) < needed(frame) + kNarrowMargin ? kNoise : kNoSignal] +=
+            lost;
     }
 }
 

@@ -145,6 +145,12 @@ def test_the_prefix_holds_all_the_echo_that_it_promises(fft_size, prefix, echo):
     assert got.data == data and got.counts["snr_db"] > 29
 
 
+def test_an_echo_is_placed_in_a_recording_that_has_no_noise():
+    data = air.payload(FAST_BYTES)
+    clean = np.pad(send(data, None, 1, prefix=128, **FAST)[0], 200)
+    assert receive(clean + np.roll(clean, 100) / 2).counts["snr_db"] > 38
+
+
 def test_a_faint_echo_at_the_end_of_a_long_prefix_is_not_left_as_noise():
     rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
     streams = send(data, None, 1, fft_size=1024, prefix=128, **FAST)

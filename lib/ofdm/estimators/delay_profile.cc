@@ -19,6 +19,8 @@ constexpr int kPasses = 3;
 /// Phase noise makes the floor itself undulate. So a path counts only if it has more power than
 /// the floor, or than this share of all the power: -20 dB.
 constexpr float kFaintPath = 0.01f;
+/// Without noise the floor is all rounding, so it is taken to be at least this share: -50 dB.
+constexpr float kLeastFloor = 1e-5f;
 /// A symbol's ramps make the walls slope, so the valley seems wider by about this many samples.
 constexpr int kSlopes = 8;
 /// Spans are rounded up to a multiple of this, so that most frames can keep the last one's plan.
@@ -94,6 +96,7 @@ Paths find_paths(const Analyser& analyser, const Windows& windows)
     const float wall = 1 + kWallShare + kWallDeviations / std::sqrt(kFloorWidth * symbols);
     Span valley;
     for (int pass = 0; pass < kPasses; pass++) {
+        floor = std::max(floor, kLeastFloor * power);
         valley = deepest_run(values, wall * floor + std::min(floor, kFaintPath * power));
         floor = mean(values, valley);
     }
