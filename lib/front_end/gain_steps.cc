@@ -25,8 +25,6 @@ constexpr size_t kMostSteps = 8;
 constexpr int kMostRounds = 14;
 /// A correction of -50 dB.
 constexpr float kSettled = 3e-3f;
-/// The model is taken to hide at most three quarters of a step.
-constexpr float kMostBoost = 4;
 
 } // namespace
 
@@ -95,9 +93,7 @@ std::vector<GainStep> undo_gain_steps(const std::function<void(GainSteps&)>& mea
                                       const std::function<void(const std::vector<GainStep>&)>& undo)
 {
     std::vector<int> places;
-    std::vector<GainStep> steps, corrections;
-    // For each step, the logarithm of the size that it still showed in the last round.
-    std::vector<float> shown;
+    std::vector<GainStep> steps;
     for (int round = 0; round < kMostRounds; round++) {
         GainSteps series;
         measure(series);
@@ -105,17 +101,12 @@ std::vector<GainStep> undo_gain_steps(const std::function<void(GainSteps&)>& mea
             const auto after = std::lower_bound(places.begin(), places.end(), *place);
             steps.insert(steps.begin() + (after - places.begin()), {*place, 1});
             places.insert(after, *place);
-            corrections = steps;
-            shown.assign(steps.size(), 0);
         }
+        std::vector<GainStep> corrections;
         float largest = 0;
-        for (size_t k = 0; k < steps.size(); k++) {
-            // The secant method: how little the last correction did shows how much is hidden.
-            const float now = std::log(series.size(places[k], places));
-            const float boost = shown[k] ? std::log(corrections[k].size) / (shown[k] - now) : 1;
-            corrections[k].size = std::exp(now * std::clamp(boost, 1.f, kMostBoost));
-            shown[k] = now;
-            largest = std::max(largest, std::abs(now));
+        for (const int place : places) {
+            corrections.push_back({place, series.size(place, places)});
+            largest = std::max(largest, std::abs(corrections.back().size - 1));
         }
         if (!(largest > kSettled))
             break;
