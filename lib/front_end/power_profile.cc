@@ -27,6 +27,8 @@ constexpr int kQuartileBlocks = 160;
 /// The most that one block counts for in placing a step, and the doubt that is left, in blocks.
 constexpr float kMostVote = 2;
 constexpr int kDoubt = 4;
+/// Before it is placed, it may lie this many cells to either side.
+constexpr int kDoubtfulCells = 4;
 
 /// The second lowest of the means of a cell's quarters, so a burst may touch two of them.
 float cell_level(const float* powers)
@@ -187,11 +189,12 @@ void PowerProfile::find_steps(std::vector<LevelStep>& steps) const
     for (int c = std::max(d_uneven_blocks / kCellBlocks + 1, half); c + half < cells; c++) {
         if (!apart(d_levels[c - 2], d_levels[c + 1]))
             continue;
-        // The running median is still drawn towards the other side here.
+        // The running median is still drawn towards the other side here, so each side has its own.
         const auto level = [&](int first, int end) {
             return median({&d_cells[std::max(first, 0)], d_cells.data() + std::min(end, cells)});
         };
-        const float before = level(c - d_reach, c), after = level(c + 1, c + 1 + d_reach);
+        const float before = level(c - d_reach - kDoubtfulCells, c + kDoubtfulCells + 1);
+        const float after = level(c - kDoubtfulCells, c + d_reach + kDoubtfulCells + 1);
         const int position = locate(c, before, after);
         if (position > (steps.empty() ? 0 : steps.back().position))
             steps.push_back({position, after / before});

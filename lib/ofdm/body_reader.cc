@@ -97,7 +97,10 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
         return false;
     frame.evidence = cleaned.evidence;
     if (!frame.hurried) {
-        frame.evidence.gain_steps += d_estimator.level_steps();
+        // d_levelling measures its steps so roughly that the pilots show the same ones again.
+        const int steps = d_estimator.level_steps(), known = frame.evidence.gain_steps;
+        frame.evidence.gain_steps =
+            d_cleaner == &d_levelling ? std::max(known, steps) : known + steps;
         cancel_leakage(analyser, placed.windows);
     }
 

@@ -206,7 +206,7 @@ def test_a_live_receiver_that_falls_behind_hurries_and_says_so(waveform, rate, i
     _, streams, h = sent(waveform, QPSK)
     y = heard(waveform, streams, h, 10, rng)
     # Enough for any computer to spend the 40 ms by which it may be behind.
-    counts = air.receive(np.tile(y, 15_000_000 // len(y) if is_behind else 1), (), make=make).counts
+    counts = air.receive(np.tile(y, 8_000_000 // len(y) if is_behind else 1), (), make=make).counts
     assert (counts["hurried"] > 0) == is_behind and counts["bad_codewords"] == 0
 
 
