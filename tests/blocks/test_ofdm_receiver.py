@@ -324,7 +324,7 @@ def test_what_is_not_ofdm_gives_no_frame():
     assert counts["frames"] == counts["soundings"] == 0
 
 
-@pytest.mark.parametrize("lie", [{"version": 2}, {"length": 65535}, {"rank": 63}, {"scheme": 15}])
+@pytest.mark.parametrize("lie", [{"version": 3}, {"length": 65535}, {"rank": 63}, {"scheme": 15}])
 def test_a_header_that_lies_hides_no_later_frame(lie):
     design = banded_design("sbf-elliptic")
     symbols = ofdm_oracle.data_frame(design, [(0, False, b"lost")], **lie)
