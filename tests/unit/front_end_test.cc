@@ -6,6 +6,7 @@
 #include "front_end/cleaner.h"
 #include "front_end/gain_steps.h"
 #include "front_end/local_noise.h"
+#include "front_end/sample_kernels.h"
 
 #include <gtest/gtest.h>
 
