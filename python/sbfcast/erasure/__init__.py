@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An erasure code across packets, for files and live streams; no GNU Radio. See docs/how-to.md."""
+"""An erasure code across packets, for files and live streams; no GNU Radio. See docs/send.md."""
