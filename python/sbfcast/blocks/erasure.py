@@ -24,7 +24,7 @@ from .lifetime import kept_block
 
 logger = logging.getLogger(__name__)
 
-# Lasts 0.2 s at 50 Mb/s, which is twice what the codec takes over a block.
+# PDUs that may wait in the modem: 0.2 s at 50 Mb/s, twice the time to encode one block.
 WINDOW = 4096
 # Messages that a handler takes at once.
 BATCH = 4096
@@ -78,10 +78,7 @@ class file_encoder(Fallible, kept_block):
         self._paused = self._finishing = self._ended = False
         self._settled_at = 0.0
         self._delivery: Delivery | None = None
-        self.message_port_register_out(_PACKETS)
-        for port, handler in ((_TAKEN, self._take_room), (_DELIVERY, self._take_delivery)):
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
+        self._add_ports({_TAKEN: self._take_room, _DELIVERY: self._take_delivery}, _PACKETS)
 
     def start(self) -> bool:
         self._settled_at = time.monotonic() + _SETTLE_SECONDS
@@ -225,9 +222,7 @@ class stream_encoder(timed_block):
         self._sender = StreamSender(repair, delay, packet_bytes)
         self._counts = dict.fromkeys(("datagrams", "packets", "dropped"), 0)
         self._ended, self._repair_metadata = False, pmt.PMT_NIL
-        self.message_port_register_out(_PACKETS)
-        self.message_port_register_in(_DATAGRAMS)
-        self.set_msg_handler(_DATAGRAMS, self._take)
+        self._add_ports({_DATAGRAMS: self._take}, _PACKETS)
 
     def start(self) -> bool:
         self._ended = False

@@ -48,9 +48,7 @@ class udp_source(kept_block):
         self._counts = dict.fromkeys(("datagrams", "overflowed"), 0)
         self._reader: threading.Thread | None = None
         self._is_finishing = False
-        self.message_port_register_out(_PDUS)
-        self.message_port_register_in(_TAKEN)
-        self.set_msg_handler(_TAKEN, self._ignore)
+        self._add_ports({_TAKEN: self._ignore}, _PDUS)
 
     def start(self) -> bool:
         self._reader = threading.Thread(target=self._read, name="sbfcast-udp", daemon=True)
@@ -77,7 +75,7 @@ class udp_source(kept_block):
         return dict(self._counts)
 
     def _ignore(self, _: Any) -> None:
-        """The connection is what counts: a block's end passes only along its messages."""
+        """The port exists because GNU Radio passes a block's end along message connections."""
 
     def _read(self) -> None:
         while self._reader and not self._is_finishing:
@@ -116,8 +114,7 @@ class udp_sink(kept_block):
         self._counts = dict.fromkeys(("datagrams", "unsent"), 0)
         self._is_failing = False
         self._lock = threading.Lock()
-        self.message_port_register_in(_PDUS)
-        self.set_msg_handler(_PDUS, self._take)
+        self._add_ports({_PDUS: self._take})
 
     def stop(self) -> bool:
         # The scheduler can hear of the end before it has handed over the last PDUs.

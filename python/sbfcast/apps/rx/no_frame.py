@@ -21,12 +21,12 @@ _DOMINANT_TONE = 0.9
 
 
 def explain(
-    samples: np.ndarray, listener: Listener, told: Tuning, rate: float | None, is_file: bool
+    samples: np.ndarray, listener: Listener, given: Tuning, rate: float | None, is_file: bool
 ) -> tuple[list[str], dict[str, Any]]:
     """What is in the samples, as lines and as an object for --json."""
     waveform = listener.waveform
     found = survey(samples, listener.hear, waveform)
-    lines = _in_words(found, told, rate, is_file, waveform)
+    lines = _in_words(found, given, rate, is_file, waveform)
     # A file has been searched for every waveform already.
     if not (found.working or is_file):
         others = [Listener(each) for each in WAVEFORMS.values() if each != waveform]
@@ -51,7 +51,7 @@ def _as_json(found: Survey, rate: float | None) -> dict[str, Any]:
 
 
 def _in_words(
-    found: Survey, told: Tuning, rate: float | None, is_file: bool, waveform: Waveform
+    found: Survey, given: Tuning, rate: float | None, is_file: bool, waveform: Waveform
 ) -> list[str]:
     """What is there, and then what to do."""
     if found.count < LEAST_SAMPLES:
@@ -81,22 +81,24 @@ def _in_words(
     suggestion = f"{ratio:.4g} samples a symbol"
     if rate:
         suggestion = f"a symbol rate of {frequency(1 / ratio, rate)} ({suggestion})"
-    remedy = _remedy(found, told, rate, is_file, waveform)
+    remedy = _remedy(found, given, rate, is_file, waveform)
     return [f"{', '.join(parts)}, which suggests {suggestion}", remedy]
 
 
 def _remedy(
-    found: Survey, told: Tuning, rate: float | None, is_file: bool, waveform: Waveform
+    found: Survey, given: Tuning, rate: float | None, is_file: bool, waveform: Waveform
 ) -> str:
     assert found.band and found.samples_per_symbol
     ratio, working = found.samples_per_symbol, found.working
-    agrees = abs(ratio / told.samples_per_symbol - 1) < (1e-4 if found.has_symbol_line else _AGREES)
+    agrees = abs(ratio / given.samples_per_symbol - 1) < (
+        1e-4 if found.has_symbol_line else _AGREES
+    )
     speed = f"--samples-per-symbol {rounded(ratio)}"
     if rate:
         speed = f"--symbol-rate {rounded(rate / ratio)}"
     if working:
         flags = [] if agrees else [speed]
-        if rate and working.symbol_rates_from(told) > 0.02:
+        if rate and working.symbol_rates_from(given) > 0.02:
             flags.append(f"--shift {working.shift * rate:.0f}")
         if not is_file and (working.mirrored or not flags):
             flags.append("and a file" if flags else "a file")

@@ -47,7 +47,7 @@ class RecordingTuner:
         ratio = samples_per_symbol(
             settings, self._rate, recording.samples_per_symbol, self.waveform
         )
-        self.tuning = self._told = Tuning(ratio, shift)
+        self.tuning = self._given = Tuning(ratio, shift)
         self._loudest = self._kept = 0
         self._latest: deque[np.ndarray] = deque()
 
@@ -64,7 +64,7 @@ class RecordingTuner:
 
     def _rates(self) -> list[float]:
         """Unless the symbol rate is given, the transmitter's default is tried as well."""
-        rates = [self._told.samples_per_symbol]
+        rates = [self._given.samples_per_symbol]
         settings = self._settings
         given = (
             settings.symbol_rate
@@ -77,10 +77,10 @@ class RecordingTuner:
             rates += [ratio] if native < ratio <= MAX_SAMPLES_PER_SYMBOL else []
         return rates
 
-    def hear_as_told(self, chunks: int | None = None) -> Tuning | None:
+    def hear_as_given(self, chunks: int | None = None) -> Tuning | None:
         """In so many chunks from the start, or in all."""
         stream = islice(self._stream(), chunks)
-        return self._listener.hear(stream, self._told, self._settings.max_offset)
+        return self._listener.hear(stream, self._given, self._settings.max_offset)
 
     def other_design(self) -> Tuning | None:
         """Where there were frames of another design."""
@@ -90,8 +90,8 @@ class RecordingTuner:
         """Tune there, and say so."""
         # What the receiver can search by itself is left to it, since it then also corrects IQ
         # imbalance, whose image it expects about the centre.
-        if found.symbol_rates_from(self._told) <= self._settings.max_offset:
-            found = replace(found, shift=self._told.shift)
+        if found.symbol_rates_from(self._given) <= self._settings.max_offset:
+            found = replace(found, shift=self._given.shift)
         self.tuning = found
         self._announce()
 
@@ -115,25 +115,25 @@ class RecordingTuner:
             if self._settings.shift is None:
                 return self._listener.hear(chunks, place, reach)
             # A mirror moves the signal to the other side of where the radio was tuned to put it.
-            meant = [self._told, *[replace(place, shift=-self._told.shift)] * place.mirrored]
+            meant = [self._given, *[replace(place, shift=-self._given.shift)] * place.mirrored]
             near = any(place.symbol_rates_from(each) <= _NEAR_SHIFT for each in meant)
             return self._listener.hear(chunks, place, reach) if near else None
 
-        search = CarrierSearch(hear, rates, self.waveform, self._told.shift)
+        search = CarrierSearch(hear, rates, self.waveform, self._given.shift)
         outcome = search_capture(self._stream, search, deadline)
         self._loudest = outcome.start
         return outcome.tuning
 
     def _announce(self) -> None:
-        found, told, rate = self.tuning, self._told, self._rate
-        if found.samples_per_symbol != told.samples_per_symbol:
+        found, given, rate = self.tuning, self._given, self._rate
+        if found.samples_per_symbol != given.samples_per_symbol:
             log.info(
                 "found the signal at %s symbol rate of %s, which is %g samples a symbol",
                 "the default" if found.samples_per_symbol in self._rates() else "a",
                 frequency(1 / found.samples_per_symbol, rate),
                 found.samples_per_symbol,
             )
-        if found.shift != told.shift:
+        if found.shift != given.shift:
             hint = f"; --shift {found.shift * rate:.0f} goes straight there" if rate else ""
             place = frequency(found.shift, rate, "+")
             log.info("found the signal at an offset of %s from the centre%s", place, hint)
@@ -164,7 +164,7 @@ class RecordingTuner:
 
         is_pipe = self._recording.samples is None
         samples = excerpt((lambda: self._latest) if is_pipe else self._stream, self._loudest)
-        return no_frame.explain(samples, self._listener, self._told, self._rate, not is_pipe)
+        return no_frame.explain(samples, self._listener, self._given, self._rate, not is_pipe)
 
 
 def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) -> RecordingTuner:
@@ -190,11 +190,11 @@ def tune(settings: RxSettings, recording: Recording, listeners: list[Listener]) 
 
 
 def _find(tuners: list[RecordingTuner], deadline: float, is_asked: bool) -> RecordingTuner | None:
-    """Looks for each waveform as told, then everywhere, and last for frames of any design."""
+    """Looks for each waveform as given, then everywhere, and last for frames of any design."""
     for look in (
         # If no waveform was asked for, each is tried on one chunk before any on the whole file.
-        lambda t: None if is_asked else t.hear_as_told(1),
-        RecordingTuner.hear_as_told,
+        lambda t: None if is_asked else t.hear_as_given(1),
+        RecordingTuner.hear_as_given,
         lambda t: t.search(deadline),
         RecordingTuner.other_design,
     ):
