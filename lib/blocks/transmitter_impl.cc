@@ -290,7 +290,7 @@ private:
             if (port == Port::repair && flag_in(metadata, "discard"))
                 tell_taken(d_queue.discard_repair());
             const bool repair = port == Port::repair;
-            const bool more = repair && !d_finishing && flag_in(metadata, "more");
+            const bool more = !d_finishing && flag_in(metadata, "more");
             const double deadline = real_in(metadata, "deadline").value_or(0);
             if (real_in(metadata, "arrival"))
                 d_meter.offer(size, deadline);
