@@ -26,7 +26,7 @@ def test_the_information_has_the_textbooks_limits():
         0.5, abs=1e-3
     )
     assert information.bit_information("qpsk", np.array([0.19])) == pytest.approx(0.5, abs=1e-3)
-    snrs_db = np.arange(-20.0, 60)
+    snrs_db = np.arange(-20.0, 100)
     for modulation, bits in BITS_PER_SYMBOL.items():
         curve = information.bit_information(modulation, snrs_db)
         assert (bits * curve <= np.log2(1 + 10 ** (snrs_db / 10)) + 1e-6).all()
