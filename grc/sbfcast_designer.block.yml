@@ -73,8 +73,8 @@ parameters:
   hide: ${ 'none' if rate_control else 'part' }
 - id: margin_db
   label: Margin (dB)
-  dtype: real
-  default: '2.0'
+  dtype: raw
+  default: 'None'
   hide: ${ 'part' if rate_control else 'all' }
 - id: min_snr_db
   label: Least SNR (dB)
@@ -173,7 +173,7 @@ asserts:
 - ${ 'Codebook Size must be from 1 to 32, or None.' and (codebook_size is None or 1 <= codebook_size <= 32) }
 - ${ 'Bands must be None, or with OFDM from 1 to 64.' and (bands is None or ('ofdm' in str(waveform) and 1 <= bands <= 64)) }
 - ${ 'Subcarrier Spacing must be None, or with OFDM a share of the sample rate.' and (spacing is None or ('ofdm' in str(waveform) and 0 < spacing <= 1)) }
-- ${ 'Margin cannot be negative.' and margin_db >= 0 }
+- ${ 'Margin must be 0 or more, or None to have it learned.' and (margin_db is None or margin_db >= 0) }
 - ${ 'Redesign Interval cannot be negative.' and interval >= 0 }
 - ${ 'The interval while users move cannot be negative.' and moving_interval >= 0 }
 - ${ 'Expiry must be 1 s or more.' and expiry >= 1 }
@@ -214,7 +214,8 @@ documentation: |-
   Refine: improve fixed weights by local ascent. Without it they are the paper's.
   Antenna Limit: the largest share of the power on one antenna, or None.
   Codebook Size: the number of pairs in sbf-alamouti-codebook, or None for the best for the receiver.
-  Rate Control: also set the transmitter's modulation and code, with Margin to spare.
+  Rate Control: also set the transmitter's modulation and code, with Margin to spare. With
+  None the margin is learned. The LDPC modes need a reporter on the transmitter's level port.
   Least SNR: the weakest reporting users are left out, and named, until the rest can have this. 0 stands for what the slowest mode in use needs.
   Redesign Interval, While Users Move: the least time between two designs, in a still room and otherwise.
   Sounding: whether to ask the transmitter to sound more often while that pays, and half as often while all is still.

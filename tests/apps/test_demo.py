@@ -64,7 +64,7 @@ def test_with_no_signal_it_still_ends(demo):
     assert (result["scheme"], result["complete"]) == ("open-loop", 0)
 
 
-@pytest.mark.parametrize(("power_db", "modulation"), [(3, "qpsk"), (12, "16qam"), (25, "64qam")])
+@pytest.mark.parametrize(("power_db", "modulation"), [(3, "qpsk"), (12, "16qam"), (25, "1024nuc")])
 def test_rate_control_speeds_up_and_loses_nothing(demo, power_db, modulation):
     sizes = ("--antennas", 4, "--users", 8)
     result = demo("--rate-control", *sizes, "--power-db", power_db, size=30_000)
@@ -87,7 +87,7 @@ def test_ofdm_takes_a_measured_room_bands_rate_control_and_repair(demo, tmp_path
     np.save(tmp_path / "H.npy", rayleigh_paths(3, 2, 1.0, [0]).response(even_grid(48, 0.02)).values)
     room = ("--channels", tmp_path / "H.npy", "--spacing", 0.02, "--power-db", 25, "--bands", 3)
     result = demo("--waveform", "ofdm", *room, "--rate-control", "--repair", "endless", size=30_000)
-    assert (result["complete"], result["bands"], result["modulation"]) == (3, 3, "64qam")
+    assert (result["complete"], result["bands"], result["modulation"]) == (3, 3, "256nuc")
 
 
 @pytest.mark.parametrize(

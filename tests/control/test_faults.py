@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import sbfcast
 from gnuradio.sbfcast.control.designer import Designer
+from gnuradio.sbfcast.control.policy.margins import FIXED_DB
 from gnuradio.sbfcast.control.policy.modes import MODES, mode_named
 from gnuradio.sbfcast.control.policy.rate_control import HYSTERESIS_DB
 from gnuradio.sbfcast.control.settings import Settings
@@ -54,7 +55,7 @@ class Loop:
 
 def regained(reports):
     """The mode that these users get when it is reached by a step up."""
-    return Loop(margin_db=Settings.margin_db + HYSTERESIS_DB).hear(reports).mode
+    return Loop(margin_db=FIXED_DB + HYSTERESIS_DB).hear(reports).mode
 
 
 def needing(needed, name="0123abcd"):

@@ -48,6 +48,9 @@ NEW_GRC_DEFAULTS = {
 def as_promised_now(line):
     if line == "flags: rx needs (output)":  # it needs less: with --pattern, no output
         return "flags: rx needs ()"
+    # A stored number is still a valid value, and the new default, None, has the margin learned.
+    if line == "grc: sbfcast_designer margin_db: real = 2.0":
+        return "grc: sbfcast_designer margin_db: raw = None"
     if line not in NEW_GRC_DEFAULTS:
         return line
     return f"{line.partition(' = ')[0]} = {NEW_GRC_DEFAULTS[line]}"

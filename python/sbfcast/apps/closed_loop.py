@@ -51,11 +51,12 @@ class Attachment:
         antennas: int = 0,
         encoder: Any = None,
         is_sounding_fixed: bool = False,
+        is_layout_fixed: bool = False,
     ) -> None:
         self.reporter: reporter | None = None
         self._block, self._settings, self._encoder = block, settings, encoder
         self._client = None
-        self._is_sounding_fixed = is_sounding_fixed
+        self._is_sounding_fixed, self._is_layout_fixed = is_sounding_fixed, is_layout_fixed
         if settings.design_endpoint:
             self._client = DesignClient(
                 settings.design_endpoint,
@@ -93,6 +94,8 @@ class Attachment:
     def _post(self, new: Announcement) -> None:
         if self._is_sounding_fixed:
             new = replace(new, sounding_interval=None, still=None)
+        if self._is_layout_fixed:
+            new = replace(new, layout=None)
         self._block.to_basic_block()._post(pmt.intern("design"), announcement_to_pmt(new))
 
     def _post_deliveries(self, deliveries: tuple[Delivery, ...]) -> None:

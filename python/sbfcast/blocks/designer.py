@@ -29,10 +29,10 @@ _CHANNEL, _DESIGN, _STATUS = map(pmt.intern, ("channel", "design", "status"))
 
 
 class _Automatic(float):
-    """The default of `min_snr_db`. It was released as 0.0, and a caller's own 0.0 stays a floor."""
+    """A default that was released as a number. The same number from a caller is kept to."""
 
 
-_AUTOMATIC = _Automatic()
+_AUTOMATIC, _LEARNED = _Automatic(0.0), _Automatic(2.0)
 
 
 class designer(kept_block):
@@ -53,7 +53,8 @@ class designer(kept_block):
         keys: a folder from `sbfcast keygen`, to turn CURVE on.
         min_snr_db: the weakest reporting users are left out until the rest can have this SNR.
             By default, and with None, it is what the slowest mode in use needs.
-        rate_control: also choose the modulation and code, with `margin_db` to spare.
+        rate_control: also choose the modulation and code, with `margin_db` to spare. By default,
+            and with None, that is learned from what the receivers measure.
         interval: the least time between two redesigns from reports, in seconds.
         expiry: a user that sends no report for this many seconds is forgotten.
         max_users: reports from users beyond this number are dropped.
@@ -80,7 +81,7 @@ class designer(kept_block):
         keys: str | Path | None = None,
         min_snr_db: float | None = _AUTOMATIC,
         rate_control: bool = Settings.rate_control,
-        margin_db: float = Settings.margin_db,
+        margin_db: float | None = _LEARNED,
         interval: float = Settings.interval,
         expiry: float = Settings.expiry,
         max_users: int = Settings.max_users,
@@ -96,6 +97,7 @@ class designer(kept_block):
     ) -> None:
         super().__init__("sbfcast_designer")
         given = locals() | {"min_snr_db": None if min_snr_db is _AUTOMATIC else min_snr_db}
+        given["margin_db"] = None if margin_db is _LEARNED else margin_db
         settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
         if spacing is not None and not waveform_named(waveform).wideband:
             raise InputError("a spacing is for a wideband design; choose the waveform ofdm")
@@ -146,7 +148,7 @@ class designer(kept_block):
     def set_min_snr_db(self, min_snr_db: float | None) -> None:
         self._service.configure(min_snr_db=min_snr_db)
 
-    def set_margin_db(self, margin_db: float) -> None:
+    def set_margin_db(self, margin_db: float | None) -> None:
         self._service.configure(margin_db=margin_db)
 
     def design(self) -> Design | None:

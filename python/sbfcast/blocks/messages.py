@@ -69,7 +69,7 @@ def design_to_pmt(
 
 def announcement_to_pmt(new: Announcement) -> Any:
     """The same, with what the designer asks of the soundings, the frames and the test pattern."""
-    message = design_to_pmt(new.design, new.modulation, new.fec)
+    message = design_to_pmt(new.design, new.modulation, new.fec, new.layout)
     for key in ("sounding_interval", "still", "frame_share"):
         if value := getattr(new, key):
             message = pmt.dict_add(message, pmt.intern(key), pmt.to_pmt(value))

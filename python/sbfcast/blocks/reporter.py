@@ -8,6 +8,7 @@ from collections import deque
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..control.state.file_progress import Progress
 from ..control.wire.clients import ReportClient
 from ..control.wire.counters import Counters
 from ..control.wire.endpoints import REPORT_ENDPOINT
-from ..control.wire.messages import MessageError, Report, check_user
+from ..control.wire.messages import HEADER_VERSION, MessageError, Report, check_user
 from ..control.wire.pattern_report import Errors, PatternReport
 from ..control.wire.transmitter_report import TransmitterReport
 from ..native import native
@@ -33,6 +34,7 @@ _PATTERN = pmt.intern("pattern")
 _unnamed = count()
 # Frames that wait for the next sounding. Of more than these, the first only say what was long ago.
 _HELD_FRAMES = 256
+_MEASURED_FRAMES = 8
 
 
 def _default_user() -> str:
@@ -86,13 +88,27 @@ def _sounding(message: Any) -> tuple[np.ndarray, float, float | None]:
     return estimate.reshape(-1, frequencies.size), variance, spacing
 
 
+def _information(frames: list[Any]) -> float | None:
+    """The mean in the last frames, if they have the design and the modulation of the very last.
+
+    That of a damaged frame is rougher, and may be a jammer's doing, so whole ones go first.
+    """
+    keys = ("design_id", "modulation", "status", "mutual_information")
+    rows = [[_field(frame, key) for key in keys] for frame in frames[-_MEASURED_FRAMES:]]
+    for status in ("ok", "damaged"):
+        values = [row[3] for row in rows if row[:3] == [*rows[-1][:2], status]]
+        if values := [each for each in values if isinstance(each, float) and 0 < each <= 1]:
+            return fmean(values)
+    return None
+
+
 class reporter(kept_block):
     """Averages a receiver's soundings, and reports the channel to a designer after each.
 
     Connect the `sounding` port of either receiver. Connect its `frames` port too: it tells the
-    designer of the loop's delay, the losses and the measured SNR. `progress`, from the erasure
-    decoder, is optional. At a transmitter, connect its `level` port. For an experiment, connect the
-    `pattern` port too, at both ends.
+    designer of the loop's delay, the losses, and the measured SNR and information. `progress`, from
+    the erasure decoder, is optional. At a transmitter, connect its `level` port. For an experiment,
+    connect the `pattern` port too, at both ends.
 
     Args:
         endpoint: the designer's report endpoint.
@@ -166,7 +182,7 @@ class reporter(kept_block):
             self._counts.drop("sounding", error)
             return
         offset = _total(message, "offset")
-        self._read_frames(offset)
+        information = _information(self._read_frames(offset))
         air = self._on_the_air(
             offset, 1 if spacing else WAVEFORMS[SINGLE_CARRIER].samples_per_symbol
         )
@@ -183,21 +199,25 @@ class reporter(kept_block):
             self._user, channel, variance, snr_db=snr_db, packets=packets, spacing=spacing, **air
         )
         payload_bytes = _total(self._frame, "total_bytes")
-        self._last = replace(report, progress=self._progress, payload_bytes=payload_bytes)
-        self._client.send(replace(self._last, loss=self._loss(packets)))
+        report = replace(report, payload_bytes=payload_bytes, header_version=HEADER_VERSION)
+        self._last = replace(report, progress=self._progress)
+        self._client.send(replace(self._last, loss=self._loss(packets), information=information))
         self._frame = pmt.PMT_NIL
 
-    def _read_frames(self, until: int | None) -> None:
+    def _read_frames(self, until: int | None) -> list[Any]:
         """Those before this sample. The two ports' messages may be handled in either order."""
         self._frames.extend(native.take_pdus(self.gateway, _FRAMES, None, _HELD_FRAMES))
+        read = []
         while self._frames:
             offset = _total(self._frames[0], "offset")
             if offset is not None and until is not None and offset > until:
-                return
+                break
             self._frame = self._frames.popleft()
+            read.append(self._frame)
             design_id = _total(self._frame, "design_id")
             if design_id != self._design_id:
                 self._design_id, self._design_offset = design_id, offset
+        return read
 
     def _on_the_air(self, offset: int | None, samples_per_symbol: int) -> dict[str, Any]:
         """The fields of a report that tell when its sounding came, and after what."""

@@ -201,6 +201,12 @@ def _verdict(title: str, result: Transfer, paper: float) -> str:
             f"Lead: {cell(lead)} dB over open loop, {cell(after - paper)} dB over the paper's "
             f"beamforming (computed: {cell(paper)} dB)"
         )
+    if result.rate_bits is not None and result.capacity_bits:
+        lines.append(
+            f"Goodput: {result.goodput_bits:.2f} bit/s/Hz, {result.capacity_share:.0%} of the "
+            f"capacity of {result.capacity_bits:.2f}; the design is "
+            f"{max(result.capacity_bits - result.rate_bits, 0):.2f} below it"
+        )
     lines.append(f"{result.complete} of {len(result.users)} users have an identical copy")
     if result.source_packets is None and result.complete < len(result.users):
         lines.append("To have lost packets mended, add --repair endless")

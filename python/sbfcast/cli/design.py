@@ -4,15 +4,18 @@
 import argparse
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .. import inputs
 from ..apps import paths
+from ..control.policy.rate_control import allowed_mode
 from ..design import Design
 from ..design.kernels import single_threaded
 from ..design.make import candidates_for
+from ..design.model import AllowedMode
 from ..errors import InputError
 from ..files.channel_file import Channels
 from ..files.design_file import design_to_dict, load_scheme, save_design
@@ -64,6 +67,11 @@ def _certificate(design: Design) -> list[str]:
     return ["rho_min", f"{design.rho_min:.7g} (dual bound {design.upper_bound:.7g})"]
 
 
+def _mode(mode: AllowedMode) -> str:
+    sizes = ", FFT {}, prefix {}, pilot period {}".format(*mode.layout) if mode.layout else ""
+    return f"{mode.modulation} {mode.fec}{sizes}, for tx --mod auto"
+
+
 def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -> list[list[str]]:
     rows = [
         ["scheme", f"{design.name}, sent as {design.scheme}" if design.name else design.scheme],
@@ -71,6 +79,7 @@ def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -
         ["capacity", _bits(design.capacity_bits)],
         ["open-loop bound", _bits(open_loop)],
         ["worst user", f"row {worst_user}, mean SNR {snr_db:.2f} dB"],
+        *([["mode", _mode(design.mode)]] if design.mode else []),
         _certificate(design),
         ["rank of W*", str(design.rank)],
     ]
@@ -98,6 +107,7 @@ def run(args: argparse.Namespace) -> int:
         compared = SCHEMES if args.compare else ()
         others = {scheme: candidates.rate(scheme, power_db, args.refine) for scheme in compared}
         design = candidates.design(chosen, power_db, args.refine)
+        design = replace(design, mode=allowed_mode(design, H))
     if others and design.name:
         others[args.scheme if design.name in others else design.name] = design.rate_bits
     if args.output:

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
     )
     add("--rate-control", "choose modulation and code")
-    add("--margin-db DB", f"SNR that rate control keeps in hand {usual}", float)
+    add("--margin-db DB", "SNR that rate control keeps in hand (default: learned)", float)
 
     add = flags_of(parser.add_argument_group("users"), Settings)
     add(
@@ -163,6 +163,9 @@ def _headline(status: dict[str, Any]) -> str:
         text += f", phases drift {status['phase_drift']:.1f} degrees a second"
     if status["moving"] and status["loop_delay"]:
         text += f", loop delay {status['loop_delay']:.0f} symbols"
+    if status["goodput_bits"] and status["capacity_bits"] and status["rate_bits"]:
+        shares = (status[key] / status["capacity_bits"] for key in ("rate_bits", "goodput_bits"))
+        text += ", design {:.0%} and goodput {:.0%} of capacity".format(*shares)
     return f"{text}, {status['modulation']} {status['fec']}" if status["fec"] else text
 
 

@@ -5,7 +5,7 @@ import argparse
 import logging
 
 from ..apps.tx.run import run_tx
-from ..apps.tx.settings import TxSettings
+from ..apps.tx.settings import AUTO, TxSettings
 from ..blocks.ofdm import FFT_SIZE, PILOT_PERIOD, PREFIX
 from ..erasure.stream import DELAY_SECONDS
 from ..schemes import BITS_PER_SYMBOL, CODES
@@ -58,7 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RECORDING",
         help="X.sigmf-meta, X.sigmf, X.cf32, - for standard output, or a ZMQ endpoint to bind",
     )
-    add("--mod", choices=BITS_PER_SYMBOL, default=TxSettings.mod, help="default: %(default)s")
+    add(
+        "--mod",
+        choices=[*BITS_PER_SYMBOL, AUTO],
+        default=TxSettings.mod,
+        help=f"{AUTO} takes the design's modulation, code and layout (default: %(default)s)",
+    )
     add(
         "--fec",
         choices=CODES,

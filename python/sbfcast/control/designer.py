@@ -8,10 +8,12 @@ from typing import Any
 from .policy.motion.candidates import open_loop
 from .policy.planner import Planner
 from .settings import Settings
+from .state.goodput import Goodput
 from .state.group import Group
 from .state.observer import Observer
 from .state.phase_drift import PhaseDrift
 from .state.rounds import Round
+from .state.transmitter import TRANSMITTER
 from .status import describe
 from .wire.counters import name_some
 from .wire.messages import MAX_LEFT_OUT, Announcement, new_session
@@ -42,6 +44,8 @@ class Designer:
         self._logged: set[tuple[str, str]] = set()
         self._drift, self._has_warned_of_drift = PhaseDrift(), False
         self._warnings: list[str] = []
+        self._goodput = Goodput()
+        self._held_back = ""
         if given:
             self.planner.review(given, settings, 0.0)
             self._update_current(settings, may_halve=False)
@@ -85,7 +89,8 @@ class Designer:
             "deliveries": [each.as_dict() for each in taken.deliveries],
             "faults": [{"user": user, "fault": faults[user]} for user in sorted(faults)],
             "phase_drift": self._drift.degrees_per_second,
-            "warnings": self._warnings,
+            "goodput_bits": self._goodput.least_bits(taken.reports, self.planner.left_out),
+            "warnings": self._warnings + self._follow_peers(),
             "transmitter": transmitter and transmitter.as_dict(),
         }
         if taken.is_over:
@@ -105,6 +110,21 @@ class Designer:
         if len(self._logged) > _MOST_LOGGED:
             self._logged = set(faults.items())
         self._logged.update(new)
+
+    def _follow_peers(self) -> list[str]:
+        """A warning that names those who keep the group from the LDPC modes, if any do."""
+        peers = self.planner.rate_control.held_back_by if self.planner.mode else []
+        remedies = ["give tx --report-endpoint, or its level port a reporter"] * (
+            TRANSMITTER in peers
+        )
+        remedies.append("upgrade any that runs release 0.1")
+        text = (
+            f"LDPC and lean frames are held back by {name_some(peers)}; {', and '.join(remedies)}"
+        )
+        before, self._held_back = self._held_back, text if peers else ""
+        if peers and text != before:
+            logger.warning("%s", text)
+        return [text] if peers else []
 
     def _follow_drift(self, taken: Round) -> None:
         self._drift.update(taken.reports, taken.time)
@@ -145,6 +165,7 @@ class Designer:
         modulation, fec = (mode.modulation, mode.fec) if mode else (None, None)
         new = Announcement(design, modulation, fec, self._session, self.counts["designs"])
         new = replace(new, frame_share=planner.pacing.frame_share)
+        new = replace(new, layout=planner.rate_control.layout if mode else None)
         if not settings.fixed_sounding:
             still = (planner.pacing.is_still and may_halve) or None
             new = replace(new, sounding_interval=planner.pacing.interval, still=still)

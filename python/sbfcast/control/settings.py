@@ -27,7 +27,7 @@ class Settings:
     antenna_limit: float | None = None
     min_snr_db: float | None = None
     rate_control: bool = False
-    margin_db: float = 2.0
+    margin_db: float | None = None
     interval: float = 0.1
     expiry: float = 5.0
     max_users: int = 4096
@@ -48,7 +48,8 @@ class Settings:
         checked_limit(self.antenna_limit, self.antennas or MAX_ANTENNAS)
         if self.min_snr_db is not None:
             inputs.number("the least SNR in dB", self.min_snr_db, -100, 100)
-        inputs.number("the margin in dB", self.margin_db, 0, 100)
+        if self.margin_db is not None:
+            inputs.number("the margin in dB", self.margin_db, 0, 100)
         inputs.number("the redesign interval in seconds", self.interval, 0, 3600)
         inputs.number("the interval for moving users in seconds", self.moving_interval, 0, 3600)
         inputs.number("the expiry time in seconds", self.expiry, 1, 1e6)

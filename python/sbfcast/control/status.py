@@ -23,6 +23,8 @@ def describe(planner: Planner, group: Group | None, settings: Settings) -> dict[
     users, reports = (list(group.users), group.reports) if group else ([], ())
     unknown = [math.nan] * len(users)
     design, mode = planner.design, planner.mode
+    control = planner.rate_control
+    layout = control.layout if mode else None
     status = {
         "users": users,
         "left_out": [user for user in users if user in planner.left_out],
@@ -42,6 +44,9 @@ def describe(planner: Planner, group: Group | None, settings: Settings) -> dict[
         "capacity_bits": design.capacity_bits if design else None,
         "modulation": mode.modulation if mode else None,
         "fec": mode.fec if mode else None,
+        "layout": layout._asdict() if layout else None,
+        "held_back_by": control.held_back_by if mode else [],
+        "margin_db": [control.margins_db.get(user, math.nan) for user in users],
         "payload_bytes": [_or_nan(report.payload_bytes) for report in reports] or unknown,
         "waveform": settings.waveform,
         "bands": design.bands if design else None,

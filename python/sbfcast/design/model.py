@@ -6,7 +6,7 @@ import sys
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,18 @@ from ..errors import InputError
 from ..schemes import CODEBOOK, MAX_ANTENNAS, MAX_RANK, MAX_SEED, SCHEMES
 from ..theory.rates import STOCHASTIC
 from ..waveforms import OFDM, SINGLE_CARRIER
+from ..wideband.layout import Layout
 from . import checks
 from .covariance import RANK_THRESHOLD
 from .problem import checked_limit
+
+
+class AllowedMode(NamedTuple):
+    """The fastest that a design's channels allow at its power. Only OFDM has a layout."""
+
+    modulation: str
+    fec: str
+    layout: Layout | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +48,7 @@ class Design:
         advances: with OFDM, the whole samples by which each antenna's symbols are shifted early, to
             undo skew between the transmit chains. It is empty where there is none.
         name: that of the user's own function, if one chose the weights. It is only ever shown.
+        mode: what `sbfcast design` found for `tx --mod auto`.
 
     A design for OFDM is banded: `factor` is B x N x r and `covariance` is B x N x N, with the
     lowest band first, and `rank` is the largest of any band. Its rates are means over frequency.
@@ -58,6 +68,7 @@ class Design:
     antenna_limit: float | None = None
     advances: tuple[int, ...] = ()
     name: str | None = None
+    mode: AllowedMode | None = None
 
     def __post_init__(self) -> None:
         def keep(name: str, value: Any) -> None:

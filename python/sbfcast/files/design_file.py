@@ -3,6 +3,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ import numpy as np
 
 from .. import inputs
 from ..design.checks import TOLERANCE, is_name
-from ..design.model import Design
+from ..design.model import AllowedMode, Design
 from ..design.own import BUILT_IN, GivenDesign, OwnScheme, SchemeLike, as_scheme, names_a_file
 from ..errors import InputError, errors_at, os_errors
-from ..schemes import MAX_ANTENNAS
+from ..schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
 from ..waveforms import OFDM
 from ..wideband import MAX_BANDS
+from ..wideband.layout import checked_layout
 from .atomic import replacing
 
 # A flat design keeps version 1, so that every release reads it.
@@ -46,7 +48,21 @@ def design_figures(design: Design) -> dict[str, Any]:
         "power_db": design.power_db,
         "capacity_bits": design.capacity_bits,
         "rate_bits": design.rate_bits,
+        **({"mode": _mode_to_dict(design.mode)} if design.mode else {}),
     }
+
+
+def _mode_to_dict(mode: AllowedMode) -> dict[str, Any]:
+    return mode._asdict() | {"layout": mode.layout and mode.layout._asdict()}
+
+
+def _mode_from(fields: Any) -> AllowedMode | None:
+    """Earlier releases ignored this field, so a file with something else there must still open."""
+    with suppress(InputError, KeyError, TypeError):
+        if fields["modulation"] in BITS_PER_SYMBOL and fields["fec"] in CODES:
+            layout = checked_layout(fields.get("layout"))
+            return AllowedMode(fields["modulation"], fields["fec"], layout)
+    return None
 
 
 def design_to_dict(design: Design) -> dict[str, Any]:
@@ -144,7 +160,7 @@ def design_from_dict(fields: Any) -> Design:
     # Earlier releases ignored this field, so files that put something else there must still open.
     if is_name(fields.get("name")):
         values["name"] = fields["name"]
-    return Design(**values)
+    return Design(**values, mode=_mode_from(fields.get("mode")))
 
 
 def load_design(path: str | Path) -> Design:

@@ -315,7 +315,10 @@ class EigenvaluePanel(Panel):
 
 
 class RatePanel(Panel):
-    """The worst user's rate, in the colour of the scheme at the time, under the capacity."""
+    """The worst user's rate, in the colour of the scheme at the time, under the capacity.
+
+    The dashed line is its goodput.
+    """
 
     def __init__(self) -> None:
         super().__init__("Rate against capacity", "seconds ago")
@@ -325,6 +328,7 @@ class RatePanel(Panel):
             for colour in [style(scheme)["color"]]
         }
         self.capacity = self.add(pg.PlotCurveItem(pen=pg.mkPen(INK, width=2)))
+        self.goodput = self.add(pg.PlotCurveItem(pen=pg.mkPen(INK, width=2, dash=(3, 2))))
         self.plot.invertX()
         self.plot.setXRange(0, HISTORY_SECONDS, padding=0.05)
         self.plot.getAxis("bottom").setTickSpacing(20, 20)
@@ -335,9 +339,14 @@ class RatePanel(Panel):
         if not reading.history:
             self.note.setText("no design yet")
             return
-        times, schemes, rates, capacities = zip(*reading.history, strict=True)
+        times, schemes, rates, capacities, goodputs = zip(*reading.history, strict=True)
         ago = np.append(np.negative(times), 0)
-        self.note.setText(f"{rates[-1]:.2f} of {capacities[-1]:.2f} bit/s/Hz")
+        note = f"{rates[-1]:.2f} of {capacities[-1]:.2f} bit/s/Hz"
+        if goodputs[-1] and capacities[-1]:
+            note += f"; goodput {goodputs[-1] / capacities[-1]:.0%}"
+        self.note.setText(note)
+        self.goodput.setData(ago, np.append(goodputs, goodputs[-1]))
+        self.goodput.setVisible(any(goodputs))
         self.cover(0, max(*rates, *capacities, 0.01))
         self.capacity.setData(ago, np.append(capacities, capacities[-1]))
         # Each spell of a scheme is one shape that rises from zero and returns to it.

@@ -28,6 +28,7 @@ class RatePoint(NamedTuple):
     scheme: str
     rate_bits: float
     capacity_bits: float
+    goodput_bits: float = 0.0
 
 
 class Air(NamedTuple):
@@ -325,7 +326,8 @@ class Monitor:
         if scheme and "rate_bits" in status:
             # A design outlives its users, and has no rate once they are gone.
             bits = (0.0, 0.0) if rate is None else (float(rate), float(capacity or 0))
-            self._history.append(RatePoint(now, scheme if scheme in SCHEMES else OWN, *bits))
+            name, goodput = scheme if scheme in SCHEMES else OWN, status.get("goodput_bits") or 0
+            self._history.append(RatePoint(now, name, *bits, float(goodput)))
         while self._history and self._history[0].time < now - HISTORY_SECONDS:
             self._history.popleft()
         self._status, self._tallies = fields, columns[[1, 3]]

@@ -12,9 +12,15 @@ give a noisy estimate. The chosen layout has the most
 
 import itertools
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from .. import inputs
+from ..errors import InputError
 from ..waveforms import OFDM, WAVEFORMS
+from .response import Response
 
 FFT_SIZES = (256, 512, 1024)
 PREFIXES = (24, 32, 48, 64, 96, 128, 192, 256)
@@ -29,6 +35,8 @@ USUAL_LINEWIDTH = 1e-6
 LEAKAGE_LEFT = 1 / 3
 # The estimator follows the channel through about this many cycles of the Doppler in a frame.
 MOST_CYCLES = 0.5
+# Another layout must carry this much more than the one in use.
+_GAIN = 1.005
 
 
 class Layout(NamedTuple):
@@ -52,24 +60,42 @@ class Layout(NamedTuple):
     def frame_samples(self, rank: int = 1) -> int:
         return PREAMBLE + self.symbols(rank) * (self.fft_size + self.prefix)
 
+    def leakage(self, linewidth: float = USUAL_LINEWIDTH) -> float:
+        """The share of the signal that phase noise leaves in other subcarriers."""
+        return LEAKAGE_LEFT * math.pi * linewidth * self.fft_size / 3
+
     def data_share(self, rank: int = 1) -> float:
         """What the preamble, the prefixes and the pilots leave of a full frame."""
         data = self.symbols(rank) * self.fft_size * (1 - 2 / self.pilot_period)
         return data / self.frame_samples(rank)
 
 
+def checked_layout(fields: Any) -> Layout | None:
+    """From parsed JSON, in which it may be missing."""
+    if fields is None:
+        return None
+    sizes = [fields.get(name) if isinstance(fields, dict) else None for name in Layout._fields]
+    if not all(type(size) is int for size in sizes):
+        raise InputError(f"the layout must have the whole numbers {', '.join(Layout._fields)}")
+    layout = Layout._make(sizes)
+    if layout.fft_size not in (128, *FFT_SIZES) or layout.pilot_period not in PILOT_PERIODS:
+        raise InputError("the layout has an FFT size or a pilot period that no frame has")
+    inputs.whole_number("the layout's prefix", layout.prefix, RAMP, layout.fft_size // 2)
+    return layout
+
+
 class Conditions(NamedTuple):
     """What the worst user meets.
 
     Attributes:
-        snr_db: that of a subcarrier.
+        snr_db: that of a subcarrier. For `sinr_db` it may be an array.
         delay_spread: the RMS of an exponential delay profile, in samples.
         doppler: the largest shift, in sample rates.
         bands, rank: the design's bands, and the columns of its factor.
         linewidth: the oscillators', in sample rates.
     """
 
-    snr_db: float
+    snr_db: Any
     delay_spread: float = 0.0
     doppler: float = 0.0
     bands: int = 1
@@ -77,24 +103,42 @@ class Conditions(NamedTuple):
     linewidth: float = USUAL_LINEWIDTH
 
 
-def sinr_db(layout: Layout, met: Conditions) -> float:
+def delay_spread(response: Response) -> float:
+    """The largest of any user, in samples. Under an exponential profile with the spread s,
+
+    |correlation of two frequencies f apart|^2 = 1 / (1 + (2 pi f s)^2)
+    """
+    if len(response.frequencies) == 1:
+        return 0.0
+    steps = np.diff(response.frequencies)
+    step = float(np.median(steps))
+    lower = np.flatnonzero(steps < 1.5 * step)
+    below, above = (
+        response.values[:, :, at].reshape(response.users, -1) for at in (lower, lower + 1)
+    )
+    powers = np.linalg.norm(below, axis=1) * np.linalg.norm(above, axis=1)
+    correlation = ((np.abs((below.conj() * above).sum(axis=1)) + 1e-30) / (powers + 1e-30)).min()
+    return math.sqrt(max(correlation**-2 - 1, 0)) / (2 * math.pi * step)
+
+
+def sinr_db(layout: Layout, met: Conditions) -> Any:
     """What is left of the SNR under this layout."""
     size, snr, spread = layout.fft_size, 10 ** (met.snr_db / 10), met.delay_spread
     subcarriers, symbols = WAVEFORMS[OFDM].occupied * size, layout.symbols(met.rank)
-    leakage = LEAKAGE_LEFT * math.pi * met.linewidth * size / 3
-    leakage += (math.pi * met.doppler * size) ** 2 / 6
+    leakage = layout.leakage(met.linewidth) + (math.pi * met.doppler * size) ** 2 / 6
     # A path that is d samples later than the prefix holds turns 2 d / M of its power into noise.
     echoes = 2 * spread / size * math.exp((RAMP - layout.prefix) / spread) if spread else 0
     # Each column has a gain for each band, and for each delay at which paths stand over the noise.
     # Each of those changes through the frame, and every symbol has a phase and a slope of it.
-    across = met.bands + subcarriers / size * spread * math.log1p(snr)
-    along = 1 + math.log1p(snr * (met.doppler * layout.frame_samples(met.rank)) ** 2) / 2
+    across = met.bands + subcarriers / size * spread * np.log1p(snr)
+    along = 1 + np.log1p(snr * (met.doppler * layout.frame_samples(met.rank)) ** 2) / 2
     unknowns = met.rank * across * along + symbols
     pilots = 2 * subcarriers * symbols / layout.pilot_period
-    return -10 * math.log10((1 / snr + leakage + echoes) * (1 + unknowns / pilots))
+    return -10 * np.log10((1 / snr + leakage + echoes) * (1 + unknowns / pilots))
 
 
-def choose_layout(met: Conditions) -> Layout:
+@lru_cache(maxsize=256)
+def choose_layout(met: Conditions, in_use: Layout | None = None) -> Layout:
     """The layout that carries the most data."""
 
     def is_possible(layout: Layout) -> bool:
@@ -108,7 +152,8 @@ def choose_layout(met: Conditions) -> Layout:
 
     def bits_a_sample(layout: Layout) -> float:
         sinr = 10 ** (sinr_db(layout, met) / 10)
-        return layout.data_share(met.rank) * math.log2(1 + sinr / CODE_GAP)
+        bits = layout.data_share(met.rank) * math.log2(1 + sinr / CODE_GAP)
+        return bits * _GAIN if layout == in_use else bits
 
     layouts = itertools.starmap(Layout, itertools.product(FFT_SIZES, PREFIXES, PILOT_PERIODS))
     return max(filter(is_possible, layouts), key=bits_a_sample)

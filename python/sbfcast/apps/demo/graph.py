@@ -24,8 +24,9 @@ from ...blocks.simulation.impairments import Impairments
 from ...blocks.waveforms import RECEIVERS, TRANSMITTERS
 from ...control.policy.prediction import Channels, mean_snr_db
 from ...control.wire.endpoints import allow_open_files
-from ...design import open_loop_design
-from ...schemes import STREAM_PAYLOAD
+from ...design import make_design, open_loop_design
+from ...schemes import OPEN_LOOP, STREAM_PAYLOAD
+from ...theory import user_rates
 from ...waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from ...wideband import Response
 from ...wideband.paths import Paths
@@ -213,6 +214,15 @@ class DemoGraph(gr.top_block):
         design = self.subscriber.design() or open_loop_design(self.channel.matrix().shape[1])
         power_db = self.power_db + self.waveform.subcarrier_gain_db
         return mean_snr_db(design, self.true_channels(), power_db)
+
+    def true_rates_bits(self) -> tuple[float, float] | None:
+        """The worst user's under the design in force, and the capacity; None if the users move."""
+        if self.channel.settings()["doppler"].any():
+            return None
+        H, power_db = self.true_channels(), self.power_db + self.waveform.subcarrier_gain_db
+        isotropic = make_design(H, OPEN_LOOP, power_db)
+        rates = user_rates(self.subscriber.design() or isotropic, H, power_db)
+        return float(rates.min()), isotropic.capacity_bits
 
     def close_outputs(self) -> None:
         """Flush and close the users' files, once the flowgraph has ended."""

@@ -15,7 +15,7 @@ from ...control.policy.motion.tracking import HISTORY
 from ...erasure.carousel import Carousel
 from ...schemes import CODEBOOK, OPEN_LOOP
 from ..running import run_to_end
-from .carousel import packets_of, rounds
+from .carousel import needs, packets_of, rounds
 from .clock import until
 from .graph import PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
 
@@ -27,7 +27,8 @@ SOUNDINGS = 8
 _LARGE_MATRIX, _FEWER_SOUNDINGS = 1024, 2
 # If users move, the designer has as many as its predictor holds.
 _MOVING_SOUNDINGS = HISTORY
-_QUEUED_PACKETS = 512
+# More than the longest frame holds.
+_QUEUED_PACKETS = 2048
 
 
 @dataclass
@@ -63,6 +64,11 @@ class Transfer:
     frames_by_scheme: dict[str, int] | None
     users: list[UserResult]
     source_packets: int | None  # under the erasure code
+    layout: dict[str, int] | None  # of the last OFDM frames, if rate control chose it
+    goodput_bits: float  # the worst user's payload, in bit/s/Hz of the occupied band
+    rate_bits: float | None  # what the last design allows it, unless the users move
+    capacity_bits: float | None
+    capacity_share: float | None  # the goodput's
 
     @property
     def complete(self) -> int:
@@ -115,6 +121,13 @@ def transfer(
         snrs_db = meter.open_loop_snr_db, predicted_db, meter.read()
         packets = receiver.counts()["packets"]
         users.append(UserResult(user, *snrs_db, packets, user in status["left_out"], staleness))
+    symbols = _symbols(graph) - tally.symbols_before
+    # A carousel's repair packets are no payload.
+    share = min(min(user.packets for user in users) / tally.packets, 1)
+    if carousel:
+        share = not any(needs(graph, carousel))
+    goodput = 8 * len(data) * share / (symbols * graph.waveform.occupied)
+    rate, capacity = graph.true_rates_bits() or (None, None)
     return Transfer(
         scheme,
         design.scheme if design and design.name else scheme,
@@ -123,13 +136,18 @@ def transfer(
         status["modulation"] or "qpsk",
         status["fec"] or "ctc-1/3",
         tally.packets,
-        _symbols(graph) - tally.symbols_before,
+        symbols,
         graph.transmitter.counts()["soundings"] - tally.soundings_before,
         status["loop_delay"] if graph.clock else None,
         status["moving"],
         dict(tally.schemes) or None,
         users,
         carousel.layout.packets if carousel else None,
+        status["layout"],
+        goodput,
+        rate,
+        capacity,
+        goodput / capacity if capacity else None,
     )
 
 

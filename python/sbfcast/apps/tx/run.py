@@ -88,6 +88,7 @@ def _sizes(settings: TxSettings, waveform: Waveform) -> dict[str, Any]:
 
 
 def make_transmitter(settings: TxSettings, waveform: Waveform) -> transmitter:
+    settings = settings.with_mode()
     antennas, design = settings.antennas, settings.design
     if antennas is None:
         antennas = design.antennas if design else len(settings.channels or ())
@@ -162,6 +163,8 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
     """Send the inputs. `on_progress` is called only while there is no end in sight."""
     settings.radio_options()
     waveform = chosen_waveform(settings)
+    is_layout_fixed = bool(_sizes(settings, waveform))
+    settings = settings.with_mode()
     _check(settings)
     with ExitStack() as opened:
         tx = make_transmitter(settings, waveform)
@@ -170,7 +173,8 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
         samples = open_samples(settings, waveform, tx, opened)
         top = transmit_graph(data, tx, samples)
         is_sounding_fixed = settings.sounding_interval is not None
-        designer = Attachment(tx, settings, waveform, antennas, data.encoder, is_sounding_fixed)
+        fixed = is_sounding_fixed, is_layout_fixed
+        designer = Attachment(tx, settings, waveform, antennas, data.encoder, *fixed)
         designer.add_reporter(top, ("level",), sample_rate=settings.rate)
         opened.enter_context(designer)
 

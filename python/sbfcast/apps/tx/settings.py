@@ -2,11 +2,14 @@
 """What a transmission is asked to do. Each field is named as its flag of `sbfcast tx`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ...errors import InputError
 from ...radio.sample_socket import is_endpoint
 from ...radio.settings import DEFAULT_SAMPLE_RATE
 from ..settings import LinkSettings
+
+AUTO = "auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,24 @@ class TxSettings(LinkSettings):
     rate: float = DEFAULT_SAMPLE_RATE
     burst: bool = False
     max_delay: float | None = None
+
+    def with_mode(self) -> "TxSettings":
+        """With the design's mode in place of `auto`. Sizes that were given stay."""
+        if self.mod != AUTO:
+            return self
+        if self.fec != TxSettings.fec:
+            raise InputError("--mod auto chooses the code too; drop --fec")
+        mode = self.design and self.design.mode
+        if not mode and self.design_endpoint:
+            return replace(self, mod=TxSettings.mod)
+        if not mode:
+            raise InputError(
+                "--mod auto needs a design that states its mode; make one with this release's "
+                "'sbfcast design', and give it as --design"
+            )
+        is_given = any((self.fft_size, self.prefix, self.pilot_period))
+        sizes = mode.layout._asdict() if mode.layout and not is_given else {}
+        return replace(self, mod=mode.modulation, fec=mode.fec, **sizes)
 
     @property
     def input(self) -> str:

@@ -51,17 +51,21 @@ def _table(modulation: str) -> np.ndarray:
 
 def required_db(histograms: np.ndarray, modes: Sequence[Mode]) -> np.ndarray:
     """The mean SNR at which each mode is at its threshold: K x bins in, and modes x K out."""
-    needed_db, rows = np.empty((len(modes), len(histograms))), np.arange(len(histograms))
+    needed_db = np.empty((len(modes), len(histograms)))
     for modulation in {mode.modulation for mode in modes}:
         own = [place for place, mode in enumerate(modes) if mode.modulation == modulation]
-        table = _table(modulation)
-        constant = table[np.searchsorted(GAINS_DB, 0)]
+        constant = _table(modulation)[np.searchsorted(GAINS_DB, 0)]
         wanted = np.interp([modes[place].threshold_db for place in own], _MEANS_DB, constant)
-        curves = histograms @ table
-        above = (curves[:, 1:-1] < wanted[:, None, None]).sum(axis=2) + 1
-        low, high = curves[rows, above - 1], curves[rows, above]
-        needed_db[own] = _MEANS_DB[above - 1] + (wanted[:, None] - low) / (high - low + 1e-12)
+        needed_db[own] = mean_db_for(wanted[:, None], modulation, histograms)
     return needed_db
+
+
+def mean_db_for(information: np.ndarray, modulation: str, histograms: np.ndarray) -> np.ndarray:
+    """The mean SNR that gives this information, ... x K, under each of the K fadings."""
+    curves, rows = histograms @ _table(modulation), np.arange(len(histograms))
+    above = (curves[:, 1:-1] < information[..., None]).sum(axis=-1) + 1
+    low, high = curves[rows, above - 1], curves[rows, above]
+    return np.asarray(_MEANS_DB[above - 1] + (information - low) / (high - low + 1e-12))
 
 
 def histogram(gains: np.ndarray) -> np.ndarray:

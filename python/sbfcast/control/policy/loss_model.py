@@ -23,7 +23,7 @@ from scipy.special import betainc, gammainc, gammaincinv
 
 from ...design import Design
 from ...design.codebook import estimation_loss_db
-from ...schemes import LAWS
+from ...schemes import CODES_BY_NAME, LAWS
 from ...theory.rates import column_powers, gain_law, squared
 from ...wideband import band_of
 from .information import GAINS_DB, STEP_DB, histogram, product, required_db
@@ -32,10 +32,9 @@ from .motion.forecast import Forecast
 
 _TINY = 1e-20
 _GAINS = 10 ** (GAINS_DB / 10)
-# The code goes from half of the packets to 99% in about 0.6 dB. That waterfall acts like an SNR
-# that varies by 0.26 dB, which is this variance over its mean squared.
-_WATERFALL = (0.26 * math.log(10) / 10) ** 2
-_HALF_LOST_DB = -10 * math.log10(_WATERFALL * gammaincinv(1 / _WATERFALL, THRESHOLD_LOSS))
+# The turbo code goes from half of the packets to 99% in about 0.6 dB, and the longer LDPC code in
+# 0.25 dB. Such a waterfall acts like an SNR with this standard deviation.
+_WATERFALL_DB, _LDPC_WATERFALL_DB = 0.26, 0.11
 # Fading by the forecast's error is tabulated for so many variances up to 1.
 _VARIANCES = 64
 
@@ -67,9 +66,18 @@ class SnrDistribution(NamedTuple):
 
     def losses(self, modes: Sequence[Mode], offsets_db: np.ndarray | float = 0.0) -> np.ndarray:
         """The share of packets lost at an SNR that is higher by the offsets, in the same shape."""
-        spare_db = self.spare_db(modes) + offsets_db + _HALF_LOST_DB
-        shape = 1 / (self.spread[:, None] + _WATERFALL)
+        variances, half_lost_db = np.array([_waterfall(mode.fec) for mode in modes]).T[..., None]
+        spare_db = self.spare_db(modes) + offsets_db + half_lost_db
+        shape = 1 / (self.spread[:, None] + variances)
         return np.asarray(gammainc(shape, shape * 10 ** (-np.maximum(spare_db, -100) / 10)))
+
+
+@cache
+def _waterfall(fec: str) -> tuple[float, float]:
+    """That SNR's variance over its mean squared, and the dB from half lost to the threshold."""
+    deviation_db = _LDPC_WATERFALL_DB if CODES_BY_NAME[fec].family == "ldpc" else _WATERFALL_DB
+    variance = (deviation_db * math.log(10) / 10) ** 2
+    return variance, -10 * math.log10(variance * gammaincinv(1 / variance, THRESHOLD_LOSS))
 
 
 def receiver_loss_db(design: Design) -> float:

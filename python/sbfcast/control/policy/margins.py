@@ -1,16 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Outer-loop link adaptation: a margin for each user, learned from the losses that it reports.
+"""Outer-loop link adaptation: a margin for each user, learned from what it reports.
 
-A flaw of the radios, or of the model, makes a user lose more than its SNR predicts. Each report
-moves its margin by a step times (reported loss - predicted loss).
+A flaw of the radios, or of the model, leaves a user less than its SNR predicts. The mutual
+information that it measures shows that shortfall in dB, before any packet is lost. After n reports,
+
+    margin = mean shortfall + 2 standard deviations + LEAST + DOUBT / (1 + n)^2
+
+Losses add to that: each report moves their part by a step times (reported loss - predicted loss).
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .modes import THRESHOLD_LOSS
 
-# One report adds at most this much.
+# The margin of a group in which someone measures no information, so that none can be learned.
+FIXED_DB = 2.0
+# So far over its threshold, an LDPC mode loses about one codeword in 10^4 on a steady channel.
+LEAST_DB = 0.25
+# What the model may be wrong by, before anything is measured. Until then the radios are also taken
+# to add this share of the signal as distortion, which is an EVM of 3%.
+DOUBT_DB, UNMEASURED_DISTORTION = 0.6, 1e-3
+# The shortfall is averaged over so many reports, and one user's may cost the group this much.
+_MEMORY, _MOST_SHORTFALL_DB = 12, 10.0
+# One report's losses add at most this much.
 _MOST_STEP_DB = 1.0
 # A mode with no loss cannot show that a margin is too large, so each report also shrinks it.
 _DECAY = 0.98
@@ -47,8 +61,13 @@ CAROUSEL = LossTarget(1.0, step_db=1.0, patience=0, most_db=8.0)
 
 @dataclass
 class Margin:
+    """`db` is the part that is learned from losses."""
+
     db: float = 0.0
     predicted_loss: float = 1.0
+    shortfall_db: float = 0.0
+    measurements: int = 0
+    _variance: float = 0.0
     _clean_reports: int = 0
     _wait: int = 1
     _first_loss: float = 0.0
@@ -58,7 +77,26 @@ class Margin:
     def fault(self) -> str | None:
         if self._futile_reports >= _FUTILE_REPORTS:
             return "loses packets whatever the mode, so its losses are ignored"
+        if self.shortfall_db >= _MOST_SHORTFALL_DB:
+            return "measures far less information than its SNR explains"
         return "loses more packets than its SNR explains" if self.db >= _NOTABLE_DB else None
+
+    @property
+    def spare_db(self) -> float:
+        """What is kept in hand beyond the mean shortfall."""
+        return 2 * math.sqrt(self._variance) + LEAST_DB + DOUBT_DB / (1 + self.measurements) ** 2
+
+    def measure(self, shortfall_db: float) -> None:
+        """One that the margin would not have covered is a change, and the average starts again."""
+        if self._futile_reports >= _FUTILE_REPORTS:
+            return
+        miss = min(shortfall_db, _MOST_SHORTFALL_DB) - self.shortfall_db
+        self.measurements = 1 if miss > self.spare_db else self.measurements + 1
+        weight = 1 / min(self.measurements, _MEMORY)
+        self.shortfall_db += weight * miss
+        # Only the misses that do harm count, which are half of all. A recovery then costs nothing.
+        square = 2 * (1 - weight) * max(miss, 0) ** 2
+        self._variance += weight * (square - self._variance)
 
     def learn(self, loss: float, target: LossTarget) -> None:
         is_unhelped = loss > max(self._first_loss / 2, THRESHOLD_LOSS)
@@ -67,7 +105,7 @@ class Margin:
         is_futile = is_unhelped and (is_spent or self._futile_reports >= _FUTILE_REPORTS)
         self._futile_reports = self._futile_reports + 1 if is_futile else 0
         if self._futile_reports >= _FUTILE_REPORTS:
-            self.db = 0.0
+            self.db = self.shortfall_db = self._variance = 0.0
             return
         if not self.db:
             self._first_loss = loss

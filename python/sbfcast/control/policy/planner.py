@@ -151,11 +151,15 @@ class Planner:
         forecast = group.forecast.of_users(served).amplified(group.received_db(settings))
         snrs = snr_distribution(designs, forecast)
         self.rate_control.learn(group, served, settings, in_force)
+        self.rate_control.fit_layout(designs, snrs, forecast, settings.wideband)
         choices = self.rate_control.choose(designs, snrs)
         self.design, choice = best_of(designs, snrs, choices)
         self._moving.note_choice(self.design)
         if self.stream_mode and choice.mode.bits < self.stream_mode.bits:
-            choice = choice._replace(mode=self.stream_mode)
+            enough = (
+                each for each in self.rate_control.modes if each.bits >= self.stream_mode.bits
+            )
+            choice = choice._replace(mode=next(enough, self.stream_mode))
         if group.motion:
             self.pacing.review(group.motion, forecast, self.rate_control, settings)
         self.rate_control.adopt(choice)

@@ -8,22 +8,47 @@ long run it is their mean loss that limits the group, weighted towards those tha
 """
 
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...design import Design
+from ...design.model import AllowedMode
 from ...schemes import MODULATION_TABLE
+from ...wideband.layout import Layout
 from ..settings import Settings
 from ..state.group import Group
-from .loss_model import SnrDistribution, receiver_loss_db
-from .margins import CAROUSEL, MOVING, STILL, LossTarget, Margin
-from .modes import DEFAULT_MODE, MODES, Mode, mode_named
+from .framing import Framing
+from .information import mean_db_for
+from .loss_model import SnrDistribution, receiver_loss_db, snr_distribution
+from .margins import (
+    CAROUSEL,
+    FIXED_DB,
+    LEAST_DB,
+    MOVING,
+    STILL,
+    UNMEASURED_DISTORTION,
+    LossTarget,
+    Margin,
+)
+from .modes import DEFAULT_MODE, LDPC_MODES, MODES, Mode, mode_named
+from .motion.forecast import Forecast
+from .prediction import Channels
 
 # In a still room a step up needs this much to spare, so that noise does not flip the mode.
 HYSTERESIS_DB = 0.5
+# The LDPC ladder's steps are smaller, so a mode needs less: at first, and once it was given up.
+_FIRST_HYSTERESIS_DB, _FINE_HYSTERESIS_DB = 0.1, 0.3
+# The turbo code's slowest mode stays, so that the same users can be served.
+FINE_MODES = (MODES[0], *LDPC_MODES)
+# Nearer to 1 than this, the information hardly changes with the SNR, and only bounds it.
+_SATURATED = 0.97
+# A live stream gains nothing from a faster mode than it needs, and its frames are short.
+_STREAM_DB = 1.0
+# Designs that a report may still name.
+_REMEMBERED = 16
 # A denser modulation was undone by its own back-off if it is given up within so many rounds, while
 # the median user's power has fallen to this share.
 _UNDONE_ROUNDS, _UNDONE_SHARE = 8, 0.93
@@ -38,37 +63,53 @@ class Choice(NamedTuple):
 
     mode: Mode
     offset_db: float
-    """What the transmitter's back-off and the receiver's estimate add to the SNR."""
+    """What the transmitter's back-off and the worst receiver's estimate add to the SNR."""
     losses: np.ndarray
     goodput: float
 
 
-def modes_in_use(group: Group, settings: Settings) -> Sequence[Mode]:
+def modes_in_use(group: Group, settings: Settings, is_fine: bool = False) -> Sequence[Mode]:
     """Without rate control there is one: the transmitter's own, as most receivers hear it."""
     if settings.rate_control:
-        return [mode for mode in MODES if group.transmitter.can_send(mode)] or MODES
+        modes = FINE_MODES if is_fine else MODES
+        return [mode for mode in modes if group.transmitter.can_send(mode)] or MODES
     heard = Counter((each.modulation or "qpsk", each.fec) for each in group.reports if each.fec)
     return [mode_named(*heard.most_common(1)[0][0]) if heard else DEFAULT_MODE]
 
 
 class RateControl:
-    """Each round calls `learn`, then `choose`, and then `adopt` with one of the choices."""
+    """Each round calls `learn`, `fit_layout` and `choose`, and then `adopt` with one choice.
 
-    def __init__(self) -> None:
+    It uses the LDPC ladder and lean frames if all its peers can, or if it is told to `trust` them.
+    """
+
+    def __init__(self, trust: bool = False) -> None:
         self.margins: dict[str, Margin] = {}
+        self.layout: Layout | None = None
+        """What to ask of an OFDM transmitter, if it can be asked."""
+        self._framing = Framing()
+        self.margins_db: dict[str, float] = {}
+        """All that each user's SNR is lowered by."""
+        self.held_back_by: list[str] = []
+        self._trusts, self._is_fine = trust, False
+        self._designs: OrderedDict[int | None, Design] = OrderedDict()
         self._mean_losses: dict[str, float] = {}
         self._mode: Mode | None = None
         self._rounds = 0
         # The round of the last step to a denser modulation, and the median power before it.
         self._denser = 0, 0.0
         self._undone: set[str] = set()
+        self._given_up: set[Mode] = set()
 
     def learn(
         self, group: Group, served: np.ndarray, settings: Settings, on_air: Design | None
     ) -> None:
-        """Take the served users of this round, and the losses that they report."""
+        """Take the served users of this round, and what they report of their frames."""
         users, self._moving = group.names(served), group.forecast.moving[served]
-        self._group, self._modes = group, modes_in_use(group, settings)
+        self.held_back_by = group.released_peers(served) if settings.rate_control else []
+        has_heard_all = settings.rate_control and bool(group.reports) and not self.held_back_by
+        self._is_fine = self._trusts or has_heard_all
+        self._group, self.modes = group, modes_in_use(group, settings, self._is_fine)
         targets = {
             user: CAROUSEL if group.is_carousel else MOVING if moves else STILL
             for user, moves in zip(users, self._moving, strict=True)
@@ -78,24 +119,42 @@ class RateControl:
         self._margins_db = np.zeros(len(users))
         if settings.rate_control:
             self._learn_margins(targets, on_air)
-            self._margins_db += [self.margins[user].db for user in users]
-        if settings.rate_control and not group.is_carousel:
-            # The default margin is for fading between soundings, which a forecast allows for.
-            allowed_db = Settings.margin_db * self._moving.any()
-            self._margins_db += max(settings.margin_db - allowed_db, 0)
+            self._learn_shortfalls(on_air)
+            self._margins_db += [self._margin_db(m, settings) for m in self.margins.values()]
+        self.margins_db = dict(zip(users, self._margins_db.tolist(), strict=True))
+        is_still = not (group.motion or group.is_carousel)
+        self._is_wary = self._is_fine and is_still and settings.margin_db is None
 
         lost = np.array([self._mean_losses.get(user, 0.0) for user in users])
         weights = np.exp((lost - lost.max()) / _LOSS_SCALE)
         self._weights = (1 - _EQUAL_SHARE) * weights / weights.sum() + _EQUAL_SHARE / len(users)
 
+    def fit_layout(
+        self, designs: Sequence[Design], snrs: SnrDistribution, forecast: Forecast, is_ofdm: bool
+    ) -> None:
+        """To the design that gives the worst user most."""
+        group, worst_db = self._group, snrs.effective_db.min(axis=1)
+        if is_ofdm and self._is_fine:
+            is_unknown = group.drift is not None and np.isnan(group.drift).all()
+            may_move = bool(group.motion or (is_unknown and group.antennas > 1))
+            self._framing.review(designs[worst_db.argmax()], forecast, worst_db.max(), may_move)
+            self.layout = self._framing.layout
+        else:
+            self.layout = Layout() if is_ofdm and group.transmitter.latest else None
+
     def choose(self, designs: Sequence[Design], snrs: SnrDistribution) -> list[Choice]:
         """One for each design. Where no mode meets the targets, it is the slowest."""
-        modes, moving = self._modes, self._moving
-        offsets_db = np.array(
-            [self._group.transmitter.backoffs_db(d, modes) - receiver_loss_db(d) for d in designs]
-        )
+        modes, moving = self.modes, self._moving
+        backoffs_db = np.array([self._group.transmitter.backoffs_db(d, modes) for d in designs])
+        lost_db = np.array(list(map(self._receivers_loss_db, designs, snrs.mean_db)))
+        offsets_db = backoffs_db - lost_db.min(axis=1, keepdims=True)
+        lost_db += self._margins_db
+        if self._is_wary:
+            is_new = np.array([not margin.measurements for margin in self.margins.values()])
+            shares = np.maximum(self._framing.burst_distortion, UNMEASURED_DISTORTION * is_new)
+            lost_db += 10 * np.log10(1 + shares * 10 ** (snrs.mean_db / 10))
         hysteresis_db = np.array([self._hysteresis_db(mode) for mode in modes])
-        losses = snrs.losses(modes, (offsets_db - hysteresis_db)[..., None] - self._margins_db)
+        losses = snrs.losses(modes, (backoffs_db - hysteresis_db)[..., None] - lost_db[:, None])
         lasting = losses.copy()
         if moving.any():
             shares = self._weights[moving] / self._weights[moving].sum()
@@ -112,6 +171,8 @@ class RateControl:
     def adopt(self, choice: Choice) -> None:
         self._rounds += 1
         old, self._mode = self._mode or DEFAULT_MODE, choice.mode
+        if choice.mode.bits < old.bits and any(m.measurements for m in self.margins.values()):
+            self._given_up.add(old)
         rise_db = _PEAKS_DB[choice.mode.modulation] - _PEAKS_DB[old.modulation]
         power, (since, power_before) = float(np.median(self._group.forecast.powers)), self._denser
         if rise_db > 0:
@@ -137,6 +198,55 @@ class RateControl:
             if self._group.motion or self._group.is_carousel or heard == in_force or not report.fec:
                 self.margins[user].learn(report.loss, targets[user])
 
+    def _receivers_loss_db(self, design: Design, snrs_db: np.ndarray) -> np.ndarray:
+        if self._is_fine:
+            return self._framing.loss_db(design, snrs_db)
+        return np.full(len(snrs_db), receiver_loss_db(design))
+
+    def _learn_shortfalls(self, on_air: Design | None) -> None:
+        """The SNR that the model gives each user, less that which would give its information."""
+        group = self._group
+        if group.motion or not (self._is_fine and on_air):
+            return
+        self._designs[on_air.id] = on_air
+        self._designs.move_to_end(on_air.id)
+        if len(self._designs) > _REMEMBERED:
+            self._designs.popitem(last=False)
+        new = {
+            each.user: each for each in group.new if each.information and each.user in self.margins
+        }
+        for heard in {(each.design_id, each.modulation) for each in new.values()}:
+            design, modulation = self._designs.get(heard[0]), heard[1]
+            if not (design and modulation and design.antennas == group.antennas):
+                continue
+            own = {u: r.information for u, r in new.items() if (r.design_id, r.modulation) == heard}
+            mask = np.array([user in own for user in group.users])
+            users, snrs = (
+                group.names(mask),
+                snr_distribution([design], group.forecast.of_users(mask)),
+            )
+            snrs_db = snrs.mean_db[0] + group.transmitter.backoff_db(design.id, modulation)
+            measured = np.minimum(np.array([own[user] for user in users]), _SATURATED)
+            shortfalls_db = snrs_db - self._receivers_loss_db(design, snrs_db)
+            shortfalls_db -= mean_db_for(measured, modulation, snrs.fading[0])
+            for user, bits, shortfall_db in zip(
+                users, measured, shortfalls_db.tolist(), strict=True
+            ):
+                if bits < _SATURATED or shortfall_db < self.margins[user].shortfall_db:
+                    self.margins[user].measure(shortfall_db)
+
+    def _margin_db(self, margin: Margin, settings: Settings) -> float:
+        learned_db = margin.db + margin.shortfall_db * self._is_fine
+        if self._group.is_carousel:
+            return learned_db + (margin.spare_db - LEAST_DB) * self._is_fine
+        if settings.margin_db is None and self._is_fine:
+            told = self._group.transmitter.latest
+            learned_db += _STREAM_DB if told and told.offered_bit_rate else 0
+            return learned_db + (LEAST_DB if self._moving.any() else margin.spare_db)
+        # A fixed margin is in part for fading between soundings, which a forecast allows for.
+        fixed_db = FIXED_DB if settings.margin_db is None else settings.margin_db
+        return max(learned_db, margin.db) + max(fixed_db - FIXED_DB * self._moving.any(), 0)
+
     def _hysteresis_db(self, mode: Mode) -> float:
         """A transmitter that does not report may back off for a modulation with higher peaks.
 
@@ -144,6 +254,20 @@ class RateControl:
         """
         if self._group.motion or not self._mode or mode.bits <= self._mode.bits:
             return 0.0
+        if self._is_fine:
+            return _FINE_HYSTERESIS_DB if mode in self._given_up else _FIRST_HYSTERESIS_DB
         if self._group.transmitter.latest or mode.modulation not in self._undone:
             return HYSTERESIS_DB
         return HYSTERESIS_DB + _PEAKS_DB[mode.modulation] - _PEAKS_DB[self._mode.modulation]
+
+
+def allowed_mode(design: Design, H: Channels) -> AllowedMode:
+    """What rate control would begin with on these channels, at the design's power."""
+    group, control = Group.from_matrix(H), RateControl(trust=True)
+    settings = Settings(rate_control=True, power_db=design.power_db, waveform=design.waveform)
+    forecast = group.forecast.amplified(group.received_db(settings))
+    snrs = snr_distribution([design], forecast)
+    control.learn(group, np.ones(len(H), bool), settings, None)
+    control.fit_layout([design], snrs, forecast, settings.wideband)
+    (choice,) = control.choose([design], snrs)
+    return AllowedMode(choice.mode.modulation, choice.mode.fec, control.layout)

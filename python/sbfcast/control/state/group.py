@@ -15,8 +15,8 @@ from ...wideband import Response
 from ..policy.motion.forecast import Forecast
 from ..policy.prediction import Channels, as_response
 from ..settings import Settings
-from ..wire.messages import Report
-from .transmitter import Transmitter
+from ..wire.messages import HEADER_VERSION, Report
+from .transmitter import TRANSMITTER, Transmitter
 
 # A report's error counts as at most this share of its power, which costs its user about 3 dB.
 _MOST_ERROR = 0.03
@@ -88,6 +88,12 @@ class Group:
 
     def names(self, mask: np.ndarray) -> list[str]:
         return list(compress(self.users, mask))
+
+    def released_peers(self, served: np.ndarray) -> list[str]:
+        """Those that do not say that they know the newest header, and so LDPC and lean frames."""
+        reports = compress(self.reports, served)
+        users = [each.user for each in reports if (each.header_version or 1) < HEADER_VERSION]
+        return [TRANSMITTER] * (bool(self.reports) and not self.transmitter.has_ldpc) + users
 
     @cached_property
     def forecast(self) -> Forecast:

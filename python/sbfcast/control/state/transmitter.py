@@ -11,28 +11,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...design import Design
-from ..policy.modes import Mode
+from ..policy.modes import LDPC_MODES, Mode
 from ..wire.transmitter_report import TransmitterReport
 
 # Designs that a receiver's report may still name.
 _REMEMBERED = 256
+# It reports with each sounding. After so many rounds without that, another has taken its place.
+_SILENT_ROUNDS = 8
+# No user's name has a space.
+TRANSMITTER = "the transmitter"
 
 
 class Transmitter:
-    """Until it reports, it is taken to send every mode, and never to back off."""
+    """Until it reports, it is taken to send the turbo code's modes, and never to back off."""
 
     def __init__(self) -> None:
         self.latest: TransmitterReport | None = None
+        self.silent_rounds = 0
         # By the design's id, and the newest of each scheme by its name.
         self._reports: OrderedDict[int | str, TransmitterReport] = OrderedDict()
 
     def note(self, report: TransmitterReport) -> None:
-        self.latest = report
+        self.latest, self.silent_rounds = report, 0
         for key in (report.design_id, report.scheme):
             self._reports[key] = report
             self._reports.move_to_end(key)
         while len(self._reports) > _REMEMBERED:
             self._reports.popitem(last=False)
+
+    @property
+    def has_ldpc(self) -> bool:
+        is_heard = self.latest is not None and self.silent_rounds <= _SILENT_ROUNDS
+        return is_heard and any(map(self.can_send, LDPC_MODES))
 
     def can_send(self, mode: Mode) -> bool:
         latest = self.latest

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...files.design_file import design_figures, design_from_dict, design_to_dict
 from ...schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
 from ...wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from ...wideband.layout import Layout, checked_layout
 from ...wideband.response import EDGE, even_grid
 from ..state.file_progress import USER_NAME, Delivery, Progress
 from . import banded_text, packed_response
@@ -39,6 +40,8 @@ MAX_WIDEBAND_REPORT_BYTES = 24 * 1024
 MAX_BANDED_DESIGN_BYTES = 8 * MAX_DESIGN_BYTES
 # The names of so many users that are left out take at most 140 kB.
 MAX_LEFT_OUT = 2048
+# The newest version of the frames' header that this release reads. See docs/air-format.md.
+HEADER_VERSION = 2
 
 # 120 dB of SNR: beyond any radio, and far from overflow in the solver.
 _MAX_AMPLITUDE = 1e6
@@ -53,6 +56,7 @@ class Report:
 
     Times are the receiver's own count of symbols. `time` is the sounding's. The last frame before
     it had `design_id`, `modulation` and `fec`, and that design was first heard at `design_time`.
+    `information` is the mutual information of a coded bit in such frames, since the last report.
     """
 
     user: str
@@ -71,6 +75,8 @@ class Report:
     design_time: int | None = None
     modulation: str | None = None
     fec: str | None = None
+    information: float | None = None
+    header_version: int | None = None
 
     @property
     def waveform(self) -> str:
@@ -90,7 +96,7 @@ class Report:
 
 @dataclass(frozen=True, eq=False)
 class Announcement:
-    """A design, with the modulation and code if rate control chose them.
+    """A design, with the modulation, code and layout if rate control chose them.
 
     The transmitter is asked to sound at least every `sounding_interval` symbols, or if all is
     `still`, half as often as it would. Its frames are to hold at most `frame_share` of a full one.
@@ -107,6 +113,7 @@ class Announcement:
     left_out: tuple[str, ...] = ()
     pattern: PatternRequest | None = None
     frame_share: float | None = None
+    layout: Layout | None = None
 
     @property
     def key(self) -> tuple[int, str | None, str | None]:
@@ -115,7 +122,7 @@ class Announcement:
 
     def repeats(self, old: "Announcement | None") -> bool:
         """Whether it makes a transmitter do the same, sounding included."""
-        asked = attrgetter("key", "sounding_interval", "still", "frame_share")
+        asked = attrgetter("key", "layout", "sounding_interval", "still", "frame_share")
         return old is not None and asked(old) == asked(self)
 
 
@@ -188,6 +195,8 @@ def decode_report(data: bytes) -> AnyReport | SchemeRequest:
         design_time=count_in(fields, "design_time"),
         modulation=choice_in(fields, "modulation", tuple(BITS_PER_SYMBOL)),
         fec=choice_in(fields, "fec", CODES),
+        information=number_in(fields, "information", 0, 1),
+        header_version=count_in(fields, "header_version"),
     )
 
 
@@ -197,6 +206,7 @@ def encode_announcement(announcement: Announcement) -> bytes:
     fields = {
         **vars(announcement),
         "deliveries": deliveries,
+        "layout": announcement.layout and announcement.layout._asdict(),
         "left_out": announcement.left_out or None,
         "pattern": announcement.pattern and announcement.pattern._asdict(),
     }
@@ -235,6 +245,7 @@ def decode_announcement(data: bytes) -> Announcement:
 def _announcement(fields: dict[str, Any]) -> Announcement:
     try:
         design = design_from_dict(fields.get("design"))
+        layout = checked_layout(fields.get("layout"))
     except InputError as error:
         raise MessageError(str(error)) from error
     left_out = fields.get("left_out")
@@ -248,6 +259,7 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
         sounding_interval=count_in(fields, "sounding_interval") or None,
         still=fields.get("still") is True or None,
         frame_share=number_in(fields, "frame_share", 0, 1) or None,
+        layout=layout,
         left_out=tuple(each for each in left_out if isinstance(each, str))
         if isinstance(left_out, list)
         else (),
