@@ -188,7 +188,9 @@ bool core_is_satisfied(const State& s)
             Vec signs = hn::Zero(d);
             for (int e = 0; e < degree; e++)
                 signs = hn::Xor(signs, hn::LoadU(d, rings[e] + i));
-            if (!hn::AllFalse(d, hn::And(hn::Lt(signs, hn::Zero(d)), hn::FirstN(d, z - i))))
+            // Some targets hold the count in a lane, which a byte would overflow.
+            const auto real = hn::FirstN(d, std::min(z - i, kLanes));
+            if (!hn::AllFalse(d, hn::And(hn::Lt(signs, hn::Zero(d)), real)))
                 return false;
         }
     }

@@ -83,6 +83,14 @@ def test_every_simd_level_gives_the_same_bits_even_where_it_fails(simd_levels):
     assert all(np.array_equal(first, other) for other in others)
 
 
+def test_no_simd_level_stops_early_on_a_few_wrong_bits(simd_levels):
+    """Only a word's last errors can lie in a part of the checks, so this takes many words."""
+    both, bits, llrs = noisy_words("256nuc", "ldpc-3/4", 20.6, 500)
+    for _ in simd_levels:
+        if native.simd_level() != "portable":
+            assert np.array_equal(both.decode(llrs), bits)
+
+
 @pytest.mark.parametrize("scale", [1e-20, 0.03, 700, 1e20])
 def test_the_scale_of_the_llrs_does_not_matter_nor_a_few_wild_ones(scale):
     both, bits, llrs = noisy_words("qpsk", "ldpc-1/2", 1.6, 20)
