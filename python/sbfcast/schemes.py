@@ -130,7 +130,7 @@ PACKET_OVERHEAD = 4 + 2 + 4  # bytes of sequence number, length and CRC
 # A stream's packets fill two codewords: 4% overhead, and a bad codeword costs little.
 STREAM_PAYLOAD = 2 * CODEWORD_BYTES - PACKET_OVERHEAD
 
-# More would gain under 0.05 dB. With early stopping, few codewords need a third of these.
+# Twice as many would gain about 0.1 dB. Half a decibel over the threshold, a codeword takes 7 or 8.
 LDPC_ITERATIONS = 25
 
 ROLL_OFF = 0.35  # of the single carrier's root-raised-cosine pulse
