@@ -9,9 +9,9 @@ from gnuradio.sbfcast.blocks.messages import design_to_pmt
 from gnuradio.sbfcast.control.policy.information import bit_information
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODE_TABLE
 
-from tests.blocks.test_ofdm_format import expect_twin, packets_of
 from tests.support import air, frame_oracle, ofdm_air, ofdm_oracle
 from tests.support.ofdm_air import banded_design
+from tests.support.ofdm_packets import expect_twin, packets_of
 from tests.support.paths import GOLDEN
 
 MODULATIONS, CODES = list(BITS_PER_SYMBOL), [code.name for code in CODE_TABLE]

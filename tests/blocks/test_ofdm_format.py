@@ -8,20 +8,12 @@ from gnuradio import sbfcast
 from scipy import signal
 
 from tests.support import air, ofdm_air, ofdm_oracle
-from tests.support.ofdm_air import FRAME_BYTES, FRAME_SAMPLES, LEVEL, banded_design
+from tests.support.ofdm_air import FRAME_BYTES, FRAME_SAMPLES, banded_design
+from tests.support.ofdm_packets import expect_twin, packets_of
 from tests.support.paths import GOLDEN
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
 TURBO = ("ctc-1/3", "ctc-1/2", "ctc-2/3", "ctc-3/4")
-
-
-def packets_of(data, first=0, last=True):
-    pieces = [data[at : at + air.PACKET_BYTES] for at in range(0, len(data), air.PACKET_BYTES)]
-    return [(first + i, last and i == len(pieces) - 1, piece) for i, piece in enumerate(pieces)]
-
-
-def expect_twin(streams, symbols):
-    np.testing.assert_allclose(streams / LEVEL, ofdm_oracle.joined(symbols), atol=1e-4)
 
 
 @pytest.mark.parametrize("scheme", sbfcast.SCHEMES)

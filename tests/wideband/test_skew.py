@@ -15,9 +15,9 @@ from gnuradio.sbfcast.wideband.skew import antenna_delays, undoing_skew
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.blocks.test_ofdm_format import expect_twin, packets_of
 from tests.support import air, ofdm_air, ofdm_oracle
 from tests.support.channel_cases import echoing_room
+from tests.support.ofdm_packets import expect_twin, packets_of
 
 GRID = even_grid(52)
 SKEW = np.array([0, 10, 3.3, 6.6])

@@ -32,7 +32,7 @@ from .lifetime import kept_block
 _SOUNDING, _FRAMES, _PROGRESS, _LEVEL = map(pmt.intern, ("sounding", "frames", "progress", "level"))
 _PATTERN = pmt.intern("pattern")
 _unnamed = count()
-# Frames that wait for the next sounding. Of more than these, the first only say what was long ago.
+# The most frame reports that are kept until the next sounding. Older ones are dropped.
 _HELD_FRAMES = 256
 _MEASURED_FRAMES = 8
 
@@ -145,15 +145,15 @@ class reporter(kept_block):
         self._last: Report | None = None
         self._progress: Progress | None = None
         self._totals, self._flowing = (0, 0), False
-        for port, handler in (
-            (_SOUNDING, self._take_sounding),
-            (_FRAMES, self._take_frame),
-            (_PROGRESS, self._take_progress),
-            (_LEVEL, self._take_level),
-            (_PATTERN, self._take_pattern),
-        ):
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
+        self._add_ports(
+            {
+                _SOUNDING: self._take_sounding,
+                _FRAMES: self._take_frame,
+                _PROGRESS: self._take_progress,
+                _LEVEL: self._take_level,
+                _PATTERN: self._take_pattern,
+            }
+        )
 
     def start(self) -> bool:
         self._client.start()

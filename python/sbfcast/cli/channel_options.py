@@ -3,10 +3,7 @@
 
 import argparse
 
-import numpy as np
-
 from ..apps.channel_file import ChannelFile
-from ..files.channel_file import Channels
 from .settings import flags_of, settings_from
 
 
@@ -33,11 +30,3 @@ def add_arguments(
 
 def chosen_file(args: argparse.Namespace) -> ChannelFile:
     return settings_from(args, ChannelFile, path=args.channels)
-
-
-def read(args: argparse.Namespace) -> Channels:
-    return chosen_file(args).read()
-
-
-def load(args: argparse.Namespace) -> np.ndarray:
-    return read(args).matrix

@@ -7,8 +7,6 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from .. import inputs
 from ..apps import paths
 from ..control.policy.rate_control import allowed_mode
@@ -17,7 +15,6 @@ from ..design.kernels import single_threaded
 from ..design.make import candidates_for
 from ..design.model import AllowedMode
 from ..errors import InputError
-from ..files.channel_file import Channels
 from ..files.design_file import design_to_dict, load_scheme, save_design
 from ..schemes import CODEBOOK, SCHEMES
 from ..theory import capacity, user_rates
@@ -46,18 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _bits(rate: float) -> str:
     return f"{rate:#.4g} bit/s/Hz"
-
-
-def _read(args: argparse.Namespace) -> tuple[Channels, np.ndarray | Response]:
-    if wideband_options.is_wideband(args):
-        return wideband_options.read_for_design(args)
-    channels = channel_options.read(args)
-    if len(channels.subcarriers) > 1:
-        log.info(
-            "this is one beam design for all these subcarriers, held back by the deepest notch; "
-            "--waveform ofdm makes one for each band, which reaches a higher rate"
-        )
-    return channels, channels.matrix
 
 
 def _certificate(design: Design) -> list[str]:
@@ -96,7 +81,12 @@ def _summary(design: Design, worst_user: int, snr_db: float, open_loop: float) -
 def run(args: argparse.Namespace) -> int:
     power_db = inputs.decibels(args.power_db)
     chosen = load_scheme(args.scheme)
-    channels, H = _read(args)
+    channels, H = wideband_options.read_for_design(args)
+    if len(channels.subcarriers) > 1 and not isinstance(H, Response):
+        log.info(
+            "this is one beam design for all these subcarriers, held back by the deepest notch; "
+            "--waveform ofdm makes one for each band, which reaches a higher rate"
+        )
     if args.output:
         paths.check_writable(args.output)
         if Path(args.output).exists() and Path(args.output).samefile(args.channels):

@@ -16,7 +16,7 @@ from ..control.service import DesignService
 from ..control.settings import Settings
 from ..control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT, allow_open_files
 from ..errors import InputError
-from ..waveforms import OFDM
+from ..waveforms import WAVEFORMS
 from . import channel_options, design_options, wideband_options
 from .output import show, table
 from .settings import flags_of
@@ -83,7 +83,9 @@ def run(args: argparse.Namespace) -> int:
         inputs.number("--duration", args.duration, 0, 1e9)
     given = {field.name: getattr(args, field.name) for field in fields(Settings)}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
-    channels = _given_channels(args)
+    if wideband_options.is_wideband(args) and args.delay_spread is not None and not args.channels:
+        raise InputError("reports already include the echoes; use --delay-spread with --channels")
+    channels = wideband_options.read_for_design(args)[1] if args.channels else None
     paths.refuse_overwriting(args.save_channels, args.channels)
     # Each user holds up to two connections.
     allow_open_files(2 * settings.max_users)
@@ -119,17 +121,6 @@ def run(args: argparse.Namespace) -> int:
     return outcome
 
 
-def _given_channels(args: argparse.Namespace) -> Any:
-    is_wideband = wideband_options.is_wideband(args)
-    if not args.channels:
-        if args.delay_spread is not None:
-            raise InputError(
-                "reports already include the echoes; use --delay-spread with --channels"
-            )
-        return None
-    return wideband_options.read_for_design(args)[1] if is_wideband else channel_options.load(args)
-
-
 def _watch(service: DesignService, duration: float) -> None:
     end, shown = time.monotonic() + duration, None
     while (left := end - time.monotonic()) > 0:
@@ -149,7 +140,7 @@ def _headline(status: dict[str, Any]) -> str:
             return "no design: none could be made, for the reason logged above"
         return "no design: no user has reported"
     text = f"design {status['design_id']:08x}: {status['scheme']}, W* of rank {status['rank']}"
-    if status["waveform"] == OFDM:
+    if WAVEFORMS[status["waveform"]].wideband:
         text += f" in {status['bands']} band{'s' * (status['bands'] > 1)}"
     # A design for users that move, or one that has met no channel, does not come from W*.
     if status["rank"] == 1 and status["capacity_bits"] and not status["moving"]:

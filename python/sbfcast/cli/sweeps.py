@@ -14,7 +14,7 @@ from ..design.sweep import refuse_sizes
 from ..errors import InputError
 from ..wideband import Response
 from ..wideband.paths import OFFICE_DELAY_SPREAD
-from . import channel_options, wideband_options
+from . import wideband_options
 from .settings import flags_of
 
 
@@ -54,11 +54,11 @@ def add_wideband_arguments(parser: argparse.ArgumentParser) -> None:
 
 def given_channels(args: argparse.Namespace) -> np.ndarray | Response | None:
     """H from --channels, or None if the sweep draws its own."""
-    wideband = wideband_options.is_wideband(args)
+    wideband_options.is_wideband(args)
     if not args.channels:
         return None
     refuse_sizes(args.antennas, args.users, args.trials)
-    return wideband_options.read_for_design(args)[1] if wideband else channel_options.load(args)
+    return wideband_options.read_for_design(args)[1]
 
 
 def check_outputs(args: argparse.Namespace, *options: str) -> None:

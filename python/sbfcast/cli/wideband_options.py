@@ -3,6 +3,8 @@
 
 import argparse
 
+import numpy as np
+
 from .. import inputs
 from ..errors import InputError
 from ..files.channel_file import Channels
@@ -61,5 +63,10 @@ def is_wideband(args: argparse.Namespace) -> bool:
     return True
 
 
-def read_for_design(args: argparse.Namespace) -> tuple[Channels, Response]:
-    return channel_options.chosen_file(args).response_for_design(args.delay_spread, args.seed)
+def read_for_design(args: argparse.Namespace) -> tuple[Channels, np.ndarray | Response]:
+    """What the channel file holds, and its H as `make_design` takes it for the chosen waveform."""
+    file = channel_options.chosen_file(args)
+    if is_wideband(args):
+        return file.response_for_design(args.delay_spread, args.seed)
+    channels = file.read()
+    return channels, channels.matrix

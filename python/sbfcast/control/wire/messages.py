@@ -12,7 +12,7 @@ from ...design import Design
 from ...errors import InputError
 from ...files.design_file import design_figures, design_from_dict, design_to_dict
 from ...schemes import BITS_PER_SYMBOL, CODES, MAX_ANTENNAS
-from ...wideband import OFDM, SINGLE_CARRIER, WAVEFORMS
+from ...waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from ...wideband.layout import Layout, checked_layout
 from ...wideband.response import EDGE, even_grid
 from ..state.file_progress import USER_NAME, Delivery, Progress
