@@ -24,7 +24,7 @@ FRAME_BITS = 11_520
 
 def children(program):
     pids = Path(f"/proc/{program.pid}/task/{program.pid}/children").read_text().split()
-    return {int(pid): Path(f"/proc/{pid}/cmdline").read_text() for pid in pids}
+    return list(map(int, pids))
 
 
 def is_running(pid):
@@ -43,7 +43,9 @@ def test_a_simulated_experiment_survives_the_death_of_a_receiver_and_its_own(cli
     folder = tmp_path / "run"
 
     def counts():
-        return (folder / "visits.csv").read_text().count("\n") if rows_of(folder) else 0
+        """Of the receiver that is killed."""
+        journal = folder / "visits.csv"
+        return journal.exists() and journal.read_text().count("ctc-1/3,1,")
 
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(
@@ -51,10 +53,12 @@ def test_a_simulated_experiment_survives_the_death_of_a_receiver_and_its_own(cli
     ) as first:
         try:
             wait_for(lambda: counts() or first.poll())
-            (victim,) = [pid for pid, line in children(first).items() if "--user=1" in line]
+            lines = {pid: Path(f"/proc/{pid}/cmdline").read_text() for pid in children(first)}
+            (victim,) = [pid for pid, line in lines.items() if "--user=1" in line]
             os.kill(victim, signal.SIGKILL)
+            wait_for(lambda: victim not in children(first))
             before = counts()
-            wait_for(lambda: counts() > before + 5 and victim not in children(first))
+            wait_for(lambda: counts() > before)
             started = children(first)
         finally:
             first.kill()

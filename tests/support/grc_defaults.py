@@ -17,7 +17,7 @@ from PyQt5 import QtWidgets
 
 SIZED = {
     "precoder": {"antennas": "5", "design": "sbfcast.make_design([[1, 2, 3, 4, 5]])"},
-    "transmitter": {"antennas": "5"},
+    "transmitter": {"antennas": "5", "pattern": "'endless'"},
     "usrp_sink": {"antennas": "5"},
     "usrp_source": {"channels": "[0, 1, 2]"},
     "channel": {"matrix": "[[1] * 5] * 3"},

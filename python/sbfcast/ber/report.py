@@ -96,7 +96,8 @@ def plot(
     frame_axes.spines[["top", "right"]].set_visible(False)
     every = [each for content in found.values() for each in content["points"]]
     swept, frames = [each["power_db"] for each in every], max(each["frames"] for each in every)
-    erring = [each["power_db"] for each in every if each["bit_errors"]]
+    below = [each for content in (under or {}).values() for each in content["points"]]
+    erring = [each["power_db"] for each in every + below if each["bit_errors"]]
     first, last, styles = min(swept), max(erring or swept), _styles(list(found))
     margin = 0.03 * (last - first) or 0.5
     bit_axes.set_xlim(first - margin, last + margin)

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quiet", "show no progress bar")
     add = flags_of(parser.add_argument_group("users"), ExperimentSettings)
     add("--users K", "receivers to wait for (default: 1, or all of the simulated room)", int)
-    add("--timeout SECONDS", "to wait at the end for one that left (default: %(default)s)", float)
+    add("--timeout SECONDS", "to wait for a radio that has left (default: %(default)s)", float)
     add("--stand-ins M|FILE", "have them play this emulated crowd; --power-db is then P")
     add("--design-endpoint ENDPOINT", f"to bind (default: {DESIGN_ENDPOINT})")
     add("--report-endpoint ENDPOINT", f"to bind (default: {REPORT_ENDPOINT})")
@@ -69,9 +69,9 @@ def run(args: argparse.Namespace) -> int:
     with private_stdout():
         result = run_experiment(settings, not args.quiet)
     whose = "stand-in's (emulated)" if result.manifest["emulated"] else "user's"
-    where = "in a simulated room" if result.manifest["simulated"] else "over the air"
+    where = " in a simulated room" * result.manifest["simulated"]
     parts = [
-        f"Worst {whose} error rates {where}: {', '.join(mode)}\n\n{curve_tables(found)}"
+        f"Worst {whose} error rates{where}: {', '.join(mode)}\n\n{curve_tables(found)}"
         for mode, found in result.curves.items()
     ]
     modes = [

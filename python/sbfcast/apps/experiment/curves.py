@@ -55,7 +55,7 @@ def draw(plan: Plan, folder: Folder, simulates: bool, progress: bool) -> None:
     """A plot for each mode. Those after the first have a number in their name."""
     rows, manifest = folder.rows(), folder.manifest
     users = f"{len(manifest['users'])} {'emulated stand-ins' if plan.is_emulated else 'users'}"
-    where = "in a simulated room" if manifest["simulated"] else "over the air"
+    where = " in a simulated room" * manifest["simulated"]
     for number, mode in enumerate(plan.modes, 1):
         if not (found := worst_user_curves(rows, mode)):
             continue
@@ -64,12 +64,13 @@ def draw(plan: Plan, folder: Folder, simulates: bool, progress: bool) -> None:
         if under:
             report.write_csv(under, folder.path / f"simulated{ending}.csv")
         heading = (
-            f"Measured {where}: N = {manifest['antennas']}, {users}, {', '.join(mode)}, "
+            f"Measured{where}: N = {manifest['antennas']}, {users}, {', '.join(mode)}, "
             f"{plan.waveform.name}, {plan.settings.frames} frames a point"
             + " (unfinished)"
             * (not folder.is_complete)
         )
         figure = report.plot(found, heading, under=under)
+        figure.axes[-1].set_ylabel("codeword error rate")
         if not plan.is_emulated:
             figure.axes[-1].set_xlabel("power (dB from the transmitter's full level)")
         plots.save(figure, folder.path / f"plot{ending}.png")

@@ -34,7 +34,7 @@ from .folder import CHANNEL_LOG, Folder
 from .plan import ExperimentSettings, Plan, Point
 from .simulation import SimulatedLab
 from .view import View
-from .visits import Visit, Visits
+from .visits import ABSENT_SECONDS, Visit, Visits
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +55,10 @@ class ExperimentResult:
     manifest: dict[str, Any]
     curves: dict[curves.Mode, Curves]  # the worst user's, as `ber` gives them
     lacking: list[str]  # the users that have not been measured at every point
+
+
+class _Silence(Exception):
+    """Nothing shows that the transmitter is still on the air."""
 
 
 class Experiment:
@@ -79,8 +83,9 @@ class Experiment:
         self._session, self._sequence = new_session(), 0
         # Each visit has its own seed, and so its own design id, which no earlier run has had.
         self._first_seed = secrets.randbits(31)
-        self._sounded_after, self._save_at = 0, 0.0
+        self._sounded_after, self._save_at, self._on_air_at = 0, 0.0, 0.0
         self._audience: Audience | None = None
+        self._is_measuring = False
 
     def run(self, progress: bool) -> None:
         """Returns when all is counted, or the rest has been out of reach for the time-out."""
@@ -89,8 +94,9 @@ class Experiment:
         self._manifest["users"] = audience.users
         self._folder.save_users(audience.designs.channels)
         self.save()
-        folder, waiting_since = self._folder, None
-        with progress_bar(progress, folder.total, "count", len(folder.counted)) as bar:
+        folder, waiting_since, self._is_measuring = self._folder, None, True
+        bar = progress_bar(progress, folder.total, "count", len(folder.counted))
+        with bar, suppress(_Silence):
             while not folder.is_complete:
                 if self._visit_all(audience, bar):
                     self._wait(lambda: not self._visits.open)
@@ -103,6 +109,7 @@ class Experiment:
                 if time.monotonic() - waiting_since >= timeout:
                     break
                 self._take_round()
+        self._is_measuring = False
         folder.save_users(audience.designs.channels)
 
     def exhibit(self) -> None:
@@ -142,7 +149,7 @@ class Experiment:
         count = len(known) or plan.settings.users or (1 if plan.room is None else len(plan.room))
         whom = name_some(known) if known else f"{count} receiver(s)"
         log.info("designs go out on %s, and reports come in on %s", *self.hub.endpoints)
-        log.info("waiting for a transmitter with --pattern endless, and for %s", whom)
+        log.info("waiting for a transmitter with --pattern and --design-endpoint, and %s", whom)
 
         def users() -> list[str]:
             return [name for name in visits.present() if name in known or not known]
@@ -292,14 +299,17 @@ class Experiment:
         taken, visits, audience = next(self._rounds), self._visits, self._audience
         self._reports |= {report.user: report for report in taken.reports}
         self._soundings.update(report.user for report in taken.new)
+        now = time.monotonic()
+        if taken.new or taken.from_transmitter:
+            self._on_air_at = now
         while self._inbox:
             report = self._inbox.popleft()
             self._devices[report.user if report.level is None else "transmitter"] = report.device
-            for count in visits.note(report, time.monotonic()):
+            for count in visits.note(report, now):
                 self._view.note(count)
                 if count.lap != _FOR_SHOW:
                     self._folder.add(count)
-        visits.expire(time.monotonic())
+        visits.expire(now)
         for user, fault in taken.faults.items():
             self._warn(f"{user} {fault}")
         for user in {report.user for report in taken.new}:
@@ -312,10 +322,14 @@ class Experiment:
                 self._warn(f"{user} came late and takes no part; a user returns by its --user NAME")
         if scheme := self.hub.take_scheme():
             self._view.point = self._view.point._replace(scheme=scheme)
-        if scheme or time.monotonic() >= self._save_at:
+        if scheme or now >= self._save_at:
             self.save()
             self._show()
         self.on_round()
+        patience = max(self._plan.settings.timeout, ABSENT_SECONDS)
+        if self._is_measuring and now - self._on_air_at > patience:
+            self._warn(f"the transmitter has not been heard for {patience:g} s")
+            raise _Silence
 
     def _warn(self, text: str) -> None:
         if text not in self._told:

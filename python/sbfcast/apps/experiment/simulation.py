@@ -5,7 +5,6 @@ import ctypes
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,8 @@ from .plan import Plan
 _AMPLITUDE = 0.1
 # The air is this fast if the computer keeps up, and loses nothing if it does not.
 _SAMPLE_RATE = 4e6
+# The exit statuses of a receiver that someone has ended, as against one that has failed.
+_STOPPED = (0, 128 + signal.SIGINT, -signal.SIGTERM, -signal.SIGKILL)
 _PR_SET_PDEATHSIG = 1  # from <sys/prctl.h>
 
 
@@ -66,7 +67,7 @@ class SimulatedLab:
             program = self._programs.get(name)
             if program and program.poll() is None:
                 continue
-            if program and not (name.startswith("rx") and program.returncode == -signal.SIGKILL):
+            if program and not (name.startswith("rx") and program.returncode in _STOPPED):
                 *_, last = ["", *(self._scratch / f"{name}.log").read_text().splitlines()]
                 raise InputError(f"the simulated {name} ended with {program.returncode}: {last}")
             prctl = ctypes.CDLL(None).prctl
@@ -83,7 +84,6 @@ class SimulatedLab:
     def close(self) -> None:
         """They hold nothing that needs saving."""
         for program in self._programs.values():
-            with suppress(ProcessLookupError):
-                program.kill()
+            program.kill()
         for program in self._programs.values():
             program.wait()

@@ -4,6 +4,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...control.policy.prediction import mean_snr_db
 from ...control.wire.status_message import TOLERABLE_LOSS
 from .audience import Designs
@@ -46,4 +48,6 @@ class View:
             power_db = point.power_db + self._plan.waveform.subcarrier_gain_db
             status["snr_db"] = mean_snr_db(design, designs.channels, power_db).tolist()
         figures = {name: getattr(design, name) for name in ("rank", "rate_bits", "capacity_bits")}
+        values = np.linalg.eigvalsh(design.covariance).reshape(-1, design.antennas)
+        figures["eigenvalues"] = values.mean(axis=0)[::-1].tolist()
         return {**status, **point._asdict(), **figures, "emulated": self._plan.is_emulated}

@@ -23,7 +23,7 @@ MOST_OPEN = 30
 _WITNESSES = 4
 # A receiver reports several times a second. It has left when it has not done so for this long,
 # which is longer than a simulated room holds the others up for it.
-_ABSENT_SECONDS = 15.0
+ABSENT_SECONDS = 15.0
 
 
 class Count(NamedTuple):
@@ -120,7 +120,7 @@ class Visits:
         return counts
 
     def expire(self, now: float) -> None:
-        for name in [n for n in self.receivers if now - self._heard_at[n] > _ABSENT_SECONDS]:
+        for name in [n for n in self.receivers if now - self._heard_at[n] > ABSENT_SECONDS]:
             log.warning("%s has left; what it misses is sent again when it returns", name)
             del self.receivers[name]
             for visit in self.open:
