@@ -9,6 +9,7 @@ The second needs the packages that `./run test` installs.
 """
 
 import argparse
+import json
 import resource
 import shutil
 import subprocess
@@ -56,6 +57,16 @@ def room(args, folder):
         print(f"{scheme:24} {measured:6.2f} dB, and by ber {simulated:6.2f} dB")
 
 
+def measure(radio, command, manifest):
+    """The air stands still while the experiment starts and plots, which halves the CPU time."""
+    program = radio.start(*command)
+    while program.poll() is None:
+        is_measuring = manifest.exists() and not json.loads(manifest.read_text())["complete"]
+        radio.listeners = 0 if is_measuring else 2  # the air waits for a second one
+        time.sleep(0.1)
+    program.finish()
+
+
 def stand_ins(args, folder):
     radio = VirtualRadio(build_driver(folder), [[1, 1j, -1, 0.5]], B210, power_db=17, wander=1)
     commands, found = stand_in_recipe(radio), []
@@ -70,7 +81,7 @@ def stand_ins(args, folder):
                 run = folder / (f"{seed}" if args.whole else f"{seed}-{scheme}")
                 near = f"--schemes {scheme} --power-db {','.join(map(str, powers))} --frames 1"
                 words = f"--seed {seed} --output-dir {run} {'' if args.whole else near}"
-                radio.start(*commands["experiment"], *words.split()).finish(timeout=3000)
+                measure(radio, [*commands["experiment"], *words.split()], run / "manifest.json")
                 tables = ("results.csv", "simulated.csv")
                 pairs.append([needed_db(rows_of(run, name), scheme) for name in tables])
             found.append(pairs)

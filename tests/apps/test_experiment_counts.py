@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import sbfcast
-from gnuradio.sbfcast.apps.experiment.audience import stand_in
 from gnuradio.sbfcast.apps.experiment.folder import Folder
 from gnuradio.sbfcast.apps.experiment.plan import ExperimentSettings, Plan, Point
+from gnuradio.sbfcast.apps.experiment.stand_ins import stand_in
 from gnuradio.sbfcast.apps.experiment.visits import Count, Visit, Visits
 from gnuradio.sbfcast.control.wire.messages import MessageError, decode_report, encode_report
 from gnuradio.sbfcast.control.wire.pattern_report import Errors, PatternReport, idle_id

@@ -29,10 +29,11 @@ from ...errors import InputError
 from ..running import terminate_as_interrupt
 from ..tx.settings import TxSettings
 from . import curves
-from .audience import Audience, Cast, RealUsers, Reports, StandIns
+from .audience import Cast, RealUsers, Reports
 from .folder import CHANNEL_LOG, Folder
 from .plan import ExperimentSettings, Plan, Point
 from .simulation import SimulatedLab
+from .stand_ins import StandIns
 from .view import View
 from .visits import ABSENT_SECONDS, Visit, Visits
 
@@ -48,6 +49,8 @@ _PATIENCE = 30
 _SAVE_SECONDS = 1.0
 # The lap of a visit that is only for show, and is not counted.
 _FOR_SHOW = -1
+
+Audience = RealUsers | StandIns
 
 
 @dataclass(frozen=True)
