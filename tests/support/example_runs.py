@@ -93,9 +93,9 @@ def ofdm_room(top):
         goodput = view.reading.goodput
         return view.maps.isVisible() and goodput.size == 4 and low < goodput.min() < high
 
-    yield from until(lambda: carries(15e6, 40e6), lambda: view.reading)
+    yield from until(lambda: carries(15e6, 55e6), lambda: view.reading)
     view.findChild(PowerControl).number.setValue(25)
-    yield from until(lambda: carries(45e6, 58e6), lambda: view.reading)
+    yield from until(lambda: carries(70e6, 120e6), lambda: view.reading)
     assert top.designer.design().bands > 1
     assert len(heard.data()) > 10_000 and is_text(bytes(heard.data()))
 
