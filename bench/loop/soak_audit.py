@@ -16,7 +16,7 @@ import pmt
 from gnuradio import sbfcast
 from gnuradio.sbfcast.blocks.lifetime import kept_block
 from gnuradio.sbfcast.control.policy.loss_model import receiver_loss_db, snr_distribution
-from gnuradio.sbfcast.control.policy.modes import MODES
+from gnuradio.sbfcast.control.policy.modes import mode_named
 from gnuradio.sbfcast.control.state.group import Group
 from gnuradio.sbfcast.design import open_loop_design
 from gnuradio.sbfcast.design.model import unrated
@@ -27,7 +27,7 @@ from gnuradio.sbfcast.erasure.packets import STREAM_HEADER
 # wrong one that is likelier than the true. The real link needs a little more SNR than that one.
 FLOOR_DB = 2.0
 # No frame is longer, in samples.
-LONGEST_FRAME = 80_000
+LONGEST_FRAME = 170_000
 # A change of power falls up to this many samples after the channel's count of them.
 CHANNEL_BUFFER = 8192
 # docs/limits.md: a rise of gain this near a frame's end, in samples, is blanked from 6 dB up.
@@ -43,8 +43,6 @@ TOO_FEW = "datagrams: fewer packets than the group has datagrams"
 NO_SPARE = "datagrams: just as many packets, which did not decode"
 UNEXPLAINED = "unexplained"
 REASONS = (BELOW, NEAR, BLANKED, TOO_FEW, NO_SPARE, UNEXPLAINED)
-
-_MODES = {(mode.modulation, mode.fec): mode for mode in MODES}
 
 
 def numbered(number, size):
@@ -241,7 +239,7 @@ class Audit:
         # As rate control does, allow for the receiver's estimate of g.
         forecast = Group.from_matrix(truth.channels).forecast
         snrs = snr_distribution([design], forecast.amplified(power_db - receiver_loss_db(design)))
-        return snrs.spare_db([_MODES[sent["modulation"], sent["fec"]]])[0, 0, user]
+        return snrs.spare_db([mode_named(sent["modulation"], sent["fec"])])[0, 0, user]
 
     def _end_of(self, frame, start):
         """Where the next frame or sounding begins."""
