@@ -87,7 +87,8 @@ def test_ofdm_takes_a_measured_room_bands_rate_control_and_repair(demo, tmp_path
     np.save(tmp_path / "H.npy", rayleigh_paths(3, 2, 1.0, [0]).response(even_grid(48, 0.02)).values)
     room = ("--channels", tmp_path / "H.npy", "--spacing", 0.02, "--power-db", 25, "--bands", 3)
     result = demo("--waveform", "ofdm", *room, "--rate-control", "--repair", "endless", size=30_000)
-    assert (result["complete"], result["bands"], result["modulation"]) == (3, 3, "256nuc")
+    assert (result["complete"], result["bands"]) == (3, 3)
+    assert result["modulation"] in ("256nuc", "1024nuc")
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from gnuradio.sbfcast.apps.demo.setup import DemoSettings, prepare
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.control.designer import Designer
 from gnuradio.sbfcast.control.policy.information import bit_information
-from gnuradio.sbfcast.control.policy.modes import LDPC_MODES, MODES, mode_named
+from gnuradio.sbfcast.control.policy.modes import FINE_MODES, MODES, mode_named
+from gnuradio.sbfcast.control.policy.rate_control import allowed_mode
 from gnuradio.sbfcast.control.settings import Settings
 from gnuradio.sbfcast.control.state.rounds import Round
 from gnuradio.sbfcast.control.wire import messages
@@ -24,7 +25,7 @@ from gnuradio.sbfcast.control.wire.transmitter_report import TransmitterReport
 from gnuradio.sbfcast.errors import InputError
 from gnuradio.sbfcast.schemes import BITS_PER_SYMBOL, CODES
 from gnuradio.sbfcast.wideband.layout import Layout, delay_spread
-from gnuradio.sbfcast.wideband.response import even_grid
+from gnuradio.sbfcast.wideband.response import Response, even_grid
 
 GOLDEN = Path(__file__).parents[1] / "golden"
 LEVELS = TransmitterReport(0, "beamforming", 0.5, dict.fromkeys(BITS_PER_SYMBOL, 0.5), list(CODES))
@@ -84,12 +85,12 @@ def test_the_margin_starts_safe_shrinks_soon_and_settles_with_no_loss():
 def test_a_new_flaw_costs_one_round_and_is_forgotten_when_it_ends(flaw_db):
     link = Link(12)
     link.spares_db(20)
-    before = LDPC_MODES.index(link.mode)
+    before = FINE_MODES.index(link.mode)
     spares_db = link.spares_db(20, flaw_db)
     assert spares_db.min() > 0.2 and spares_db[-1] < 2.8
     link.spares_db(100)
     # A mode that was given up needs more to spare than it did at first.
-    assert LDPC_MODES.index(link.mode) in (before - 1, before)
+    assert FINE_MODES.index(link.mode) in range(before - 2, before + 1)
 
 
 @pytest.mark.parametrize("flaw_db", [-1, 0, 1])
@@ -131,6 +132,17 @@ def test_the_status_gives_the_goodput_that_users_count():
 def test_the_delay_spread_is_read_from_the_response(spread):
     response = draw_room(2, 32, spread, 0).response(even_grid(52))
     assert delay_spread(response) == pytest.approx(spread, rel=0.2)
+
+
+def test_a_user_with_a_notch_gets_a_denser_constellation_and_a_lower_code_rate():
+    level, notched = (
+        Response(gains[None, None] + 0j, even_grid(52))
+        for gains in (np.ones(52), np.where(np.arange(52) < 13, 0.2, 1.7))
+    )
+    flat, fading = (
+        allowed_mode(sbfcast.make_design(H, "beamforming", 9, bands=1), H) for H in (level, notched)
+    )
+    assert (flat.modulation, fading.modulation) == ("16qam", "64nuc")
 
 
 def test_stored_messages_and_designs_keep_their_new_fields():

@@ -200,7 +200,10 @@ def _close_the_loop(graph: DemoGraph, level: int) -> Iterator[None]:
         scheme = design.label if design else "heard by nobody"
         text = "sounding %d: %s, worst user at %.1f dB (%+.1f dB)"
         logger.log(level, text, count, scheme, worst_db, worst_db - open_loop_db)
-    sender.set_sounding_interval(SOUNDING_INTERVALS[graph.waveform.name])
+    # Rate control is judged by its goodput, so it has the soundings of `tx`, which are fewer.
+    waveform, has_mode = graph.waveform, graph.designer.status()["fec"]
+    interval = waveform.sounding_interval if has_mode else SOUNDING_INTERVALS[waveform.name]
+    sender.set_sounding_interval(interval)
 
 
 def _steps(

@@ -46,7 +46,7 @@ class Framing:
         self.layout = Layout(prefix=min(best.prefix, longest_prefix)) if may_move else best
 
     def loss_db(self, design: Design, snrs_db: np.ndarray) -> np.ndarray:
-        """For users with these mean SNRs."""
+        """For users with these effective SNRs."""
         if self.layout:
             return np.asarray(snrs_db - sinr_db(self.layout, self._conditions(design, snrs_db)))
         noise = 10 ** ((receiver_loss_db(design) + _TRACKING_DB) / 10)

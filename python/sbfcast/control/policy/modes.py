@@ -82,11 +82,26 @@ LDPC_MODES = (
     Mode("1024nuc", "ldpc-7/9", 25.14),
     Mode("1024nuc", "ldpc-4/5", 26.07),
 )
+# Each needs a little more than its neighbours above. But where the SNR varies within a codeword,
+# their constellations are full at its peaks, and a denser one under a lower code rate needs less.
+FADING_MODES = (
+    Mode("16qam", "ldpc-1/3", 3.40),
+    Mode("16qam", "ldpc-2/5", 4.60),
+    Mode("64nuc", "ldpc-4/9", 9.21),
+    Mode("64nuc", "ldpc-1/2", 10.27),
+    Mode("256nuc", "ldpc-1/2", 13.60),
+    Mode("256nuc", "ldpc-5/9", 14.84),
+    Mode("1024nuc", "ldpc-1/2", 17.03),
+    Mode("1024nuc", "ldpc-5/9", 18.55),
+    Mode("1024nuc", "ldpc-3/5", 19.79),
+)
+# For a group that knows LDPC. The turbo code's slowest stays, so that the same users are served.
+FINE_MODES = (MODES[0], *sorted(LDPC_MODES + FADING_MODES, key=lambda mode: mode.bits))
 
 
 def mode_named(modulation: str, fec: str) -> Mode:
     """A mode that is not in the table takes its threshold from its neighbours in rate."""
-    for mode in MODES + LDPC_MODES:
+    for mode in MODES + FINE_MODES:
         if (mode.modulation, mode.fec) == (modulation, fec):
             return mode
     known = LDPC_MODES if CODES_BY_NAME[fec].family == "ldpc" else MODES

@@ -8,7 +8,7 @@ long run it is their mean loss that limits the group, weighted towards those tha
 """
 
 import math
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ from .margins import (
     LossTarget,
     Margin,
 )
-from .modes import DEFAULT_MODE, LDPC_MODES, MODES, Mode, mode_named
+from .modes import DEFAULT_MODE, FINE_MODES, MODES, Mode, mode_named
 from .motion.forecast import Forecast
 from .prediction import Channels
 
@@ -41,8 +41,6 @@ from .prediction import Channels
 HYSTERESIS_DB = 0.5
 # The LDPC ladder's steps are smaller, so a mode needs less: at first, and once it was given up.
 _FIRST_HYSTERESIS_DB, _FINE_HYSTERESIS_DB = 0.1, 0.3
-# The turbo code's slowest mode stays, so that the same users can be served.
-FINE_MODES = (MODES[0], *LDPC_MODES)
 # Nearer to 1 than this, the information hardly changes with the SNR, and only bounds it.
 _SATURATED = 0.97
 # A live stream gains nothing from a faster mode than it needs, and its frames are short.
@@ -146,13 +144,13 @@ class RateControl:
         """One for each design. Where no mode meets the targets, it is the slowest."""
         modes, moving = self.modes, self._moving
         backoffs_db = np.array([self._group.transmitter.backoffs_db(d, modes) for d in designs])
-        lost_db = np.array(list(map(self._receivers_loss_db, designs, snrs.mean_db)))
+        lost_db = np.array(list(map(self._receivers_loss_db, designs, snrs.effective_db)))
         offsets_db = backoffs_db - lost_db.min(axis=1, keepdims=True)
         lost_db += self._margins_db
         if self._is_wary:
             is_new = np.array([not margin.measurements for margin in self.margins.values()])
             shares = np.maximum(self._framing.burst_distortion, UNMEASURED_DISTORTION * is_new)
-            lost_db += 10 * np.log10(1 + shares * 10 ** (snrs.mean_db / 10))
+            lost_db += 10 * np.log10(1 + shares * 10 ** (snrs.effective_db / 10))
         hysteresis_db = np.array([self._hysteresis_db(mode) for mode in modes])
         losses = snrs.losses(modes, (backoffs_db - hysteresis_db)[..., None] - lost_db[:, None])
         lasting = losses.copy()
@@ -204,7 +202,7 @@ class RateControl:
         return np.full(len(snrs_db), receiver_loss_db(design))
 
     def _learn_shortfalls(self, on_air: Design | None) -> None:
-        """The SNR that the model gives each user, less that which would give its information."""
+        """Only in a still room. A moving user's information is mostly the luck of the fades."""
         group = self._group
         if group.motion or not (self._is_fine and on_air):
             return
@@ -212,28 +210,27 @@ class RateControl:
         self._designs.move_to_end(on_air.id)
         if len(self._designs) > _REMEMBERED:
             self._designs.popitem(last=False)
-        new = {
-            each.user: each for each in group.new if each.information and each.user in self.margins
-        }
-        for heard in {(each.design_id, each.modulation) for each in new.values()}:
-            design, modulation = self._designs.get(heard[0]), heard[1]
-            if not (design and modulation and design.antennas == group.antennas):
-                continue
-            own = {u: r.information for u, r in new.items() if (r.design_id, r.modulation) == heard}
-            mask = np.array([user in own for user in group.users])
-            users, snrs = (
-                group.names(mask),
-                snr_distribution([design], group.forecast.of_users(mask)),
-            )
-            snrs_db = snrs.mean_db[0] + group.transmitter.backoff_db(design.id, modulation)
-            measured = np.minimum(np.array([own[user] for user in users]), _SATURATED)
-            shortfalls_db = snrs_db - self._receivers_loss_db(design, snrs_db)
-            shortfalls_db -= mean_db_for(measured, modulation, snrs.fading[0])
-            for user, bits, shortfall_db in zip(
-                users, measured, shortfalls_db.tolist(), strict=True
-            ):
-                if bits < _SATURATED or shortfall_db < self.margins[user].shortfall_db:
-                    self.margins[user].measure(shortfall_db)
+        heard: dict[tuple[int | None, str], dict[str, float]] = defaultdict(dict)
+        for each in group.new:
+            if each.information and each.modulation and each.user in self.margins:
+                heard[each.design_id, each.modulation][each.user] = each.information
+        for (design_id, modulation), measured in heard.items():
+            design = self._designs.get(design_id)
+            if design and design.antennas == group.antennas:
+                self._measure(design, modulation, measured)
+
+    def _measure(self, design: Design, modulation: str, measured: dict[str, float]) -> None:
+        """A shortfall is the SNR that the model gives, less that which has this information."""
+        group = self._group
+        mask = np.array([user in measured for user in group.users])
+        bits = np.minimum([measured[user] for user in group.names(mask)], _SATURATED)
+        snrs = snr_distribution([design], group.forecast.of_users(mask))
+        expected_db = snrs.mean_db[0] - self._framing.loss_db(design, snrs.effective_db[0])
+        expected_db += group.transmitter.backoff_db(design.id, modulation)
+        shortfalls_db = expected_db - mean_db_for(bits, modulation, snrs.fading[0])
+        for user, each, db in zip(group.names(mask), bits, shortfalls_db.tolist(), strict=True):
+            if each < _SATURATED or db < self.margins[user].shortfall_db:
+                self.margins[user].measure(db)
 
     def _margin_db(self, margin: Margin, settings: Settings) -> float:
         learned_db = margin.db + margin.shortfall_db * self._is_fine
@@ -252,7 +249,12 @@ class RateControl:
 
         Once that has undone a step up, the next such step must be able to afford all of it.
         """
-        if self._group.motion or not self._mode or mode.bits <= self._mode.bits:
+        if (
+            self._group.motion
+            or not self._mode
+            or mode == self._mode
+            or mode.bits < self._mode.bits
+        ):
             return 0.0
         if self._is_fine:
             return _FINE_HYSTERESIS_DB if mode in self._given_up else _FIRST_HYSTERESIS_DB
