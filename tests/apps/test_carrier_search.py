@@ -227,7 +227,7 @@ def test_ofdm_is_found_too_though_an_echo_splits_its_band(ratio, shift, mirrored
 def test_an_ofdm_frame_is_heard_though_the_window_ends_after_its_preamble():
     y = ofdm_air.send(DATA, None, 2, fft_size=1024, prefix=128).sum(axis=0)
     listener = Listener(WAVEFORMS[OFDM])
-    assert listener.hear([y[:4000]], Tuning(1), OFDM.reach)
+    assert listener.hear([y[:4000]], Tuning(1), WAVEFORMS[OFDM].search_reach)
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS.values(), ids=WAVEFORMS)

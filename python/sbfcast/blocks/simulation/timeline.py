@@ -16,6 +16,7 @@ import numpy as np
 
 from ... import inputs
 from ...errors import InputError
+from ...files.streams import POLL_SECONDS
 from ...wideband import Response
 from ...wideband.alignment import aligned
 from ...wideband.paths import Paths, fit_paths
@@ -26,7 +27,7 @@ from .impairments import SETTINGS
 EVENT_FORMS = "SECONDS:USER:walk=HZ or SECONDS:USER:wall=DB"
 # A replayed channel moves in steps of this length. At a walk's 5 Hz, each is a turn of 4 degrees.
 _REPLAY_STEP_SECONDS = 0.002
-_POLL_SECONDS = 2e-4
+_NAP_SECONDS = 1e-4
 
 
 class Change(NamedTuple):
@@ -116,21 +117,29 @@ class Replay:
             yield Change(seconds, partial(move_to, seconds))
 
 
+def _has_read(block: channel, samples: int) -> bool:
+    give_up_at = time.monotonic() + POLL_SECONDS
+    while block.nitems_read(0) < samples and time.monotonic() < give_up_at:
+        time.sleep(_NAP_SECONDS)
+    return bool(block.nitems_read(0) >= samples)
+
+
 def with_changes(
     chunks: Iterator[np.ndarray], block: channel, sample_rate: float, *changes: Iterable[Change]
 ) -> Iterator[np.ndarray]:
     """The block's input. It pauses at each change, until the block has read all that came before.
 
-    An empty chunk is a pause, in which the flowgraph can still be stopped.
+    An empty chunk lets the flowgraph be stopped meanwhile. It is given only in a long pause, since
+    the scheduler then leaves the source alone for 50 ms.
     """
     coming = heapq.merge(*changes, key=lambda each: each.seconds)
     change, sent = next(coming, None), 0
     for chunk in chunks:
         while change and (ahead := round(change.seconds * sample_rate) - sent) < len(chunk):
-            yield chunk[:ahead]
+            if ahead:
+                yield chunk[:ahead]
             chunk, sent = chunk[ahead:], sent + ahead
-            while block.nitems_read(0) < sent:
-                time.sleep(_POLL_SECONDS)
+            while not _has_read(block, sent):
                 yield chunk[:0]
             change.make()
             change = next(coming, None)
