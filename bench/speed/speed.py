@@ -38,8 +38,10 @@ from bench.speed.speed_graphs import (
     NumpyCodebookPrecoder,
     NumpyPrecoder,
     design_for,
+    fading_receiver,
     fan_out,
     ofdm_receiver,
+    ofdm_receiver_in,
     ofdm_transmitter,
     received,
     receiver,
@@ -178,6 +180,22 @@ def ofdm_receiver_cases() -> list[Any]:
     ]
 
 
+def office_cases() -> list[Any]:
+    """Interference should cost at most 1.4 times the time of quiet air."""
+    return [
+        ("OFDM in the lab, MS/s", ofdm_receiver_in("lab"), 1e7, None),
+        ("  in the office", ofdm_receiver_in("office"), 1e7, 0.71),
+    ]
+
+
+def fading_cases() -> list[Any]:
+    """Half a core at 1 MS/s is a rate of 2."""
+    return [
+        (f"single carrier in fading, N = {n}, MS/s", fading_receiver(n), 1e6, None)
+        for n in (8, 16, 32, 64)
+    ]
+
+
 def processor() -> str:
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return f"{models[0] if models else platform.machine()}, SIMD level {native.simd_level()}"
@@ -222,6 +240,8 @@ def main() -> None:
         "scaling": scaling_cases,
         "ofdm-transmitter": ofdm_transmitter_cases,
         "ofdm-receiver": ofdm_receiver_cases,
+        "office": office_cases,
+        "fading": fading_cases,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)

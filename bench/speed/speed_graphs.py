@@ -9,7 +9,7 @@ import pmt
 from gnuradio import blocks, digital, gr, pdu, sbfcast
 from gnuradio import filter as filters
 
-from tests.support import ofdm_air
+from tests.support import air, ofdm_air
 from tests.support.oracle import complex_normal
 
 COMPLEX = gr.sizeof_gr_complex
@@ -258,5 +258,44 @@ def ofdm_receiver(scheme: str, rank: int, mode: tuple[str, str], snr_db: float) 
         block = sbfcast.ofdm_receiver(threads=1)
         top.connect(repeat(top, samples, count), block)
         return lambda: block.counts()["packets"] >= count // len(samples) * 6 * OFDM_PACKETS[mode]
+
+    return build
+
+
+def ofdm_receiver_in(preset: str) -> Build:
+    """Six draws of a preset at 10 dB, of four QPSK frames each. 99% of the packets must arrive."""
+    rng, design = np.random.default_rng(0), ofdm_air.banded_design("alamouti", 8, 2, 8)
+    packets, draws = 4 * OFDM_PACKETS[SLOW], 6
+    streams = ofdm_air.send(rng.bytes(packets * OUR_PACKET), design)
+    clean = ofdm_air.through(streams, ofdm_air.room(rng, 8))
+    top, sinks = gr.top_block(), [blocks.vector_sink_c() for _ in range(draws)]
+    channel = sbfcast.channel(
+        np.ones((draws, 1)), 10, float(np.std(clean)), impairments={"preset": preset, "level_db": 0}
+    )
+    top.connect(blocks.vector_source_c(clean), channel)
+    for draw, sink in enumerate(sinks):
+        top.connect((channel, draw), sink)
+    top.run()
+    samples = np.concatenate([sink.data() for sink in sinks])
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        block = sbfcast.ofdm_receiver(threads=1)
+        top.connect(repeat(top, samples, count), block)
+        return lambda: block.counts()["packets"] >= 0.99 * (count // len(samples)) * draws * packets
+
+    return build
+
+
+def fading_receiver(antennas: int) -> Build:
+    """Open loop at 10 dB, with a Doppler of 2e-4 of the symbol rate."""
+    rng, sender = np.random.default_rng(0), sbfcast.transmitter(antennas, amplitude=0.1)
+    streams = ofdm_air.streams_of(sender, rng.bytes(13 * air.FRAME_BYTES))
+    faded = np.sum(streams * air.fading(rng, antennas, streams.shape[1], 2e-4), axis=0)
+    samples = air.lab(rng, faded, 10)
+
+    def build(top: gr.top_block, count: int) -> Callable[[], bool]:
+        block = sbfcast.receiver()
+        top.connect(repeat(top, samples, count), block)
+        return lambda: block.counts()["frames"] >= count // len(samples) * 13
 
     return build
