@@ -75,8 +75,9 @@ void PowerProfile::follow_level()
         if (c > d_reach && c + d_reach < cells) {
             // The entering value takes the leaving one's place, and moves to its own.
             const float leaving = d_cells[c - d_reach - 1], entering = d_cells[c + d_reach];
-            int at =
-                std::count_if(window.begin(), window.end(), [=](float v) { return v < leaving; });
+            int at = 0;
+            for (const float value : window)
+                at += value < leaving;
             for (; at > 0 && window[at - 1] > entering; at--)
                 window[at] = window[at - 1];
             for (; at + 1 < width && window[at + 1] < entering; at++)

@@ -143,11 +143,11 @@ std::optional<float> ToneCanceller::block_noise(int first, int end, int most_dif
 }
 
 /// After a step of gain the noise would pass for a changing envelope, and the signal go with it.
-float ToneCanceller::map_noise()
+float ToneCanceller::map_noise(bool is_local)
 {
     const float usual = block_noise(0, d_blocks, kUsualDifferences, 0).value_or(0);
     d_noises.assign(divide_up(d_blocks, kStretch), usual);
-    for (int s = 0; s < int(d_noises.size()); s++) {
+    for (int s = 0; is_local && s < int(d_noises.size()); s++) {
         const int end = std::min((s + 1) * kStretch, d_blocks);
         d_noises[s] =
             block_noise(std::max(end - kStretch, 0), end, kLocalDifferences, kLouder * usual)
@@ -158,7 +158,8 @@ float ToneCanceller::map_noise()
 
 void ToneCanceller::smooth(int shortest_reach, int longest_reach, Tone& tone)
 {
-    tone.least_residue = map_noise() / std::min(2 * kLongestReach + 1, d_blocks);
+    tone.least_residue =
+        map_noise(shortest_reach < longest_reach) / std::min(2 * kLongestReach + 1, d_blocks);
     // The sums are of differences from a typical value, or single precision would not do.
     const cf typical = std::reduce(d_measured.begin(), d_measured.begin() + d_blocks) /
                        std::max(d_counts.back(), 1.f);

@@ -57,8 +57,8 @@ private:
     void straighten();
     /// Nothing, unless it is over `least`.
     std::optional<float> block_noise(int first, int end, int most_differences, float least);
-    /// Sets d_noises, and returns their usual value.
-    float map_noise();
+    /// Sets d_noises, and returns their usual value. Only a choice of reach needs the local ones.
+    float map_noise(bool is_local);
     /// Averages over 2 reach + 1 blocks, for the longest reach that fits.
     void smooth(int shortest_reach, int longest_reach, Tone& tone);
     void subtract(Tone& tone);

@@ -21,6 +21,8 @@ struct Windows {
     double delay = 0;
     /// The carrier offset in turns a sample, and the clock offset that the windows follow.
     double frequency = 0, drift = 0;
+    /// How far off that frequency may be, if the prefixes have measured it; otherwise 0.
+    double frequency_doubt = 0;
     /// For each symbol: the share of its window that arrived, and lies outside bursts.
     std::vector<float> kept;
 

@@ -148,8 +148,11 @@ BodyReader::Placement BodyReader::analyse(Analyser& analyser, const std::vector<
 
     PilotPlan& plan = d_plans[frame.header.sounding];
     plan.set(frame, paths.span);
-    if (OffsetSearch::is_ambiguous(plan))
+    // A long prefix measures the carrier better than a preamble, whose own prefix is short.
+    if (frame.numerology.prefix > kStandard.prefix) {
         windows.frequency += paths.frequency;
+        windows.frequency_doubt = paths.frequency_doubt;
+    }
     analyser.analyse(windows, d_received);
     d_estimator.begin(plan, windows, d_received.data());
     return {windows, paths};

@@ -129,7 +129,9 @@ def test_a_longer_prefix_holds_longer_echoes():
     assert receive(ofdm_air.lab(rng, clean, 20)).data == data
 
 
-@pytest.mark.parametrize("seed", [*range(40), 82, 99, 135, 169, 197, 208, 342, 368])
+@pytest.mark.parametrize(
+    "seed", [*range(40), 82, 99, 135, 169, 197, 208, 342, 368, 775, 1031, 1517, 1914]
+)
 def test_above_its_threshold_a_drawn_link_loses_nothing(seed):
     case = ofdm_sweep.draw(seed)
     assert case.lost() == 0, case

@@ -27,8 +27,8 @@ MODES = {
 HALLS = ("flat", "skew", "room", "echo", "clusters")
 MARGIN_DB, HIGHEST_DB = 3, 50
 
-# The limits. Paths span at most this many samples, whatever the prefix.
-LONGEST_SPAN = 500
+# The limits. Paths this many samples from the strongest have at most half the power of the rest.
+FAR_PATH = 250
 # The channel has at most this many unknowns for each pilot.
 MOST_UNKNOWNS = 1 / 3
 # The oscillators' leakage between subcarriers lies this far under the threshold.
@@ -136,10 +136,14 @@ def _draw(rng, seed):
     pilots = 2 * subcarriers * max(np.ceil(packets / packets_a_period), least_periods)
 
     hall = str(rng.choice(HALLS))
-    span = (hall != "flat") * min(prefix - 10, LONGEST_SPAN) * min(rng.uniform(0, 1.3), 1)
+    span = (hall != "flat") * (prefix - 10) * min(rng.uniform(0, 1.3), 1)
     if rank * (bands + subcarriers * span / fft_size) > MOST_UNKNOWNS * pilots:
         return None
     taps = ofdm_air.filters(*paths(rng, hall, antennas, span))
+    profile = np.sum(abs(taps) ** 2, axis=0)
+    is_far = abs(np.arange(len(profile)) - np.argmax(profile)) > FAR_PATH
+    if profile[is_far].sum() > profile[~is_far].sum() / 2:
+        return None
     linewidth, ppm = rng.choice([0, 1e-7, 5e-7, 1e-6, 2e-6]), rng.uniform(-100, 100)
     sizes = (fft_size, prefix, scheme, rank, bands, mode, packets)
     case = Case(seed, *sizes, hall, span, linewidth, ppm, 0, 0, design, taps)

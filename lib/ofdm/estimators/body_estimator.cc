@@ -13,7 +13,7 @@ namespace {
 /// step in psi is exact, so more rounds would only move the variances, and those by as little.
 constexpr double kSettled = 0.03;
 /// Most bodies settle at once. This bounds the time for one that fits no model.
-constexpr int kMostRounds = 6;
+constexpr int kMostRounds = 8;
 /// 0.3 dB.
 constexpr float kLeastCountedStep = 0.035f;
 
@@ -61,7 +61,8 @@ void BodyEstimator::begin(const PilotPlan& plan, const Windows& windows, const c
     pick_pilots(grid, d_measured);
     d_turned.resize(plan.size());
     d_noise_map.begin(plan, d_measured.data(), heard);
-    d_phase.begin(plan, d_search.find(plan, d_measured.data(), d_noise_map.pilots()));
+    d_phase.begin(plan, d_search.find(plan, d_measured.data(), d_noise_map.pilots(),
+                                      windows.frequency_doubt));
 }
 
 void BodyEstimator::fit(Model model)
@@ -78,7 +79,7 @@ void BodyEstimator::smooth()
 
 void BodyEstimator::measure_noise()
 {
-    d_noise_map.update(plan(), d_turned.data(), d_channel.expected());
+    d_noise_map.update(plan(), d_turned.data(), d_channel.expected(), d_channel.error());
     double errors = 0, energy = 0, noises = 0, total = kSilence;
     int pilots = 0;
     for (int j = 0; j < plan().size(); j++) {
@@ -102,10 +103,11 @@ void BodyEstimator::converge(Model model)
 {
     for (int round = 1;; round++) {
         const double gain = d_phase.track(plan(), d_turned.data(), d_channel) / plan().size();
+        const float before = d_noise;
         smooth();
         measure_noise();
         // A still fit is only there to settle psi.
-        const double change = model == Model::still ? 0 : std::log(d_noise / d_channel.noise());
+        const double change = model == Model::still ? 0 : std::log(d_noise / before);
         if (!(std::max(gain, std::abs(change)) > kSettled) || round == kMostRounds)
             return;
         fit(model);

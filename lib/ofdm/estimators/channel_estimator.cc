@@ -6,6 +6,7 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace gr::sbfcast::dsp::ofdm {
@@ -64,6 +65,7 @@ void ChannelEstimator::fit(const PilotPlan& plan, const cf* measured, const floa
     d_spent = spent;
     d_weights.assign(weights, weights + plan.size());
     d_weights.resize(plan.size() + kGramOverrun);
+    d_total_weight = std::reduce(d_weights.begin(), d_weights.end());
     d_tried = {};
     if (model == Model::moving) {
         // The last fit's evidence says where to look first.
@@ -80,6 +82,13 @@ void ChannelEstimator::fit(const PilotPlan& plan, const cf* measured, const floa
     do
         measure(plan);
     while (grow(plan));
+    // Many high degrees together can make the fit swing wildly between the pilots, even if each
+    // adds almost nothing at them. So those that were tried in vain must go.
+    if (const auto terms = useful_terms();
+        plan.degrees_to_try() > 1 && terms.size() < d_terms.size()) {
+        d_terms = terms;
+        measure(plan);
+    }
     solve(plan);
 }
 
@@ -152,20 +161,27 @@ double ChannelEstimator::evidence(const Term& term) const
 
 double ChannelEstimator::variance(const Term& term) const
 {
-    return term.cells ? std::max(term.energy - term.cells * d_noise, 0.0) / term.reach : 0;
+    // A term that the pilots hardly see is large where there are none. Noise must not make it seem
+    // strong, so it is judged as if they saw half of it.
+    const double reach = std::max(term.reach, d_total_weight / 2);
+    return term.cells ? std::max(term.energy - term.cells * d_noise, 0.0) / reach : 0;
 }
 
-bool ChannelEstimator::grow(const PilotPlan& plan)
+std::vector<ChannelEstimator::Term> ChannelEstimator::useful_terms() const
 {
-    const auto constant = [](const Term& term) { return term.across + term.along == 0; };
     std::vector<Term> terms;
     for (const Term& term : d_terms)
-        if (constant(term) || d_model == Model::unbiased || evidence(term) > kKept)
+        if (term.is_constant() || d_model == Model::unbiased || evidence(term) > kKept)
             terms.push_back(term);
     // Strong terms go first, or the weak would take the part of them that they resemble.
     std::stable_sort(terms.begin(), terms.end(),
                      [&](const Term& a, const Term& b) { return variance(a) > variance(b); });
+    return terms;
+}
 
+bool ChannelEstimator::grow(const PilotPlan& plan)
+{
+    std::vector<Term> terms = useful_terms();
     const size_t kept = terms.size();
     const size_t most = std::min<size_t>(kMostShare * plan.size() / plan.cells().size(),
                                          kMostTerms + plan.degrees_to_try());
@@ -186,7 +202,7 @@ bool ChannelEstimator::grow(const PilotPlan& plan)
         offer(across, 0);
     for (size_t i = 0; i < kept; i++) {
         const Term term = terms[i];
-        if (!constant(term) && evidence(term) < kReal)
+        if (!term.is_constant() && evidence(term) < kReal)
             continue;
         offer(term.across + 1, term.along);
         offer(term.across, term.along + 1);

@@ -59,6 +59,8 @@ private:
         int cells = 0;
         double energy = 0;
         double reach = 0;
+
+        bool is_constant() const { return across + along == 0; }
     };
 
     /// Factors each cell's normal equations, and measures the terms and the noise.
@@ -69,6 +71,8 @@ private:
     double evidence(const Term& term) const;
     /// The mean of |c|^2.
     double variance(const Term& term) const;
+    /// Those that are more than noise, strongest first.
+    std::vector<Term> useful_terms() const;
     /// Adds the untried neighbours of real terms, and drops idle ones. False if none is untried.
     bool grow(const PilotPlan& plan);
     /// From the projections to c and d_expected.
@@ -78,6 +82,7 @@ private:
     /// The pilots without those delays.
     std::vector<cf> d_aligned;
     std::vector<float> d_weights;
+    double d_total_weight = 0;
     Model d_model = Model::still;
     std::vector<Term> d_terms;
     std::array<std::array<bool, PilotPlan::kAlong>, PilotPlan::kAcross> d_tried;

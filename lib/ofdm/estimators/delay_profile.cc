@@ -25,6 +25,8 @@ constexpr float kLeastFloor = 1e-5f;
 constexpr int kSlopes = 8;
 /// Spans are rounded up to a multiple of this, so that most frames can keep the last one's plan.
 constexpr int kSpanStep = 8;
+/// What a preamble leaves of the carrier offset at -5 dB, in turns a sample, as an RMS.
+constexpr double kPreambleDoubt = 1e-5;
 
 float mean(const std::vector<float>& values, Span span)
 {
@@ -106,9 +108,13 @@ Paths find_paths(const Analyser& analyser, const Windows& windows)
     const bool is_wide = span > kStandard.prefix - kRamp;
     const int size = windows.numerology.fft_size;
     const double turns = std::arg(product * phasor(-windows.frequency * size)) / (2 * kPi);
+    // The angle of n products of power 1 that sum to s has the variance n / (2 |s|^2) at most.
+    const double variance = symbols * values.size() * power * power /
+                            (2 * std::norm(product) * std::pow(2 * kPi * size, 2) + kSilence);
+    const double gain = 1 / (1 + variance / (kPreambleDoubt * kPreambleDoubt));
     return {(valley.start + valley.end - prefix - kRamp) / 2.0,
-            is_wide ? kSpanStep * divide_up(span + kSlopes, kSpanStep) : 0, turns / size,
-            floor / (power + kSilence)};
+            is_wide ? kSpanStep * divide_up(span + kSlopes, kSpanStep) : 0, gain * turns / size,
+            std::sqrt(gain * variance), floor / (power + kSilence)};
 }
 
 } // namespace gr::sbfcast::dsp::ofdm

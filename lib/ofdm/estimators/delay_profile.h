@@ -18,8 +18,9 @@ struct Paths {
     double centre = 0;
     /// From one to the other, rounded up. It is 0 if the standard prefix would hold them.
     int span = 0;
-    /// What the windows' frequency leaves of the carrier offset, in turns a sample.
-    double frequency = 0;
+    /// What the windows' frequency leaves of the carrier offset, in turns a sample, and the
+    /// standard deviation of that.
+    double frequency = 0, frequency_doubt = 0;
     /// The valley's floor, as a share of the power: the noise, and paths that the prefix cannot
     /// hold.
     float unrepeated = 0;

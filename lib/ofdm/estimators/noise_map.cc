@@ -37,15 +37,16 @@ struct Tally {
     }
 };
 
-/// Writes a weight for each line, and returns whether any is under 1.
-bool weigh(const std::vector<Tally>& lines, float* weights)
+/// Writes a weight for each line, and returns whether any is under 1. The usual error is
+/// `allowance` times the median.
+bool weigh(const std::vector<Tally>& lines, float* weights, float allowance = 1)
 {
     const int count = lines.size();
     std::vector<float> means;
     for (const Tally& line : lines)
         if (line.count)
             means.push_back(line.mean());
-    const float usual = means.empty() ? 0 : median(means);
+    const float usual = means.empty() ? 0 : allowance * median(means);
     std::vector<char> alone(count);
     for (int i = 0; i < count; i++)
         alone[i] = lines[i].stands_out(usual);
@@ -80,15 +81,16 @@ void NoiseMap::begin(const PilotPlan& plan, const cf* measured, const std::vecto
     weigh_pilots(plan);
 }
 
-void NoiseMap::update(const PilotPlan& plan, const cf* measured, const cf* expected)
+void NoiseMap::update(const PilotPlan& plan, const cf* measured, const cf* expected, float fitted)
 {
     for (int j = 0; j < plan.size(); j++)
         d_errors[j] = std::norm(measured[j] - expected[j]);
     follow_power(plan, expected);
     for (int round = 0; round < kRounds; round++) {
-        const bool tones = weigh_subcarriers(plan);
-        const bool bursts = weigh_symbols(plan);
-        if (!tones && !bursts)
+        const bool tones = weigh_subcarriers(plan, fitted);
+        weigh_symbols(plan);
+        // Without a tone, another round would find the same symbols.
+        if (!tones)
             break;
     }
     weigh_pilots(plan);
@@ -137,7 +139,7 @@ void NoiseMap::follow_power(const PilotPlan& plan, const cf* expected)
     }
 }
 
-bool NoiseMap::weigh_symbols(const PilotPlan& plan)
+void NoiseMap::weigh_symbols(const PilotPlan& plan)
 {
     std::vector<Tally> lines(d_heard.size());
     for (int j = 0; j < plan.size(); j++) {
@@ -147,13 +149,12 @@ bool NoiseMap::weigh_symbols(const PilotPlan& plan)
         lines[pilot.symbol].sum += d_subcarriers[pilot.subcarrier] * d_errors[j];
         lines[pilot.symbol].count++;
     }
-    const bool any = weigh(lines, d_symbols.data());
+    weigh(lines, d_symbols.data());
     for (size_t t = 0; t < d_heard.size(); t++)
         d_symbols[t] *= d_heard[t];
-    return any;
 }
 
-bool NoiseMap::weigh_subcarriers(const PilotPlan& plan)
+bool NoiseMap::weigh_subcarriers(const PilotPlan& plan, float fitted)
 {
     std::vector<Tally> lines(d_subcarriers.size());
     for (int j = 0; j < plan.size(); j++) {
@@ -163,7 +164,10 @@ bool NoiseMap::weigh_subcarriers(const PilotPlan& plan)
     }
     for (size_t u = 0; u < lines.size(); u++)
         lines[u].sum /= d_expected_noises[u];
-    const bool any = weigh(lines, d_subcarriers.data());
+    // A fit takes in nearly all the noise of some subcarriers and little of others', so the median
+    // falls faster than the mean. Unless that is allowed for, the others seem to hold tones.
+    const float left = std::max(1 - fitted, 0.1f);
+    const bool any = weigh(lines, d_subcarriers.data(), 1 / (left * left * left));
     for (size_t u = 0; u < lines.size(); u++)
         d_subcarriers[u] /= d_expected_noises[u];
     return any;

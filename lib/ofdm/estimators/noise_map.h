@@ -17,8 +17,9 @@ public:
     /// channel known yet, it can only distrust the symbols whose pilots are far too strong.
     void begin(const PilotPlan& plan, const cf* measured, const std::vector<char>& heard);
 
-    /// Sets the weights by how far the pilots lie from what the channel's estimate expects.
-    void update(const PilotPlan& plan, const cf* measured, const cf* expected);
+    /// Sets the weights by how far the pilots lie from what the channel's estimate expects. That
+    /// estimate has taken in the share `fitted` of the noise.
+    void update(const PilotPlan& plan, const cf* measured, const cf* expected, float fitted = 0);
 
     const std::vector<float>& subcarriers() const { return d_subcarriers; }
     const std::vector<float>& symbols() const { return d_symbols; }
@@ -29,9 +30,9 @@ public:
 
 private:
     void follow_power(const PilotPlan& plan, const cf* expected);
-    /// These return whether any line stands out.
-    bool weigh_symbols(const PilotPlan& plan);
-    bool weigh_subcarriers(const PilotPlan& plan);
+    void weigh_symbols(const PilotPlan& plan);
+    /// Returns whether any stands out.
+    bool weigh_subcarriers(const PilotPlan& plan, float fitted);
     void weigh_pilots(const PilotPlan& plan);
 
     std::vector<char> d_heard;

@@ -14,6 +14,8 @@ namespace {
 constexpr int kStrips = 13;
 /// The carrier offset that a preamble may leave, in turns a sample: 5 times its RMS at -5 dB.
 constexpr double kMostFrequency = 5e-5;
+/// The same, as a multiple of a doubt that is known.
+constexpr double kDeviations = 3;
 /// The clock offset that is covered: two crystals of 50 ppm, and half as much again.
 constexpr double kMostDrift = 150e-6;
 /// Steps of the search within the width of a peak.
@@ -21,6 +23,18 @@ constexpr int kOversampling = 3;
 
 /// The middle of a strip, in sample rates.
 constexpr double strip_centre(int strip) { return (strip - kStrips / 2) / 16.0; }
+
+/// Of the pilots' power, in sample rates.
+double mean_frequency(const PilotPlan& plan, const cf* measured, const float* weights)
+{
+    double total = 0, sum = 0;
+    for (int j = 0; j < plan.size(); j++) {
+        const float power = weights[j] * std::norm(measured[j]);
+        total += power;
+        sum += power * plan.numerology().bin(plan.pilots()[j].subcarrier);
+    }
+    return std::isnormal(total) ? sum / total / plan.numerology().fft_size : 0;
+}
 
 } // namespace
 
@@ -55,7 +69,8 @@ void OffsetSearch::measure_spectra(const PilotPlan& plan, const cf* measured, co
         }
 }
 
-Offsets OffsetSearch::find(const PilotPlan& plan, const cf* measured, const float* weights)
+Offsets OffsetSearch::find(const PilotPlan& plan, const cf* measured, const float* weights,
+                           double doubt)
 {
     // The strip at f turns by frequency - f drift length each symbol: a line through the spectra.
     const int length = plan.numerology().length();
@@ -63,17 +78,23 @@ Offsets OffsetSearch::find(const PilotPlan& plan, const cf* measured, const floa
     const double step = 1.0 / (kOversampling * plan.grid().symbols());
     const int periods = plan.grid().pilots_per_subcarrier() / kPeriodPilots;
     int frequencies = std::ceil(kMostFrequency * length / step);
-    if (is_ambiguous(plan))
-        frequencies = std::min(frequencies, kOversampling * periods / 2);
+    double centroid = 0;
+    if (doubt > 0) {
+        const int likely = std::ceil(kDeviations * doubt * length / step);
+        frequencies = std::min(frequencies, std::max(likely, kOversampling * periods / 2));
+        // The prefixes measure the frequency where the power lies.
+        centroid = mean_frequency(plan, measured, weights);
+    }
     const int tilts = kMostDrift * edge * length / step;
-    const int reach = frequencies + tilts + 1;
+    const int reach = frequencies + std::ceil(tilts * (1 + std::abs(centroid) / edge)) + 1;
     measure_spectra(plan, measured, weights, reach, step);
 
     // The line's offset goes in half steps, and so does its rise from the middle to the edge.
     Offsets found;
     float best = -1;
     for (int tilt = -2 * tilts; tilt <= 2 * tilts; tilt++)
-        for (int offset = -2 * frequencies; offset <= 2 * frequencies; offset++) {
+        for (int i = -2 * frequencies; i <= 2 * frequencies; i++) {
+            const float offset = i - tilt * centroid / edge;
             float power = 0;
             for (int strip = 0; strip < kStrips; strip++) {
                 const float at = reach + 0.5f * (offset + tilt * float(strip_centre(strip) / edge));

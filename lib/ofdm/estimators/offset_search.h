@@ -15,15 +15,10 @@ struct Offsets {
 
 class OffsetSearch {
 public:
-    /// A subcarrier's pilots recur each period, so one more turn a period looks like a path that is
-    /// 7/16 of the FFT later. If the plan's paths lie so far apart that they could be confused, the
-    /// caller must have found the carrier offset to within half such a turn.
-    static bool is_ambiguous(const PilotPlan& plan)
-    {
-        return 8 * plan.span() > plan.numerology().fft_size;
-    }
-
-    Offsets find(const PilotPlan& plan, const cf* measured, const float* weights);
+    /// A subcarrier's pilots recur each period, so one more turn a period looks like a path of
+    /// another delay, which a long prefix may hold. `doubt` then narrows the search: it is
+    /// Windows'.
+    Offsets find(const PilotPlan& plan, const cf* measured, const float* weights, double doubt = 0);
 
 private:
     /// The power of the pilots at each frequency of the search, for each strip of subcarriers.
