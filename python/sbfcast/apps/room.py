@@ -186,7 +186,7 @@ def pass_through(
         top.connect((source, antenna), (block, antenna))
     # Every user is simulated, so that each one's noise is the same whoever else is chosen.
     for user in range(users):
-        if user in sinks and not is_live:
+        if user in sinks:
             block.set_min_output_buffer(user, _BUFFER)
         top.connect((block, user), sinks.get(user) or blocks.null_sink(gr.sizeof_gr_complex))
     run_to_end(top, on_interrupt=top.stop if is_live else None)

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..errors import InputError
@@ -18,6 +19,7 @@ from ..errors import InputError
 WORK_DONE = -1
 # Items in a source's buffer: large enough that the Python call for each refill does not count.
 _BUFFER_ITEMS = 1 << 16
+_WAKE = pmt.intern("wake")
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -70,7 +72,10 @@ def check_blocks(*blocks: object) -> None:
 
 
 class array_source(Fallible, end_block):
-    """Streams arrays of items by columns, one chosen column on each output."""
+    """Streams arrays of items by columns, one chosen column on each output.
+
+    An empty array is a pause, in which the flowgraph can be stopped. The iterator does the waiting.
+    """
 
     def __init__(self, arrays: Iterator[np.ndarray], dtype: type, columns: Sequence[int]) -> None:
         super().__init__(type(self).__name__, dtype, outputs=len(columns))
@@ -78,6 +83,11 @@ class array_source(Fallible, end_block):
             self.set_min_output_buffer(port, _BUFFER_ITEMS)
         self._arrays, self._columns = arrays, columns
         self._held: np.ndarray = np.empty((0, 0))
+        self.message_port_register_in(_WAKE)
+        self.set_msg_handler(_WAKE, self._woken)
+
+    def _woken(self, _: Any) -> None:
+        """The scheduler leaves a source that gave nothing for 0.25 s, unless a message comes."""
 
     def work(self, _: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not len(self._held):
@@ -88,6 +98,8 @@ class array_source(Fallible, end_block):
             except (OSError, InputError) as error:
                 return self._fail(error)
         count = min(len(self._held), len(outputs[0]))
+        if not count:
+            self.to_basic_block()._post(_WAKE, pmt.PMT_T)
         for output, column in zip(outputs, self._columns, strict=True):
             output[:count] = self._held[:count, column]
         self._held = self._held[count:]

@@ -44,13 +44,19 @@ class recording_source(array_source):
 
 
 class recording_sink(Fallible, end_block):
-    """One complex input for each channel."""
+    """One complex input for each channel.
 
-    def __init__(self, writer: SampleWriter) -> None:
+    `pause` says whether it had to wait for the writer. More samples have then come, and one large
+    write costs far less than two small ones.
+    """
+
+    def __init__(self, writer: SampleWriter, pause: Callable[[], bool] = bool) -> None:
         super().__init__("recording_sink", np.complex64, inputs=writer.channels)
-        self._writer = writer
+        self._writer, self._pause = writer, pause
 
     def work(self, inputs: list[np.ndarray], _: list[np.ndarray]) -> int:
+        if self._pause():
+            return 0
         samples = np.empty((len(inputs[0]), len(inputs)), np.complex64)
         for column, each in enumerate(inputs):
             samples[:, column] = each

@@ -76,10 +76,15 @@ class SamplePublisher:
         """Waits this long for the first one, or for ever."""
         return bool(self._socket.poll(None if seconds is None else max(round(1000 * seconds), 0)))
 
+    def pause(self) -> bool:
+        """Wait until the next samples are due, and say whether there was any need."""
+        if (early := self._due - time.monotonic()) > 0:
+            time.sleep(early)
+        return early > 0
+
     def write(self, samples: np.ndarray) -> None:
+        self.pause()
         now = time.monotonic()
-        if self._due > now:
-            time.sleep(self._due - now)
         self._due = max(self._due, now - POLL_SECONDS) + len(samples) / self._rate
         with self._writing:
             if not self._is_closed:

@@ -17,13 +17,15 @@ from .settings import TxSettings
 
 _FILE_BUFFER = 1 << 15  # samples
 # What the transmitter has made ahead keeps a new design off the air.
-_LOOP_BUFFER_SECONDS = 0.002
+# On a socket each buffer is a message, whose CPU time in every process delays the loop even more.
+_LOOP_BUFFER_SECONDS, _SOCKET_BUFFER_SECONDS = 0.002, 0.004
 _USUAL_BUFFER = 8192  # samples; GNU Radio's choice, unless a least or a most is set
 
 
 def _make_little_ahead(settings: TxSettings, tx: Any, antennas: int) -> None:
     page = mmap.PAGESIZE // gr.sizeof_gr_complex  # a buffer is a whole number of these
-    ahead = min(page * math.ceil(_LOOP_BUFFER_SECONDS * settings.rate / page), _FILE_BUFFER)
+    seconds = _SOCKET_BUFFER_SECONDS if is_endpoint(settings.output) else _LOOP_BUFFER_SECONDS
+    ahead = min(page * math.ceil(seconds * settings.rate / page), _FILE_BUFFER)
     is_short = ahead < _USUAL_BUFFER and settings.is_live
     for port in range(antennas):
         (tx.set_max_output_buffer if is_short else tx.set_min_output_buffer)(port, ahead)
@@ -55,7 +57,7 @@ def open_samples(settings: TxSettings, waveform: Waveform, tx: Any, opened: Exit
     if is_endpoint(settings.output):
         publisher = opened.enter_context(publish_samples(settings.output, antennas, settings.rate))
         await_receivers([publisher])
-        return recording_sink(publisher)
+        return recording_sink(publisher, publisher.pause)
     # Delay is no concern in a file, and larger writes save a quarter of the CPU time.
     for port in range(antennas):
         tx.set_min_output_buffer(port, _FILE_BUFFER)
