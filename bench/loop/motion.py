@@ -11,8 +11,10 @@ Both meet the same fading. The goodput is the worst user's payload over the whol
 
 import argparse
 import logging
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, SOUNDING_INTERVALS, DemoGraph
@@ -30,7 +32,7 @@ DOPPLERS = {
 }
 WARM_UP_SOUNDINGS = 16
 # More than the fullest frame takes.
-QUEUED = 128
+QUEUED = 512
 
 
 class Run(NamedTuple):
@@ -183,11 +185,10 @@ def still(args):
         worst_db, found = [], 0
         for is_timed in (False, True):
             graph = graph_for(args, seed, args.power_db, [0] * args.users)
-            if not is_timed:
-                # Reports without a time are taken as they come, as the released designer does.
-                for each in graph.reporters:
-                    each._on_the_air = lambda *_: {}
-            statuses, *_ = play(graph, args.frames)
+            # Reports without a time are taken as they come, as the released designer does.
+            untimed = patch("gnuradio.sbfcast.blocks.reporter._on_the_air", lambda *_: {})
+            with nullcontext() if is_timed else untimed:
+                statuses, *_ = play(graph, args.frames)
             worst_db.append(graph.true_snr_db().min())
             found += sum(len(status["moving"]) for status in statuses)
         print(f"{seed:4}  {worst_db[0]:6.2f} {worst_db[1]:6.2f} {found:4}", flush=True)

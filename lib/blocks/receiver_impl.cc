@@ -19,6 +19,7 @@
 #include <cstdio>
 #include <deque>
 #include <mutex>
+#include <utility>
 
 namespace gr::sbfcast {
 namespace {
@@ -225,6 +226,15 @@ public:
             if (ended)
                 d_demodulator->finish();
             while (auto reading = d_demodulator->take(d_queue->has_workers())) {
+                if (reading->frame().header.sounding) {
+                    // The design that follows from it must not wait for the data before it.
+                    deliver_jobs(d_is_pattern);
+                    reading->complete();
+                    d_heard_at = d_samples;
+                    report_sounding(reading->frame());
+                    continue;
+                }
+                note_design(reading->frame());
                 const bool known = is_known(reading->frame().header);
                 d_queue->add(std::move(reading), known, d_only_known && !known);
                 deliver_jobs(false);
@@ -302,12 +312,32 @@ private:
     void deliver_jobs(bool all)
     {
         d_queue->deliver(all, [this](const DecodingJob& job) {
-            const dsp::Frame& frame = job.reading->frame();
             if (job.is_false_guess())
                 return;
             d_heard_at = d_samples;
-            frame.header.sounding ? report_sounding(frame) : deliver(frame, job);
+            deliver(job.reading->frame(), job);
         });
+    }
+
+    void note_design(const dsp::Frame& frame)
+    {
+        if (frame.guessed)
+            return;
+        if (!d_on_air || d_on_air->design_id != frame.header.design_id)
+            d_on_air_since = frame.position;
+        d_on_air = frame.header;
+        d_is_on_air_fresh = true;
+    }
+
+    /// What the last frame since the last sounding was sent with. Its own report may come later.
+    pmt::pmt_t take_on_air()
+    {
+        if (!std::exchange(d_is_on_air_fresh, false))
+            return pmt::PMT_NIL;
+        return dictionary({{"design_id", pmt::from_long(d_on_air->design_id)},
+                           {"design_offset", pmt::from_long(d_on_air_since)},
+                           {"modulation", pmt::mp(d_on_air->constellation().name)},
+                           {"fec", pmt::mp(dsp::kCodes[d_on_air->code].name)}});
     }
 
     /// It goes on while nothing is heard, which tells a receiver out of reach from one that left.
@@ -343,7 +373,8 @@ private:
         const auto report =
             dictionary({{"channel", complex_vector(h)},
                         {"variance", pmt::from_double(antennas * frame.channel_variance)},
-                        {"offset", pmt::from_long(frame.position)}});
+                        {"offset", pmt::from_long(frame.position)},
+                        {"on_air", take_on_air()}});
         message_port_pub(d_sounding, with_frequencies(frame, report));
     }
 
@@ -458,6 +489,10 @@ private:
     std::vector<dsp::cf> d_tuned;
     /// Samples at the head of the input that the demodulator has already: 0 or 1.
     int d_seen = 0;
+    /// The last header that was read, and the sample at which its design was first heard.
+    std::optional<dsp::Header> d_on_air;
+    int64_t d_on_air_since = 0;
+    bool d_is_on_air_fresh = false;
     /// Samples read: so far, when a frame was last heard, and when the `pattern` port is next due.
     int64_t d_samples = 0, d_heard_at = 0, d_tell_at = 0;
     std::atomic<bool> d_has_samples = false;

@@ -30,7 +30,7 @@ from ..wideband.response import EDGE, even_grid
 from .lifetime import kept_block
 
 _SOUNDING, _FRAMES, _PROGRESS, _LEVEL = map(pmt.intern, ("sounding", "frames", "progress", "level"))
-_PATTERN = pmt.intern("pattern")
+_PATTERN, _ON_AIR = pmt.intern("pattern"), pmt.intern("on_air")
 _unnamed = count()
 # The most frame reports that are kept until the next sounding. Older ones are dropped.
 _HELD_FRAMES = 256
@@ -88,15 +88,29 @@ def _sounding(message: Any) -> tuple[np.ndarray, float, float | None]:
     return estimate.reshape(-1, frequencies.size), variance, spacing
 
 
-def _information(frames: list[Any]) -> float | None:
-    """The mean in the last frames, if they have the design and the modulation of the very last.
+def _on_the_air(sounding: Any, samples_per_symbol: int) -> dict[str, Any]:
+    """The fields of a report that tell when its sounding came, and after what."""
+    offset, last = _total(sounding, "offset"), pmt.dict_ref(sounding, _ON_AIR, pmt.PMT_NIL)
+    since = _total(last, "design_offset")
+    modulation, fec = str(_field(last, "modulation")), str(_field(last, "fec"))
+    return {
+        "time": offset and offset // samples_per_symbol,
+        "design_id": _total(last, "design_id"),
+        "design_time": since and since // samples_per_symbol,
+        "modulation": modulation if modulation in BITS_PER_SYMBOL else None,
+        "fec": fec if fec in CODES else None,
+    }
+
+
+def _information(frames: list[Any], on_air: tuple[Any, Any]) -> float | None:
+    """The mean in the last frames, if they have the design and the modulation that are on the air.
 
     That of a damaged frame is rougher, and may be a jammer's doing, so whole ones go first.
     """
     keys = ("design_id", "modulation", "status", "mutual_information")
     rows = [[_field(frame, key) for key in keys] for frame in frames[-_MEASURED_FRAMES:]]
     for status in ("ok", "damaged"):
-        values = [row[3] for row in rows if row[:3] == [*rows[-1][:2], status]]
+        values = [row[3] for row in rows if row[:3] == [*on_air, status]]
         if values := [each for each in values if isinstance(each, float) and 0 < each <= 1]:
             return fmean(values)
     return None
@@ -106,7 +120,7 @@ class reporter(kept_block):
     """Averages a receiver's soundings, and reports the channel to a designer after each.
 
     Connect the `sounding` port of either receiver. Connect its `frames` port too: it tells the
-    designer of the loop's delay, the losses, and the measured SNR and information. `progress`, from
+    designer of the losses, and the measured SNR and information. `progress`, from
     the erasure decoder, is optional. At a transmitter, connect its `level` port. For an experiment,
     connect the `pattern` port too, at both ends.
 
@@ -138,9 +152,6 @@ class reporter(kept_block):
         self._counts = Counters("malformed")
         self._frames: deque[Any] = deque(maxlen=_HELD_FRAMES)
         self._frame = pmt.PMT_NIL
-        # The design on the air, and the sample at which it was first heard.
-        self._design_id: int | None = None
-        self._design_offset: int | None = None
         self._level: tuple[int | None, str | None] = (None, None)
         self._last: Report | None = None
         self._progress: Progress | None = None
@@ -181,16 +192,13 @@ class reporter(kept_block):
         except MessageError as error:
             self._counts.drop("sounding", error)
             return
-        offset = _total(message, "offset")
-        information = _information(self._read_frames(offset))
-        air = self._on_the_air(
-            offset, 1 if spacing else WAVEFORMS[SINGLE_CARRIER].samples_per_symbol
-        )
+        air = _on_the_air(message, 1 if spacing else WAVEFORMS[SINGLE_CARRIER].samples_per_symbol)
         # Another design or modulation may go out at another level.
         level = air.get("design_id"), air.get("modulation")
         if level != self._level:
             self._average.follow_level(estimate, variance)
         self._level = level
+        information = _information(self._read_frames(_total(message, "offset")), level)
         channel, variance = self._average.update(estimate, variance)
         snr_db, packets = _field(self._frame, "snr_db"), _total(self._frame, "total_packets")
         if not (isinstance(snr_db, float) and abs(snr_db) <= 200):
@@ -214,23 +222,7 @@ class reporter(kept_block):
                 break
             self._frame = self._frames.popleft()
             read.append(self._frame)
-            design_id = _total(self._frame, "design_id")
-            if design_id != self._design_id:
-                self._design_id, self._design_offset = design_id, offset
         return read
-
-    def _on_the_air(self, offset: int | None, samples_per_symbol: int) -> dict[str, Any]:
-        """The fields of a report that tell when its sounding came, and after what."""
-        fields: dict[str, Any] = {"time": offset and offset // samples_per_symbol}
-        if _total(self._frame, "design_id") is None:
-            return fields
-        modulation, fec = str(_field(self._frame, "modulation")), str(_field(self._frame, "fec"))
-        return fields | {
-            "design_id": self._design_id,
-            "design_time": self._design_offset and self._design_offset // samples_per_symbol,
-            "modulation": modulation if modulation in BITS_PER_SYMBOL else None,
-            "fec": fec if fec in CODES else None,
-        }
 
     def _loss(self, packets: int | None) -> float | None:
         """The share of packets lost since the last report."""
