@@ -8,10 +8,12 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pmt
 import pytest
 import zmq
 from gnuradio import blocks, gr, sbfcast
+from gnuradio.sbfcast.blocks.arrays import array_source
 from gnuradio.sbfcast.blocks.messages import announcement_to_pmt, stored_values
 from gnuradio.sbfcast.cli.main import main
 from gnuradio.sbfcast.control.wire.messages import (
@@ -21,8 +23,8 @@ from gnuradio.sbfcast.control.wire.messages import (
 )
 from gnuradio.sbfcast.design import open_loop_design
 
-from tests.files.test_udp import free_port
 from tests.support.loop_tools import wait_for
+from tests.support.processes import free_port
 
 
 def timed(data, seconds_left):
@@ -133,3 +135,29 @@ def test_a_stream_that_outruns_the_link_is_named_with_both_rates(tmp_path, flags
 def test_a_deadline_that_cannot_hold_is_refused(tmp_path, capsys, flags, cause):
     assert main(f"tx --antennas 1 -o {tmp_path}/x.cf32 {flags}".split()) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_sounding_names_the_frame_before_it_whoever_is_still_decoding_that(threads):
+    design = sbfcast.Design.from_weights([1])
+    sender = sbfcast.ofdm_transmitter(1, design, "64qam", "ctc-3/4", sounding_interval=1)
+    receiver, soundings = sbfcast.ofdm_receiver(threads=threads), blocks.message_debug()
+    top, _, frames = link(sender, receiver)
+    top.msg_connect(receiver, "sounding", soundings, "store")
+    top.connect(blocks.vector_source_b([0] * 100_000), sender)
+    top.run()
+    first, *later = (each["on_air"] for each in stored_values(soundings))
+    since = stored_values(frames)[0]["offset"]
+    told = {"design_id": design.id, "design_offset": since, "modulation": "64qam", "fec": "ctc-3/4"}
+    assert first is None and later == [told] * 3
+
+
+@pytest.mark.timeout(60)
+def test_a_source_goes_on_at_once_after_a_pause():
+    """GNU Radio would sleep for 0.25 s after each, and so for over four minutes."""
+    arrays = [np.empty((0, 1), np.uint8)] * 1000 + [np.ones((2, 1), np.uint8)]
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top.connect(source := array_source(iter(arrays), np.uint8, [0]), sink)
+    top.run()
+    source.check()
+    assert sink.data() == [1, 1]

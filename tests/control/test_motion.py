@@ -10,7 +10,7 @@ from gnuradio.sbfcast.control.policy.motion.candidates import Candidates, open_l
 from gnuradio.sbfcast.control.policy.motion.forecast import Forecast
 from gnuradio.sbfcast.control.policy.motion.tracking import Tracker, miss
 from gnuradio.sbfcast.control.policy.pacing import Pacing
-from gnuradio.sbfcast.control.state.group import Motion
+from gnuradio.sbfcast.control.state.group import Group, Motion
 from gnuradio.sbfcast.waveforms import SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband import Response
 from gnuradio.sbfcast.wideband.response import even_grid
@@ -168,3 +168,14 @@ def test_sounding_is_quickened_only_if_that_pays(doppler, staleness, worth, fram
     motion = Motion(forecast, widths / doppler, np.array([NOISE]), 6 * times.frame_symbols, 20_000)
     pacing.choose(motion, worth, SINGLE_CARRIER)
     assert (pacing.interval and -(-pacing.interval // times.frame_symbols)) in (frames or [None])
+    assert pacing.frame_share in ((None, 3 / 8) if worth else (None,))
+
+
+@pytest.mark.parametrize(("delay", "share"), [(10_000, 3 / 8), (25_000, 1 / 2), (60_000, None)])
+def test_frames_are_short_beside_the_delay_until_all_are_still(delay, share):
+    pacing, widths = Pacing(), np.diff(np.minimum(predictor.EDGES, 1e-6))[None] / 1e-6
+    motion = Motion(flat_forecast(np.ones((1, 4)), 0.02), widths, np.array([NOISE]), 4e4, delay)
+    pacing.choose(motion, 0.6, SINGLE_CARRIER)
+    assert pacing.frame_share == share
+    pacing.count_still_rounds(Group.from_matrix(np.ones((1, 4))))
+    assert pacing.frame_share is None

@@ -4,7 +4,6 @@
 import json
 import select
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -15,21 +14,10 @@ from gnuradio import gr, sbfcast
 from gnuradio.sbfcast.cli.main import main
 
 from tests.support.paths import ROOT
+from tests.support.processes import free_port, player
 from tests.support.virtual_radio import ISOLATED
 
 KEY_FRAME = [number.to_bytes(4, "big") * 329 for number in range(400)]
-
-
-def player(host="127.0.0.1"):
-    opened = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
-    opened.bind((host, 0))
-    opened.settimeout(60)
-    return opened
-
-
-def free_port(host="127.0.0.1"):
-    with player(host) as spare:
-        return spare.getsockname()[1]
 
 
 def wait_for(condition):

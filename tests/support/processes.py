@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Commands as processes that run side by side, with a file `sent` in their folder."""
 
+import socket
 import subprocess
 import sys
 from subprocess import PIPE
@@ -37,3 +38,15 @@ def finish(process, status=0):
 def feed(process, data):
     process.stdin.write(data)
     process.stdin.flush()
+
+
+def player(host="127.0.0.1"):
+    opened = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+    opened.bind((host, 0))
+    opened.settimeout(60)
+    return opened
+
+
+def free_port(host="127.0.0.1"):
+    with player(host) as spare:
+        return spare.getsockname()[1]

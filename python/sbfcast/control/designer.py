@@ -77,6 +77,10 @@ class Designer:
             )
         return self._answer
 
+    def catch_up(self) -> None:
+        """Call this once the answer is out. Otherwise the next one waits for it."""
+        self._observer.catch_up()
+
     def update_status(self, taken: Round, settings: Settings) -> None:
         """This is apart from `answer`, so that a design need not wait for it."""
         faults = self.planner.faults(self._group, settings) if self._group else {}

@@ -67,6 +67,11 @@ class Hub:
         self._step: tuple[bool, float] | None = None
         self._server: Server | None = self._bind()
 
+    @property
+    def is_live(self) -> bool:
+        """Whether the time is the clock's, and not simulated."""
+        return self._step is None
+
     def start(self) -> Iterator[Round]:
         """Each round as it ends, with a look at the group at least every tick, until `stop`."""
         self._server = self._server or self._bind()

@@ -30,6 +30,8 @@ logger = logging.getLogger(__name__)
 WARN_AFTER = 5.0
 # A solve cannot be interrupted, so `stop` abandons one that takes longer than this.
 _JOIN_SECONDS = 0.5
+# While users move a status costs a third of a round, and nobody reads one more often than this.
+_STATUS_SECONDS = 0.1
 
 _services: "WeakSet[DesignService]" = WeakSet()
 
@@ -164,6 +166,7 @@ class DesignService:
 
     def _work(self, rounds: Iterator[Round]) -> None:
         designer, published, told = self._designer, None, None
+        unshown, shown_at = None, 0.0
         for each in rounds:
             if asked := self.hub.take_scheme():
                 logger.info("a dashboard has chosen the scheme %s", asked)
@@ -182,10 +185,20 @@ class DesignService:
                     told = None
                 if designer.current and designer.current is not told:
                     self._on_design(told := designer.current)
+                designer.catch_up()
                 is_moving = designer.planner.is_moving
                 interval = settings.moving_interval if is_moving else settings.interval
                 self.hub.set_pace(interval, is_urgent=is_moving)
-                designer.update_status(each, settings)
+                if (
+                    is_moving
+                    and each.is_over
+                    and self.hub.is_live
+                    and each.time < shown_at + _STATUS_SECONDS
+                ):
+                    unshown = each
+                    continue
+                designer.update_status(each if each.is_over else unshown or each, settings)
+                unshown, shown_at = None, each.time
                 self.counts.update(designer.counts)
                 if isinstance(settings.scheme, Unhurried) and settings.scheme.take_news():
                     designer.planner.forget_solution()

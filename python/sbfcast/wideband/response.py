@@ -21,7 +21,7 @@ EDGE = OCCUPIED / 2 * (1 + 1e-6)
 def band_of(frequencies: Any, bands: int) -> np.ndarray:
     """The band of each frequency, when the occupied width is cut into equal parts."""
     place = np.floor((np.asarray(frequencies) / OCCUPIED + 0.5) * bands)
-    return np.clip(place, 0, bands - 1).astype(int)
+    return np.asarray(np.minimum(np.maximum(place, 0), bands - 1).astype(int))
 
 
 def even_grid(count: int, spacing: float | None = None) -> np.ndarray:

@@ -38,9 +38,9 @@ GAIN_DB = 0.05
 # A given matrix within this share of the last one's norm has drifted. Any other is a new problem.
 DRIFT = 0.2
 # Only a new design shows the loop's delay, so open loop takes a new seed after so many rounds.
-_ROUNDS_A_SEED = 8
+_ROUNDS_A_SEED = 2
 # All the blends are ranked once in so many rounds.
-_ROUNDS_A_SURVEY = 9
+_ROUNDS_A_SURVEY = 15
 # Between designs that lose nothing, each dB of the worst user's SNR at this outage is worth this
 # share of the goodput.
 _OUTAGE, _WORTH_OF_DB = 1e-3, 0.002

@@ -49,29 +49,39 @@ def _table(modulation: str) -> np.ndarray:
     return bit_information(modulation, snrs_db)[places].reshape(len(GAINS_DB), -1)
 
 
+@cache
+def _ladder(modes: tuple[Mode, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The modulations' tables, each mode's place among them, and the information that it needs."""
+    names, places = np.unique([mode.modulation for mode in modes], return_inverse=True)
+    tables = np.array([_table(name) for name in names.tolist()])
+    constant = tables[places, np.searchsorted(GAINS_DB, 0)]
+    needed = [np.interp(m.threshold_db, _MEANS_DB, c) for m, c in zip(modes, constant, strict=True)]
+    return tables, places, np.array(needed)[:, None]
+
+
 def required_db(histograms: np.ndarray, modes: Sequence[Mode]) -> np.ndarray:
     """The mean SNR at which each mode is at its threshold: K x bins in, and modes x K out."""
-    needed_db = np.empty((len(modes), len(histograms)))
-    for modulation in {mode.modulation for mode in modes}:
-        own = [place for place, mode in enumerate(modes) if mode.modulation == modulation]
-        constant = _table(modulation)[np.searchsorted(GAINS_DB, 0)]
-        wanted = np.interp([modes[place].threshold_db for place in own], _MEANS_DB, constant)
-        needed_db[own] = mean_db_for(wanted[:, None], modulation, histograms)
-    return needed_db
+    tables, places, needed = _ladder(tuple(modes))
+    return _crossing_db((histograms @ tables)[places], needed)
 
 
 def mean_db_for(information: np.ndarray, modulation: str, histograms: np.ndarray) -> np.ndarray:
-    """The mean SNR that gives this information, ... x K, under each of the K fadings."""
-    curves, rows = histograms @ _table(modulation), np.arange(len(histograms))
-    above = (curves[:, 1:-1] < information[..., None]).sum(axis=-1) + 1
-    low, high = curves[rows, above - 1], curves[rows, above]
-    return np.asarray(_MEANS_DB[above - 1] + (information - low) / (high - low + 1e-12))
+    """The mean SNR that gives this information, under each of the K fadings."""
+    return _crossing_db(histograms @ _table(modulation), information)
+
+
+def _crossing_db(curves: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """Where each curve, which rises along its last axis with the mean SNR, reaches its value."""
+    below = (curves[..., 1:-1] < information[..., None]).sum(axis=-1)
+    at = below + len(_MEANS_DB) * np.arange(below.size).reshape(below.shape)
+    low, high = curves.take(at), curves.take(at + 1)
+    return np.asarray(_MEANS_DB[below] + (information - low) / (high - low + 1e-12))
 
 
 def histogram(gains: np.ndarray) -> np.ndarray:
     """Of each row's gains over their mean. A gain is shared between the two nearest bins."""
     gains_db = 10 * np.log10(gains / gains.mean(axis=1, keepdims=True))
-    places = np.clip((gains_db - GAINS_DB[0]) / STEP_DB, 0, len(GAINS_DB) - 1.001)
+    places = np.minimum(np.maximum(gains_db - GAINS_DB[0], 0) / STEP_DB, len(GAINS_DB) - 1.001)
     lower, size = places.astype(int), len(gains) * len(GAINS_DB)
     bins = (lower + len(GAINS_DB) * np.arange(len(gains))[:, None]).ravel()
     upper_share = (places - lower).ravel()

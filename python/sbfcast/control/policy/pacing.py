@@ -37,15 +37,20 @@ USELESS = 0.6
 # Another pace must promise this much more.
 _GAIN = 1.01
 # Soundings too far apart cannot show that closer ones would help. So while a user is not
-# predicted, the fastest pace is tried for so many rounds, with so many between two trials.
-_TRIAL_ROUNDS, _ROUNDS_BETWEEN_TRIALS = 12, 200
+# predicted, the fastest pace and the shortest frames are tried for so many rounds. The rounds from
+# one trial to the next double, within these bounds.
+_TRIAL_ROUNDS, _ROUNDS_BETWEEN_TRIALS = 32, (48, 256)
+# A slower pace soon spoils the learned spectrum, so one poor review must not bring it on. Each
+# expects at least this share of the last one's gain.
+_GAIN_KEPT = 0.9
 _TAPS = 6
-_ROUNDS_A_REVIEW = 4
+_ROUNDS_A_REVIEW, _ROUNDS_A_WORTH = 4, 32
 # What a design from perfect knowledge gives its worst user, over the weakest mean in open loop.
+# M users can also have a beam each, with 1 / M of the power and the gain N.
 _LEAD_DB = 2.0
 # Frames are the longest of these shares of a full one that last at most `_OF_DELAY` of the loop's
-# delay. Each is a whole number of OFDM's pilot periods. The shortest costs 10 to 16% more preamble.
-SHARES, _OF_DELAY = (1, 3 / 4, 1 / 2, 3 / 8, 1 / 4), 0.6
+# delay. Each is a whole number of OFDM's pilot periods. The shortest is 9 to 16% preamble.
+SHARES, _OF_DELAY = (1, 3 / 4, 1 / 2, 3 / 8), 0.4
 # Frames stay full unless knowledge of the channels adds this share to the goodput.
 _LEAST_GAIN = 0.1
 
@@ -64,7 +69,8 @@ def _worth_of_knowledge(forecast: Forecast, control: RateControl, settings: Sett
     """G, which is at most 1. Even open loop gains, if rate control may follow the fades."""
     isotropic = open_loop(forecast.means.antennas, banded=False)
     blind = snr_distribution([isotropic], forecast.unpredicted())
-    lead_db = 0.0 if settings.scheme == OPEN_LOOP else _LEAD_DB
+    lead_db = max(_LEAD_DB, 10 * np.log10(forecast.means.antennas / len(forecast.means)))
+    lead_db *= settings.scheme != OPEN_LOOP
     known = blind._replace(mean_db=blind.mean_db + lead_db, spread=0 * blind.spread)
     both = SnrDistribution(*map(np.concatenate, zip(blind, known, strict=True)))
     without, perfect = (
@@ -81,8 +87,8 @@ class Pacing:
         """The most symbols between two soundings, if the transmitter's own are too many."""
         self.frame_share: float | None = None
         """Of a full frame, if that would hold a design back."""
-        self._still_rounds = self._moving_rounds = 0
-        self._place, self._since_trial = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS
+        self._still_rounds, self._worth = 0, 0.0
+        self._forget_motion()
 
     @property
     def is_still(self) -> bool:
@@ -95,15 +101,22 @@ class Pacing:
         is_still = group.drift is not None and not group.motion and (group.drift < limit).all()
         self._still_rounds = self._still_rounds + 1 if is_still else 0
         if not group.motion:
-            self.interval, self.frame_share, self._moving_rounds = None, None, 0
-            self._place, self._since_trial = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS
+            self._forget_motion()
+
+    def _forget_motion(self) -> None:
+        self.interval, self.frame_share, self._moving_rounds = None, None, 0
+        self._place, self._trial_gap = len(FRAMES) - 1, _ROUNDS_BETWEEN_TRIALS[0] // 2
+        self._since_trial, self._gains = _ROUNDS_BETWEEN_TRIALS[0], np.zeros(len(FRAMES))
 
     def review(
         self, motion: Motion, served: Forecast, control: RateControl, settings: Settings
     ) -> None:
         """Call it in each round while users move."""
         if self._moving_rounds % _ROUNDS_A_REVIEW == 0:
-            self.choose(motion, _worth_of_knowledge(served, control, settings), settings.waveform)
+            # It follows the users' mean powers, which are soon known and then change slowly.
+            if self._moving_rounds < _ROUNDS_A_WORTH or self._moving_rounds % _ROUNDS_A_WORTH == 0:
+                self._worth = _worth_of_knowledge(served, control, settings)
+            self.choose(motion, self._worth, settings.waveform)
         if settings.scheme == OPEN_LOOP:
             self.frame_share = None
         self._moving_rounds += 1
@@ -121,17 +134,19 @@ class Pacing:
         errors = _errors(spectra, noise, np.append(gaps, gap), delay)
         errors = errors[:, :-1] / errors[:, -1:] * staleness[:, None]
         gains = worth * np.maximum(1 - np.sqrt(errors.max(axis=0) / USELESS), 0)
+        gains = self._gains = np.maximum(gains, _GAIN_KEPT * self._gains)
         goodputs = airs * (1 + gains)
         goodputs[self._place] *= _GAIN
         self._place = int(goodputs.argmax())
 
         may_pay = airs[0] * (1 + worth / 2) > airs[-1] and gap > max(delay, 1.5 * gaps[0])
-        is_blind = staleness.max() > USELESS
-        if may_pay and is_blind and self._since_trial > _ROUNDS_BETWEEN_TRIALS:
-            self._place, self._since_trial = 0, 0
+        is_blind = staleness.max() > USELESS and self._place > 0
         longest = _OF_DELAY * (delay + times.sounding_symbols / 2) / times.frame_symbols
         share = next((each for each in SHARES if each <= longest), SHARES[-1])
         self.frame_share = share if share < 1 and gains[self._place] >= _LEAST_GAIN else None
+        if may_pay and is_blind and self._since_trial > self._trial_gap:
+            self._place, self._since_trial, self.frame_share = 0, 0, SHARES[-1]
+            self._trial_gap = min(2 * self._trial_gap, _ROUNDS_BETWEEN_TRIALS[1])
         # A frame may be a little short of full.
         frames = FRAMES[self._place] - 0.25 * (self.frame_share or 1)
         self.interval = int(frames * times.frame_symbols) if frames < FRAMES[-2] else None

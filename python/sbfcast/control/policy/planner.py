@@ -88,9 +88,9 @@ class Planner:
             return
         modes, report = modes_in_use(group, settings), group.transmitter.latest
         self.floor_db = modes[0].threshold_db + _REACH_DB
-        if not group.given and (
-            mode := self._stream.mode(report, modes, WAVEFORMS[settings.waveform])
-        ):
+        ladder = self.rate_control.modes if self.mode and settings.rate_control else modes
+        mode = self._stream.mode(report, ladder, WAVEFORMS[settings.waveform])
+        if mode and not group.given:
             # If no user could have the stream, leaving some out would help nobody.
             floor_db = mode.threshold_db + SPARE_DB
             if best_alone_db(group.forecast) >= floor_db + HYSTERESIS_DB:

@@ -27,6 +27,8 @@ from .transmitter import Transmitter
 _REMEMBERED = 256
 # The delay is the mean over this many designs, of the median over this many users.
 _TIMED_DESIGNS, _TIMED_USERS = 8, 32
+# A design that took this many times the shortest delay met a stall, or was solved from nothing.
+_STALLED = 4
 # If the planner has fallen behind, each user's last few soundings are enough.
 _MOST_BATCHES = 4
 
@@ -51,11 +53,13 @@ class Observer:
         self._overdue = np.zeros(0)
         # The times between two soundings, and between two rounds.
         self._gap = self._period = 0.0
+        self._lesson: tuple[np.ndarray, float, float] | None = None
 
     @property
     def delay(self) -> float | None:
         """In symbols, from the start of a sounding to that of the first frame designed from it."""
-        return fmean(self._delays) if self._delays else None
+        most = _STALLED * min(self._delays, default=0)
+        return fmean(each for each in self._delays if each <= most) if self._delays else None
 
     def publish(self, design: Design, modulation: str | None) -> None:
         """This design comes from the reports that `observe` was last given."""
@@ -72,6 +76,7 @@ class Observer:
         self, reports: Sequence[Report], new: Sequence[Report], is_carousel: bool = False
     ) -> Group:
         """`reports` has each user's newest, and `new` all that came since the last call."""
+        self.catch_up()
         self._regroup(reports)
         batches = self._batches(new)
         fresh = {report.user: report for batch in batches for report in batch}
@@ -90,7 +95,10 @@ class Observer:
         # With one antenna h has no direction, and a fade cannot be told from a change of level.
         if fresh and len(reports[0].channel) > 1:
             rows = self._rows_of(list(fresh.values()))
-            self._tracker.learn(rows, horizon, times.sounding_interval)
+            self._lesson = rows, horizon, times.sounding_interval
+            # One more sounding hardly changes what is known of users that have long been moving.
+            if not self._tracker.is_practised(rows):
+                self.catch_up()
             self._overdue += self._period
             self._overdue[rows] = 0
 
@@ -112,6 +120,12 @@ class Observer:
         guesses = np.where(is_known, forecast.means.values, channels)
         motion = Motion(forecast, *self._tracker.spectra(), self._gap, delay)
         return replace(group, channels=guesses.reshape(group.channels.shape), motion=motion)
+
+    def catch_up(self) -> None:
+        """Learn from the last soundings, if that was put off so that their design need not wait."""
+        if self._lesson:
+            lesson, self._lesson = self._lesson, None
+            self._tracker.learn(*lesson)
 
     def _regroup(self, reports: Sequence[Report]) -> None:
         first = reports[0]

@@ -54,4 +54,6 @@ class Transmitter:
         return report.backoff_db(modulation) if report else 0.0
 
     def backoffs_db(self, design: Design, modes: Sequence[Mode]) -> np.ndarray:
-        return np.array([self.backoff_db(design.id, m.modulation, design.scheme) for m in modes])
+        names = [mode.modulation for mode in modes]
+        known = {name: self.backoff_db(design.id, name, design.scheme) for name in set(names)}
+        return np.array([known[name] for name in names])

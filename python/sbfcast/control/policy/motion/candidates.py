@@ -37,6 +37,8 @@ _ROUNDS_A_START = 8
 # Indoors these come within 0.1 dB of a band for each subcarrier. A band's beam must also hold
 # for longer than a still design's, which finer ones would not.
 _BANDS = 13
+# One band is enough if a single beam gathers this share of each user's power over all frequencies.
+_FLAT = 0.98
 # A pair's second beam of less than this size is as good as absent.
 _SILENT_COLUMN = 0.02
 
@@ -64,6 +66,11 @@ def _worth_steering_to(forecast: Forecast) -> Response:
     )
 
 
+def _bands_for(channels: Response) -> int:
+    powers = np.linalg.eigvalsh(channels.values @ channels.values.conj().swapaxes(1, 2))
+    return 1 if (powers[:, -1] >= _FLAT * powers.sum(axis=1)).all() else _BANDS
+
+
 def _unchecked(design: Design, **changes: Any) -> Design:
     """Checking a design takes longer than ranking it, so that waits until it has been chosen."""
     changed = object.__new__(Design)
@@ -79,7 +86,7 @@ class Candidates:
         self._roots = self._cold = np.zeros((0, 0, 0))
         self._advances: tuple[int, ...] = ()
         self._size: tuple[int, ...] = ()
-        self._rounds = 0
+        self._rounds, self._bands = 0, _BANDS
 
     def designs(
         self,
@@ -93,15 +100,16 @@ class Candidates:
         channels = _worth_steering_to(forecast)
         if not len(channels):
             return [isotropic]
-        bands = (bands or _BANDS) if isotropic.banded else 1
-        size, old_size = (*channels.values.shape, bands), self._size
+        size, old_size = channels.values.shape, self._size
         is_fresh = size != old_size or self._rounds % _ROUNDS_A_START == 0
         self._size, self._rounds = size, self._rounds + 1
         if is_fresh:
             before = self._advances if size[1:2] == old_size[1:2] else ()
             self._advances = undoing_skew(channels, before)
+            self._bands = _bands_for(channels.advanced(self._advances))
+        bands = (bands or self._bands) if isotropic.banded else 1
         problem = BandProblem(channels.advanced(self._advances), bands, limit or 1.0)
-        if is_fresh:
+        if is_fresh or len(self._cold) != len(problem.held):
             self._cold = problem.at_full_power(problem.cold_start())
         is_warm = self._cold.shape == self._roots.shape
         start = self._roots + _COLD_SHARE * self._cold if is_warm else self._cold

@@ -24,6 +24,8 @@ NOISE_FLOOR = 3e-4
 _LEAST_POWER = 1e-6
 # One step multiplies a band's power by at most this.
 _MOST_GROWTH = 10.0
+# Receivers' clocks differ by less than this share.
+_CLOCK_TOLERANCE = 2e-4
 
 
 def no_spectrum(users: int) -> np.ndarray:
@@ -35,6 +37,12 @@ def kernels(lags: np.ndarray) -> np.ndarray:
     """k_b for each lag, on a new last axis: the mean of cos(2 pi f lag) over the band."""
     turns = (2 * np.pi * np.maximum(np.abs(lags), 1)).astype(np.float32)[..., None]
     return np.asarray(np.diff(np.sin(turns * EDGES)) / (turns * np.diff(EDGES)))
+
+
+def shared_kernels(lags: np.ndarray) -> np.ndarray:
+    """For M x ... lags. If all users heard the same soundings, one user's kernels serve all."""
+    is_alike = np.abs(lags - lags[0]).max() <= _CLOCK_TOLERANCE * np.abs(lags[0]).max()
+    return kernels(lags[:1] if is_alike else lags)
 
 
 def correlations(spectrum: np.ndarray, kernel: np.ndarray) -> np.ndarray:
@@ -60,7 +68,9 @@ def learned(
     users = len(spectrum)
     inverse = np.linalg.inv(with_noise(correlations(spectrum, kernel), noise))
     terms = np.stack([inverse @ products @ inverse, inverse], axis=1).reshape(users, 2, -1)
-    seen, expected = np.maximum(terms @ kernel.reshape(users, -1, BANDS), 1e-12).swapaxes(0, 1)
+    seen, expected = np.maximum(terms @ kernel.reshape(len(kernel), -1, BANDS), 1e-12).swapaxes(
+        0, 1
+    )
     growth = np.minimum((seen / expected) ** pace, _MOST_GROWTH)
     return np.asarray(np.maximum(spectrum * growth, _LEAST_POWER))
 

@@ -104,7 +104,7 @@ class Tracker:
 
     def __init__(self, antennas: int, frequencies: np.ndarray) -> None:
         self._size, self._frequencies = (antennas, len(frequencies)), frequencies
-        self._tracks = _new_tracks(0, *self._size)
+        self._tracks, self._rounds = _new_tracks(0, *self._size), 0
 
     @property
     def moving(self) -> np.ndarray:
@@ -114,6 +114,10 @@ class Tracker:
     def drift(self) -> np.ndarray:
         """The share of each user's power by which its reports have missed, beyond their noise."""
         return np.where(self._tracks["settled"] | self.moving, self._tracks["drift"], np.nan)
+
+    def is_practised(self, rows: np.ndarray) -> bool:
+        """Whether all these users move, and their errors have held for some soundings."""
+        return bool((self._tracks["scored"][rows] > _SHORT_MEMORY).all())
 
     def spectra(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the moving users: the learned spectrum, and a sounding's noise as a share."""
@@ -172,10 +176,12 @@ class Tracker:
         soundings, starting = movers["soundings"], movers["scored"] == 0
         movers["spectrum"][starting] = predictor.no_spectrum(1)
         movers["power"][starting] = _power(soundings[starting, :2]).mean(axis=1)
-        if len(self._frequencies) > 1:
+        # A room's echoes change slowly.
+        self._rounds += 1
+        if len(self._frequencies) > 1 and (starting.any() or self._rounds % 4 == 0):
             movers["fades"] = _independent_fades(soundings[:, :2])
         ages = _ages(movers)
-        kernel = predictor.kernels(ages[:, :, None] - ages[:, None, :])
+        kernel = predictor.shared_kernels(ages[:, :, None] - ages[:, None, :])
         # The score comes first, so that the sounding has had no part in its own prediction.
         self._score(movers, predictor.correlations(movers["spectrum"], kernel), horizon)
 
@@ -240,7 +246,7 @@ class Tracker:
     def _predict(self, movers: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ages = _ages(movers)
         lags = np.concatenate([-ahead[:, None], ages], axis=1)[:, :, None] - ages[:, None, :]
-        correlations = predictor.correlations(movers["spectrum"], predictor.kernels(lags))
+        correlations = predictor.correlations(movers["spectrum"], predictor.shared_kernels(lags))
         weights = predictor.taps(correlations[:, 1:], _noise_shares(movers), correlations[:, 0])
         held = np.arange(HISTORY) < movers["held"][:, None]
         predicted = _combined((weights * held)[:, None], movers["soundings"])[:, 0]
