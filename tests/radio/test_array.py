@@ -121,8 +121,7 @@ def test_the_virtual_radio_catches_a_time_that_was_set_before_the_streams(virtua
     radio.wait_for_samples(5000)
     found = " ".join(radio.violations)
     assert "did not share a time" in found and "did not share a reference" in found
-    radio.close_programs()
-    radio.violations.clear()
+    radio.is_misused = True
 
 
 def test_a_set_that_cannot_be_an_array_is_refused_by_name(virtual_radio):

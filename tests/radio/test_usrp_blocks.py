@@ -70,7 +70,7 @@ def test_the_radio_catches_what_the_stock_sink_lets_through(virtual_radio):
     found = " ".join(radio.violations)
     rules = "not aligned", "full scale", "was late", "no command time", "differ", "settled", "lost"
     assert all(rule in found for rule in rules), found
-    radio.violations.clear()
+    radio.is_misused = True
 
 
 def test_each_burst_gets_a_time_of_its_own(virtual_radio):

@@ -124,6 +124,7 @@ class VirtualRadio(Air):
         # pytest's own folders can be too long for a socket's path.
         self.folder = Path(tempfile.mkdtemp(prefix="radio"))
         self.models = []
+        self.is_misused = False  # set by a test that breaks the rules on purpose
         self.args = self.uhd(model)
         self._plugins, self._programs = plugins, []
         self._server = socketserver.ThreadingUnixStreamServer(f"{self.folder}/air", _Handler)
@@ -201,4 +202,4 @@ def virtual_radio(virtual_radio_driver):
     yield make
     for radio in radios:
         radio.close()
-    assert not any(radio.violations for radio in radios), [radio.violations for radio in radios]
+    assert not [radio.violations for radio in radios if radio.violations and not radio.is_misused]
