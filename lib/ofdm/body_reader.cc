@@ -26,9 +26,9 @@ constexpr float kLeastSnr = 1e-3f;
 /// 10 dB over the signal that is 0.1, give or take 0.08 over this many pairs of samples.
 constexpr float kOwnCoherence = 0.5f;
 constexpr size_t kLeastPairs = 80;
-/// Below this coherence, which is -5 dB, the preamble does not measure it well enough to show a
-/// slip.
-constexpr float kLeastCoherence = 0.25f;
+/// Below this coherence, which is 0 dB, a slight fade could halve it as a slip does. The next
+/// frame's position still shows a slip.
+constexpr float kLeastCoherence = 0.5f;
 
 /// Each sample of a prefix with the one that it repeats, for the symbols within a span.
 std::vector<PilotPair> prefix_pairs(const cf* samples, Span span, const Acquisition& acquisition,

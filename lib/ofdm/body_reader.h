@@ -27,6 +27,10 @@ public:
     /// to measure. One that is marked as hurried keeps its leakage, and its small steps of gain.
     bool read(const cf* samples, const Acquisition& acquisition, int heard, Frame& frame);
 
+    /// How much later than the strongest path the middle of the paths lies, if they are far apart.
+    /// That middle stays where it is when another path becomes the strongest.
+    double path_offset() const { return d_paths.span ? d_paths.centre : 0; }
+
     /// The samples of the frame that was read last, as the front end left them.
     const Cleaned& cleaned() const { return d_cleaner->result(); }
 

@@ -128,7 +128,7 @@ bool FrameScanner::read(const Acquisition& acquisition, int heard)
     const int count = frame.lead() + heard * frame.numerology.length() + BodyReader::kMargin;
     const bool found = enough && body.reader.read(body.hold(d_store.at(first), count, d_lasting),
                                                   local, heard, body.result);
-    body.result.position = std::llround(acquisition.start);
+    body.result.position = std::llround(acquisition.start + body.reader.path_offset());
     // The search goes on through the frame, whose tones are gone already.
     if (d_after_frame)
         d_searched_end = 0;

@@ -153,6 +153,12 @@ def test_an_echo_is_placed_in_a_recording_that_has_no_noise():
     assert receive(clean + np.roll(clean, 100) / 2).counts["snr_db"] > 38
 
 
+def test_a_frames_position_stays_when_another_path_becomes_the_strongest():
+    clean = np.pad(send(air.payload(FAST_BYTES), None, 1, prefix=128, **FAST)[0], 200)
+    heard = [receive(clean + echo * np.roll(clean, 100)).reports()[0] for echo in (0.8, 1.25)]
+    assert abs(heard[0]["offset"] - heard[1]["offset"]) <= 2
+
+
 def test_a_faint_echo_at_the_end_of_a_long_prefix_is_not_left_as_noise():
     rng, data = np.random.default_rng(0), air.payload(FAST_BYTES)
     streams = send(data, None, 1, fft_size=1024, prefix=128, **FAST)
