@@ -20,6 +20,8 @@ constexpr float kLeastSlip = 2;
 constexpr float kFaded = 0.5f;
 /// A signal that halves the pairs' correlation doubles their power.
 constexpr float kLouder = 1.5f;
+/// A fade that halves a correlation of 0.5 or more leaves at most two thirds of the power.
+constexpr float kQuieter = 0.85f;
 
 float power_of(const PilotPair& pair)
 {
@@ -80,8 +82,8 @@ Slip find_slip(const std::vector<PilotPair>& pairs, float coherence)
         sum += coherence * power_of(pair) / 2 - (pair.first * std::conj(pair.second)).real();
         if (sum > highest && energy > kFaded * n * power) {
             highest = sum;
-            slip = {float(n) / count,
-                    energy * (count - n) > kLouder * n * (count * power - energy)};
+            const float after = energy * (count - n), before = n * (count * power - energy);
+            slip = {float(n) / count, after > kLouder * before, after < kQuieter * before};
         }
     }
     return slip;

@@ -37,6 +37,8 @@ struct Slip {
     float share = 0;
     /// After lost samples, data of the same power lies in their place. Another signal adds its own.
     bool is_louder = false;
+    /// A fade into the noise takes power away.
+    bool is_quieter = false;
 };
 /// In place, the pairs would have the correlation `coherence`.
 Slip find_slip(const std::vector<PilotPair>& pairs, float coherence);

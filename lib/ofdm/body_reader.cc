@@ -186,7 +186,8 @@ void BodyReader::examine(Frame& frame)
     const bool is_quiet = !evidence.bursts && !evidence.tones && cleaned.levelled.empty();
     if (is_quiet && coherence > kLeastCoherence) {
         const Slip slips[] = {slip_at(coherence, 0), slip_at(coherence, frame.drift)};
-        note_slip(slips[slips[1].share < slips[0].share], evidence);
+        if (const Slip slip = slips[slips[1].share < slips[0].share]; !slip.is_quieter)
+            note_slip(slip, evidence);
     }
 
     Analyser& analyser = analyser_for(kStandard);

@@ -175,6 +175,12 @@ def test_a_second_transmitter_is_not_taken_for_lost_samples(waveform, level_db, 
     assert causes.likeliest(counts) == "collision" and "lost samples" not in counts["causes"]
 
 
+def test_an_ofdm_frame_that_fades_into_the_noise_has_lost_no_samples(rng):
+    _, streams, h = sent("ofdm", QAM64)
+    y = (h @ streams) * np.linspace(1, 0, streams.shape[1])
+    assert "lost samples" not in ofdm_air.receive(ofdm_air.noisy(rng, y, 3, 1)).counts["causes"]
+
+
 def test_fading_that_32_antennas_pilots_cannot_follow_is_not_taken_for_bursts(rng):
     x = ofdm_air.streams_of(
         sbfcast.transmitter(32, amplitude=0.1), air.payload(2 * air.FRAME_BYTES)
