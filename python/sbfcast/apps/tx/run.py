@@ -201,6 +201,6 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
             check_blocks(samples)
     counts = {"antennas": antennas, **status(), **designer.counts(), "waveform": waveform.name}
     if data.is_udp:
-        counts["given_up"] = not has_ended
+        counts["given_up"] = not has_ended and counts["queued"] > 0
     counts["seconds"] = counts["samples"] / settings.rate
     return TxResult(counts, _warnings(counts))
