@@ -54,7 +54,7 @@ def play(args, stack):
     # The loop closes first, since the transmitter's own mode does not carry the stream.
     lab.wait(1.5)
     line = (
-        f"ffmpeg -nostdin -v error -re -f lavfi -i testsrc2=s=320x240:r=25,noise=alls=30:allf=t "
+        f"ffmpeg -nostdin -v fatal -re -f lavfi -i testsrc2=s=320x240:r=25,noise=alls=30:allf=t "
         f"-t {BEFORE + args.wall_seconds + AFTER - 2} -c:v mpeg2video -g 12 -b:v {kilobits}k "
         f"-maxrate {kilobits}k -bufsize {kilobits // 4}k -f mpegts {address(camera)}?pkt_size=1316"
     )

@@ -4,6 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio.sbfcast import make_design, max_min_covariance, user_rates
+from gnuradio.sbfcast.control.policy import admission
 from gnuradio.sbfcast.control.policy.admission import admit
 from gnuradio.sbfcast.control.policy.modes import MODES
 from gnuradio.sbfcast.control.policy.planner import Planner
@@ -12,7 +13,9 @@ from gnuradio.sbfcast.control.state.group import Group
 from gnuradio.sbfcast.control.state.users import UserTable
 from gnuradio.sbfcast.control.wire.messages import MessageError, Report
 from gnuradio.sbfcast.schemes import CODEBOOK
+from gnuradio.sbfcast.wideband.response import Response, even_grid
 
+from tests.support.channel_cases import echoing_room
 from tests.support.loop_tools import channels, decibels
 
 
@@ -164,3 +167,14 @@ def test_rate_control_allows_for_fading_weights_and_uncertain_reports():
         return MODES.index(planner.mode)
 
     assert mode("sbf-gaussian") < mode("beamforming") > mode("beamforming", variance=4.0)
+
+
+def test_a_crowd_is_admitted_from_its_binding_users_as_from_all(monkeypatch):
+    grid, nobody = even_grid(4), np.zeros(150, bool)
+    room = Response(echoing_room(150, 4, grid), grid)
+    floor_db = 10 * np.log10(np.mean(np.abs(room.values) ** 2))
+    counts = []
+    for binding in (8, 150):
+        monkeypatch.setattr(admission, "_BINDING", binding)
+        counts.append(admit(room, floor_db, nobody).sum())
+    assert 8 < counts[1] < 150 and abs(counts[0] - counts[1]) <= 1

@@ -18,14 +18,29 @@ HYSTERESIS_DB = 0.5
 _SILENT = 1e-10
 # Indoors, more bands than these gain under 0.1 dB.
 _BANDS = 8
+# So many users at a time are taken to bind.
+_BINDING = 64
 
 
-def _together(response: Response, antenna_limit: float | None, bands: int | None) -> float:
-    """The effective SNR that W* gives the worst of these users."""
+def _can_all_have(floor: float, response: Response, limit: float | None, bands: int | None) -> bool:
+    """Whether W* gives this effective SNR to all these users, of whom the last are the weakest.
+
+    In a crowd few users bind. So W* is found for the weakest, and again with any that it fails.
+    """
     if len(response.frequencies) == 1:
-        return max_min_covariance(response.values[:, :, 0], antenna_limit=antenna_limit).rho_min
-    problem = BandProblem(response, bands or _BANDS, antenna_limit or 1.0)
-    return float(2 ** problem.solve(0.0, problem.cold_start(), ROUGH).rate_bits - 1)
+        return max_min_covariance(response.values[:, :, 0], antenna_limit=limit).rho_min >= floor
+    binding = np.arange(len(response))[-_BINDING:]
+    while True:
+        problem = BandProblem(response.of_users(binding), bands or _BANDS, limit or 1.0)
+        optimum = problem.solve(0.0, problem.cold_start(), ROUGH)
+        if 2**optimum.rate_bits - 1 < floor:
+            return False
+        received = response.values.transpose(2, 0, 1) @ optimum.factors[problem.user_channels.bands]
+        snrs = effective_snr(squared(received).sum(axis=2).T)
+        snrs[binding] = floor
+        if snrs.min() >= floor:
+            return True
+        binding = np.union1d(binding, np.argsort(snrs)[:_BINDING])
 
 
 def admit(
@@ -46,11 +61,12 @@ def admit(
     gains = squared(response.values).sum(axis=1)
     strengths, open_loop = effective_snr(gains), effective_snr(gains / response.antennas)
     order = np.argsort(-strengths, kind="stable")
+    by_strength = response.of_users(order)
 
     def too_many(count: int) -> bool:
         if open_loop[order[:count]].min() >= floor:
             return False
-        return _together(response.of_users(order[:count]), antenna_limit, bands) < floor
+        return not _can_all_have(floor, by_strength.of_users(slice(count)), antenna_limit, bands)
 
     count = int(np.count_nonzero(strengths >= floor))
     if count and too_many(count):

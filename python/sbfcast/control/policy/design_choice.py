@@ -37,6 +37,8 @@ _RECOVERY = 2.0
 GAIN_DB = 0.05
 # A given matrix within this share of the last one's norm has drifted. Any other is a new problem.
 DRIFT = 0.2
+# In a crowd, the last solution is still the start after this share of the users has come or gone.
+_TURNOVER = 0.02
 # Only a new design shows the loop's delay, so open loop takes a new seed after so many rounds.
 _ROUNDS_A_SEED = 2
 # All the blends are ranked once in so many rounds.
@@ -99,7 +101,9 @@ class StillDesigns:
 
     def solve(self, group: Group, served: np.ndarray, settings: Settings, now: float) -> None:
         is_new = self._is_new_problem(group, served, settings)
-        start = self._start if not is_new or self._has_only_drifted(group, settings) else None
+        start = (
+            self._start if not is_new or self._is_nearly_the_same(group, served, settings) else None
+        )
         made = _make(group, served, settings, start)
         # `make_design` gives up a start that slips from capacity in one step. Many small slips
         # would pass that test, so they are measured against the last design made from nothing.
@@ -123,10 +127,13 @@ class StillDesigns:
             return group is not old
         return group.channels.shape != old.channels.shape
 
-    def _has_only_drifted(self, group: Group, settings: Settings) -> bool:
-        if not (group.given and self._solved_for and self._solved_for[2] == settings):
+    def _is_nearly_the_same(self, group: Group, served: np.ndarray, settings: Settings) -> bool:
+        if not (self._solved_for and self._solved_for[2] == settings):
             return False
         old, new = self._solved_for[0].channels, group.channels
+        if not group.given:
+            changed = set(self._solved_for[1]).symmetric_difference(group.names(served))
+            return old.shape[1:] == new.shape[1:] and len(changed) <= _TURNOVER * served.sum()
         change = np.linalg.norm(new - old) if old.shape == new.shape else 0
         return bool(0 < change <= DRIFT * np.linalg.norm(old))
 
