@@ -19,13 +19,15 @@ DATA_RATE = 5e5 * 17_280 / 19_280
 class Loop:
     def __init__(self, **settings):
         self.settings = Settings(rate_control=True, **settings)
-        self.designer, self.now = Designer(self.settings), 0.0
+        self.designer, self.now, self.turn = Designer(self.settings), 0.0, 0.0
 
     def round(self, walls_db, bit_rate, samples_per_symbol=2):
         """Who is left out, and the most that the mode could carry."""
         self.now += 0.1
         rows = H * 10 ** (-np.array(walls_db)[:, None] / 20) * (1 + 1e-6 * self.now)
-        reports = [Report(name, row) for name, row in zip("ab", rows, strict=True)]
+        rows = rows * np.exp(1j * self.turn * self.now * np.array([[0, 1], [0, -1.3]]))
+        symbol = round(5e5 * self.now)
+        reports = [Report(name, h, time=symbol) for name, h in zip("ab", rows, strict=True)]
         levels, rates = dict.fromkeys(BITS_PER_SYMBOL, 1), (1e6, bit_rate)
         told = TransmitterReport(
             0, "open-loop", 1, levels, list(CODES), *rates, samples_per_symbol=samples_per_symbol
@@ -74,3 +76,12 @@ def test_a_user_returns_when_the_stream_slows():
 def test_the_floor_follows_the_symbol_rate():
     assert Loop().round([15, 0], 2e5)[0] == ()
     assert Loop().round([15, 0], 2e5, samples_per_symbol=8)[0] == ("a",)
+
+
+def test_a_walker_goes_at_the_first_sounding_behind_a_wall_and_returns_at_the_first_after():
+    loop = Loop()
+    loop.turn = 3.0
+    assert {loop.round([0, 0], 6e5)[0] for _ in range(30)} == {()}
+    assert loop.designer.planner.is_moving
+    assert {loop.round([25, 0], 6e5)[0] for _ in range(10)} == {("a",)}
+    assert loop.round([0, 0], 6e5)[0] == ()

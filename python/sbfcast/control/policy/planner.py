@@ -13,7 +13,7 @@ from .loss_model import snr_distribution
 from .modes import DEFAULT_MODE, Mode
 from .pacing import Pacing
 from .rate_control import RateControl, modes_in_use
-from .stream_floor import SPARE_DB, StreamFloor
+from .stream_floor import SPARE_DB, StreamFloor, in_sight
 
 # By default W* must give each served user this much over the threshold of the slowest mode in use.
 # It is about what a design and a receiver lose against W*.
@@ -106,6 +106,8 @@ class Planner:
 
     def _design_for_moving(self, group: Group, settings: Settings) -> list[Design]:
         served = admit_moving(group.forecast, self.floor_db, ~self._served(group))
+        if self.stream_mode:
+            served = in_sight(served, group, self.floor_db, ~self._served(group))
         served &= _eligible(group, settings)
         self.left_out = frozenset(group.names(~served))
         self.solves += bool(served.any())

@@ -7,7 +7,11 @@ the group is not taken below this mode for the sake of its weakest users.
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ...theory.rates import squared
 from ...waveforms import Waveform
+from ..state.group import Group
 from ..wire.transmitter_report import TransmitterReport
 from .modes import Mode
 
@@ -19,6 +23,19 @@ _WAVER = 1.1
 # A user stays only with this much over the mode's threshold. A max-min design may give the others
 # no more than it gives that user, so this is their margin too.
 SPARE_DB = 2.5
+# A moving user that was left out returns with this much more, or each fade would name it again.
+_RETURN_DB = 3.0
+
+
+def in_sight(served: np.ndarray, group: Group, floor_db: float, was_out: np.ndarray) -> np.ndarray:
+    """Those of the `served` whose last sounding allows the floor, with a beam of their own.
+
+    A moving user's mean power takes seconds to show a wall, and a stream cannot wait for that.
+    """
+    alone = np.array([squared(each.channel).sum(axis=0).mean() for each in group.reports])
+    needed_db = floor_db + _RETURN_DB * (was_out & group.forecast.moving)
+    kept = served & (alone >= 10 ** (needed_db / 10))
+    return np.asarray(kept) if kept.any() else served
 
 
 class StreamFloor:
