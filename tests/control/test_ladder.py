@@ -145,6 +145,19 @@ def test_a_user_with_a_notch_gets_a_denser_constellation_and_a_lower_code_rate()
     assert (flat.modulation, fading.modulation) == ("16qam", "64nuc")
 
 
+def test_frames_are_lean_only_in_a_still_room_with_no_interference():
+    link, flat = (
+        Link(15, waveform="ofdm"),
+        {"channel": np.full((1, 52), 5.6 + 0j), "spacing": 1 / 64},
+    )
+    link.spares_db(5, **flat)
+    assert link.answer.layout == (1024, 24, 128)
+    link.spares_db(2, flaw_db=3, **flat)
+    assert link.answer.layout == Layout()
+    link.spares_db(1, header_version=None, **flat)
+    assert link.answer.layout == Layout() and link.mode in MODES
+
+
 def test_stored_messages_and_designs_keep_their_new_fields():
     report = messages.decode_report((GOLDEN / "report-message-v1-information.json").read_bytes())
     assert (report.information, report.header_version) == (0.5625, 2)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..design import Design, open_loop_design
+from ..theory import capacity
 from .policy.loss_model import snr_distribution
 from .policy.modes import DEFAULT_MODE
 from .policy.planner import Planner
@@ -65,6 +66,9 @@ def describe(planner: Planner, group: Group | None, settings: Settings) -> dict[
     if design and group and design.antennas == group.antennas:
         (backoff_db,) = group.transmitter.backoffs_db(design, [mode or DEFAULT_MODE])
         power_db = group.received_db(settings) + backoff_db
+        if backoff_db:
+            # The design is for the full amplitude, and its rate is given at the level on the air.
+            status["capacity_bits"] = capacity(design.rho_min, design.power_db + backoff_db)
         snr_db, effective_db = _expected_db(design, group, power_db)
         status["snr_db"], status["effective_snr_db"] = snr_db.tolist(), effective_db.tolist()
         if group.frequencies is not None:

@@ -137,18 +137,20 @@ def sinr_db(layout: Layout, met: Conditions) -> Any:
     return -10 * np.log10((1 / snr + leakage + echoes) * (1 + unknowns / pilots))
 
 
+def is_possible(layout: Layout, met: Conditions) -> bool:
+    is_short = layout.symbols(met.rank) * layout.fft_size <= LONGEST_SPARSE_BODY
+    is_followed = met.doppler * layout.frame_samples(met.rank) <= MOST_CYCLES
+    return (
+        layout.pilot_period in PILOT_PERIODS
+        and layout.prefix <= layout.fft_size // 2
+        and (is_short or layout.pilot_period <= Layout().pilot_period)
+        and (is_followed or layout.pilot_period == PILOT_PERIODS[0])
+    )
+
+
 @lru_cache(maxsize=256)
 def choose_layout(met: Conditions, in_use: Layout | None = None) -> Layout:
     """The layout that carries the most data."""
-
-    def is_possible(layout: Layout) -> bool:
-        is_short = layout.symbols(met.rank) * layout.fft_size <= LONGEST_SPARSE_BODY
-        is_followed = met.doppler * layout.frame_samples(met.rank) <= MOST_CYCLES
-        return (
-            layout.prefix <= layout.fft_size // 2
-            and (is_short or layout.pilot_period <= Layout().pilot_period)
-            and (is_followed or layout.pilot_period == PILOT_PERIODS[0])
-        )
 
     def bits_a_sample(layout: Layout) -> float:
         sinr = 10 ** (sinr_db(layout, met) / 10)
@@ -156,4 +158,4 @@ def choose_layout(met: Conditions, in_use: Layout | None = None) -> Layout:
         return bits * _GAIN if layout == in_use else bits
 
     layouts = itertools.starmap(Layout, itertools.product(FFT_SIZES, PREFIXES, PILOT_PERIODS))
-    return max(filter(is_possible, layouts), key=bits_a_sample)
+    return max((each for each in layouts if is_possible(each, met)), key=bits_a_sample)

@@ -10,7 +10,7 @@ model for OFDM. The single carrier has one layout, in which
 import numpy as np
 
 from ...design import Design
-from ...wideband.layout import Conditions, Layout, choose_layout, delay_spread, sinr_db
+from ...wideband.layout import Conditions, Layout, choose_layout, delay_spread, is_possible, sinr_db
 from .loss_model import receiver_loss_db
 from .motion.forecast import Forecast
 
@@ -26,6 +26,7 @@ class Framing:
     def __init__(self) -> None:
         self.layout: Layout | None = None
         """None on the single carrier."""
+        self._best: Layout | None = None
         self._spread = 0.0
 
     @property
@@ -33,17 +34,23 @@ class Framing:
         """As a share of the signal. A frame's mean information does not show it."""
         return _OFDM_BURST * self.layout.leakage() if self.layout else _BURST * _DISTORTION
 
-    def review(self, design: Design, forecast: Forecast, snr_db: float, may_move: bool) -> None:
-        """For OFDM, at the worst user's SNR.
+    def candidates(
+        self, design: Design, forecast: Forecast, snr_db: float, is_short: bool
+    ) -> list[Layout]:
+        """For OFDM, at the worst user's SNR. Short frames differ from standard ones only in prefix.
 
-        While users may move, frames keep the standard length, so that a design can follow soon.
+        Otherwise they are the best layout with twice, once and half its pilots. Modes are steps,
+        so more pilots may reach the next one, and fewer may still hold this one.
         """
-        if not (forecast.moving.any() and self.layout):
+        if not (forecast.moving.any() and self._best):
             # Rounded, the conditions of a still room repeat, and their layout is remembered.
             self._spread = round(delay_spread(forecast.means.advanced(design.advances)), 1)
-        best = choose_layout(self._conditions(design, round(snr_db)), self.layout)
-        longest_prefix = Layout().fft_size // 2
-        self.layout = Layout(prefix=min(best.prefix, longest_prefix)) if may_move else best
+        met = self._conditions(design, round(snr_db))
+        best = self._best = choose_layout(met, self._best)
+        if is_short:
+            return [Layout(prefix=min(best.prefix, Layout().fft_size // 2))]
+        near = (best._replace(pilot_period=best.pilot_period * k // 2) for k in (1, 2, 4))
+        return [each for each in near if is_possible(each, met)]
 
     def loss_db(self, design: Design, snrs_db: np.ndarray) -> np.ndarray:
         """For users with these effective SNRs."""

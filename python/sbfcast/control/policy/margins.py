@@ -33,6 +33,8 @@ _DECAY = 0.98
 _FUTILE_REPORTS = 8
 # A user is named from this margin up.
 _NOTABLE_DB = 3.0
+# The office preset's interference costs about 3 dB, and the model's own error is under 0.5.
+_DISTURBED_DB = 1.5
 
 
 class LossTarget(NamedTuple):
@@ -85,6 +87,11 @@ class Margin:
     def spare_db(self) -> float:
         """What is kept in hand beyond the mean shortfall."""
         return 2 * math.sqrt(self._variance) + LEAST_DB + DOUBT_DB / (1 + self.measurements) ** 2
+
+    @property
+    def is_disturbed(self) -> bool:
+        """Whether it has lately lost packets, and is far from the model."""
+        return self.db > 0 and self.db + self.shortfall_db > _DISTURBED_DB
 
     def measure(self, shortfall_db: float) -> None:
         """One that the margin would not have covered is a change, and the average starts again."""

@@ -45,6 +45,8 @@ _FIRST_HYSTERESIS_DB, _FINE_HYSTERESIS_DB = 0.1, 0.3
 _SATURATED = 0.97
 # A live stream gains nothing from a faster mode than it needs, and its frames are short.
 _STREAM_DB = 1.0
+# The first reports are averages of few soundings, so a mode that they give up is not blamed.
+_NOISY_ROUNDS = 8
 # Designs that a report may still name.
 _REMEMBERED = 16
 # A denser modulation was undone by its own back-off if it is given up within so many rounds, while
@@ -132,21 +134,34 @@ class RateControl:
     ) -> None:
         """To the design that gives the worst user most."""
         group, worst_db = self._group, snrs.effective_db.min(axis=1)
-        if is_ofdm and self._is_fine:
-            is_unknown = group.drift is not None and np.isnan(group.drift).all()
-            may_move = bool(group.motion or (is_unknown and group.antennas > 1))
-            self._framing.review(designs[worst_db.argmax()], forecast, worst_db.max(), may_move)
-            self.layout = self._framing.layout
-        else:
+        if not (is_ofdm and self._is_fine):
             self.layout = Layout() if is_ofdm and group.transmitter.latest else None
+            return
+        is_unknown = group.drift is not None and np.isnan(group.drift).all() and group.antennas > 1
+        is_disturbed = any(margin.is_disturbed for margin in self.margins.values())
+        # A burst of interference spoils a whole OFDM symbol, so those are then short too.
+        is_short = bool(group.motion or is_unknown or is_disturbed)
+        design = designs[worst_db.argmax()]
+        layouts = self._framing.candidates(design, forecast, worst_db.max(), is_short)
 
-    def choose(self, designs: Sequence[Design], snrs: SnrDistribution) -> list[Choice]:
+        def goodput(layout: Layout) -> float:
+            self._framing.layout = layout
+            is_step_up = layout not in (layouts[0], self.layout)
+            (choice,) = self.choose(designs, snrs, _FIRST_HYSTERESIS_DB * is_step_up)
+            return choice.goodput * layout.data_share(design.factor.shape[-1])
+
+        self.layout = max(layouts, key=goodput) if len(layouts) > 1 else layouts[0]
+        self._framing.layout = self.layout
+
+    def choose(
+        self, designs: Sequence[Design], snrs: SnrDistribution, spare_db: float = 0.0
+    ) -> list[Choice]:
         """One for each design. Where no mode meets the targets, it is the slowest."""
         modes, moving = self.modes, self._moving
         backoffs_db = np.array([self._group.transmitter.backoffs_db(d, modes) for d in designs])
         lost_db = np.array(list(map(self._receivers_loss_db, designs, snrs.effective_db)))
         offsets_db = backoffs_db - lost_db.min(axis=1, keepdims=True)
-        lost_db += self._margins_db
+        lost_db += self._margins_db + spare_db
         if self._is_wary:
             is_new = np.array([not margin.measurements for margin in self.margins.values()])
             shares = np.maximum(self._framing.burst_distortion, UNMEASURED_DISTORTION * is_new)
@@ -169,7 +184,7 @@ class RateControl:
     def adopt(self, choice: Choice) -> None:
         self._rounds += 1
         old, self._mode = self._mode or DEFAULT_MODE, choice.mode
-        if choice.mode.bits < old.bits and any(m.measurements for m in self.margins.values()):
+        if choice.mode.bits < old.bits and self._rounds > _NOISY_ROUNDS:
             self._given_up.add(old)
         rise_db = _PEAKS_DB[choice.mode.modulation] - _PEAKS_DB[old.modulation]
         power, (since, power_before) = float(np.median(self._group.forecast.powers)), self._denser
@@ -222,6 +237,9 @@ class RateControl:
     def _measure(self, design: Design, modulation: str, measured: dict[str, float]) -> None:
         """A shortfall is the SNR that the model gives, less that which has this information."""
         group = self._group
+        if not any(margin.measurements for margin in self.margins.values()):
+            # Those were given up under the larger margin of the start.
+            self._given_up.clear()
         mask = np.array([user in measured for user in group.users])
         bits = np.minimum([measured[user] for user in group.names(mask)], _SATURATED)
         snrs = snr_distribution([design], group.forecast.of_users(mask))
