@@ -10,6 +10,8 @@ import zmq
 from gnuradio.sbfcast import InputError
 from gnuradio.sbfcast.apps.channel_file import ChannelFile
 from gnuradio.sbfcast.apps.room import RoomSettings, run_room
+from gnuradio.sbfcast.apps.tx.run import run_tx
+from gnuradio.sbfcast.apps.tx.settings import TxSettings
 from gnuradio.sbfcast.blocks.simulation.timeline import Replay
 from gnuradio.sbfcast.files.channel_log import ChannelLog, last_run
 from gnuradio.sbfcast.radio import sample_socket
@@ -125,6 +127,20 @@ def test_a_transmitter_of_another_size_is_told_and_ctrl_c_keeps_the_recording(st
     room.send_signal(signal.SIGINT)
     finish(room)
     assert (tmp_path / "heard.cf32").exists()
+
+
+def test_a_transmitter_counts_what_a_stopped_room_did_not_take(tmp_path, monkeypatch):
+    monkeypatch.setattr(sample_socket, "_PATIENCE_SECONDS", 0.1)
+    endpoint, sent = f"ipc://{tmp_path}/air", tmp_path / "sent"
+    sent.write_bytes(DATA * 10)
+    with zmq.Context() as context, context.socket(zmq.SUB) as room:
+        room.rcvhwm = 1
+        for topic in (b"", b"sbfcast room, antennas: 1"):
+            room.subscribe(topic)
+        room.connect(endpoint)
+        result = run_tx(TxSettings(inputs=[str(sent)], antennas=1, output=endpoint, rate=1e8))
+    assert 0 < result.counts["unsent_samples"] < result.counts["samples"]
+    assert not result.complete and "stopped reading" in result.warnings[0]
 
 
 def test_a_room_waits_for_a_slow_receiver_but_not_for_a_stopped_one(tmp_path, monkeypatch):

@@ -158,6 +158,28 @@ def test_frames_are_lean_only_in_a_still_room_with_no_interference():
     assert link.answer.layout == Layout() and link.mode in MODES
 
 
+def test_a_new_mode_is_announced_under_keys_that_the_first_release_ignores():
+    stored = (GOLDEN / "design-message-v1-new-mode.json").read_bytes()
+    new = messages.decode_announcement(stored)
+    assert (new.modulation, new.fec) == ("64nuc", "ldpc-2/3")
+    for modulation, fec, keys in [
+        ("qpsk", "ldpc-1/2", {"modulation_v2", "fec_v2"}),
+        ("256qam", "ctc-1/2", {"modulation_v2", "fec_v2"}),
+        ("qpsk", "ctc-1/2", {"modulation", "fec"}),
+    ]:
+        message = messages.encode_announcement(replace(new, modulation=modulation, fec=fec))
+        assert {key for key in json.loads(message) if key.startswith(("mod", "fec"))} == keys
+        assert messages.decode_announcement(message).key == (new.design.id, modulation, fec)
+
+
+def test_a_transmitter_that_has_gone_quiet_is_forgotten_with_its_stream():
+    link = Link(3)
+    link.spares_db(2, transmitter=replace(LEVELS, sample_rate=1e6, offered_bit_rate=1e5))
+    assert link.designer.status["transmitter"]["offered_bit_rate"] == 1e5
+    link.spares_db(10, transmitter=None)
+    assert link.designer.status["transmitter"] is None and link.mode in MODES
+
+
 def test_stored_messages_and_designs_keep_their_new_fields():
     report = messages.decode_report((GOLDEN / "report-message-v1-information.json").read_bytes())
     assert (report.information, report.header_version) == (0.5625, 2)

@@ -27,10 +27,11 @@ TEST(Link, AStreamCrossesFramesOfAnyCapacityAndCode)
 {
     Random random(1);
     const Bytes sent = random.below(256, 5000);
-    for (int capacity : {17280, 20011, 50000})
+    for (int capacity : {5760, 10007, 17280, 20011, 50000})
         for (int code = 0; code < int(kCodes.size()); code++) {
             const PayloadFormat mode{code};
-            if (mode.is_external())
+            // At LDPC's lowest rates the two smallest frames would hold no packet.
+            if (mode.is_external() || (mode.has_long_words() && capacity < 17280))
                 continue;
             SendQueue queue(false);
             PacketDecoder decoder;

@@ -52,7 +52,7 @@ class recording_sink(Fallible, end_block):
 
     def __init__(self, writer: SampleWriter, pause: Callable[[], bool] = bool) -> None:
         super().__init__("recording_sink", np.complex64, inputs=writer.channels)
-        self._writer, self._pause = writer, pause
+        self.writer, self._pause = writer, pause
 
     def work(self, inputs: list[np.ndarray], _: list[np.ndarray]) -> int:
         if self._pause():
@@ -61,7 +61,7 @@ class recording_sink(Fallible, end_block):
         for column, each in enumerate(inputs):
             samples[:, column] = each
         try:
-            self._writer.write(samples)
+            self.writer.write(samples)
         except InputError as error:
             return self._fail(error)
         return len(inputs[0])

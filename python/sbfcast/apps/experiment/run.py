@@ -20,6 +20,7 @@ from ...ber.report import Curves
 from ...blocks.waveforms import TRANSMITTERS
 from ...control.hub import Hub
 from ...control.settings import Settings
+from ...control.state.users import SHARED_NAME
 from ...control.wire.counters import name_some
 from ...control.wire.endpoints import DESIGN_ENDPOINT, REPORT_ENDPOINT
 from ...control.wire.messages import Announcement, encode_announcement, new_session
@@ -314,6 +315,9 @@ class Experiment:
                     self._folder.add(count)
         visits.expire(now)
         for user, fault in taken.faults.items():
+            if fault == SHARED_NAME:
+                # Their counts could not be told apart, and each would undo the other's visits.
+                raise InputError(f"{user} {fault}, and run this again to resume")
             self._warn(f"{user} {fault}")
         for user in {report.user for report in taken.new}:
             if user not in self._devices and self._soundings[user] >= _SOUNDINGS:

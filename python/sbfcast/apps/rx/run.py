@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A reception from start to end. Files, sockets and radios differ only in the end blocks."""
 
+import logging
 import math
 import os
 import time
@@ -29,6 +30,8 @@ from . import causes, data_out, plot, radio_source, record, recorded_source
 from .losses import count_losses, name_losses, name_pattern_faults, pattern_rates
 from .settings import RxSettings
 from .sources import Source
+
+log = logging.getLogger(__name__)
 
 _FROM_FRAMES = ("scheme", "seed", "design_id", "snr_db")
 
@@ -128,6 +131,8 @@ def run_rx(settings: RxSettings, on_progress: OnProgress | None = None) -> RxRes
     design, expected = settings.design, chosen_waveform(settings)
     _check(settings)
     if settings.pattern:
+        if settings.output not in (None, os.devnull) or settings.output_dir:
+            log.warning("the test pattern is only counted, so nothing is written to the output")
         settings = replace(settings, output=os.devnull, output_dir=None)
     with suppress(data_out.LeaveOutput), ExitStack() as opened:
         # A designer's newest design may reach the transmitter first, so none is refused then.

@@ -17,6 +17,7 @@ from ...control.wire.counters import name_some
 from ...errors import InputError
 from ...files.recording import ENDINGS, files_named
 from ...files.udp_socket import OVERFLOW_REMEDY, is_udp
+from ...radio.sample_socket import is_endpoint
 from ...schemes import MAX_PAYLOAD
 from ...waveforms import Waveform
 from .. import paths
@@ -37,7 +38,7 @@ class TxResult:
     @property
     def complete(self) -> bool:
         """Whether all the data was sent."""
-        return not (self.counts["dropped"] or self.counts.get("given_up"))
+        return not any(map(self.counts.get, ("dropped", "given_up", "unsent_samples")))
 
 
 def _check(settings: TxSettings) -> None:
@@ -146,6 +147,8 @@ def _warnings(counts: dict[str, Any]) -> list[str]:
             f"{refused} packet(s) were dropped; send at most "
             f"{MAX_PAYLOAD} bytes a datagram, within the link's rate"
         )
+    if unsent := counts.get("unsent_samples"):
+        lines.append(f"{unsent} samples were lost, since the room stopped reading them")
     if counts.get("restarts"):
         lines.append(
             f"the radio restarted {counts['restarts']} time(s) and may have lost packets; "
@@ -202,5 +205,7 @@ def run_tx(settings: TxSettings, on_progress: OnProgress | None = None) -> TxRes
     counts = {"antennas": antennas, **status(), **designer.counts(), "waveform": waveform.name}
     if data.is_udp:
         counts["given_up"] = not has_ended and counts["queued"] > 0
+    if is_endpoint(settings.output):
+        counts["unsent_samples"] = samples.writer.dropped
     counts["seconds"] = counts["samples"] / settings.rate
     return TxResult(counts, _warnings(counts))

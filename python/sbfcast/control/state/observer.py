@@ -80,7 +80,8 @@ class Observer:
         self._regroup(reports)
         batches = self._batches(new)
         fresh = {report.user: report for batch in batches for report in batch}
-        self.transmitter.silent_rounds += bool(fresh)
+        if fresh:
+            self.transmitter.count_round()
         self._time_the_loop(new)
         self._period = self._time_since_last(list(fresh.values())) or self._period
         for batch in batches:

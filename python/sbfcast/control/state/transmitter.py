@@ -27,22 +27,28 @@ class Transmitter:
 
     def __init__(self) -> None:
         self.latest: TransmitterReport | None = None
-        self.silent_rounds = 0
+        self._silent_rounds = 0
         # By the design's id, and the newest of each scheme by its name.
         self._reports: OrderedDict[int | str, TransmitterReport] = OrderedDict()
 
     def note(self, report: TransmitterReport) -> None:
-        self.latest, self.silent_rounds = report, 0
+        self.latest, self._silent_rounds = report, 0
         for key in (report.design_id, report.scheme):
             self._reports[key] = report
             self._reports.move_to_end(key)
         while len(self._reports) > _REMEMBERED:
             self._reports.popitem(last=False)
 
+    def count_round(self) -> None:
+        """Forgets one that has gone quiet, and with it its levels, its modes and its stream."""
+        self._silent_rounds += 1
+        if self._silent_rounds > _SILENT_ROUNDS:
+            self.latest = None
+            self._reports.clear()
+
     @property
     def has_ldpc(self) -> bool:
-        is_heard = self.latest is not None and self.silent_rounds <= _SILENT_ROUNDS
-        return is_heard and any(map(self.can_send, LDPC_MODES))
+        return self.latest is not None and any(map(self.can_send, LDPC_MODES))
 
     def can_send(self, mode: Mode) -> bool:
         latest = self.latest

@@ -14,6 +14,7 @@ from ..wire.messages import MessageError, Report, is_stale
 
 # An alias is a name cut to this length, a slash and a number.
 _STEM = 56
+SHARED_NAME = "shares its name with another receiver; give each its own --user"
 
 
 class _Recent(OrderedDict[Any, tuple[float, Report]]):
@@ -110,8 +111,7 @@ class UserTable:
         return [report for _, report in self._replaced.values()]
 
     def faults(self) -> dict[str, str]:
-        shared = "shares its name with another receiver; give each its own --user"
-        return dict.fromkeys(self._aliases.values(), shared) | {
+        return dict.fromkeys(self._aliases.values(), SHARED_NAME) | {
             user: f"is refused, since its {report.layout} on {report.waveform} do not fit the group"
             for user, (_, report) in self._misfits.items()
         }

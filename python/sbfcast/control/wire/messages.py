@@ -42,6 +42,17 @@ MAX_BANDED_DESIGN_BYTES = 8 * MAX_DESIGN_BYTES
 MAX_LEFT_OUT = 2048
 # The newest version of the frames' header that this release reads. See docs/air-format.md.
 HEADER_VERSION = 2
+# Release 0.1 drops a whole design message if it does not know a name in it. So a mode that has
+# other names than these goes under keys of its own, which that release ignores.
+_FIRST_NAMES = {
+    None,
+    "bpsk",
+    "qpsk",
+    "16qam",
+    "64qam",
+    "cc",
+    *(f"ctc-{rate}" for rate in ("1/3", "1/2", "2/3", "3/4")),
+}
 
 # 120 dB of SNR: beyond any radio, and far from overflow in the solver.
 _MAX_AMPLITUDE = 1e6
@@ -210,6 +221,9 @@ def encode_announcement(announcement: Announcement) -> bytes:
         "left_out": announcement.left_out or None,
         "pattern": announcement.pattern and announcement.pattern._asdict(),
     }
+    if not {announcement.modulation, announcement.fec} <= _FIRST_NAMES:
+        for key in ("modulation", "fec"):
+            fields[f"{key}_v2"] = fields.pop(key)
     if not design.banded:
         return encode("design", fields | {"design": design_to_dict(design)})
     # No name can hold a quote or a brace, so this is where the design's own object opens.
@@ -249,10 +263,11 @@ def _announcement(fields: dict[str, Any]) -> Announcement:
     except InputError as error:
         raise MessageError(str(error)) from error
     left_out = fields.get("left_out")
+    ending = "_v2" if fields.keys() & {"modulation_v2", "fec_v2"} else ""
     return Announcement(
         design,
-        choice_in(fields, "modulation", tuple(BITS_PER_SYMBOL)),
-        choice_in(fields, "fec", CODES),
+        choice_in(fields, f"modulation{ending}", tuple(BITS_PER_SYMBOL)),
+        choice_in(fields, f"fec{ending}", CODES),
         name_in(fields, "session"),
         count_in(fields, "sequence"),
         deliveries=Delivery.list_from(fields.get("deliveries")),
