@@ -179,3 +179,14 @@ def test_frames_are_short_beside_the_delay_until_all_are_still(delay, share):
     assert pacing.frame_share == share
     pacing.count_still_rounds(Group.from_matrix(np.ones((1, 4))))
     assert pacing.frame_share is None
+
+
+@pytest.mark.parametrize(("staleness", "rounds"), [(1.0, 12), (0.7, 32)])
+def test_a_trial_of_the_fastest_pace_ends_early_if_nobody_is_predicted(staleness, rounds):
+    pacing, widths = Pacing(), np.diff(np.minimum(predictor.EDGES, 1e-4))[None] / 1e-4
+    forecast = flat_forecast(np.full((1, 4), (1 - staleness) ** 0.5), staleness)
+    motion, shares = Motion(forecast, widths, np.array([NOISE]), 1e5, 1e4), []
+    for _ in range(10):
+        pacing.choose(motion, 0.6, SINGLE_CARRIER)
+        shares.append(pacing.frame_share)
+    assert 4 * shares.index(None) == rounds

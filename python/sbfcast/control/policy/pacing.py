@@ -43,6 +43,8 @@ _TRIAL_ROUNDS, _ROUNDS_BETWEEN_TRIALS = 32, (48, 256)
 # A slower pace soon spoils the learned spectrum, so one poor review must not bring it on. Each
 # expects at least this share of the last one's gain.
 _GAIN_KEPT = 0.9
+# A trial ends after so many rounds if every moving user is still this stale.
+_LEAST_TRIAL_ROUNDS, _HOPELESS = 12, 0.9
 _TAPS = 6
 _ROUNDS_A_REVIEW, _ROUNDS_A_WORTH = 4, 32
 # What a design from perfect knowledge gives its worst user, over the weakest mean in open loop.
@@ -124,10 +126,11 @@ class Pacing:
     def choose(self, motion: Motion, worth: float, waveform: str) -> None:
         """`worth` is G."""
         self._since_trial += _ROUNDS_A_REVIEW
-        if self._since_trial < _TRIAL_ROUNDS:
-            return
         forecast, spectra, noise, gap, delay = motion
         staleness, times = forecast.staleness[forecast.moving], WAVEFORMS[waveform]
+        is_hopeless = self._since_trial >= _LEAST_TRIAL_ROUNDS and staleness.min() > _HOPELESS
+        if self._since_trial < _TRIAL_ROUNDS and not is_hopeless:
+            return
         gaps = FRAMES * times.frame_symbols + times.sounding_symbols
         airs = 1 - times.sounding_symbols / gaps
         # The model gives the trend, and the measured staleness the level.
