@@ -130,6 +130,8 @@ def test_a_stream_that_outruns_the_link_is_named_with_both_rates(tmp_path, flags
         ("--input udp://:5000 --max-delay 0.01", "at least 0.079"),
         ("--input udp://:5000 --max-delay nan", "--max-delay is nan"),
         ("--input udp://:5000 --max-delay 0.5 --repair 1 --repair-delay 1", "shorten"),
+        ("--input udp://:5000 --max-delay 0.2 --repair 0.1 --repair-delay 0.15", "shorten"),
+        ("--input udp://:5000 --max-delay 0.08 --repair 0.1", "raise it"),
     ],
 )
 def test_a_deadline_that_cannot_hold_is_refused(tmp_path, capsys, flags, cause):

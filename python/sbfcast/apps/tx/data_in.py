@@ -2,6 +2,7 @@
 """The data end of `tx`: a file, a pipe or UDP, plain or under the erasure code."""
 
 import logging
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -80,12 +81,16 @@ class DataIn:
     def counts(self) -> dict[str, Any]:
         """To join the transmitter's."""
         counts = self.encoder.counts() if self.encoder else {}
+        made = counts.get("packets", 0)
         for link_count in ("packets", "dropped"):
             counts.pop(link_count, None)
         if self.is_udp:
             counts |= self.source.counts()
             link = self.link_counts()
             counts["dropped"] = link["dropped"] + link["expired"] + counts["overflowed"]
+            if self.encoder:
+                accounted = link["packets"] + link["queued"] + link["dropped"]
+                counts["expired_packets"] = max(made - accounted, 0)
         if delivery := counts.get("delivery"):
             counts |= {f"users_{key}": delivery[key] for key in ("complete", "waiting", "left")}
         return dict(counts)
@@ -120,13 +125,11 @@ def ended_by_reader(settings: TxSettings) -> Iterator[None]:
             raise
 
 
-def _longest_wait(settings: TxSettings, waveform: Waveform) -> float:
+def _longest_wait(settings: TxSettings, frame: float) -> float:
     """How long a datagram may wait for its frame, which must end within --max-delay. 0 is any."""
     if settings.max_delay is None:
         return 0.0
     most = inputs.number("--max-delay", settings.max_delay, 0, MOST_DELAY)
-    sps = settings.samples_per_symbol or waveform.samples_per_symbol
-    frame = sps * waveform.frame_symbols / settings.rate
     # It may have to wait for one frame, and then travel in the next.
     if most < 2 * frame:
         raise InputError(
@@ -137,11 +140,15 @@ def _longest_wait(settings: TxSettings, waveform: Waveform) -> float:
 
 
 def _open_stream(settings: TxSettings, waveform: Waveform, tx: Any, opened: ExitStack) -> DataIn:
-    wait, delay = _longest_wait(settings, waveform), settings.repair_delay
+    sps = settings.samples_per_symbol or waveform.samples_per_symbol
+    frame = sps * waveform.frame_symbols / settings.rate
+    wait, delay = _longest_wait(settings, frame), settings.repair_delay
+    # A repair packet too may have to wait for a frame.
+    most = wait - frame if wait else math.inf
     if delay is None:
-        delay = max(min(DELAY_SECONDS, wait or DELAY_SECONDS), MIN_DELAY)
-    elif wait and delay > wait:
-        raise InputError("repair would come after --max-delay; shorten --repair-delay")
+        delay = max(min(DELAY_SECONDS, most), MIN_DELAY)
+    if settings.repair is not None and delay > most:
+        raise InputError("repair would come after --max-delay; raise it, or shorten --repair-delay")
     encoder = None if settings.repair is None else stream_encoder(float(settings.repair), delay)
     source = udp_source(settings.input, wait)
     opened.callback(source.close)
