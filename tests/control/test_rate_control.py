@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The loss model against draws and textbook figures, the choice of a mode, and the margins."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from gnuradio.sbfcast import make_design
@@ -31,6 +33,15 @@ def test_the_information_has_the_textbooks_limits():
         curve = information.bit_information(modulation, snrs_db)
         assert (bits * curve <= np.log2(1 + 10 ** (snrs_db / 10)) + 1e-6).all()
         assert (np.diff(curve) >= -1e-9).all() and curve[-1] == pytest.approx(1)
+
+
+def test_the_densest_constellations_information_takes_little_memory():
+    """Its table is made when rate control first needs it, which may be hours into a run."""
+    tracemalloc.start()
+    information.bit_information("1024nuc", np.arange(-20.0, 100))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 1e6
 
 
 def test_rayleigh_fading_costs_what_the_textbook_says():

@@ -35,10 +35,13 @@ def bit_information(modulation: str, snr_db: np.ndarray) -> np.ndarray:
     labels = ((places ^ places >> 1) >> np.arange(bits)[:, None]) & 1
     # The noise on one axis has the variance 1 / 2, which is Gauss-Hermite's own weight.
     noise, weights = np.polynomial.hermite.hermgauss(_QUADRATURE_NODES)
-    distances = 10 ** (snr_db[:, None, None] / 20) * (levels[:, None] - levels)
-    likelihoods = np.exp(-((distances[:, None] + noise[:, None, None]) ** 2))
-    agreeing = np.einsum("snxz,bxz->bsnx", likelihoods, labels[:, :, None] == labels[:, None])
-    terms = np.log2(agreeing / likelihoods.sum(axis=-1)).mean(axis=(0, 3))
+    distances, agrees = levels[:, None] - levels, labels[:, :, None] == labels[:, None]
+    terms = np.empty((len(snr_db), len(noise)))
+    # One SNR at a time: a whole table of likelihoods would take 70 MB at 1024 points.
+    for row, amplitude in zip(terms, 10 ** (snr_db / 20), strict=True):
+        likelihoods = np.exp(-((amplitude * distances + noise[:, None, None]) ** 2))
+        agreeing = np.einsum("nxz,bxz->bnx", likelihoods, agrees)
+        row[:] = np.log2(agreeing / likelihoods.sum(axis=-1)).mean(axis=(0, 2))
     return np.asarray(1 + terms @ weights / weights.sum())
 
 
