@@ -104,10 +104,17 @@ std::vector<Span> drowned_spans(const std::vector<Levelled>& spans, const std::v
     return drowned;
 }
 
+void Cleaner::begin(const cf* samples, int count)
+{
+    d_input = samples;
+    d_count = count;
+    d_result.evidence = {};
+    // Even if these are clean, so that no memory is taken when a fault comes hours later.
+    d_work.resize(std::max<size_t>(d_work.size(), count + kToneBlock));
+}
+
 void Cleaner::copy(cf offset)
 {
-    d_work.reserve(kFrameRoom);
-    d_work.resize(d_count + kToneBlock);
     correct(d_input, d_count, offset, 0, 1, d_work.data());
     d_live = without_padding(d_input, d_count);
     blank_padding();
@@ -124,7 +131,7 @@ void Cleaner::find_bursts(int uneven)
 void Cleaner::blank_padding()
 {
     std::fill_n(d_work.begin(), d_live.start, 0);
-    std::fill(d_work.begin() + d_live.end, d_work.end(), 0);
+    std::fill(d_work.begin() + d_live.end, d_work.begin() + d_count + kToneBlock, 0);
 }
 
 void Cleaner::prepare_canceller()
@@ -253,12 +260,10 @@ void Cleaner::level()
 
 const Cleaned& Cleaner::clean(const cf* samples, int count, int uneven, bool levels)
 {
-    d_input = samples;
-    d_count = count;
+    begin(samples, count);
     Cleaned& result = d_result;
     result.samples = samples;
     result.levelled.clear();
-    result.evidence = {};
     result.tone_residue = 0;
 
     const cf offset(moments(samples, count).mean);
@@ -303,10 +308,7 @@ const Cleaned& Cleaner::revise(const std::vector<Span>& bursts, const std::vecto
 
 void Cleaner::examine(Evidence& evidence)
 {
-    d_blanked.reserve(kFrameRoom);
-    d_blanked.assign(d_input, d_input + d_count);
-    blank(d_result.bursts, {0, d_count}, d_blanked.data());
-    evidence.clipped = share_on_rails(d_blanked.data(), d_count);
+    evidence.clipped = share_on_rails(d_input, d_count, d_result.bursts);
     const Span live = without_padding(d_input, d_count);
     evidence.missing = float(zeros_in_gaps(d_input + live.start, live.length())) / d_count;
 }
@@ -327,9 +329,7 @@ const cf* Cleaner::for_search(const cf* samples, int count)
     if (d_finder.find(is_early ? first : last, kWindow, offset, 1).empty())
         return samples;
 
-    d_input = samples;
-    d_count = count;
-    d_result.evidence = {};
+    begin(samples, count);
     copy(cf(moments(first, live.length()).mean));
     // Strong bursts are found even under tones. Nothing here needs to be exact, so the tones
     // that are left after one round are the last.

@@ -41,9 +41,17 @@ class Cleaner {
 public:
     /// The defaults blank 2 ms at 1 MS/s, and level steps from 4 dB on. A signal whose power is
     /// steadier than the single carrier's can show smaller ones.
-    explicit Cleaner(int longest_burst = 2048, float least_step = 2.5f)
-        : d_profile(longest_burst, least_step)
+    static constexpr int kLongestBurst = 2048;
+    static constexpr float kLeastStep = 2.5f;
+
+    explicit Cleaner(int longest_burst = kLongestBurst, float least_step = kLeastStep)
     {
+        set_limits(longest_burst, least_step);
+    }
+
+    void set_limits(int longest_burst, float least_step)
+    {
+        d_profile.set_limits(longest_burst, least_step);
     }
 
     /// In the first `uneven` samples the power jumps by design, as from beam to beam in a
@@ -65,6 +73,7 @@ public:
     const cf* for_search(const cf* samples, int count);
 
 private:
+    void begin(const cf* samples, int count);
     /// Fills the working copy with the input, less `offset`.
     void copy(cf offset);
     /// Finds the bursts in the working copy, and keeps the tone canceller from them.
@@ -93,7 +102,7 @@ private:
     /// The first d_result.evidence.tones are in use, and the others keep their memory.
     std::vector<Tone> d_tones;
     std::vector<LevelStep> d_steps;
-    std::vector<cf> d_work, d_blanked;
+    std::vector<cf> d_work = with_room<cf>(kFrameRoom);
     Cleaned d_result;
 };
 

@@ -44,9 +44,10 @@ float cell_level(const float* powers)
 
 } // namespace
 
-PowerProfile::PowerProfile(int longest_burst, float least_step)
-    : d_reach(std::max(4, longest_burst / kCell)), d_least_step(least_step)
+void PowerProfile::set_limits(int longest_burst, float least_step)
 {
+    d_reach = std::max(4, longest_burst / kCell);
+    d_least_step = least_step;
 }
 
 void PowerProfile::measure(const cf* samples, int count, cf offset, int uneven)

@@ -20,7 +20,7 @@ class PowerProfile {
 public:
     /// A rise of more than `longest_burst` samples counts as two steps. `least_step` is a ratio
     /// of powers. Smaller steps do little to a frame's first estimates, and pilots measure them.
-    PowerProfile(int longest_burst, float least_step);
+    void set_limits(int longest_burst, float least_step);
 
     /// `offset` is the samples' DC. In the first `uneven` of them the power jumps by design.
     /// They must stay in place for find_steps().
@@ -36,8 +36,8 @@ private:
     int locate(int cell, float before, float after) const;
 
     /// The running median takes this many cells on each side.
-    const int d_reach;
-    const float d_least_step;
+    int d_reach = 0;
+    float d_least_step = 0;
     const cf* d_samples = nullptr;
     cf d_offset;
     int d_count = 0, d_uneven_blocks = 0;

@@ -59,21 +59,32 @@ void decision_errors(const float* symbols, const float* gains, const Modulation&
     }
 }
 
-float share_on_rails(const float* in, int count)
+float share_on_rails(const float* in, int count, const std::vector<Span>& bursts)
 {
-    count -= count % kPowerBlock;
-    if (!count)
-        return 0;
-    Float high = load(in), low = high;
-    for (int i = 0; i < count; i += lanes()) {
-        high = hn::Max(high, load(in + i));
-        low = hn::Min(low, load(in + i));
+    // In values, and cut to whole vectors.
+    std::vector<Span> gaps;
+    int start = 0;
+    const auto add_gap = [&](int end) {
+        gaps.push_back({start, end - (end - start) % kPowerBlock});
+    };
+    for (const Span& burst : bursts) {
+        add_gap(std::min(2 * burst.start, count));
+        start = std::max(start, 2 * burst.end);
     }
+    add_gap(count);
+
+    Float high = all(-INFINITY), low = all(INFINITY);
+    for (const Span gap : gaps)
+        for (int i = gap.start; i < gap.end; i += lanes()) {
+            high = hn::Max(high, load(in + i));
+            low = hn::Min(low, load(in + i));
+        }
     const float highest = hn::GetLane(hn::MaxOfLanes(Floats(), high));
     const float lowest = hn::GetLane(hn::MinOfLanes(Floats(), low));
     int hits = 0;
-    for (int i = 0; i < count; i++)
-        hits += (in[i] == highest) | (in[i] == lowest);
+    for (const Span gap : gaps)
+        for (int i = gap.start; i < gap.end; i++)
+            hits += (in[i] == highest) | (in[i] == lowest);
     return highest > lowest ? float(hits - 2) / count : 0;
 }
 
@@ -111,9 +122,9 @@ void decision_errors(const cf* symbols, const float* gains, const Modulation& mo
 }
 
 HWY_EXPORT(share_on_rails);
-float share_on_rails(const cf* in, int count)
+float share_on_rails(const cf* in, int count, const std::vector<Span>& bursts)
 {
-    return HWY_DYNAMIC_DISPATCH(share_on_rails)(parts(in), 2 * count);
+    return HWY_DYNAMIC_DISPATCH(share_on_rails)(parts(in), 2 * count, bursts);
 }
 
 } // namespace gr::sbfcast::dsp

@@ -2,6 +2,7 @@
 // The front end's loops over samples and symbols.
 #pragma once
 
+#include "front_end/span.h"
 #include "simd/types.h"
 
 namespace gr::sbfcast::dsp {
@@ -19,7 +20,8 @@ void block_powers(const cf* in, int blocks, cf offset, float* out);
 void decision_errors(const cf* symbols, const float* gains, const Modulation& modulation,
                      int blocks, float* out);
 
-/// The share of the I and Q values that equal the highest or the lowest, less one of each.
-float share_on_rails(const cf* in, int count);
+/// The share of the I and Q values that equal the highest or the lowest, less one of each. Those
+/// in `bursts`, which are in order, count as neither.
+float share_on_rails(const cf* in, int count, const std::vector<Span>& bursts);
 
 } // namespace gr::sbfcast::dsp

@@ -6,9 +6,9 @@
 
 namespace gr::sbfcast::dsp {
 
-/// Buffers of a frame's samples reserve this many, which is more than an ordinary frame has. One
-/// that moved whenever a longer frame came would leave a hole in the heap each time.
-constexpr int kFrameRoom = 1 << 17;
+/// Buffers of a frame's samples reserve this many, which is more than any frame of rate control's
+/// has. One that moved whenever a longer frame came would leave a hole in the heap each time.
+constexpr int kFrameRoom = 200'000;
 
 /// The samples or symbols from `start` up to, but not including, `end`.
 struct Span {

@@ -80,8 +80,8 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
     d_arrived = heard;
     const Description& sizes = acquisition.frame;
     const int count = sizes.lead() + heard * sizes.numerology.length();
-    d_cleaner = &clean(samples, count + kMargin);
-    const Cleaned& cleaned = d_cleaner->result();
+    const bool is_levelled = clean(samples, count + kMargin);
+    const Cleaned& cleaned = d_cleaner.result();
     Analyser& analyser = analyser_for(sizes.numerology);
     if (!analyser.measure(cleaned.samples, count))
         return false;
@@ -97,10 +97,9 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int hea
         return false;
     frame.evidence = cleaned.evidence;
     if (!frame.hurried) {
-        // d_levelling measures its steps so roughly that the pilots show the same ones again.
+        // Those of a long rise are measured so roughly that the pilots show the same ones again.
         const int steps = d_estimator.level_steps(), known = frame.evidence.gain_steps;
-        frame.evidence.gain_steps =
-            d_cleaner == &d_levelling ? std::max(known, steps) : known + steps;
+        frame.evidence.gain_steps = is_levelled ? std::max(known, steps) : known + steps;
         cancel_leakage(analyser, placed.windows);
     }
 
@@ -117,17 +116,19 @@ Analyser& BodyReader::analyser_for(const Numerology& numerology)
     return d_analysers.try_emplace(numerology.fft_size, numerology.fft_size).first->second;
 }
 
-Cleaner& BodyReader::clean(const cf* samples, int count)
+bool BodyReader::clean(const cf* samples, int count)
 {
-    const std::vector<Span>& bursts = d_blanking.clean(samples, count, 0).bursts;
+    d_cleaner.set_limits(kLongestBurst, kLeastStep);
+    const std::vector<Span>& bursts = d_cleaner.clean(samples, count, 0).bursts;
     const auto is_gain = [&](Span burst) {
         const auto pairs = prefix_pairs(samples, burst, d_acquisition, d_drift);
         return pairs.size() >= kLeastPairs && coherence_of(pairs) > kOwnCoherence;
     };
     if (std::none_of(bursts.begin(), bursts.end(), is_gain))
-        return d_blanking;
-    d_levelling.clean(samples, count, 0);
-    return d_levelling;
+        return false;
+    d_cleaner.set_limits(Cleaner::kLongestBurst, Cleaner::kLeastStep);
+    d_cleaner.clean(samples, count, 0);
+    return true;
 }
 
 BodyReader::Placement BodyReader::analyse(Analyser& analyser, const std::vector<Span>& bursts)
@@ -169,8 +170,8 @@ void BodyReader::cancel_leakage(Analyser& analyser, const Windows& windows)
 void BodyReader::examine(Frame& frame)
 {
     Evidence& evidence = frame.evidence;
-    const Cleaned& cleaned = d_cleaner->result();
-    d_cleaner->examine(evidence);
+    const Cleaned& cleaned = d_cleaner.result();
+    d_cleaner.examine(evidence);
     evidence.missing += 1 - float(d_arrived) / d_acquisition.frame.symbols();
     evidence.narrowband = std::min(1.f, cleaned.tone_residue * (1 + frame.snr));
 
@@ -327,6 +328,8 @@ void BodyReader::complete(Frame& frame)
 {
     const Header& header = d_acquisition.frame.header;
     const int count = divide_up(header.coded_bits(), header.bits_per_symbol());
+    frame.symbols.reserve(kFrameRoom);
+    frame.llrs.reserve(kFrameRoom * kMostBitsPerSymbol);
     frame.symbols.resize(count);
     frame.llrs.resize(count * header.bits_per_symbol());
     if (!count)

@@ -32,7 +32,7 @@ public:
     double path_offset() const { return d_paths.span ? d_paths.centre : 0; }
 
     /// The samples of the frame that was read last, as the front end left them.
-    const Cleaned& cleaned() const { return d_cleaner->result(); }
+    const Cleaned& cleaned() const { return d_cleaner.result(); }
 
     /// Takes over what lasts from frame to frame, from the reader of the frame before.
     void follow(const BodyReader& last);
@@ -59,8 +59,8 @@ private:
 
     // The stages, in order.
 
-    /// Returns the cleaner whose result is to be used.
-    Cleaner& clean(const cf* samples, int count);
+    /// Returns whether it took a long rise for two steps of gain, and so did not blank it.
+    bool clean(const cf* samples, int count);
     /// Fills d_received through windows that follow d_drift, and starts the estimator on it.
     Placement analyse(Analyser& analyser, const std::vector<Span>& bursts);
     void cancel_leakage(Analyser& analyser, const Windows& windows);
@@ -79,9 +79,7 @@ private:
     int d_arrived = 0;
     Paths d_paths;
 
-    /// The second takes a long rise for two steps of gain. d_cleaner is the one that was used.
-    Cleaner d_blanking{kLongestBurst, kLeastStep}, d_levelling;
-    Cleaner* d_cleaner = nullptr;
+    Cleaner d_cleaner;
     std::map<int, Analyser> d_analysers;
     /// For data and for sounding, which alternate.
     PilotPlan d_plans[2];

@@ -69,11 +69,13 @@ int sample_of(int symbol, const Timing& timing)
 } // namespace
 
 std::optional<Explanation> BodyEstimator::explain(const cf* samples, const Acquisition& acquisition,
-                                                  int periods)
+                                                  int periods, Pace pace, bool levels)
 {
+    d_pace = pace;
     d_plan.set(acquisition.header, periods, acquisition.preamble.data());
+    d_longest = std::max(d_longest, d_plan.symbols());
     const Cleaned& cleaned = d_cleaner.clean(samples - kMargin, 2 * (d_plan.symbols() + kMargin),
-                                             kMargin + 2 * kPreambleLength, d_levels);
+                                             kMargin + 2 * kPreambleLength, levels);
     d_was_louder = !cleaned.levelled.empty() && cleaned.levelled.back().gain < 1;
     std::vector<int> joints;
     for (size_t k = 1; k < cleaned.levelled.size(); k++)
@@ -251,11 +253,11 @@ FrameFit BodyEstimator::equalise(const FrameFit& fit)
     return assess();
 }
 
-void BodyEstimator::sharpen(const Header& header, const Estimate& estimate)
+void BodyEstimator::sharpen(const Header& header, const Estimate& estimate, std::vector<cf>& draws)
 {
     if (DopplerModel* model = d_channel.doppler_model())
         aid_with_data(d_plan, header, received(), estimate.bursts, estimate.fit.noise, *model,
-                      d_draws);
+                      draws);
 }
 
 void BodyEstimator::examine(const Header& header, float evm, Evidence& evidence)

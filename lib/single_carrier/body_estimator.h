@@ -39,21 +39,22 @@ struct Explanation : Estimate {
 
 class BodyEstimator {
 public:
-    /// Without `levels`, the front end leaves the steps that it sees in the power: they may be
-    /// fades.
-    BodyEstimator(Pace pace, bool levels) : d_pace(pace), d_levels(levels) {}
-
     /// `samples` points at the frame's position. Only its first `periods` periods are read.
-    /// Nothing, if they cannot be measured.
+    /// Nothing, if they cannot be measured. Without `levels`, the front end leaves the steps that
+    /// it sees in the power: they may be fades.
     std::optional<Explanation> explain(const cf* samples, const Acquisition& acquisition,
-                                       int periods);
+                                       int periods, Pace pace, bool levels);
+
+    /// The symbols of the longest frame so far, which its buffers hold.
+    int longest() const { return d_longest; }
 
     // The rest apply to the frame that was explained last.
 
     /// Removes the interference between symbols, if there is any, and returns the fit after that.
     FrameFit equalise(const FrameFit& fit);
-    /// Improves a fading channel's estimate with the data, if the pilots are too few.
-    void sharpen(const Header& header, const Estimate& estimate);
+    /// Improves a fading channel's estimate with the data, if the pilots are too few. `draws` is
+    /// room for the frame's a.
+    void sharpen(const Header& header, const Estimate& estimate, std::vector<cf>& draws);
     Combiner combiner(const Estimate& estimate)
     {
         return {d_plan, d_channel, received(), estimate.bursts};
@@ -89,8 +90,8 @@ private:
 
     cf* received() { return &d_received[Equaliser::kReach]; }
 
-    const Pace d_pace;
-    const bool d_levels;
+    Pace d_pace = Pace::slow;
+    int d_longest = 0;
     Cleaner d_cleaner;
     SymbolSampler d_sampler;
     TimingEstimator d_timing_estimator;
@@ -104,7 +105,6 @@ private:
     bool d_was_louder = false;
     std::array<cf, kPreambleLength> d_preamble;
     std::vector<cf> d_received = with_room<cf>(kMaxSymbols + 2 * Equaliser::kReach);
-    std::vector<cf> d_draws;
 };
 
 } // namespace gr::sbfcast::dsp::single_carrier

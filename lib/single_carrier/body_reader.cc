@@ -64,8 +64,10 @@ bool BodyReader::read(const cf* samples, const Acquisition& acquisition, int per
     // A guess still has the eigenvalues of the frame before.
     frame.header = header.value_or(acquisition.header);
     if (header || (has_data && frame.guessed)) {
+        const size_t draws = std::min(frame.header.law.rank, kUsualRank) * data.plan.symbols();
+        d_draws.resize(std::max(d_draws.size(), draws));
         if (!frame.hurried)
-            d_chosen->sharpen(frame.header, *found);
+            d_chosen->sharpen(frame.header, *found, d_draws);
         read_data(data, found->fit.noise, frame);
     } else {
         frame.symbols.clear();
@@ -84,22 +86,28 @@ std::optional<Explanation> BodyReader::choose_model(const cf* samples,
                                                     const Acquisition& acquisition, int periods,
                                                     bool hurried)
 {
-    d_chosen = &d_slow;
-    auto best = d_slow.explain(samples, acquisition, periods);
+    // The second estimator is seldom needed. It goes first if it has never held so long a frame, so
+    // that its buffers grow now, and not at some fade hours later.
+    if (symbols_of(acquisition.header) > d_estimators[1 - d_first].longest())
+        d_first = 1 - d_first;
+    d_chosen = &d_estimators[d_first];
+    BodyEstimator* spare = &d_estimators[1 - d_first];
+    auto best = d_chosen->explain(samples, acquisition, periods, Pace::slow, true);
     if (!best || !(steps_may_be_fades(*best, acquisition) ||
-                   d_slow.channel().is_outrun(d_slow.plan(), acquisition.noise)))
+                   d_chosen->channel().is_outrun(d_chosen->plan(), acquisition.noise)))
         return best;
-    const auto consider = [&](BodyEstimator& model) {
-        const auto other = model.explain(samples, acquisition, periods);
+    const auto consider_fast = [&](bool levels) {
+        const auto other = spare->explain(samples, acquisition, periods, Pace::fast, levels);
         if (other && other->error < best->error) {
             best = other;
-            d_chosen = &model;
+            std::swap(d_chosen, spare);
         }
     };
     const bool levelled = best->levelled;
-    consider(d_fast);
+    consider_fast(true);
+    // A deep fade can pass for a step of gain, so the last model leaves such steps in.
     if (levelled && !hurried)
-        consider(d_fading);
+        consider_fast(false);
     return best;
 }
 

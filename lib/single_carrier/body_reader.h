@@ -43,11 +43,15 @@ private:
     /// Sets the frame's symbols, its LLRs, and the SNR of its data.
     void read_data(const Combiner& data, float noise, Frame& frame);
 
-    /// A deep fade can pass for a step of gain, so the last of these leaves such steps in.
-    BodyEstimator d_slow{Pace::slow, true}, d_fast{Pace::fast, true}, d_fading{Pace::fast, false};
+    /// One holds the best explanation so far, and the other tries the next model.
+    BodyEstimator d_estimators[2];
+    int d_first = 0;
     BodyEstimator* d_chosen = nullptr;
     ControlCode d_control;
     std::vector<float> d_gains = with_room<float>(kMaxSymbols);
+    /// Only a fading frame needs its draws. Up to this rank, their room is taken before one comes.
+    static constexpr int kUsualRank = 4;
+    std::vector<cf> d_draws = with_room<cf>(kUsualRank * kMaxSymbols);
 };
 
 } // namespace gr::sbfcast::dsp::single_carrier

@@ -56,11 +56,27 @@ cf projection(const float* factor, int terms, int term)
     return {factor[terms * size + term], factor[(terms + 1) * size + term]};
 }
 
+size_t most_terms(const PilotPlan& plan)
+{
+    return std::min<size_t>(kMostShare * plan.size() / plan.cells().size(),
+                            kMostTerms + plan.degrees_to_try());
+}
+
+void take_room(std::vector<float>& buffer, size_t size)
+{
+    if (buffer.capacity() < size)
+        buffer.assign(size, 0);
+}
+
 } // namespace
 
 void ChannelEstimator::fit(const PilotPlan& plan, const cf* measured, const float* weights,
                            Model model, float spent)
 {
+    // Few frames need every term, and the first that does should find its memory there.
+    const size_t most_rows = most_terms(plan) + 2;
+    take_room(d_rows, most_rows * (plan.size() + kGramOverrun));
+    take_room(d_factors, plan.cells().size() * most_rows * most_rows);
     d_model = model;
     d_spent = spent;
     d_weights.assign(weights, weights + plan.size());
@@ -183,8 +199,7 @@ bool ChannelEstimator::grow(const PilotPlan& plan)
 {
     std::vector<Term> terms = useful_terms();
     const size_t kept = terms.size();
-    const size_t most = std::min<size_t>(kMostShare * plan.size() / plan.cells().size(),
-                                         kMostTerms + plan.degrees_to_try());
+    const size_t most = most_terms(plan);
     const bool is_still = d_model == Model::still;
     const int most_across =
         is_still ? std::min(plan.degrees_needed(), PilotPlan::kAcross) : PilotPlan::kAcross;

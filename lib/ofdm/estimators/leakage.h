@@ -5,6 +5,7 @@
 // noise.
 #pragma once
 
+#include "front_end/span.h"
 #include "ofdm/estimators/body_estimator.h"
 
 namespace gr::sbfcast::dsp::ofdm {
@@ -26,7 +27,7 @@ public:
 
 private:
     /// The other transform: its whole grid, and its values at the pilots.
-    std::vector<cf> d_grid, d_pilots;
+    std::vector<cf> d_grid = with_room<cf>(kFrameRoom), d_pilots;
     std::vector<cf> d_regressors;
 };
 

@@ -115,7 +115,7 @@ void aid_with_data(const FramePlan& plan, const Header& header, const cf* symbol
     // Control blocks have another law and another constellation.
     const int start = header.eigenvalue_blocks() * kControlPeriods * kPeriodLength;
     const int end = plan.periods() * kPeriodLength;
-    draws.resize(plan.rank() * end);
+    draws.resize(std::max<size_t>(draws.size(), plan.rank() * end));
     for (int step = 0; step < kMostSteps; step++) {
         for (int first = start; first < end; first += kRun) {
             const int count = std::min(kRun, end - first);
