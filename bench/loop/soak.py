@@ -3,7 +3,8 @@
 
 Plain packets and a stream with repair flow under fading with rate control, while the scheme
 changes, the signal dips, users of ever new names join and expire, subscribers come and go, and
-malformed reports arrive.
+malformed reports arrive. For half of the time the newcomers know no LDPC code, so rate control
+moves between its two ladders of modes.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import logging
 import os
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pmt
@@ -19,7 +21,7 @@ from gnuradio import sbfcast
 from gnuradio.sbfcast.apps.demo.graph import LAB, PACKET_BYTES, DemoGraph
 from gnuradio.sbfcast.apps.demo.scenario import draw_channels, draw_room
 from gnuradio.sbfcast.cli.output import table
-from gnuradio.sbfcast.control.wire.messages import Report, encode_report
+from gnuradio.sbfcast.control.wire.messages import HEADER_VERSION, Report, encode_report
 from gnuradio.sbfcast.waveforms import OFDM, SINGLE_CARRIER, WAVEFORMS
 from gnuradio.sbfcast.wideband.response import even_grid
 
@@ -37,6 +39,9 @@ STEPS_A_SCHEME = 8
 STEPS_A_DIP = 37
 # From within rate control's margin to where no frame is heard.
 DIPS_DB = (3, 6, 12, 40)
+# Several times as long as a visitor takes to expire. Without such turns, the LDPC ladder would be
+# met only when a stall let all visitors expire, which could be after the warm-up.
+STEPS_A_LADDER = 75
 QUEUED_PACKETS = 24
 # Each fits one packet of the erasure code. A group spans several frames, so it can outlive one.
 DATAGRAM_BYTES, DATAGRAMS_A_STEP = 200, 4
@@ -118,6 +123,8 @@ class Soak:
         else:
             h = draw_room(1, ANTENNAS, DELAY_SPREAD, step).response(REPORTED).values[0]
             report = Report(name, 30 * h, spacing=REPORTED[1] - REPORTED[0])
+        if step // STEPS_A_LADDER % 2 == 0:
+            report = replace(report, header_version=HEADER_VERSION)
         self.reports.send(encode_report(report))
         self.reports.send(np.random.default_rng(step).bytes(step % 10_000))
 

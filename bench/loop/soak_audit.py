@@ -176,6 +176,7 @@ class Audit:
         self.users = [User(graph, receiver) for receiver in graph.receivers]
         self._open_loop = open_loop_design(graph.channel.matrix().shape[1])
         self._designs = {}
+        """Only each one's factor. Whole designs would add megabytes, long after the warm-up."""
         self._truths = [Truth(0, graph.true_channels(), graph.power_db)]
         self.frames = Counter()
         """Those with packets, by whether a loss in them could be put down to a rise of power."""
@@ -220,7 +221,7 @@ class Audit:
             bands = (fields["bands"],) if "bands" in fields else ()
             factor = fields["factor"].reshape(*bands, fields["antennas"], fields["rank"])
             self._designs.pop(fields["id"], None)
-            self._designs[fields["id"]] = unrated(fields["scheme"], factor)
+            self._designs[fields["id"]] = factor
         for old in list(self._designs)[:-KEPT_DESIGNS]:
             del self._designs[old]
 
@@ -233,8 +234,9 @@ class Audit:
         return during
 
     def _spare_db(self, sent, truth, user):
-        is_open = sent["scheme"] == self._open_loop.scheme
-        design = self._open_loop if is_open else self._designs[sent["design_id"]]
+        design = self._open_loop
+        if sent["scheme"] != design.scheme:
+            design = unrated(sent["scheme"], self._designs[sent["design_id"]])
         power_db = truth.power_db + self._graph.waveform.subcarrier_gain_db
         # As rate control does, allow for the receiver's estimate of g.
         forecast = Group.from_matrix(truth.channels).forecast
