@@ -55,6 +55,7 @@ void PowerProfile::measure(const cf* samples, int count, cf offset, int uneven)
     d_samples = samples;
     d_offset = offset;
     d_count = count;
+    d_powers.reserve(kFrameRoom / kPowerBlock);
     d_powers.resize(count / kPowerBlock);
     d_uneven_blocks = std::min<int>((uneven + kPowerBlock - 1) / kPowerBlock, d_powers.size());
     block_powers(samples, d_powers.size(), offset, d_powers.data());
@@ -96,6 +97,7 @@ void PowerProfile::find_bursts(std::vector<Span>& bursts)
     if (!cells)
         return;
     const int steady_cell = std::min(d_uneven_blocks / kCellBlocks + d_reach / 2, cells - 1);
+    d_ratios.reserve(kFrameRoom / kPowerBlock);
     d_ratios.resize(blocks);
     for (int c = 0; c < cells; c++) {
         // Beside a step the higher level counts, and so it does where weak beams lower the median.

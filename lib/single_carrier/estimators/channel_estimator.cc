@@ -67,6 +67,7 @@ void ChannelEstimator::prepare(const FramePlan& plan)
     d_lengths.resize(count);
 
     const int size = d_max_terms * d_rank;
+    d_regressors.reserve(size * (kSegments + kMaxPeriods));
     d_regressors.resize(size * count);
     for (int j = 0; j < count; j++) {
         const auto polynomials = legendre(plan.probe(j).centre());
