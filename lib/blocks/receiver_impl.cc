@@ -374,6 +374,7 @@ private:
             dictionary({{"channel", complex_vector(h)},
                         {"variance", pmt::from_double(antennas * frame.channel_variance)},
                         {"offset", pmt::from_long(frame.position)},
+                        {"bursts", pmt::from_long(frame.evidence.bursts)},
                         {"on_air", take_on_air()}});
         message_port_pub(d_sounding, with_frequencies(frame, report));
     }

@@ -172,6 +172,22 @@ def test_a_new_mode_is_announced_under_keys_that_the_first_release_ignores():
         assert messages.decode_announcement(message).key == (new.design.id, modulation, fec)
 
 
+def test_bursts_of_interference_bring_back_the_turbo_modes_before_any_loss():
+    link = Link(12)
+    link.spares_db(4, bursts=1 / 16)
+    assert link.mode.fec.startswith("ldpc")
+    assert link.spares_db(1, bursts=0.5)[0] >= 2 and link.mode in MODES
+    link.spares_db(2)
+    assert link.mode.fec.startswith("ldpc")
+
+
+@pytest.mark.parametrize(("room", "code"), [("lab", "ldpc"), ("office", "ctc")])
+def test_the_soundings_tell_a_shared_band_from_a_quiet_one(room, code, capsys):
+    line = "demo --waveform ofdm --antennas 2 --users 2 --power-db 15 --rate-control --json"
+    main([*line.split(), "--impairments", room])
+    assert json.loads(capsys.readouterr().out)["fec"].startswith(code)
+
+
 def test_a_transmitter_that_has_gone_quiet_is_forgotten_with_its_stream():
     link = Link(3)
     link.spares_db(2, transmitter=replace(LEVELS, sample_rate=1e6, offered_bit_rate=1e5))

@@ -34,6 +34,8 @@ _PATTERN, _ON_AIR = pmt.intern("pattern"), pmt.intern("on_air")
 _unnamed = count()
 # The most frame reports that are kept until the next sounding. Older ones are dropped.
 _HELD_FRAMES = 256
+# The soundings over which bursts of interference are counted.
+_BURST_SOUNDINGS = 16
 _MEASURED_FRAMES = 8
 
 
@@ -152,6 +154,7 @@ class reporter(kept_block):
         self._counts = Counters("malformed")
         self._frames: deque[Any] = deque(maxlen=_HELD_FRAMES)
         self._frame = pmt.PMT_NIL
+        self._met_burst: deque[bool] = deque(maxlen=_BURST_SOUNDINGS)
         self._level: tuple[int | None, str | None] = (None, None)
         self._last: Report | None = None
         self._progress: Progress | None = None
@@ -208,7 +211,9 @@ class reporter(kept_block):
         )
         payload_bytes = _total(self._frame, "total_bytes")
         report = replace(report, payload_bytes=payload_bytes, header_version=HEADER_VERSION)
-        self._last = replace(report, progress=self._progress)
+        self._met_burst.append(bool(_total(message, "bursts")))
+        bursts = sum(self._met_burst) / _BURST_SOUNDINGS
+        self._last = replace(report, progress=self._progress, bursts=bursts or None)
         self._client.send(replace(self._last, loss=self._loss(packets), information=information))
         self._frame = pmt.PMT_NIL
 

@@ -10,6 +10,7 @@ long run it is their mean loss that limits the group, weighted towards those tha
 import math
 from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ _PEAKS_DB = {each.name: 20 * math.log10(each.peak) for each in MODULATION_TABLE}
 # The rounds over which a user's predicted loss is averaged, the loss that multiplies its weight
 # by e, and the share of the weight that all have equally.
 _MEMORY, _LOSS_SCALE, _EQUAL_SHARE = 32, 0.02, 0.1
+# The band counts as shared once this share of some user's soundings meets a burst.
+_SHARED_BAND = 0.15
 
 
 class Choice(NamedTuple):
@@ -108,7 +111,11 @@ class RateControl:
         users, self._moving = group.names(served), group.forecast.moving[served]
         self.held_back_by = group.released_peers(served) if settings.rate_control else []
         has_heard_all = settings.rate_control and bool(group.reports) and not self.held_back_by
-        self._is_fine = self._trusts or has_heard_all
+        # A burst takes a whole long codeword, and no margin of a few tenths of a dB covers that.
+        # Only a carousel, which mends its losses, gains by the LDPC ladder all the same.
+        bursts = max((each.bursts or 0 for each in compress(group.reports, served)), default=0)
+        is_band_shared = bursts >= _SHARED_BAND and not group.is_carousel
+        self._is_fine = self._trusts or (has_heard_all and not is_band_shared)
         self._group, self.modes = group, modes_in_use(group, settings, self._is_fine)
         targets = {
             user: CAROUSEL if group.is_carousel else MOVING if moves else STILL

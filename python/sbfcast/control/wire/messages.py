@@ -68,6 +68,7 @@ class Report:
     Times are the receiver's own count of symbols. `time` is the sounding's. The last frame before
     it had `design_id`, `modulation` and `fec`, and that design was first heard at `design_time`.
     `information` is the mutual information of a coded bit in such frames, since the last report.
+    `bursts` is the share of the latest soundings that met a burst of interference.
     """
 
     user: str
@@ -88,6 +89,7 @@ class Report:
     fec: str | None = None
     information: float | None = None
     header_version: int | None = None
+    bursts: float | None = None
 
     @property
     def waveform(self) -> str:
@@ -208,6 +210,7 @@ def decode_report(data: bytes) -> AnyReport | SchemeRequest:
         fec=choice_in(fields, "fec", CODES),
         information=number_in(fields, "information", 0, 1),
         header_version=count_in(fields, "header_version"),
+        bursts=number_in(fields, "bursts", 0, 1),
     )
 
 
